@@ -1,4 +1,6 @@
-"""The package's one error and one warning."""
+"""The package's one error and one warning, and lists of names for their messages."""
+
+from collections.abc import Sequence
 
 
 class DataError(ValueError):
@@ -7,3 +9,8 @@ class DataError(ValueError):
 
 class FitWarning(UserWarning):
     """A result that should not be trusted as it stands."""
+
+
+def some_of(names: Sequence[str], most: int = 6) -> str:
+    """The first few names for a message, with a count of the rest."""
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)

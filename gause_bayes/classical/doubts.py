@@ -4,16 +4,16 @@ import numpy as np
 
 from gause_bayes.classical import descent
 from gause_bayes.classical.curvature import Errors
-from gause_bayes.classical.linearised import listed
 from gause_bayes.classical.objective import Optimum
 from gause_bayes.classical.search import SAME, Search, distinct
+from gause_bayes.errors import some_of
 
 
 def boundary_notes(errors: Errors) -> list[str]:
     """A note on the terms that their signs press against 0, which is common and no fault."""
     terms = range(len(errors.spread))
     zero = [errors.labels[k] for k in terms if errors.boundary[k] and errors.estimates[k] == 0]
-    return [f"On the boundary of 0 that the model's signs set: {listed(zero)}."] if zero else []
+    return [f"On the boundary of 0 that the model's signs set: {some_of(zero)}."] if zero else []
 
 
 def find_doubts(search: Search, optimum: Optimum, errors: Errors) -> list[str]:
@@ -33,7 +33,7 @@ def find_doubts(search: Search, optimum: Optimum, errors: Errors) -> list[str]:
         )
     if far := [errors.labels[k] for k in terms if errors.boundary[k] and errors.estimates[k]]:
         doubts.append(
-            f"At the boundary of the search, far from what the counts suggest: {listed(far)}. "
+            f"At the boundary of the search, far from what the counts suggest: {some_of(far)}. "
             "The model may not suit the data; a species that came late needs a gb.Pulse."
         )
     if not errors.dof:
@@ -44,7 +44,7 @@ def find_doubts(search: Search, optimum: Optimum, errors: Errors) -> list[str]:
     elif vague := [errors.labels[k] for k in terms if errors.undetermined[k]]:
         doubts.append(
             f"The data do not determine {len(vague)} of the {len(terms)} parameters: "
-            f"{listed(vague)}. Add cultures, hold terms at 0 with signs=, or use gb.fit_bayes."
+            f"{some_of(vague)}. Add cultures, hold terms at 0 with signs=, or use gb.fit_bayes."
         )
     elif rival := _rival(search, optimum, errors):
         doubts.append(rival)

@@ -11,8 +11,8 @@ from gause_bayes.arrays import Floats, Ints
 from gause_bayes.classical.differences import slopes
 from gause_bayes.classical.least_squares import fit_least_squares
 from gause_bayes.classical.linear import Line, first_counts, linear_fit, linear_rows
-from gause_bayes.classical.linearised import LinearisedFit, listed, model_terms, square_root
-from gause_bayes.errors import DataError
+from gause_bayes.classical.linearised import LinearisedFit, model_terms, square_root
+from gause_bayes.errors import DataError, some_of
 from gause_bayes.observations.core import Observations
 from gause_bayes.spec.labels import label
 from gause_bayes.spec.model import Model
@@ -133,7 +133,7 @@ def two_stages(data: Any, *, growth: str = "parabola", differences: str = "centr
     if len(data.species) != 2 or not any(culture.present.all() for culture in data._series):
         raise DataError(
             "The two stages need two species, each alone and both in a mixture, but the data hold "
-            f"{listed(data.species)} in {listed(data.cultures)}. Use data.select(...) or "
+            f"{some_of(data.species)} in {some_of(data.cultures)}. Use data.select(...) or "
             "gb.fit_least_squares."
         )
     fit = _estimate(data, growth, differences, second_stage=True)
@@ -152,7 +152,7 @@ def _estimate(data: Observations, growth: str, differences: str, second_stage: b
     monocultures = data.select(np.array(data.cultures)[alone].tolist())
     notes = []
     if not second_stage and not alone.all():
-        notes.append(f"Mixtures left out: {listed(np.array(data.cultures)[~alone].tolist())}.")
+        notes.append(f"Mixtures left out: {some_of(np.array(data.cultures)[~alone].tolist())}.")
         data, alone = monocultures, alone[alone]
     place, points, rivals = _points(data, differences)
     lines, n = [], len(data.species)

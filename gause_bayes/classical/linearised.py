@@ -158,8 +158,3 @@ def unused_settings(model: Model, method: str) -> list[str]:
     }
     unused = " or ".join(name for name, is_set in given.items() if is_set)
     return [f"{method} does not use the model's {unused}; gb.fit_bayes does."] if unused else []
-
-
-def listed(labels: Sequence[str], most: int = 6) -> str:
-    """Some labels for a message."""
-    return ", ".join(labels[:most]) + f" and {len(labels) - most} more" * (len(labels) > most)

@@ -9,11 +9,10 @@ from gause_bayes.arrays import Bools, Floats
 from gause_bayes.classical.linear import first_counts, linear_fit, linear_rows
 from gause_bayes.classical.linearised import (
     LinearisedFit,
-    listed,
     model_terms,
     unused_settings,
 )
-from gause_bayes.errors import DataError
+from gause_bayes.errors import DataError, some_of
 from gause_bayes.observations.core import Observations
 from gause_bayes.results.trajectories import trajectories
 from gause_bayes.spec.kinds import FREE, candidates, kind_name, sign_pattern
@@ -179,12 +178,12 @@ def _doubts(fit: RegressionFit) -> list[str]:
     doubts, rows = [], list(enumerate(fit.labels))
     if wrong := [f"{name} = {fit.estimates[k]:.3g}" for k, name in rows if fit.wrong_sign[k]]:
         doubts.append(
-            f"The regression contradicts the model, {kind_name(fit.model)}: {listed(wrong)}. "
+            f"The regression contradicts the model, {kind_name(fit.model)}: {some_of(wrong)}. "
             "gb.fit_least_squares keeps to its signs."
         )
     if vague := [name for k, name in rows if fit.undetermined[k] and name[:2] in ("r[", "a[")]:
         doubts.append(
-            f"Too few independent steps between counts to determine {listed(vague)}. A term that "
+            f"Too few independent steps between counts to determine {some_of(vague)}. A term that "
             "the others explain is set to 0. Add counts, or hold terms at 0 with signs=."
         )
     if not np.isfinite(trajectories(fit.data, fit.model, fit.parameters)).all():

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gause_bayes.arrays import Bools, Floats
-from gause_bayes.errors import DataError
+from gause_bayes.errors import DataError, some_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -143,16 +143,12 @@ class Observations:
         lines = [
             f"Observations: {len(frame)} counts of {len(self.species)} species in "
             f"{len(self._series)} culture{'s' * (len(self._series) > 1)}",
-            f"  species:  {_listed(self.species)}",
+            f"  species:  {some_of(self.species, 12)}",
             f"  time:     {self.time_name}, {frame.time.min():.10g} to {frame.time.max():.10g}",
         ]
         if self.cultures != (ONLY_CULTURE,):
-            lines.append(f"  cultures: {_listed(self.cultures)}")
+            lines.append(f"  cultures: {some_of(self.cultures, 12)}")
         return "\n".join([*lines, *(f"  - {note}" for note in self.notes)])
-
-
-def _listed(names: Sequence[str], most: int = 12) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" * (len(names) > most))
 
 
 def _positions(wanted: str | Sequence[str] | None, names: Sequence[str], what: str) -> list[int]:
@@ -162,5 +158,5 @@ def _positions(wanted: str | Sequence[str] | None, names: Sequence[str], what: s
     chosen = [str(name) for name in np.atleast_1d(np.array(wanted, dtype=object))]
     for name in chosen:
         if name not in place:
-            raise DataError(f"There is no {what} {name!r}. Choose from: {_listed(names, 60)}.")
+            raise DataError(f"There is no {what} {name!r}. Choose from: {some_of(names, 60)}.")
     return [place[name] for name in chosen]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from gause_bayes.errors import DataError
+from gause_bayes.errors import DataError, some_of
 from gause_bayes.observations.cells import as_text, clean
 
 Names = tuple[str, ...]
@@ -56,5 +56,4 @@ def quoted(text: object) -> str:
 
 def listed(names: Sequence[object], most: int = 12) -> str:
     """Names for a message, with a count of those that are not shown."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(quoted, names[:most])) + more
+    return some_of([quoted(name) for name in names], most)
