@@ -34,7 +34,7 @@ def source_key(folder: Path) -> str:
     for place in sorted({folder, Path(__file__).parent / "dynamics"}):
         for path in sorted(place.glob("*.py")):
             source = path.read_bytes()
-            if b"@compiled" in source or b"@inlined" in source:
+            if any(mark in source for mark in (b"@compiled", b"@inlined", b"llvmlite")):
                 digest.update(source)
     return digest.hexdigest()[:16]
 

@@ -22,7 +22,7 @@ from gause_bayes.spec.scaling import all_counts, detection_limits
 
 #: The solver's local error in log abundance while sampling.
 TOLERANCE = 1e-6
-#: A step of m species costs about m (m + 5). This much is some 200 steps of two species.
+#: A step of m species costs about 12 + m (m + 2) / 4. This much is some 200 steps of two species.
 _SMALL_WORK = 3000
 
 
@@ -81,7 +81,7 @@ class Posterior:
         schedule = self.problem.timeline.schedule
         solution = self.problem.solve(self._points(position[None])[0], TOLERANCE)[1]
         steps = np.diff(solution.first_step[schedule.first_segment])
-        return max(1.0, float(steps @ (schedule.size * (schedule.size + 5))) / _SMALL_WORK)
+        return max(1.0, float(steps @ (12 + schedule.size * (schedule.size + 2) / 4)) / _SMALL_WORK)
 
     def parameters(self, results: Floats) -> Parameters:
         """Positions, each followed by its shocks, in the user's units."""

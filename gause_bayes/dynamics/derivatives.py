@@ -6,8 +6,19 @@ import numpy as np
 
 from gause_bayes.arrays import Floats, Ints
 from gause_bayes.compilation import compiled, inlined
+from gause_bayes.dynamics.lanes import LANES, add_product, load, product, spread, store
 from gause_bayes.dynamics.schedule import Schedule
-from gause_bayes.dynamics.solver import INVERSE, ORDER, Solution, log_sum, moved
+from gause_bayes.dynamics.solver import (
+    INVERSE,
+    OF_G,
+    OF_N,
+    ORDER,
+    Solution,
+    log_sum,
+    moved,
+    padded,
+    place,
+)
 
 
 @compiled
@@ -20,25 +31,48 @@ def _shares(x: float, added: float) -> tuple[float, float]:
 
 
 @inlined
-def _unwind(m: int, A: Floats, N: Floats, g: Floats, d_A: Floats, d_N: Floats, d_g: Floats) -> None:
+def _seed(m: int, state: Floats, row: int, h: float, d_series: Floats) -> None:
+    """Set the gradient in a step's ``g`` from ``state[0]``, or add that from a later ``row``.
+
+    That row is the gradient in the state a time ``h`` into the step.
+    """
+    for b in range(0, m, LANES):
+        weight, power = load(state, row, b), 1.0
+        for k in range(ORDER):
+            power *= h
+            total = load(d_series, 0, place(m, OF_G, k, b)) if row else spread(0.0)
+            store(d_series, 0, place(m, OF_G, k, b), add_product(total, weight, power * INVERSE[k]))
+
+
+@inlined
+def _unwind(m: int, A: Floats, series: Floats, step: int, d_A: Floats, d_series: Floats) -> None:
     """Run one step's recurrence backward, from the gradient in its coefficients ``g``."""
     for back in range(ORDER):
-        k = np.uint64(ORDER - 1 - back)
-        for i in range(m):
-            by_g, by_N = d_g[i, k], 0.0
+        k = ORDER - 1 - back
+        for b in range(0, m, LANES):
+            by_g, by_N = load(d_series, 0, place(m, OF_G, k, b)), spread(0.0)
             for j in range(ORDER - 1):
                 if j < back:
-                    later, lag = d_N[i, ORDER - 1 - j], np.uint64(back - 1 - j)
-                    by_g += later * N[i, lag]
-                    by_N += later * g[i, lag]
-            d_g[i, k], d_N[i, k] = by_g, by_N
-        for j in range(m):
-            total = d_N[j, k]
+                    later, lag = load(d_series, 0, place(m, OF_N, ORDER - 1 - j, b)), back - 1 - j
+                    by_g = add_product(by_g, later, load(series, step, place(m, OF_N, lag, b)))
+                    by_N = add_product(by_N, later, load(series, step, place(m, OF_G, lag, b)))
+            store(d_series, 0, place(m, OF_G, k, b), by_g)
+            store(d_series, 0, place(m, OF_N, k, b), by_N)
+        for b in range(0, m, LANES):
+            total = load(d_series, 0, place(m, OF_N, k, b))
             for i in range(m):
-                total += A[i, j] * d_g[i, k]
-                d_A[i, j] += d_g[i, k] * N[j, k]
+                total = add_product(
+                    total, load(A, i, b), d_series[0, np.uint64(place(m, OF_G, k, i))]
+                )
             # Stored with the recurrence's 1/k already applied.
-            d_N[j, k] = total * INVERSE[ORDER - 2 - back] if k else total
+            store(d_series, 0, place(m, OF_N, k, b), product(total, INVERSE[k - 1]) if k else total)
+    for b in range(0, m, LANES):
+        for i in range(m):
+            total = load(d_A, i, b)
+            for k in range(ORDER):
+                N = load(series, step, place(m, OF_N, k, b))
+                total = add_product(total, N, d_series[0, np.uint64(place(m, OF_G, k, i))])
+            store(d_A, i, b, total)
 
 
 @compiled
@@ -57,52 +91,49 @@ def pull_back(
     The gradient in ``keep`` is that in ``shift`` times ``arrival``.
     """
     members, size, first_segment, _, _, first_row, times = schedule
-    _, arrival, first_step, clock, N, g = solution
+    _, arrival, first_step, clock, series = solution
     n = len(A)
     d_r, d_A = np.zeros(n), np.zeros((n, n))
     d_added, d_shift = np.zeros(added.shape), np.zeros(added.shape)
-    state, a, d_a = np.empty(n), np.empty((n, n)), np.empty((n, n))
-    d_N, d_g = np.empty((n, ORDER)), np.empty((n, ORDER))
+    width = padded(n)
+    # The rows of state are the gradients in the state, in the state at a count, and in r.
+    state, a, d_a = np.empty((3, width)), np.empty((width, width)), np.empty((width, width))
+    d_series = np.empty((1, series.shape[1]))
     for c in range(len(size)):
         m = size[c]
+        state[:] = 0.0
         for i in range(m):
-            state[i] = 0.0
-            for j in range(m):
-                a[i, j], d_a[i, j] = A[members[c, i], members[c, j]], 0.0
+            for j in range(padded(m)):
+                a[i, j], d_a[i, j] = A[members[c, i], members[c, j]] if j < m else 0.0, 0.0
         for s in range(first_segment[c + 1] - 1, first_segment[c] - 1, -1):
             row = first_row[s + 1] - 1
             for step in range(first_step[s + 1] - 1, first_step[s] - 1, -1):
                 t = clock[step, 0]
-                h = clock[step, 1] - t
-                for i in range(m):
-                    weight = state[i]
-                    for k in range(ORDER):
-                        weight *= h
-                        d_g[i, k], d_N[i, k] = weight * INVERSE[k], 0.0
+                _seed(m, state, 0, clock[step, 1] - t, d_series)
                 while row >= first_row[s] and (times[row] > t or step == first_step[s]):
-                    h = times[row] - t
                     for i in range(m):
-                        weight = d_x[row, members[c, i]]
-                        state[i] += weight
-                        for k in range(ORDER):
-                            weight *= h
-                            d_g[i, k] += weight * INVERSE[k]
+                        state[1, i] = d_x[row, members[c, i]]
+                    _seed(m, state, 1, times[row] - t, d_series)
+                    for b in range(0, m, LANES):
+                        store(state, 0, b, add_product(load(state, 0, b), load(state, 1, b), 1.0))
                     row -= 1
                 if m == 1:
-                    _unwind(1, a, N[step], g[step], d_a, d_N, d_g)
+                    _unwind(1, a, series, step, d_a, d_series)
                 elif m == 2:
-                    _unwind(2, a, N[step], g[step], d_a, d_N, d_g)
+                    _unwind(2, a, series, step, d_a, d_series)
                 else:
-                    _unwind(m, a, N[step], g[step], d_a, d_N, d_g)
-                for i in range(m):
-                    d_r[members[c, i]] += d_g[i, 0]
-                    state[i] += d_N[i, 0] * N[step, i, 0]
+                    _unwind(m, a, series, step, d_a, d_series)
+                for b in range(0, m, LANES):
+                    by_N, by_r = load(d_series, 0, b), load(d_series, 0, place(m, OF_G, 0, b))
+                    store(state, 0, b, add_product(load(state, 0, b), by_N, load(series, step, b)))
+                    store(state, 2, b, add_product(load(state, 2, b), by_r, 1.0))
             for i in range(m):
                 p = members[c, i]
                 old, new = _shares(moved(arrival[s, p], keep[s, p], shift[s, p]), added[s, p])
-                d_added[s, p], d_shift[s, p] = state[i] * new, state[i] * old
-                state[i] = d_shift[s, p] * keep[s, p] + d_arrival[s, p]
+                d_added[s, p], d_shift[s, p] = state[0, i] * new, state[0, i] * old
+                state[0, i] = d_shift[s, p] * keep[s, p] + d_arrival[s, p]
         for i in range(m):
+            d_r[members[c, i]] += state[2, i]
             for j in range(m):
                 d_A[members[c, i], members[c, j]] += d_a[i, j]
     return d_r, d_A, d_added, d_shift
@@ -125,7 +156,7 @@ def sensitivities(
     column, or -1 for one held fixed. Entries of ``added`` may share a column.
     """
     members, size, first_segment, _, _, first_row, times = schedule
-    _, arrival, first_step, clock, N, g = solution
+    _, arrival, first_step, clock, series = solution
     n = len(A)
     out = np.zeros((len(times), n, columns))
     # A culture works only on the columns that touch it.
@@ -159,7 +190,7 @@ def sensitivities(
             for step in range(first_step[s], first_step[s + 1]):
                 for i in range(m):
                     for q in range(width):
-                        d_N[0, i, q] = N[step, i, 0] * x[i, q]
+                        d_N[0, i, q] = series[step, i] * x[i, q]
                 for k in range(ORDER):
                     for i in range(m):
                         p = members[c, i]
@@ -172,13 +203,14 @@ def sensitivities(
                             for q in range(width):
                                 d_g[k, i, q] += effect * d_N[k, j, q]
                             if column >= 0:
-                                d_g[k, i, local[column]] += N[step, j, k]
+                                d_g[k, i, local[column]] += series[step, place(m, OF_N, k, j)]
                     if k + 1 < ORDER:
                         for i in range(m):
                             for q in range(width):
                                 d_N[k + 1, i, q] = 0.0
                             for j in range(k + 1):
-                                u, v = N[step, i, k - j] * INVERSE[k], g[step, i, j] * INVERSE[k]
+                                u = series[step, place(m, OF_N, k - j, i)] * INVERSE[k]
+                                v = series[step, place(m, OF_G, j, i)] * INVERSE[k]
                                 for q in range(width):
                                     d_N[k + 1, i, q] += u * d_g[j, i, q] + v * d_N[k - j, i, q]
                 while True:

@@ -15,6 +15,7 @@ import numpy as np
 
 from gause_bayes.arrays import Floats, Ints
 from gause_bayes.compilation import compiled, inlined
+from gause_bayes.dynamics.lanes import LANES, add_product, load, product, spread, store
 from gause_bayes.dynamics.schedule import Schedule
 
 ORDER = 10
@@ -22,6 +23,7 @@ ORDER = 10
 TOLERANCE = 1e-11
 MAX_STEPS = 2_000_000
 SOLVED, BLEW_UP, TAPE_FULL = 0, 1, 2
+OF_N, OF_G = 0, 1
 
 INVERSE = 1.0 / np.arange(1, ORDER + 1)
 _FACTORIAL = float(math.factorial(ORDER + 1))
@@ -34,8 +36,22 @@ class Solution(NamedTuple):
     arrival: Floats  #: (segments, species): the state just before each jump
     first_step: Ints  #: (segments + 1,)
     clock: Floats  #: (steps, 2): each step's start and end
-    N: Floats  #: (steps, members, ORDER): coefficients of N
-    g: Floats  #: (steps, members, ORDER): coefficients of the growth rate
+    series: Floats  #: (steps, entries): the coefficients of N and of g, at ``place``
+
+
+@inlined
+def padded(m: int) -> int:
+    """``m`` species rounded up to whole lanes. The spare ones hold zeros."""
+    return (m + LANES - 1) // LANES * LANES
+
+
+@inlined
+def place(m: int, which: int, k: int, i: int) -> int:
+    """Where a step of ``m`` species keeps species ``i``'s coefficient ``k``, ``OF_N`` or ``OF_G``.
+
+    With all in one row and ``m`` constant, the compiler can hold them in registers.
+    """
+    return (2 * k + which) * padded(m) + i
 
 
 @compiled
@@ -44,15 +60,12 @@ def allocate(schedule: Schedule, steps: int) -> Solution:
     n, width, segments = schedule.members.shape[1], 1, len(schedule.begin)
     for size in schedule.size:
         width = max(width, size)
-    # One block: the allocator hands two large ones back to the system after every gradient.
-    coefficients = np.empty((2, steps, width, ORDER))
     return Solution(
         np.empty((len(schedule.times), n)),
         np.empty((segments, n)),
         np.empty(segments + 1, np.int64),
         np.empty((steps, 2)),
-        coefficients[0],
-        coefficients[1],
+        np.empty((steps, 2 * ORDER * padded(width))),
     )
 
 
@@ -73,23 +86,67 @@ def log_sum(a: float, b: float) -> float:
 
 
 @inlined
-def _expand(m: int, x: Floats, r: Floats, A: Floats, N: Floats, g: Floats) -> None:
-    """Fill in the Taylor coefficients ``N`` and ``g`` of ``m`` species about the state ``x``."""
-    for i in range(m):
-        N[i, 0] = math.exp(x[i])
+def _expand(m: int, x: Floats, effects: Floats, series: Floats, step: int) -> None:
+    """Fill in a step's Taylor coefficients for ``m`` species about the state ``x[0]``.
+
+    Row ``j`` of ``effects`` is column ``j`` of ``A``, and row ``m`` is ``r``.
+    """
+    for i in range(padded(m)):
+        series[step, i] = math.exp(x[0, i]) if i < m else 0.0
     for k in range(ORDER):
-        for i in range(m):
-            total = r[i] if k == 0 else 0.0
+        for b in range(0, m, LANES):
+            growth = load(effects, m, b) if k == 0 else spread(0.0)
             for j in range(m):
-                total += A[i, j] * N[j, k]
-            g[i, k] = total
-        if k + 1 < ORDER:
-            for i in range(m):
-                total = 0.0
-                for j in range(ORDER - 1):
+                N = series[step, np.uint64(place(m, OF_N, k, j))]
+                growth = add_product(growth, load(effects, j, b), N)
+            store(series, step, place(m, OF_G, k, b), growth)
+            if k + 1 < ORDER:
+                # The terms that are ready last are added last.
+                total = spread(0.0)
+                for j in range(1, ORDER - 1):
                     if j <= k:
-                        total += g[i, j] * N[i, np.uint64(k - j)]
-                N[i, k + 1] = total * INVERSE[k]
+                        g = load(series, step, place(m, OF_G, k - j, b))
+                        total = add_product(total, g, load(series, step, place(m, OF_N, j, b)))
+                total = add_product(total, growth, load(series, step, b))
+                store(series, step, place(m, OF_N, k + 1, b), product(total, INVERSE[k]))
+
+
+@inlined
+def _step_size(
+    m: int, x: Floats, strengths: Floats, series: Floats, step: int, tolerance: float, reach: float
+) -> float:
+    """How far a step's coefficients can be trusted, or -1 if they are not finite."""
+    for b in range(0, m, LANES):
+        pull = spread(0.0)
+        for j in range(m):
+            pull = add_product(pull, load(strengths, j, b), series[step, j])
+        store(x, 2, b, pull)
+    last, before, rate, check = 0.0, 0.0, 0.0, 0.0
+    for i in range(m):
+        check += series[step, place(m, OF_G, ORDER - 1, i)] + series[step, i]
+        if x[0, i] > -np.inf:
+            last = max(last, abs(series[step, place(m, OF_G, ORDER - 1, i)]))
+            before = max(before, abs(series[step, place(m, OF_G, ORDER - 2, i)]))
+            # A rare species is invisible in the coefficients until it has grown.
+            rate = max(rate, max(x[2, i] / reach, series[step, place(m, OF_G, 0, i)] / 3))
+    h = 1 / rate
+    if last * h**ORDER > ORDER * tolerance:
+        h = (ORDER * tolerance / last) ** (1 / ORDER)
+    # The last coefficient may vanish by chance, so the one before it has a say.
+    if before * h ** (ORDER - 1) > 10 * ORDER * tolerance:
+        h = (10 * ORDER * tolerance / before) ** (1 / (ORDER - 1))
+    return h if math.isfinite(check) else -1.0
+
+
+@inlined
+def _advance(m: int, x: Floats, series: Floats, step: int, h: float, row: int) -> None:
+    """Put the state a time ``h`` after ``x[0]`` into ``x[row]``."""
+    for b in range(0, m, LANES):
+        total = spread(0.0)
+        for k in range(ORDER - 1, -1, -1):
+            term = product(load(series, step, place(m, OF_G, k, b)), INVERSE[k])
+            total = add_product(term, total, h)
+        store(x, row, b, add_product(load(x, 0, b), total, h))
 
 
 @compiled
@@ -106,9 +163,11 @@ def integrate(
 ) -> int:
     """Fill ``solution`` and return its status. With room for one step, nothing is recorded."""
     members, size, first_segment, begin, end, first_row, times = schedule
-    out, arrival, first_step, clock, N, g = solution
-    n = len(r)
-    x, growth, a = np.empty(n), np.empty(n), np.empty((n, n))
+    out, arrival, first_step, clock, series = solution
+    width = padded(len(r))
+    # The rows of x are the state, the state at a count, and each species' sum of |a N|.
+    x = np.empty((3, width))
+    effects, strengths = np.empty((width + 1, width)), np.empty((width, width))
     out[:] = -np.inf
     arrival[:] = -np.inf
     recording = len(clock) > 1
@@ -117,64 +176,44 @@ def integrate(
     status, step = SOLVED, 0
     for c in range(len(size)):
         m, taken, failed = size[c], 0, False
-        for i in range(m):
-            x[i], growth[i] = -np.inf, r[members[c, i]]
+        for i in range(padded(m)):
+            x[0, i], effects[m, i] = -np.inf, r[members[c, i]] if i < m else 0.0
             for j in range(m):
-                a[i, j] = A[members[c, i], members[c, j]]
+                effects[j, i] = A[members[c, i], members[c, j]] if i < m else 0.0
+                strengths[j, i] = abs(effects[j, i])
         for s in range(first_segment[c], first_segment[c + 1]):
             first_step[s] = step
             for i in range(m):
                 p = members[c, i]
-                arrival[s, p] = np.nan if failed else x[i]
-                x[i] = log_sum(moved(x[i], keep[s, p], shift[s, p]), added[s, p])
+                arrival[s, p] = np.nan if failed else x[0, i]
+                x[0, i] = log_sum(moved(x[0, i], keep[s, p], shift[s, p]), added[s, p])
             t, row = begin[s], first_row[s]
             while not failed:
                 if step == len(clock):
                     return TAPE_FULL
                 # Constant sizes let the compiler unroll the usual cases.
                 if m == 1:
-                    _expand(1, x, growth, a, N[step], g[step])
+                    _expand(1, x, effects, series, step)
+                    h = _step_size(1, x, strengths, series, step, tolerance, reach)
                 elif m == 2:
-                    _expand(2, x, growth, a, N[step], g[step])
+                    _expand(2, x, effects, series, step)
+                    h = _step_size(2, x, strengths, series, step, tolerance, reach)
                 else:
-                    _expand(m, x, growth, a, N[step], g[step])
-
-                last, before, rate, check = 0.0, 0.0, 0.0, 0.0
-                for i in range(m):
-                    check += g[step, i, ORDER - 1] + N[step, i, 0]
-                    if x[i] > -np.inf:
-                        last = max(last, abs(g[step, i, ORDER - 1]))
-                        before = max(before, abs(g[step, i, ORDER - 2]))
-                        pull = 0.0
-                        for j in range(m):
-                            pull += abs(a[i, j]) * N[step, j, 0]
-                        # A rare species is invisible in the coefficients until it has grown.
-                        rate = max(rate, max(pull / reach, g[step, i, 0] / 3))
-                h = (ORDER * tolerance / last) ** (1 / ORDER)
-                # The last coefficient may vanish by chance, so the one before it has a say.
-                if before * h ** (ORDER - 1) > 10 * ORDER * tolerance:
-                    h = (10 * ORDER * tolerance / before) ** (1 / (ORDER - 1))
-                stop = min(t + min(h, 1 / rate), end[s])
+                    _expand(m, x, effects, series, step)
+                    h = _step_size(m, x, strengths, series, step, tolerance, reach)
+                stop = min(t + h, end[s])
                 taken += 1
-                if not math.isfinite(check) or taken > max_steps or not (stop > t or t == end[s]):
+                if h < 0 or taken > max_steps or not (stop > t or t == end[s]):
                     failed, status = True, BLEW_UP
                     break
 
                 clock[step, 0], clock[step, 1] = t, stop
                 while row < first_row[s + 1] and times[row] <= stop:
-                    h = times[row] - t
+                    _advance(m, x, series, step, times[row] - t, 1)
                     for i in range(m):
-                        total = 0.0
-                        for k in range(ORDER - 1, -1, -1):
-                            total = total * h + g[step, i, k] * INVERSE[k]
-                        out[row, members[c, i]] = x[i] + total * h
+                        out[row, members[c, i]] = x[1, i]
                     row += 1
-                h = stop - t
-                for i in range(m):
-                    total = 0.0
-                    for k in range(ORDER - 1, -1, -1):
-                        total = total * h + g[step, i, k] * INVERSE[k]
-                    x[i] += total * h
+                _advance(m, x, series, step, stop - t, 0)
                 t = stop
                 if recording:
                     step += 1

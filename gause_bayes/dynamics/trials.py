@@ -87,7 +87,7 @@ def _advance(r: Floats, A: Floats, N: Floats, steps: int) -> Floats:
     r, A = np.ascontiguousarray(r), np.ascontiguousarray(A)
     for k in range(len(N)):
         status = integrate(schedule, r[k], A[k], logs[k], keep, shift, 1e-7, steps, tape)
-        after[k] = np.exp(np.minimum(tape.x[0], 700)) if status == SOLVED else tape.N[0, :, 0]
+        after[k] = np.exp(np.minimum(tape.x[0], 700)) if status == SOLVED else tape.series[0, :n]
     return after
 
 

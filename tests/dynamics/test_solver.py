@@ -105,6 +105,28 @@ def test_reverse_pass_matches_finite_differences(design):
     np.testing.assert_allclose(np.concatenate(found, axis=None), list(expected), atol=1e-6)
 
 
+@pytest.mark.parametrize("sizes", [(4, 5), (9, 1, 2), (2, 12, 8, 3)])
+def test_derivatives_are_right_when_cultures_differ_in_size(sizes):
+    rng, n, cultures = np.random.default_rng(0), max(sizes), len(sizes)
+    present = np.array([rng.permutation(n) < size for size in sizes])
+    schedule = make_schedule([np.arange(4.0)] * cultures, [np.zeros(1)] * cultures, present)
+    r, A = rng.uniform(0.5, 1, n), rng.normal(0, 0.1, (n, n)) - np.eye(n)
+    added, ones = np.where(present, rng.normal(-1, 0.5, present.shape), -np.inf), present * 0 + 1.0
+
+    def solve():
+        return record(schedule, r, A, added, ones, 0 * ones, 1e-12, 10_000)[1]
+
+    at = solve()
+    d_x = rng.normal(size=at.x.shape) * np.isfinite(at.x)
+    expected = list(differences(lambda: (finite(solve().x) * d_x).sum(), [r, A, added]))
+    found = pull_back(schedule, A, added, ones, 0 * ones, at, d_x, 0 * ones)[:3]
+    np.testing.assert_allclose(np.concatenate(found, axis=None), expected, atol=1e-6)
+    columns = np.split(np.arange(len(expected)), [n, n + n * n])
+    columns = columns[0], columns[1].reshape(n, n), columns[2].reshape(cultures, n)
+    forward = sensitivities(schedule, A, added, at, *columns, len(expected))
+    np.testing.assert_allclose(np.tensordot(d_x, forward), expected, atol=1e-6)
+
+
 def test_sensitivities_match_finite_differences(design):
     schedule, (r, A, added) = design
 
