@@ -35,6 +35,12 @@ class Chains:
         """The positions as ``(draws, size)``."""
         return self.positions.reshape(-1, self.posterior.size)
 
+    @property
+    def scattered(self) -> bool:
+        """Whether, in most entries, the chains differ more from each other than each one varies."""
+        between, within = self.positions.mean(axis=1).var(axis=0), self.positions.var(axis=1)
+        return bool(np.mean(between > within.mean(axis=0)) > 0.5)
+
     def advance(
         self,
         settings: Settings,

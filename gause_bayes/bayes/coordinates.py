@@ -84,13 +84,27 @@ def laplace_transport(plain: Transport, position: Floats, precision: Floats) -> 
     # Eliminating the last entries first keeps the factor as sparse as the cultures are separate.
     factor = linalg.cholesky(precision[np.ix_(back, back)])[::-1, ::-1] / slope[order]
     diagonal, size = np.diag(factor), np.linalg.norm(factor, axis=0)
-    entries[:, PIVOT], entries[order, KNEE] = position, 1 / diagonal
-    entries[:, CENTRE], slope = unbend(position, entries)
-    entries[order, SPREAD] = 1 / (diagonal * slope[order])
-    sources, weights = [], []
-    for place, k in enumerate(order):
+    sources, slopes, deviation, covariance = [], [], 1 / diagonal, None
+    for place in range(len(order)):
         strength = np.abs(factor[place, :place]) / np.sqrt(diagonal * size)[:place]
-        strong = np.argsort(-strength)[: min(MOST_LINKS, np.sum(strength > 1e-4))]
+        strong = np.argsort(-strength)[: np.sum(strength > 1e-4)]
+        slope = -factor[place, strong] / diagonal[place]
+        if len(strong) > MOST_LINKS:
+            # The links that stay must stand in for those that go, so the regression is redone.
+            if covariance is None:
+                inverse = linalg.solve_triangular(factor, np.eye(len(order)), lower=True)
+                covariance = inverse @ inverse.T
+            strong = strong[:MOST_LINKS]
+            both = np.append(strong, place)
+            root = linalg.cholesky(covariance[np.ix_(both, both)])
+            slope = linalg.solve_triangular(root[:-1, :-1], root[:-1, -1])
+            deviation[place] = root[-1, -1]
         sources.append(order[strong])
-        weights.append(np.outer(-factor[place, strong] * entries[k, SPREAD], [1, 0, 0, 0]))
+        slopes.append(slope)
+    entries[:, PIVOT], entries[order, KNEE] = position, deviation
+    entries[:, CENTRE], bend = unbend(position, entries)
+    entries[order, SPREAD] = deviation / bend[order]
+    weights = [
+        np.outer(slope / bend[k], [1, 0, 0, 0]) for k, slope in zip(order, slopes, strict=True)
+    ]
     return with_links(plain._replace(entries=entries), sources, weights)

@@ -15,7 +15,6 @@ from gause_bayes.bayes.sampling import Request, sample
 from gause_bayes.spec.checks import whole
 from gause_bayes.spec.model import Model, as_model
 from gause_bayes.spec.problem import as_observations
-from gause_bayes.spec.terms import labelled_values
 
 _thread_pools = functools.cache(ThreadpoolController)
 
@@ -79,7 +78,7 @@ def fit_bayes(
         resolved = resolve(data, model, rng)
         posterior, model = resolved.posterior, resolved.posterior.problem.model
         found = sample(posterior, resolved.optima, request, rng)
-        uninformed, torn = against_priors(posterior, labelled_values(data, model, found.draws))
+        uninformed, torn = against_priors(posterior, found.values)
         remarks, misfits = check_fit(resolved, found.draws, rng)
     fit = BayesFit(
         data=data,

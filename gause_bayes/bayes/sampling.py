@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from gause_bayes.arrays import Floats
 from gause_bayes.bayes.chains import Chains
 from gause_bayes.bayes.diagnostics import (
     LEAST_ESS,
@@ -17,7 +18,7 @@ from gause_bayes.bayes.diagnostics import (
 )
 from gause_bayes.bayes.modes import allot_chains, describe_modes, separate_modes
 from gause_bayes.bayes.nuts import Run, Settings
-from gause_bayes.bayes.search import Optimum
+from gause_bayes.bayes.search import MANY_TERMS, Optimum
 from gause_bayes.bayes.target import Posterior
 from gause_bayes.spec.parameters import Parameters
 from gause_bayes.spec.terms import labelled_values
@@ -37,6 +38,11 @@ QUICK_LOOK = 2 * LEAST_ESS
 #: A pilot whose trajectories are this long on average has not found good coordinates yet.
 _LONG_TRAJECTORY = 12
 _SECOND_PILOT_DEPTH = 7
+_LOST = (
+    "The posterior is too rugged to sample: the chains were still far apart after warm-up, so the "
+    "run was kept short and not retried. Give the model less freedom: a kind that fixes "
+    "the signs, such as 'competition' or 'logistic', fewer terms (signs=), or firmer priors on a."
+)
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,7 @@ class Sample:
 
     run: Run
     draws: Parameters
+    values: dict[str, Floats]  #: the draws of each row of the summary
     table: pd.DataFrame  #: R̂ and ESS of the rows of the summary
     diagnostics: Diagnostics
     notes: tuple[str, ...] = ()
@@ -69,14 +76,14 @@ def sample(
     """Sample until a run passes its checks or the retries are used up."""
     # Of the tuning, half is the pilot's draws, and the rest adapts the pilot and the run.
     pilot = Settings(max(request.tune // 2, 4), max(request.tune // 6, 10), 0.8, depth=5)
-    chains, settings = _warm_up(
+    chains, settings, lost = _warm_up(
         Chains.at(posterior, optima[0], request.chains), pilot, request, rng
     )
     scout = replace(pilot, draws=2 * pilot.draws, target_accept=0.9, depth=6)
     modes = separate_modes(chains, optima, scout, request.cores, rng)
     allotted = allot_chains(modes, request.chains)
     groups = [(mode.chains, count) for mode, count in zip(modes, allotted, strict=True) if count]
-    warnings = (describe_modes(posterior, modes, allotted),) if len(modes) > 1 else ()
+    warnings = [describe_modes(posterior, modes, allotted)] if len(modes) > 1 else []
     notes, spent = [], 0
     for attempt in range(request.retries + 1):
         moved = [
@@ -88,7 +95,7 @@ def sample(
         # No retry can make chains in separate modes agree.
         hopeless = request.chains == 1 or (len(groups) > 1 and not found.diagnostics.r_hat < 1.3)
         quick = request.draws * request.chains < QUICK_LOOK
-        if found.diagnostics.ok or hopeless or quick or attempt == request.retries:
+        if found.diagnostics.ok or lost or hopeless or quick or attempt == request.retries:
             break
         settings, cost = _more_careful(settings, found)
         spent += found.run.gradients
@@ -102,27 +109,36 @@ def sample(
         )
         if request.progress:
             logging.getLogger("gause_bayes").warning(notes[-1])
-    return replace(found, notes=tuple(notes), warnings=warnings)
+    if lost and not found.diagnostics.ok:
+        warnings.append(_LOST)
+    return replace(found, notes=tuple(notes), warnings=tuple(warnings))
 
 
 def _warm_up(
     chains: Chains, pilot: Settings, request: Request, rng: np.random.Generator
-) -> tuple[Chains, Settings]:
-    """Pilot the chains, twice if that is hard, and choose the settings of the first run."""
+) -> tuple[Chains, Settings, bool]:
+    """Pilot the chains, twice if that is hard, and choose the settings of the first run.
+
+    The flag says that the chains of a large problem are lost, and more work would be wasted.
+    """
     settings = Settings(request.draws, 2 * pilot.tune, EASY)
     chains, run = chains.advance(pilot, request.cores, rng)
-    if run.statistics["n_steps"].mean() < _LONG_TRAJECTORY:
-        return chains, settings
+    # Even a standard normal takes longer trajectories in many dimensions.
+    leeway = 1 if run.statistics["diverging"].any() else max(1, np.cbrt(chains.posterior.size / 16))
+    if run.statistics["n_steps"].mean() < _LONG_TRAJECTORY * leeway:
+        return chains, settings, False
     affordable = _budget(chains, request) / (request.chains * (request.draws + 2 * settings.tune))
     settings = replace(
         settings, depth=int(np.clip(np.log2(affordable), pilot.depth, settings.depth))
     )
     if settings.depth < _SECOND_PILOT_DEPTH:
-        return chains, settings
+        return chains, settings, False
     chains, run = chains.advance(
         Settings(2 * pilot.draws, pilot.tune, EASY, depth=_SECOND_PILOT_DEPTH), request.cores, rng
     )
-    return chains, _shorter_steps(settings, run)[0]
+    if chains.posterior.size > MANY_TERMS and chains.scattered:
+        return chains, replace(settings, depth=pilot.depth), True
+    return chains, _shorter_steps(settings, run)[0], False
 
 
 def _budget(chains: Chains, request: Request) -> float:
@@ -149,10 +165,11 @@ def _judge(posterior: Posterior, run: Run) -> Sample:
     data, model, chains = posterior.problem.data, posterior.problem.model, len(run.results)
     results = run.results.reshape(-1, run.results.shape[-1])
     draws = posterior.parameters(results)
-    table = convergence_table(labelled_values(data, model, draws), chains)
+    values = labelled_values(data, model, draws)
+    table = convergence_table(values, chains)
     shocks = {f"shock {k + 1}": shock for k, shock in enumerate(results[:, posterior.size :].T)}
     whole = pd.concat([table, convergence_table(shocks, chains)]) if shocks else table
-    return Sample(run, draws, table, diagnose(whole, run.statistics["diverging"]))
+    return Sample(run, draws, values, table, diagnose(whole, run.statistics["diverging"]))
 
 
 def _more_careful(settings: Settings, failed: Sample) -> tuple[Settings, float]:

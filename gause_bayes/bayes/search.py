@@ -1,13 +1,12 @@
 """The search for the posterior's optima, from which the chains start."""
 
-import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize
 
 from gause_bayes.arrays import Floats
+from gause_bayes.bayes.climbing import climb, precision_at, summit
 from gause_bayes.bayes.coordinates import plain_transport, unbend
 from gause_bayes.bayes.kernels import MISSING
 from gause_bayes.bayes.target import Density, Posterior
@@ -19,7 +18,10 @@ from gause_bayes.spec.parameters import Parameters
 #: In scaled units, a rate is treated as linear above this, and as logged below it.
 KNEE = 0.3
 FEWEST_STARTS, MOST_STARTS = 6, 36
-_REJECTED = 1e30
+#: Past this size, work on a rugged posterior is dear and in vain, and is cut short.
+MANY_TERMS = 100
+#: Factors on a start's rates. With many species, most starts blow up at full speed.
+_SLOWINGS = (1.0, 0.3, 0.1, 0.03, 0.01)
 #: Quantiles of a user's prior: the two that hold a start in, then those that starts take in turn.
 _SHARES = np.array([0.001, 0.999, 0.75, 0.25, 0.5, 0.9, 0.1, 0.98])
 
@@ -60,13 +62,13 @@ def find_optima(posterior: Posterior, rng: np.random.Generator) -> list[Optimum]
     density, windows = Density(posterior, plain), _windows(posterior, plain)
     peaks: list[tuple[float, Floats]] = []
     most = max(FEWEST_STARTS, min(MOST_STARTS, 1000 // posterior.size))
-    for attempt, position in zip(range(10 * most), _starts(posterior, rng), strict=False):
-        free = unbend(position, plain.entries)[0]
+    for attempt, choices in zip(range(10 * most), _starts(posterior, rng), strict=False):
+        free = max(unbend(choices, plain.entries)[0], key=lambda choice: density(choice)[0])
         if density(free)[0] == -np.inf:
             continue
         for window in windows if attempt % 2 else []:
-            free = _climb(window, free, 40)[1]
-        peaks.append(_climb(density, free, 400))
+            free = climb(window, free, 40)[1]
+        peaks.append(climb(density, free, 400))
         heights = np.array([height for height, _ in peaks])
         agree = np.sum(heights > heights.max() - 0.1)
         # Peaks of comparable height mean rough ground, where a better one may yet be found.
@@ -79,14 +81,29 @@ def find_optima(posterior: Posterior, rng: np.random.Generator) -> list[Optimum]
             "populations blow up or change absurdly fast. Check that the priors are in the units "
             "of the data, and that the kind fits."
         )
+    return _distinct(density, plain, peaks)
+
+
+def _distinct(
+    density: Density, plain: Transport, peaks: list[tuple[float, Floats]]
+) -> list[Optimum]:
+    """One optimum for each hill that comes near the highest, the weightiest first."""
     optima: list[Optimum] = []
     for height, free in sorted(peaks, key=lambda peak: -peak[0]):
         if optima and height < optima[0].height - 15:
             break
+        if any(_same_hill(density, optimum, free, height) for optimum in optima):
+            continue
+        precision = precision_at(density, free)
+        top = summit(density, free, precision)
+        rugged = top is None and len(free) > MANY_TERMS
+        # On rugged ground, the correlations at one point mislead everywhere else.
+        free, precision = top or (free, np.diag(np.diag(precision)) if rugged else precision)
+        height, position = density(free)[0], density.result[: density.size].copy()
         if not any(_same_hill(density, optimum, free, height) for optimum in optima):
-            density(free)
-            position = density.result[: density.size].copy()
-            optima.append(Optimum(plain, position, free, height, _precision(density, free)))
+            optima.append(Optimum(plain, position, free, height, precision))
+        if rugged:
+            break
     return sorted(optima, key=lambda optimum: -optimum.log_mass)
 
 
@@ -97,21 +114,25 @@ def _same_hill(density: Density, optimum: Optimum, free: Floats, height: float) 
 
 
 def _starts(posterior: Posterior, rng: np.random.Generator) -> Iterator[Floats]:
-    """Positions read off the data, and moved to where the user's priors allow them.
+    """For each start, positions ``(choices, size)`` read off the data and moved into the priors.
 
-    Every third is taken from those priors, which may know of rates too fast for the counts to show.
+    Every third is taken from the user's priors, which may know of rates too fast for the counts
+    to show. With more than two species, half of the starts offer slower versions of themselves.
     """
-    given = np.flatnonzero([entry.given for entry in posterior.priors])
+    problem, given = posterior.problem, np.flatnonzero([entry.given for entry in posterior.priors])
     if len(given):
         low, high, *typical = posterior.prior_quantiles(_SHARES)[:, given]
-    for attempt, point in enumerate(starting_points(posterior.problem, rng)):
-        position = posterior.position(point, noise=0.3)
+    for attempt, point in enumerate(starting_points(problem, rng)):
+        slowings = _SLOWINGS if len(problem.scale) > 2 and attempt % 4 >= 2 else _SLOWINGS[:1]
+        points = np.tile(point, (len(slowings), 1))
+        points[:, : problem.rates] *= np.array(slowings)[:, None]
+        positions = np.array([posterior.position(each, noise=0.3) for each in points])
         if len(given):
-            position[given] = position[given].clip(low, high)
+            positions[:, given] = positions[:, given].clip(low, high)
             if attempt % 3 == 1:
-                rates = given < posterior.problem.rates
-                position[given[rates]] = typical[attempt // 3 % len(typical)][rates]
-        yield position
+                rates = given < problem.rates
+                positions[:, given[rates]] = typical[attempt // 3 % len(typical)][rates]
+        yield positions
 
 
 def _windows(posterior: Posterior, plain: Transport) -> list[Density]:
@@ -128,32 +149,3 @@ def _windows(posterior: Posterior, plain: Transport) -> list[Density]:
         )
         reach *= 2
     return found
-
-
-def _climb(density: Density, free: Floats, steps: int) -> tuple[float, Floats]:
-    start = density(free)[0]
-
-    def cost(at: Floats) -> tuple[float, Floats]:
-        value, gradient = density(at)
-        if not value > start - _REJECTED:
-            return abs(start) + 1e3 - start, np.zeros(len(at))
-        return -value, -gradient
-
-    found, value, _ = optimize.fmin_l_bfgs_b(cost, free, m=25, factr=1e8, pgtol=1e-3, maxiter=steps)
-    return -value, found
-
-
-def _precision(density: Density, free: Floats) -> Floats:
-    """The negative Hessian by differences of the gradient, made positive definite."""
-    steps = 1e-5 * np.eye(len(free))
-    with np.errstate(invalid="ignore"):
-        rows = []
-        for step in steps:
-            (left, before), (right, after) = density(free - step), density(free + step)
-            rows.append((before - after) / 2e-5 if np.isfinite(left + right) else step * 1e7)
-    precision = (np.array(rows) + np.array(rows).T) / 2
-    with contextlib.suppress(np.linalg.LinAlgError):
-        np.linalg.cholesky(precision - 0.02 * np.eye(len(free)))
-        return precision
-    values, vectors = np.linalg.eigh(precision)
-    return np.asarray(vectors * np.maximum(np.abs(values), 0.1) @ vectors.T)
