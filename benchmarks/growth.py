@@ -19,10 +19,16 @@ from benchmarks.speed.timing import ROOT, markdown, microseconds, run
 USUAL = {"cultures": 1, "times": 20, "species": 2}
 SIZES = {"cultures": (2, 20, 200), "times": (20, 200, 2000), "species": (2, 5, 10, 20)}
 DRAWS = (1000, 4000, 16000, 64000)
-#: Published tables, and what ``gb.read`` needs to be told of each.
+#: Published tables: what ``gb.read`` needs to be told of each, and a model to try after ``auto``.
 OUTSIDE = {
-    "stein_mouse_gut.csv": {"culture": "ID", "ignore": "Clindamycin signal"},
-    "blasius_chemostat.csv": {"species": ["algae", "rotifers"]},
+    "stein_mouse_gut.csv": (
+        {"culture": "ID", "ignore": "Clindamycin signal"},
+        {"kind": "logistic"},
+    ),
+    "blasius_chemostat.csv": (
+        {"species": ["algae", "rotifers"]},
+        {"kind": "predation", "process_noise": True},
+    ),
 }
 
 
@@ -91,27 +97,27 @@ def gradient_table() -> str:
     return markdown(header, rows)
 
 
-def fit_here(source: str, draws: int) -> None:
-    """Fit a data set or a published table, and print the seconds and the verdict as JSON."""
+def fit_here(source: str, model: str, draws: int) -> None:
+    """Fit a data set or a published table, and print its row of the table as JSON."""
     name = Path(source).name
-    data = gb.read(source, **OUTSIDE[name]) if name in OUTSIDE else gb.datasets.load(source)
+    data = gb.read(source, **OUTSIDE[name][0]) if name in OUTSIDE else gb.datasets.load(source)
     warnings.simplefilter("ignore", gb.FitWarning)
-    kind, began = "auto" if name in OUTSIDE else "competition", time.perf_counter()
-    fit = gb.fit_bayes(data, kind, draws=draws, seed=1, progress=False)
-    verdict = (
-        "passed" if fit.diagnostics.ok else " ".join(" ".join(fit.diagnostics.problems).split())
-    )
-    print(json.dumps([fit.model.kind, time.perf_counter() - began, verdict]))
+    began = time.perf_counter()
+    fit = gb.fit_bayes(data, gb.Model(**json.loads(model)), draws=draws, seed=1, progress=False)
+    seconds, retries = time.perf_counter() - began, sum("discarded" in note for note in fit.notes)
+    kind = fit.model.kind + ", process noise" * fit.model.process_noise
+    print(json.dumps([kind, seconds, retries, str(fit.diagnostics)]))
 
 
-def fit_table(fits: list[tuple[str, int]]) -> str:
+def fit_table(fits: list[tuple[str, dict, int]]) -> str:
     """Each fit has a process of its own, for its peak memory."""
-    rows = []
-    for source, draws in fits:
-        process = run([sys.executable, "-m", "benchmarks.growth", "--fit", source, draws])
-        kind, seconds, verdict = json.loads(process.output.splitlines()[-1])
-        rows.append((Path(source).name, kind, draws, seconds, process.megabytes, verdict))
-    return markdown(["Data", "Kind", "Draws a chain", "Seconds", "Peak MB", "Verdict"], rows)
+    rows, command = [], [sys.executable, "-m", "benchmarks.growth", "--fit"]
+    for source, model, draws in fits:
+        process = run([*command, source, json.dumps(model), draws])
+        kind, seconds, *verdict = json.loads(process.output.splitlines()[-1])
+        rows.append((Path(source).name, kind, draws, seconds, process.megabytes, *verdict))
+    header = ["Data", "Model", "Draws a chain", "Seconds", "Peak MB", "Retries", "Verdict"]
+    return markdown(header, rows)
 
 
 def main() -> None:
@@ -125,18 +131,20 @@ def main() -> None:
         metavar="FOLDER",
         help=f"also fit {' and '.join(OUTSIDE)} from this folder",
     )
-    parser.add_argument("--fit", nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--fit", nargs=3, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.fit:
-        return fit_here(options.fit[0], int(options.fit[1]))
-    fits = [("paramecium", draws) for draws in options.draws]
+        return fit_here(*options.fit[:2], int(options.fit[2]))
+    usual = "paramecium", {"kind": "competition"}
+    fits = [(*usual, draws) for draws in options.draws]
     for name in OUTSIDE if options.outside else ():
         if not (options.outside / name).is_file():
             parser.error(f"{options.outside / name} does not exist")
-        fits.append((str((options.outside / name).resolve()), 1000))
+        path = str((options.outside / name).resolve())
+        fits += [(path, model, 1000) for model in ({"kind": "auto"}, OUTSIDE[name][1])]
     # The fits come first, since a child's peak memory is never less than its parent's was.
     if fits:
-        fit_table([("paramecium", 10)])  # Compiles whatever the cache lacks.
+        fit_table([(*usual, 10)])  # Compiles whatever the cache lacks.
         print(fit_table(fits), flush=True)
     print(gradient_table())
 
