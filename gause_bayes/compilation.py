@@ -15,6 +15,7 @@ import numba
 import platformdirs
 from filelock import FileLock
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,7 +35,7 @@ def source_key(folder: Path) -> str:
     for place in sorted({folder, Path(__file__).parent / "dynamics"}):
         for path in sorted(place.glob("*.py")):
             source = path.read_bytes()
-            if any(mark in source for mark in (b"@compiled", b"@inlined", b"llvmlite")):
+            if any(mark in source for mark in (b"@compiled", b"@linked", b"@inlined", b"llvmlite")):
                 digest.update(source)
     return digest.hexdigest()[:16]
 
@@ -124,14 +125,20 @@ def disk_cache(function: Callable[..., Any]) -> Any:
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 # Numba's type hints leave out some of its options.
 _njit: Any = numba.njit
+_jitable: Any = functools.partial(register_jitable, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def linked(function: Function) -> Function:
+    """For what only compiled code calls: it is cached with its callers, and compiles sooner."""
+    return cast(Function, _jitable(**_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
-    """Compile ``function`` into its compiled callers, where a constant argument unrolls loops.
+    """Like ``linked``, but copied into its callers, where a constant argument unrolls loops.
 
     It may not allocate, since it counts no references.
     """
-    return cast(Function, _njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+    return cast(Function, _jitable(forceinline=True, _nrt=False, **_OPTIONS)(function))
 
 
 def compiled(function: Function) -> Function:

@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-HEADER = "from gause_bayes.compilation import compiled\n"
-INNER = HEADER + "@compiled\ndef factor():\n    return {}\n"
+HEADER = "from gause_bayes.compilation import compiled, linked\n"
+INNER = HEADER + "@linked\ndef factor():\n    return {}\n"
 OUTER = HEADER + "from inner import factor\n@compiled\ndef scale(x):\n    return factor() * x\n"
 SCRIPT = """
 import sys

@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from gause_bayes.arrays import Floats, Ints
 from gause_bayes.bayes.density import Target, log_posterior
 from gause_bayes.bayes.transport import Transport, pull, push
-from gause_bayes.compilation import compiled, disk_cache
+from gause_bayes.compilation import compiled, disk_cache, linked
 from gause_bayes.dynamics.schedule import Schedule
 
 _ARRAYS = len(Schedule._fields) + len(Target._fields) + len(Transport._fields)
@@ -41,24 +41,24 @@ def _cast(_context: Any, address: Any) -> Any:
 _pointer: Any = intrinsic(_cast)
 
 
-@compiled
-def _floats(handle: Ints, k: int) -> Floats:
-    return numba.carray(_pointer(handle[k, 0]), (handle[k, 1],), np.float64)
+@linked
+def _floats(row: Ints) -> Floats:
+    return numba.carray(_pointer(row[0]), (row[1],), np.float64)
 
 
-@compiled
-def _ints(handle: Ints, k: int) -> Ints:
-    return numba.carray(_pointer(handle[k, 0]), (handle[k, 1],), np.int64)
+@linked
+def _ints(row: Ints) -> Ints:
+    return numba.carray(_pointer(row[0]), (row[1],), np.int64)
 
 
-@compiled
-def _float_rows(handle: Ints, k: int) -> Floats:
-    return numba.carray(_pointer(handle[k, 0]), (handle[k, 1], handle[k, 2]), np.float64)
+@linked
+def _float_rows(row: Ints) -> Floats:
+    return numba.carray(_pointer(row[0]), (row[1], row[2]), np.float64)
 
 
-@compiled
-def _int_rows(handle: Ints, k: int) -> Ints:
-    return numba.carray(_pointer(handle[k, 0]), (handle[k, 1], handle[k, 2]), np.int64)
+@linked
+def _int_rows(row: Ints) -> Ints:
+    return numba.carray(_pointer(row[0]), (row[1], row[2]), np.int64)
 
 
 @compiled
@@ -68,30 +68,30 @@ def evaluate(h: Ints, u: Floats, gradient: Floats, result: Floats, solve: bool) 
     That is the position, then the shocks. Without ``solve``, only the position is worked out.
     """
     schedule = Schedule(
-        _int_rows(h, 0),
-        _ints(h, 1),
-        _ints(h, 2),
-        _floats(h, 3),
-        _floats(h, 4),
-        _ints(h, 5),
-        _floats(h, 6),
+        _int_rows(h[0]),
+        _ints(h[1]),
+        _ints(h[2]),
+        _floats(h[3]),
+        _floats(h[4]),
+        _ints(h[5]),
+        _floats(h[6]),
     )
     target = Target(
-        _floats(h, 7),
-        _int_rows(h, 8),
-        _int_rows(h, 9),
-        _float_rows(h, 10),
-        _floats(h, 11),
-        _floats(h, 12),
-        _int_rows(h, 13),
-        _float_rows(h, 14),
-        _int_rows(h, 15),
-        _float_rows(h, 16),
-        _int_rows(h, 17),
-        _float_rows(h, 18),
+        _floats(h[7]),
+        _int_rows(h[8]),
+        _int_rows(h[9]),
+        _float_rows(h[10]),
+        _floats(h[11]),
+        _floats(h[12]),
+        _int_rows(h[13]),
+        _float_rows(h[14]),
+        _int_rows(h[15]),
+        _float_rows(h[16]),
+        _int_rows(h[17]),
+        _float_rows(h[18]),
     )
     transport = Transport(
-        _ints(h, 19), _float_rows(h, 20), _ints(h, 21), _ints(h, 22), _float_rows(h, 23)
+        _ints(h[19]), _float_rows(h[20]), _ints(h[21]), _ints(h[22]), _float_rows(h[23])
     )
     size = len(u)
     position, work, by_position = result[:size], np.empty((size, 6)), np.empty(size)

@@ -12,7 +12,7 @@ import numpy as np
 
 from gause_bayes.arrays import Floats, Ints
 from gause_bayes.bayes.kernels import MISSING, POISSON, count_density, prior_density
-from gause_bayes.compilation import compiled
+from gause_bayes.compilation import linked
 from gause_bayes.dynamics.derivatives import pull_back
 from gause_bayes.dynamics.schedule import Schedule
 from gause_bayes.dynamics.solver import record
@@ -40,7 +40,7 @@ class Target(NamedTuple):
     guides: Floats
 
 
-@compiled
+@linked
 def _priors(target: Target, position: Floats, gradient: Floats) -> float:
     codes, values, total = target.prior_codes, target.prior_values, 0.0
     for k in range(len(codes)):
@@ -54,7 +54,7 @@ def _priors(target: Target, position: Floats, gradient: Floats) -> float:
     return total
 
 
-@compiled
+@linked
 def _rates(target: Target, position: Floats) -> tuple[Floats, Floats]:
     """The ``r`` and ``A`` of a position."""
     columns, direction, codes = target.columns, target.direction, target.prior_codes
@@ -76,7 +76,7 @@ def _rates(target: Target, position: Floats) -> tuple[Floats, Floats]:
     return r, A
 
 
-@compiled
+@linked
 def _pull_rates(
     target: Target, position: Floats, A: Floats, d_r: Floats, d_A: Floats, gradient: Floats
 ) -> None:
@@ -102,7 +102,7 @@ def _pull_rates(
             gradient[columns[i, 0]] += by_growth * direction[columns[i, 0]]
 
 
-@compiled
+@linked
 def log_posterior(
     schedule: Schedule, target: Target, position: Floats, gradient: Floats, shocks: Floats
 ) -> float:

@@ -5,7 +5,7 @@ Constants that no parameter changes are left out.
 
 import math
 
-from gause_bayes.compilation import compiled
+from gause_bayes.compilation import linked
 from gause_bayes.spec import families
 
 NORMAL, SQRT, LOGNORMAL, STUDENT_T, POISSON, NEGATIVE_BINOMIAL = range(6)
@@ -14,7 +14,7 @@ NOISE_CODES = ("normal", "sqrt", "lognormal", "student_t", "poisson", "negative_
 MISSING, COUNTED, CENSORED = range(3)
 
 
-@compiled
+@linked
 def _log_normal_cdf(z: float) -> tuple[float, float]:
     """``log Φ(z)`` and its slope."""
     if z < -30:
@@ -24,7 +24,7 @@ def _log_normal_cdf(z: float) -> tuple[float, float]:
     return math.log(cdf), math.exp(-0.5 * z * z) / (cdf * math.sqrt(2 * math.pi))
 
 
-@compiled
+@linked
 def _log_t4_cdf(z: float) -> tuple[float, float]:
     """The same for Student's t with 4 degrees of freedom, whose distribution is algebraic."""
     root = math.sqrt(4 + z * z)
@@ -33,7 +33,7 @@ def _log_t4_cdf(z: float) -> tuple[float, float]:
     return math.log(cdf), 12 / (root**5 * cdf)
 
 
-@compiled
+@linked
 def _digamma(x: float) -> float:
     total = 0.0
     while 0 < x < 10:
@@ -43,7 +43,7 @@ def _digamma(x: float) -> float:
     return total + math.log(x) - 0.5 / x - w * (1 / 12 - w * (1 / 120 - w * (1 / 252 - w / 240)))
 
 
-@compiled
+@linked
 def count_density(
     noise: int, state: int, level: float, x: float, sigma: float, log_sigma: float
 ) -> tuple[float, float, float]:
@@ -82,7 +82,7 @@ def count_density(
     return value - log_sigma, -by_z * slope / sigma, -by_z * z - 1
 
 
-@compiled
+@linked
 def prior_density(family: int, z: float, a: float, b: float) -> tuple[float, float]:
     """The log density of a standard shape of ``spec.families`` at ``z``, and its slope."""
     if family == families.NORMAL:

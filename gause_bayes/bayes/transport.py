@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gause_bayes.arrays import Floats, Ints
-from gause_bayes.compilation import compiled
+from gause_bayes.compilation import linked
 
 #: The columns of ``Transport.entries``.
 CENTRE, SPREAD, KNEE, LOWER, UPPER, PIVOT, WIDTH = range(7)
@@ -31,7 +31,7 @@ class Transport(NamedTuple):
     weights: Floats  #: (links, 4)
 
 
-@compiled
+@linked
 def bend(free: float, knee: float, lower: float, upper: float) -> tuple[float, float, float]:
     """A value within the bounds, its slope, and the slope of the log of that slope."""
     if lower == -np.inf and upper == np.inf:
@@ -48,7 +48,7 @@ def bend(free: float, knee: float, lower: float, upper: float) -> tuple[float, f
     return (lower + gap if upper == np.inf else upper - gap), slope, side * (1 - slope) / knee
 
 
-@compiled
+@linked
 def curve(value: float, pivot: float, width: float, lower: float) -> tuple[float, float]:
     """A gentle bend that is 0 at the pivot, and its slope: a shifted log, or else a hyperbola."""
     if lower > -np.inf:
@@ -60,7 +60,7 @@ def curve(value: float, pivot: float, width: float, lower: float) -> tuple[float
     return root - 1, z / (root * width)
 
 
-@compiled
+@linked
 def push(transport: Transport, u: Floats, position: Floats, work: Floats) -> float:
     """Fill in the ``position``, and ``work`` ``(size, 6)``. Returns the log Jacobian."""
     order, entries, first_link, source, weights = transport
@@ -85,7 +85,7 @@ def push(transport: Transport, u: Floats, position: Floats, work: Floats) -> flo
     return total
 
 
-@compiled
+@linked
 def pull(transport: Transport, u: Floats, work: Floats, by_position: Floats, by_u: Floats) -> None:
     """Turn a gradient in the position into one in ``u``, with that of the log Jacobian added."""
     order, _, first_link, source, weights = transport

@@ -17,6 +17,7 @@ from gause_bayes.bayes.density import log_posterior
 from gause_bayes.bayes.idata import VARIABLES
 from gause_bayes.bayes.search import find_optima
 from gause_bayes.bayes.target import Density, make_posterior
+from gause_bayes.compilation import compiled
 from gause_bayes.spec import noise
 from gause_bayes.spec.families import DISTRIBUTIONS
 from gause_bayes.spec.kinds import FREE
@@ -25,7 +26,7 @@ from gause_bayes.spec.parameters import Parameters
 from gause_bayes.spec.problem import make_problem
 from gause_bayes.spec.terms import labelled_values
 
-P = gb.Prior
+P, compiled_density = gb.Prior, compiled(log_posterior)
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore:A second optimum")
 
 
@@ -75,7 +76,7 @@ class Pair:
         """The compiled density, and the parameters in the user's units."""
         target, schedule = self.posterior.target, self.posterior.problem.timeline.schedule
         shocks = np.empty(len(target.shock_places))
-        value = log_posterior(schedule, target, position, np.empty(len(position)), shocks)
+        value = compiled_density(schedule, target, position, np.empty(len(position)), shocks)
         return value, self.posterior.parameters(np.append(position, shocks)[None])
 
     def coordinates(self, position):
