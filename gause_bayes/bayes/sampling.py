@@ -28,11 +28,12 @@ from gause_bayes.spec.terms import labelled_values
 EASY, CAREFUL = 0.87, 0.97
 #: A share of divergent transitions above which the next run takes much shorter steps.
 MANY_DIVERGENCES = 0.002
-#: Thinning lengthens a retry only up to about this many gradients, and by at most this factor.
+#: Thinning lengthens a retry up to about this many gradients, unless the least ESS needs more,
+#: and by at most this factor.
 MOST_GRADIENTS, MOST_THIN = 3_000_000, 16
 #: No retry begins that would take the runs past this many gradients in all, at 4000 draws. Dear
 #: gradients count as several.
-BUDGET = 6_000_000
+BUDGET = 7_000_000
 #: Below this many draws in all, the user has asked for a quick look, and nothing is retried.
 QUICK_LOOK = 2 * LEAST_ESS
 #: A pilot whose trajectories are this long on average has not found good coordinates yet.
@@ -97,9 +98,10 @@ def sample(
         quick = request.draws * request.chains < QUICK_LOOK
         if found.diagnostics.ok or lost or hopeless or quick or attempt == request.retries:
             break
-        settings, cost = _more_careful(settings, found)
         spent += found.run.gradients
-        if spent + cost > _budget(chains, request):
+        left = _budget(chains, request) - spent
+        settings, cost = _more_careful(settings, found, left)
+        if cost > left:
             notes.append("Another retry would pass the budget of work. More draws would raise it.")
             break
         notes.append(
@@ -172,14 +174,22 @@ def _judge(posterior: Posterior, run: Run) -> Sample:
     return Sample(run, draws, values, table, diagnose(whole, run.statistics["diverging"]))
 
 
-def _more_careful(settings: Settings, failed: Sample) -> tuple[Settings, float]:
-    """Shorter steps against divergences, longer chains against slow mixing, and what they cost."""
+def _more_careful(settings: Settings, failed: Sample, left: float) -> tuple[Settings, float]:
+    """Shorter steps against divergences, longer chains against slow mixing, and what they cost.
+
+    ``left`` is the budget of gradients that remains.
+    """
     verdict, (settings, dearer) = failed.diagnostics, _shorter_steps(settings, failed.run)
     ess = np.nan_to_num(min(verdict.ess_bulk, verdict.ess_tail), nan=1).clip(1)
     # R̂ needs about twice the least ESS to stay below its limit.
     shortfall = max(2 * LEAST_ESS / ess, 1 if verdict.r_hat <= MOST_R_HAT else 2)
     cost = failed.run.gradients / settings.thin * dearer
-    thin = min(math.ceil(settings.thin * min(shortfall, 4)), MOST_THIN, MOST_GRADIENTS / cost)
+    longest = MOST_GRADIENTS / cost
+    # A run too short to reach the least ESS is wasted. Where divergences are many, they may be
+    # what holds the ESS down, so there shorter steps are tried first.
+    if failed.run.statistics["diverging"].mean() / settings.thin <= MANY_DIVERGENCES:
+        longest = max(longest, min(math.ceil(settings.thin * LEAST_ESS / ess), left / cost))
+    thin = min(math.ceil(settings.thin * min(shortfall, 4)), MOST_THIN, longest)
     kept = max(int(thin), 1)
     return replace(settings, thin=kept), cost * kept
 
