@@ -34,13 +34,31 @@ def _log_t4_cdf(z: float) -> tuple[float, float]:
 
 
 @linked
-def _digamma(x: float) -> float:
-    total = 0.0
-    while 0 < x < 10:
-        total -= 1 / x
-        x += 1
+def _stirling_rest(x: float) -> tuple[float, float]:
+    """``log Γ(x)`` less ``(x − ½) log x − x + ½ log 2π``, and its slope, for ``x`` from 15 up."""
     w = 1 / (x * x)
-    return total + math.log(x) - 0.5 / x - w * (1 / 12 - w * (1 / 120 - w * (1 / 252 - w / 240)))
+    value = (1 / 12 - w * (1 / 360 - w * (1 / 1260 - w * (1 / 1680 - w / 1188)))) / x
+    return value, -w * (1 / 12 - w * (1 / 120 - w * (1 / 252 - w * (1 / 240 - w / 132))))
+
+
+@linked
+def _log_rising(size: float, count: float) -> tuple[float, float]:
+    """``log Γ(size + count) − log Γ(size) − count log size``, and its slope in ``log size``.
+
+    Near the Poisson limit ``size`` is huge, and a difference of two ``lgamma`` loses its digits.
+    """
+    x, factor, by_size = size, 1.0, 0.0
+    while 0 < x < 15:
+        factor *= x / (x + count)
+        by_size += count / (x * (x + count))
+        x += 1
+    growth = math.log1p(count / x)
+    low, high = _stirling_rest(x), _stirling_rest(x + count)
+    value = (x + count - 0.5) * growth - count + high[0] - low[0]
+    by_size += growth + 0.5 * count / (x * (x + count)) + high[1] - low[1]
+    if x != size:
+        value += math.log(factor) + count * math.log(x / size)
+    return value, size * by_size - count
 
 
 @linked
@@ -59,10 +77,10 @@ def count_density(
             return hits - mean, level - mean, 0.0
         size = 1 / (sigma * sigma)
         excess = math.log1p(mean / size)
-        value = math.lgamma(level + size) - math.lgamma(size) + 2 * level * log_sigma
-        pull = (level - mean) / (size + mean)
-        by_size = _digamma(level + size) - _digamma(size) - excess - pull
-        return value + hits - (level + size) * excess, size * pull, -2 * size * by_size
+        value, by_log_size = _log_rising(size, level)
+        by_x = size * (level - mean) / (size + mean)
+        by_log_size += level - size * excess - by_x
+        return value + hits - (level + size) * excess, by_x, -2 * by_log_size
     if noise == LOGNORMAL:
         if x == -math.inf and state == CENSORED:
             return 0.0, 0.0, 0.0

@@ -35,7 +35,6 @@ def learnt(noise, process_noise):
 
 
 def differences(function, at):
-    # Shorter steps would show the rounding of lgamma, not the gradient.
     steps = 1e-4 * np.eye(len(at))
     return np.array([(function(at + step) - function(at - step)) / 2e-4 for step in steps])
 
