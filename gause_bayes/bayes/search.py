@@ -20,6 +20,8 @@ KNEE = 0.3
 FEWEST_STARTS, MOST_STARTS = 6, 36
 #: Past this size, work on a rugged posterior is dear and in vain, and is cut short.
 MANY_TERMS = 100
+#: A peak within this much log density of the highest is kept, whatever its weight.
+_NEAR = 15
 #: Factors on a start's rates. With many species, most starts blow up at full speed.
 _SLOWINGS = (1.0, 0.3, 0.1, 0.03, 0.01)
 #: Quantiles of a user's prior: the two that hold a start in, then those that starts take in turn.
@@ -35,11 +37,7 @@ class Optimum:
     free: Floats
     height: float
     precision: Floats
-
-    @property
-    def log_mass(self) -> float:
-        """Laplace's estimate of the peak's weight."""
-        return float(self.height - np.linalg.slogdet(self.precision)[1] / 2)
+    log_mass: float  #: Laplace's estimate of the peak's weight
 
     def parameters(self, posterior: Posterior) -> Parameters:
         """The peak in the user's units, as one draw."""
@@ -87,24 +85,33 @@ def find_optima(posterior: Posterior, rng: np.random.Generator) -> list[Optimum]
 def _distinct(
     density: Density, plain: Transport, peaks: list[tuple[float, Floats]]
 ) -> list[Optimum]:
-    """One optimum for each hill that comes near the highest, the weightiest first."""
+    """One optimum for each hill that comes near the highest or outweighs it, the weightiest first.
+
+    Height alone misleads: shocks that follow one species exactly make a tall spike of no weight.
+    """
     optima: list[Optimum] = []
+    floor = -np.inf
     for height, free in sorted(peaks, key=lambda peak: -peak[0]):
-        if optima and height < optima[0].height - 15:
-            break
         if any(_same_hill(density, optimum, free, height) for optimum in optima):
             continue
         precision = precision_at(density, free)
+        if height < floor and _log_mass(height, precision) < max(o.log_mass for o in optima):
+            continue
         top = summit(density, free, precision)
-        rugged = top is None and len(free) > MANY_TERMS
-        # On rugged ground, the correlations at one point mislead everywhere else.
-        free, precision = top or (free, np.diag(np.diag(precision)) if rugged else precision)
+        free, precision = top or (free, precision)
         height, position = density(free)[0], density.result[: density.size].copy()
+        log_mass, floor = _log_mass(height, precision), max(floor, height - _NEAR)
+        if top is None and len(free) > MANY_TERMS:
+            # On rugged ground, the correlations at one point mislead everywhere else, and only
+            # a weightier peak is worth another climb.
+            precision, floor = np.diag(np.diag(precision)), np.inf
         if not any(_same_hill(density, optimum, free, height) for optimum in optima):
-            optima.append(Optimum(plain, position, free, height, precision))
-        if rugged:
-            break
+            optima.append(Optimum(plain, position, free, height, precision, log_mass))
     return sorted(optima, key=lambda optimum: -optimum.log_mass)
+
+
+def _log_mass(height: float, precision: Floats) -> float:
+    return float(height - np.linalg.slogdet(precision)[1] / 2)
 
 
 def _same_hill(density: Density, optimum: Optimum, free: Floats, height: float) -> bool:
