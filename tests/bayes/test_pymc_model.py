@@ -233,7 +233,8 @@ def test_a_rival_optimum_gives_a_warning(monkeypatch):
     data = gb.datasets.load("yeast")
     found = pymc_model.resolve(data, gb.Model("logistic"), np.random.default_rng(0))
     best = found.optima[0]
-    torn = replace(found, optima=[best, replace(best, height=best.height - np.log(4))])
+    rival = replace(best, height=best.height - np.log(4), log_mass=best.log_mass - np.log(4))
+    torn = replace(found, optima=[best, rival])
     monkeypatch.setattr(pymc_model, "resolve", lambda *_: torn)
     with pytest.warns(gb.FitWarning, match="25% of the weight"):
         gb.build_pymc_model(data)
