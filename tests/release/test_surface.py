@@ -1,0 +1,44 @@
+"""What a release offered is still there. Never edit a release's record to make these pass."""
+
+import json
+import runpy
+from pathlib import Path
+
+import pytest
+
+HERE = Path(__file__).parent
+RELEASES = {path.stem: json.loads(path.read_text()) for path in HERE.glob("*.json")}
+
+
+@pytest.fixture(scope="module")
+def today():
+    return runpy.run_path(str(HERE / "surface.py"))["surface"]()
+
+
+def accepts_every_old_call(old, new):
+    positional = [p for p in old if p[1] != "KEYWORD_ONLY"]
+    added = [p for p in new if p not in old]
+    return (
+        new[: len(positional)] == positional
+        and all(p in new for p in old)
+        and all(default is not None for _, _, default in added)
+    )
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_name_takes_the_same_calls(release, today):
+    old, new = RELEASES[release]["names"], today["names"]
+    assert not old.keys() - new.keys()
+    assert not [n for n in old if old[n] is not None and not accepts_every_old_call(old[n], new[n])]
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_flag_is_there(release, today):
+    for command, flags in RELEASES[release]["flags"].items():
+        assert set(flags) <= set(today["flags"][command])
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_variable_has_its_name_and_dimensions(release, today):
+    old = RELEASES[release]["variables"]
+    assert {name: today["variables"].get(name) for name in old} == old
