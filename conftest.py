@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from gause_bayes.observations import downloads
+from gause_bayes.datasets import downloads
 
 # With this set nothing is downloaded, whether or not the folder exists.
 os.environ["GAUSE_BAYES_DATA"] = str(Path(__file__).resolve().parents[1] / "shared/data/gauser")

@@ -58,10 +58,10 @@ def gradient_cost(cultures: int, times: int, species: int) -> tuple[int, float, 
 
     A fit samples in whitened coordinates, whose map links the parameters that are correlated.
     """
-    from gause_bayes.bayes.coordinates import laplace_transport, plain_transport, unbend
-    from gause_bayes.bayes.target import Density, make_posterior
-    from gause_bayes.spec.parameters import Parameters
-    from gause_bayes.spec.problem import make_problem
+    from gause_bayes.bayes.density.target import Density, make_posterior
+    from gause_bayes.bayes.search.coordinates import laplace_transport, plain_transport, unbend
+    from gause_bayes.problem.parameters import Parameters
+    from gause_bayes.problem.problem import make_problem
 
     data, community, starts = simulated(cultures, times, species)
     problem = make_problem(data, gb.Model("free", signs={"a": "free"}, noise="lognormal"))

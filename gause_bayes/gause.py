@@ -5,6 +5,6 @@
 """
 
 from gause_bayes.classical.differences import slopes
-from gause_bayes.classical.gause import line, parabola, two_stages
+from gause_bayes.fits.gause import line, parabola, two_stages
 
 __all__ = ["line", "parabola", "slopes", "two_stages"]

@@ -26,7 +26,7 @@ def test_the_wheel_has_every_file_of_the_package_and_nothing_else(dist):
         names = {name for name in wheel.namelist() if ".dist-info/" not in name}
     files = [path for path in (ROOT / "gause_bayes").rglob("*") if path.is_file()]
     expected = {p.relative_to(ROOT).as_posix() for p in files if "__pycache__" not in p.parts}
-    tables = {f"gause_bayes/observations/tables/{path.name}" for path in (ROOT / "data").iterdir()}
+    tables = {f"gause_bayes/datasets/tables/{path.name}" for path in (ROOT / "data").iterdir()}
     assert names == expected | tables
     assert "gause_bayes/py.typed" in names
 

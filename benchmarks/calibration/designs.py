@@ -39,7 +39,7 @@ def ridge_fits(data: gb.Observations, start: gb.Community) -> list[gb.Community]
     Errors are on the square-root scale that made the counts, and each N0 is estimated.
     """
     from gause_bayes.classical.starts import first_abundances
-    from gause_bayes.spec.problem import make_problem
+    from gause_bayes.problem.problem import make_problem
 
     problem = make_problem(data, gb.Model("free"))
     seen, rates = ~np.isnan(problem.observed), problem.rates

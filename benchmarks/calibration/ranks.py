@@ -12,10 +12,10 @@ from scipy import stats
 from study import arguments, in_parallel, print_table
 
 import gause_bayes as gb
-from gause_bayes.spec.prior_draws import draw_prior
-from gause_bayes.spec.priors_in_force import priors_in_force
-from gause_bayes.spec.problem import make_problem
-from gause_bayes.spec.terms import labelled_values
+from gause_bayes.problem.prior_draws import draw_prior
+from gause_bayes.problem.priors import priors_in_force
+from gause_bayes.problem.problem import make_problem
+from gause_bayes.problem.rows import labelled_values
 
 KINDS = {"logistic": "logistic", "competition": "three cultures", "predation": "predation"}
 TIMES, LIMIT, BINS = range(14), 0.5, 10

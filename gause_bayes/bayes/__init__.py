@@ -1,1 +1,1 @@
-"""The posterior: its density, the PyMC model, sampling and diagnostics."""
+"""The posterior: its density, optima, samplers and checks."""

@@ -11,7 +11,7 @@ from unittest import mock
 
 import numpy as np
 
-from gause_bayes.arrays import Floats
+from gause_bayes.base.arrays import Floats
 
 
 @functools.cache

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gause_bayes.bayes.counts import expected_counts
+from gause_bayes.model.kinds import sign_pattern
+from gause_bayes.model.model import Model
 from gause_bayes.observations.core import Observations
-from gause_bayes.spec.kinds import sign_pattern
-from gause_bayes.spec.model import Model
-from gause_bayes.spec.parameters import Parameters
+from gause_bayes.prediction.counts import expected_counts
+from gause_bayes.problem.parameters import Parameters
 
 #: For each field of ``Parameters``, its variable and dimensions. ``a[i, j]`` is j's effect on i.
 VARIABLES = {

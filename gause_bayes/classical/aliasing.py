@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from gause_bayes.arrays import Floats
+from gause_bayes.base.arrays import Floats
 from gause_bayes.classical.objective import culture_rows
-from gause_bayes.spec.problem import Problem
-from gause_bayes.spec.timeline import make_timeline
+from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.timeline import make_timeline
 
 _POINTS_PER_GAP = 11
 
@@ -20,7 +20,7 @@ class AliasCheck:
     """Tells whether a point's curves turn more often than there are gaps between the counts."""
 
     def __init__(self, problem: Problem) -> None:
-        counted = [np.unique(culture.times) for culture in problem.data._series]
+        counted = [np.unique(culture.times) for culture in problem.data.series]
         self._gaps = [len(times) - 1 for times in counted]
         dense = [
             np.interp(np.linspace(0, gaps, gaps * _POINTS_PER_GAP + 1), np.arange(gaps + 1), times)

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gause_bayes.arrays import Bools, Floats
+from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.classical.linearised import ratio_and_error, ratios
 from gause_bayes.classical.objective import Objective, Optimum
 from gause_bayes.classical.search import POLISH
-from gause_bayes.spec.problem import Problem
+from gause_bayes.problem.problem import Problem
 
 #: A standard error of this many times a parameter's natural size leaves it undetermined.
 VAGUE = 5.0

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gause_bayes.arrays import Floats, Ints
-from gause_bayes.compilation import compiled
-from gause_bayes.dynamics.derivatives import sensitivities
-from gause_bayes.dynamics.schedule import Schedule
-from gause_bayes.dynamics.solver import Solution, record
+from gause_bayes.base.arrays import Floats, Ints
+from gause_bayes.base.compilation import compiled
+from gause_bayes.solver.derivatives import sensitivities
+from gause_bayes.solver.schedule import Schedule
+from gause_bayes.solver.taylor import Solution, record
 
 CONVERGED, OUT_OF_STEPS, AT_AN_EDGE = 0, 1, 2
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gause_bayes.arrays import Floats, finite_array
-from gause_bayes.errors import DataError
+from gause_bayes.base.arrays import Floats, finite_array
+from gause_bayes.base.errors import DataError
 
 DIFFERENCES = ("forward", "backward", "central")
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from gause_bayes.base.errors import some_of
 from gause_bayes.classical import descent
 from gause_bayes.classical.curvature import Errors
 from gause_bayes.classical.objective import Optimum
 from gause_bayes.classical.search import SAME, Search, distinct
-from gause_bayes.errors import some_of
 
 
 def boundary_notes(errors: Errors) -> list[str]:

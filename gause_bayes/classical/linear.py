@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gause_bayes.arrays import Bools, Floats
+from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.classical.linearised import model_terms, ratio_and_error, ratios
+from gause_bayes.model.model import Model
 from gause_bayes.observations.core import Observations
-from gause_bayes.spec.model import Model
-from gause_bayes.spec.scaling import mean_series
-from gause_bayes.spec.timeline import make_timeline
+from gause_bayes.problem.scaling import mean_series
+from gause_bayes.problem.timeline import make_timeline
 
 
 class Line(NamedTuple):
@@ -71,11 +71,11 @@ def first_counts(data: Observations, model: Model) -> tuple[Floats, Floats]:
     timeline = make_timeline(data, model)
     N0, rises = np.zeros(timeline.founders.shape), [[] for _ in model.pulses]  # type: ignore
     for c, i in np.argwhere(timeline.founders):
-        counts = mean_series(data._series[c], i)[1]
+        counts = mean_series(data.series[c], i)[1]
         N0[c, i] = counts[0] or 0.01 * counts[counts > 0].mean()
     for segment, i, k in timeline.pulses:
         c = np.searchsorted(timeline.schedule.first_segment, segment, "right") - 1
-        times, counts = mean_series(data._series[c], i)
+        times, counts = mean_series(data.series[c], i)
         after = int(np.searchsorted(times, model.pulses[k].time))
         rise = counts[min(after, len(counts) - 1)] - (counts[after - 1] if after else 0)
         rises[k].append(max(rise, 0.01 * counts[counts > 0].mean()))

@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from gause_bayes.arrays import Bools, Floats
+from gause_bayes.base.arrays import Bools, Floats
+from gause_bayes.base.checks import check_prob
+from gause_bayes.base.errors import DataError
+from gause_bayes.base.labels import label
 from gause_bayes.classical.objective import compact_columns
-from gause_bayes.dynamics.derivatives import sensitivities
-from gause_bayes.dynamics.solver import record
-from gause_bayes.errors import DataError
+from gause_bayes.fits.fit import Fit
+from gause_bayes.model.kinds import sign_pattern
+from gause_bayes.model.model import Model
 from gause_bayes.observations.core import Observations
-from gause_bayes.results.fit import Fit
-from gause_bayes.results.trajectories import MAX_STEPS, TOLERANCE
-from gause_bayes.spec.checks import check_prob
-from gause_bayes.spec.kinds import sign_pattern
-from gause_bayes.spec.labels import label
-from gause_bayes.spec.model import Model
-from gause_bayes.spec.parameters import Parameters
-from gause_bayes.spec.terms import Term, curve_terms
-from gause_bayes.spec.timeline import make_timeline
+from gause_bayes.prediction.trajectories import MAX_STEPS, TOLERANCE
+from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.rows import Term, curve_terms
+from gause_bayes.problem.timeline import make_timeline
+from gause_bayes.solver.derivatives import sensitivities
+from gause_bayes.solver.taylor import record
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

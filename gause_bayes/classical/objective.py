@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gause_bayes.arrays import Floats, Ints
+from gause_bayes.base.arrays import Floats, Ints
 from gause_bayes.classical import descent
-from gause_bayes.dynamics.schedule import make_schedule
-from gause_bayes.spec.problem import Problem
+from gause_bayes.problem.problem import Problem
+from gause_bayes.solver.schedule import make_schedule
 
 #: ``N0`` and pulses stay within this factor of the species' mean in the culture.
 AMOUNT_RANGE = 0.999e6
@@ -88,7 +88,7 @@ def make_objective(
     whole, bounds = problem.timeline.schedule, culture_rows(problem)
     pieces = [(c, *rows) for c, rows in enumerate(bounds)] if pieces is None else pieces
     n, rates, size = len(problem.scale), problem.rates, len(problem.terms)
-    present = np.array([culture.present for culture in problem.data._series])
+    present = np.array([culture.present for culture in problem.data.series])
     means = np.ones(present.shape)
     for c, (low, high) in enumerate(bounds):
         means[c, present[c]] = np.nanmean(problem.observed[low:high, present[c]], axis=0)

@@ -11,13 +11,13 @@ from functools import partial
 import numpy as np
 from scipy.special import stdtrit
 
-from gause_bayes.arrays import Floats
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.errors import DataError
 from gause_bayes.classical.curvature import Errors
 from gause_bayes.classical.linearised import ratios
 from gause_bayes.classical.objective import FASTEST, Effort, Objective, Optimum
-from gause_bayes.errors import DataError
-from gause_bayes.spec.kinds import FREE
-from gause_bayes.spec.problem import Problem
+from gause_bayes.model.kinds import FREE
+from gause_bayes.problem.problem import Problem
 
 MOST_PROB = 0.999
 MOST_POINTS = 60

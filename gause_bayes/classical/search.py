@@ -7,13 +7,13 @@ going straight downhill, a start may fit a short window that grows, or short pie
 
 import numpy as np
 
-from gause_bayes.arrays import Floats
+from gause_bayes.base.arrays import Floats
 from gause_bayes.classical.aliasing import AliasCheck
 from gause_bayes.classical.descent import AT_AN_EDGE, CONVERGED, OUT_OF_STEPS
 from gause_bayes.classical.objective import Effort, Objective, Optimum, culture_rows, make_objective
 from gause_bayes.classical.starts import filled_series, starting_points, zero_floor
-from gause_bayes.spec.kinds import FREE
-from gause_bayes.spec.problem import Problem
+from gause_bayes.model.kinds import FREE
+from gause_bayes.problem.problem import Problem
 
 STAGE = Effort(1e-5, 1e-3, 25)
 SCOUT = Effort(1e-6, 1e-5, 120)

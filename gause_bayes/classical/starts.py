@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import nnls
 
-from gause_bayes.arrays import Floats
-from gause_bayes.spec.kinds import FREE
-from gause_bayes.spec.problem import Problem
+from gause_bayes.base.arrays import Floats
+from gause_bayes.model.kinds import FREE
+from gause_bayes.problem.problem import Problem
 
 
 def filled_series(problem: Problem) -> list[tuple[Floats, Floats]]:

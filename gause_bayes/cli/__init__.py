@@ -4,8 +4,8 @@ import contextlib
 import sys
 from collections.abc import Sequence
 
+from gause_bayes.base.errors import DataError
 from gause_bayes.cli.process import own_process
-from gause_bayes.errors import DataError
 
 
 def main(argv: Sequence[str] | None = None) -> int:

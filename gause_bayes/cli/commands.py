@@ -5,14 +5,14 @@ import textwrap
 
 import pandas as pd
 
+from gause_bayes.base.errors import DataError
 from gause_bayes.cli.console import OK, Console
 from gause_bayes.cli.documents import data_document, strict
 from gause_bayes.cli.files import csv_text
 from gause_bayes.cli.fitting import compare, fit
 from gause_bayes.cli.sources import read_source
-from gause_bayes.errors import DataError
+from gause_bayes.datasets.loading import catalog
 from gause_bayes.observations.core import ONLY_CULTURE, Observations
-from gause_bayes.observations.datasets import catalog
 
 _MOST_ROWS = 200
 
@@ -37,7 +37,7 @@ def read(arguments: argparse.Namespace, console: Console) -> int:
 
 def _wide_table(data: Observations) -> str:
     rows = [
-        (c.name, t, *row) for c in data._series for t, row in zip(c.times, c.values, strict=True)
+        (c.name, t, *row) for c in data.series for t, row in zip(c.times, c.values, strict=True)
     ]
     shown = rows if len(rows) <= _MOST_ROWS else [*rows[:20], *rows[-20:]]
     cells = [[name, *(f"{v:.12g}".replace("nan", "") for v in row)] for name, *row in shown]

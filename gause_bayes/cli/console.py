@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, TextIO
 
+from gause_bayes.base.errors import DataError, FitWarning
 from gause_bayes.cli.wording import with_flags
-from gause_bayes.errors import DataError, FitWarning
 
 OK, BAD_INPUT, FAILED_CHECKS, INTERRUPTED = 0, 2, 3, 130
 

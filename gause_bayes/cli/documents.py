@@ -12,7 +12,7 @@ from gause_bayes.observations.core import Observations
 
 if TYPE_CHECKING:
     from gause_bayes.cli.answers import Answer
-    from gause_bayes.results.comparison import Comparison
+    from gause_bayes.fits.comparison import Comparison
 
 
 def strict(value: Any) -> Any:
@@ -40,8 +40,8 @@ def data_document(data: Observations) -> dict[str, Any]:
 
 def fit_document(answer: "Answer") -> dict[str, Any]:
     """One fit."""
-    from gause_bayes.results.storage import method_of
-    from gause_bayes.results.stored_inputs import model_record, priors_record
+    from gause_bayes.storage.files import method_of
+    from gause_bayes.storage.inputs import model_record, priors_record
 
     fit = answer.fit
     document = {

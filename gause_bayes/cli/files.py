@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from gause_bayes.base.atomic import atomic_path, writable_folder
+from gause_bayes.base.errors import DataError
 from gause_bayes.cli.answers import Answer
 from gause_bayes.cli.documents import comparison_rows
-from gause_bayes.errors import DataError
-from gause_bayes.results.atomic import atomic_path, writable_folder
 
 if TYPE_CHECKING:
-    from gause_bayes.results.comparison import Comparison
+    from gause_bayes.fits.comparison import Comparison
 
 SAVED_FIT = "fit.nc"
 _TABLES = ("summary.csv", "predictions.csv", "outcomes.csv")

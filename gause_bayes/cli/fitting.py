@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import gause_bayes as gb
+from gause_bayes.base.checks import check_prob, whole
+from gause_bayes.base.errors import DataError, FitWarning
 from gause_bayes.cli import files
 from gause_bayes.cli.answers import Answer, without_warnings
 from gause_bayes.cli.console import BAD_INPUT, FAILED_CHECKS, OK, Console
@@ -18,10 +20,8 @@ from gause_bayes.cli.parser import METHODS, MODEL, READING, SELECTION, SETTINGS
 from gause_bayes.cli.sources import is_saved_fit, read_source
 from gause_bayes.cli.values import given, methods_of, model_of, times_of
 from gause_bayes.cli.wording import flag
-from gause_bayes.errors import DataError, FitWarning
+from gause_bayes.model.model import Model
 from gause_bayes.observations.core import Observations
-from gause_bayes.spec.checks import check_prob, whole
-from gause_bayes.spec.model import Model
 
 #: A script may pass these whatever the method.
 _HARMLESS = ("seed", "cores", "progress")
@@ -206,7 +206,7 @@ def _check_settings(arguments: argparse.Namespace, methods: Sequence[str]) -> No
 def _read(source: str, arguments: argparse.Namespace) -> Observations:
     data = read_source(source, arguments)
     if (times := times_of(getattr(arguments, "times", None))) is not None:
-        from gause_bayes.results.trajectories import output_times
+        from gause_bayes.prediction.trajectories import output_times
 
         output_times(data, times)
     return data

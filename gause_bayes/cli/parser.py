@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from gause_bayes import __version__
+from gause_bayes.base.errors import DataError
 from gause_bayes.cli.console import Console
 from gause_bayes.cli.wording import flag
-from gause_bayes.errors import DataError
-from gause_bayes.spec.model import KINDS, NOISES
+from gause_bayes.model.model import KINDS, NOISES
 
 METHODS = ("regression", "least-squares", "bayes")
 Flags = dict[str, dict[str, Any]]

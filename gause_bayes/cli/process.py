@@ -7,7 +7,7 @@ import signal
 from collections.abc import Iterator
 from typing import Any
 
-from gause_bayes.results.atomic import discard_unfinished
+from gause_bayes.base.atomic import discard_unfinished
 
 
 @contextlib.contextmanager

@@ -7,10 +7,10 @@ import sys
 from collections.abc import Sequence
 
 import gause_bayes as gb
+from gause_bayes.base.errors import DataError
 from gause_bayes.cli.parser import READING
 from gause_bayes.cli.values import given
-from gause_bayes.errors import DataError
-from gause_bayes.observations import datasets
+from gause_bayes.datasets import loading as datasets
 from gause_bayes.observations.core import Observations
 
 

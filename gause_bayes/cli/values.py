@@ -7,10 +7,10 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from gause_bayes.base.errors import DataError
 from gause_bayes.cli.parser import METHODS, MODEL
-from gause_bayes.errors import DataError
-from gause_bayes.spec.model import Model, Pulse
-from gause_bayes.spec.prior import Prior
+from gause_bayes.model.model import Model, Pulse
+from gause_bayes.model.prior import Prior
 
 _SIGNS = {"+": 1, "+1": 1, "1": 1, "-": -1, "-1": -1, "0": 0, "free": "free"}
 _MOST_TIMES = 100_000

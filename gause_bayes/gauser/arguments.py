@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gause_bayes.arrays import Floats
-from gause_bayes.errors import DataError
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.errors import DataError
 
 
 def numbers(values: Any, name: str) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import ODEintWarning, odeint
 
-from gause_bayes.arrays import Floats
+from gause_bayes.base.arrays import Floats
 from gause_bayes.gauser.arguments import numbers, vector
 
 Slope = Callable[[float, Floats], Any]

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gause_bayes.arrays import Floats
-from gause_bayes.errors import DataError
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.errors import DataError
 from gause_bayes.gauser.arguments import columns
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gause_bayes.arrays import Floats
-from gause_bayes.errors import DataError
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.errors import DataError
 from gause_bayes.gauser.arguments import numbers, vector
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gause_bayes.arrays import Floats
-from gause_bayes.errors import DataError
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.errors import DataError
 from gause_bayes.gauser import arguments
 from gause_bayes.gauser.equations import log_slope, lv_interaction_log, solve, trajectory
 

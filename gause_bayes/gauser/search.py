@@ -11,7 +11,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from gause_bayes.arrays import Floats
+from gause_bayes.base.arrays import Floats
 
 CONVERGED, OUT_OF_EVALUATIONS, DEGENERATE = 0, 1, 10
 _MOST_EVALUATIONS = 500

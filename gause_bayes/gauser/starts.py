@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gause_bayes.arrays import Floats
-from gause_bayes.errors import DataError, FitWarning
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.errors import DataError, FitWarning
 from gause_bayes.gauser.arguments import numbers, vector
 from gause_bayes.gauser.lags import get_lag, percap_growth
 

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from gause_bayes.arrays import Floats
-from gause_bayes.errors import DataError, FitWarning
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.errors import DataError, FitWarning
 from gause_bayes.gauser import arguments, search, starts
 from gause_bayes.gauser.equations import trajectory
 from gause_bayes.gauser.objective import Objective, observed_means

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gause_bayes.arrays import Floats, Ints, finite_array
-from gause_bayes.dynamics.community import BySpecies, Community, by_species
-from gause_bayes.errors import DataError
+from gause_bayes.base.arrays import Floats, Ints, finite_array
+from gause_bayes.base.errors import DataError
+from gause_bayes.ecology.community import BySpecies, Community, by_species
 
 Seed = int | np.random.Generator | None
 #: The kernels hold counts as floats, which are exact well beyond this.

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gause_bayes.arrays import Floats, Ints
-from gause_bayes.dynamics.community import BySpecies, Community
-from gause_bayes.errors import DataError
+from gause_bayes.base.arrays import Floats, Ints
+from gause_bayes.base.errors import DataError
+from gause_bayes.ecology.community import BySpecies, Community
 from gause_bayes.individuals import arguments, kernels
 from gause_bayes.individuals.arguments import Seed
 from gause_bayes.individuals.rates import BirthDeath, as_rates, kernel_rates

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from gause_bayes.arrays import Floats, finite_array
-from gause_bayes.dynamics.community import Community
-from gause_bayes.errors import DataError
+from gause_bayes.base.arrays import Floats, finite_array
+from gause_bayes.base.errors import DataError
+from gause_bayes.ecology.community import Community
 from gause_bayes.individuals import arguments
 
 if TYPE_CHECKING:

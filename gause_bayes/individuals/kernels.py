@@ -6,8 +6,8 @@ individual's rates are ``base + x @ effects``, with ``base (2 n,)`` and ``effect
 
 import numpy as np
 
-from gause_bayes.arrays import Floats, Ints
-from gause_bayes.compilation import compiled
+from gause_bayes.base.arrays import Floats, Ints
+from gause_bayes.base.compilation import compiled
 
 #: The discrete chains advance this many runs side by side. Each step of a run waits for the one
 #: before, but a step of many runs is one loop that the processor can vectorise.

@@ -6,9 +6,9 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gause_bayes.arrays import Floats, Ints, finite_array
-from gause_bayes.dynamics.community import BySpecies, Community, by_species
-from gause_bayes.errors import DataError
+from gause_bayes.base.arrays import Floats, Ints, finite_array
+from gause_bayes.base.errors import DataError
+from gause_bayes.ecology.community import BySpecies, Community, by_species
 from gause_bayes.individuals import arguments, niches
 from gause_bayes.individuals.arguments import Seed
 from gause_bayes.individuals.chains import run_chains

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gause_bayes.arrays import Floats
-from gause_bayes.dynamics.community import Community
-from gause_bayes.errors import DataError
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.errors import DataError
+from gause_bayes.ecology.community import Community
 
 #: How closely, relative to its largest r and a, MESS must match a community to express it.
 MATCH = 1e-6

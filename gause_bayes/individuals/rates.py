@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gause_bayes.arrays import Bools, Floats, finite_array
-from gause_bayes.dynamics.community import BySpecies, Community, by_species
-from gause_bayes.errors import DataError
+from gause_bayes.base.arrays import Bools, Floats, finite_array
+from gause_bayes.base.errors import DataError
+from gause_bayes.ecology.community import BySpecies, Community, by_species
 from gause_bayes.individuals.arguments import a_community, factors
 
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gause_bayes.arrays import Bools, Floats
-from gause_bayes.dynamics.community import BySpecies, Community, by_species
-from gause_bayes.errors import DataError, FitWarning
+from gause_bayes.base.arrays import Bools, Floats
+from gause_bayes.base.errors import DataError, FitWarning
+from gause_bayes.ecology.community import BySpecies, Community, by_species
 from gause_bayes.individuals import arguments
 from gause_bayes.individuals.arguments import Seed
 from gause_bayes.individuals.continuous import simulate
@@ -18,7 +18,7 @@ from gause_bayes.individuals.rates import split
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from gause_bayes.results.fit import Fit
+    from gause_bayes.fits.fit import Fit
 
 #: If this many runs at the beginning are all cut short, the rest would only waste time.
 _TRIAL_RUNS = 10
@@ -52,7 +52,7 @@ class Extinction:
         ``mcse``, and ``unknown`` the share cut short while it lived. ``time`` is the median time
         of the extinctions that happened, and ``lower, upper`` their central interval.
         """
-        from gause_bayes.spec.checks import check_prob
+        from gause_bayes.base.checks import check_prob
 
         tail, rows = (1 - check_prob(prob)) / 2, []
         for times in self.times.T:
@@ -172,7 +172,7 @@ def _inputs(
         start = by_species(N0, source.species, "N0")
         return source.species, source.r[None], source.A[None], start[None], [chance]
 
-    from gause_bayes.results.fit import Fit
+    from gause_bayes.fits.fit import Fit
 
     if not isinstance(source, Fit):
         raise DataError(f"source must be a fit or a gb.Community, not a {type(source).__name__}.")

@@ -7,10 +7,10 @@ from collections.abc import Callable, Hashable, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from typing import Any
 
-from gause_bayes.errors import DataError
+from gause_bayes.base.errors import DataError
+from gause_bayes.fits.fit import Fit
 from gause_bayes.many.jobs import Job, describe_failure, run_job
 from gause_bayes.many.processes import LocalProcesses, WorkerLost
-from gause_bayes.results.fit import Fit
 
 Collector = Callable[[Hashable, Fit | str], None]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from gause_bayes.spec.checks import check_prob
+from gause_bayes.base.checks import check_prob
 
 _MOST_LINES = 20
 

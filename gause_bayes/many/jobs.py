@@ -11,11 +11,11 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 import gause_bayes
-from gause_bayes.errors import DataError, FitWarning
+from gause_bayes.base.errors import DataError, FitWarning
+from gause_bayes.fits.fit import Fit
+from gause_bayes.model.model import Model
 from gause_bayes.observations.core import Observations
-from gause_bayes.results.fit import Fit
-from gause_bayes.results.stored_inputs import model_record
-from gause_bayes.spec.model import Model
+from gause_bayes.storage.inputs import model_record
 
 METHODS = ("bayes", "least_squares", "regression")
 
@@ -66,7 +66,7 @@ def request_digest(job: Job) -> str:
     settings = {k: v for k, v in sorted(job.settings.items()) if k not in ("cores", "progress")}
     about = [gause_bayes.__version__, job.method, settings, model_record(job.model)]
     about += [data.species, data.cultures, data.time_name]
-    counts = [(culture.times.tolist(), culture.values.tolist()) for culture in data._series]
+    counts = [(culture.times.tolist(), culture.values.tolist()) for culture in data.series]
     text = json.dumps([about, counts], default=lambda v: v.item() if hasattr(v, "item") else str(v))
     return hashlib.sha256(text.encode()).hexdigest()
 

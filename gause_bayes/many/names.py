@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from gause_bayes.errors import DataError
+from gause_bayes.base.errors import DataError
 from gause_bayes.observations.core import Observations
 
 _PLAIN = re.compile(r"\w([\w .-]{0,48}\w)?")

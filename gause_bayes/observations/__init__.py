@@ -1,1 +1,1 @@
-"""Files and frames become validated ``Observations``; the data sets."""
+"""Validated, read-only counts."""

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gause_bayes.arrays import Bools, Floats
-from gause_bayes.errors import DataError, some_of
+from gause_bayes.base.arrays import Bools, Floats
+from gause_bayes.base.errors import DataError, some_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,25 +65,25 @@ class Observations:
     """
 
     species: tuple[str, ...]
-    _series: tuple[Culture, ...]
+    series: tuple[Culture, ...]
     time_name: str = "time"
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if not self.species or not self._series:
+        if not self.species or not self.series:
             raise DataError("There are no counts above zero. Check the columns that were chosen.")
         for what, names in (("species", self.species), ("cultures", self.cultures)):
             if len(set(names)) < len(names):
                 raise DataError(f"Two {what} share a name in {list(names)}. Rename one.")
-        for culture in self._series:
+        for culture in self.series:
             self._check(culture)
-        seen = np.any([culture.present for culture in self._series], axis=0)
+        seen = np.any([culture.present for culture in self.series], axis=0)
         if not seen.all():
             name = self.species[int(np.argmin(seen))]
             raise DataError(f"{name!r} is blank or zero everywhere. Leave it out with species=.")
 
     def _check(self, culture: Culture) -> None:
-        where = f" in culture {culture.name!r}" if len(self._series) > 1 else ""
+        where = f" in culture {culture.name!r}" if len(self.series) > 1 else ""
         if not len(culture.times):
             raise DataError(f"There are no counts above zero{where}. Remove those rows.")
         if not np.isfinite(culture.times).all():
@@ -100,7 +100,7 @@ class Observations:
     @property
     def cultures(self) -> tuple[str, ...]:
         """The names of the cultures."""
-        return tuple(culture.name for culture in self._series)
+        return tuple(culture.name for culture in self.series)
 
     def select(
         self,
@@ -109,24 +109,24 @@ class Observations:
     ) -> "Observations":
         """Keep these cultures and species, in the order given. What is left empty is dropped."""
         columns = _positions(species, self.species, "species")
-        chosen = [self._series[c] for c in _positions(cultures, self.cultures, "culture")]
+        chosen = [self.series[c] for c in _positions(cultures, self.cultures, "culture")]
         columns = [i for i in columns if any(culture.present[i] for culture in chosen)]
         series = [Culture(c.name, c.times, c.values[:, columns]) for c in chosen]
         return replace(
             self,
             species=tuple(self.species[i] for i in columns),
-            _series=tuple(culture for culture in series if len(culture.times)),
+            series=tuple(culture for culture in series if len(culture.times)),
         )
 
     def to_frame(self) -> pd.DataFrame:
         """A long table, ``culture, time, species, abundance``, with one row for each count."""
-        sizes = [len(culture.times) for culture in self._series]
-        values = np.concatenate([culture.values for culture in self._series])
+        sizes = [len(culture.times) for culture in self.series]
+        values = np.concatenate([culture.values for culture in self.series])
         rows, columns = np.nonzero(~np.isnan(values))
         return pd.DataFrame(
             {
                 "culture": np.repeat(np.array(self.cultures, dtype=object), sizes)[rows],
-                "time": np.concatenate([culture.times for culture in self._series])[rows],
+                "time": np.concatenate([culture.times for culture in self.series])[rows],
                 "species": np.array(self.species, dtype=object)[columns],
                 "abundance": values[rows, columns],
             }
@@ -142,7 +142,7 @@ class Observations:
         frame = self.to_frame()
         lines = [
             f"Observations: {len(frame)} counts of {len(self.species)} species in "
-            f"{len(self._series)} culture{'s' * (len(self._series) > 1)}",
+            f"{len(self.series)} culture{'s' * (len(self.series) > 1)}",
             f"  species:  {some_of(self.species, 12)}",
             f"  time:     {self.time_name}, {frame.time.min():.10g} to {frame.time.max():.10g}",
         ]

@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gause_bayes.errors import DataError
+from gause_bayes.base.errors import DataError
 
 _INCHES, _DPI = (9.6, 3.7), 110
 

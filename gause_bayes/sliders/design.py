@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from gause_bayes.dynamics.community import BySpecies, Community
-from gause_bayes.errors import DataError, FitWarning
-from gause_bayes.simulation.design import simulate
+from gause_bayes.base.checks import whole
+from gause_bayes.base.errors import DataError, FitWarning
+from gause_bayes.base.labels import label
+from gause_bayes.ecology.community import BySpecies, Community
+from gause_bayes.model.model import Model
+from gause_bayes.prediction.simulation import simulate
 from gause_bayes.sliders.board import Board
 from gause_bayes.sliders.scenes import community_scene
-from gause_bayes.spec.checks import whole
-from gause_bayes.spec.labels import label
-from gause_bayes.spec.model import Model
 from gause_bayes.views import moving
 
 
@@ -40,8 +40,8 @@ def intervals(community: Community, N0: BySpecies, until: float, *, seed: int | 
     --------
     >>> gb.sliders.intervals(gb.Community.from_capacities(0.5, 660), [10], 18)  # doctest: +SKIP
     """
-    from gause_bayes.bayes.estimate import fit_bayes
-    from gause_bayes.classical.least_squares import fit_least_squares
+    from gause_bayes.fits.bayes import fit_bayes
+    from gause_bayes.fits.least_squares import fit_least_squares
 
     if not isinstance(community, Community):
         raise DataError("community must be a gb.Community, such as a fit's .community.")

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from gause_bayes.arrays import Floats
-from gause_bayes.dynamics.community import BySpecies, Community
-from gause_bayes.errors import DataError
-from gause_bayes.results.fit import Fit
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.errors import DataError
+from gause_bayes.base.labels import label
+from gause_bayes.ecology.community import BySpecies, Community
+from gause_bayes.fits.fit import Fit
 from gause_bayes.sliders.board import Board
 from gause_bayes.sliders.scenes import Scene, community_scene, fit_scenes
-from gause_bayes.spec.labels import label
 from gause_bayes.views import moving
 
 _MOST_SPECIES = 5

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gause_bayes.arrays import Floats
-from gause_bayes.dynamics.community import BySpecies, Community, by_species
-from gause_bayes.errors import DataError
-from gause_bayes.results.fit import Fit
-from gause_bayes.results.trajectories import drawing_times, trajectories
-from gause_bayes.spec.checks import number, positive
-from gause_bayes.spec.parameters import Parameters
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.checks import number, positive
+from gause_bayes.base.errors import DataError
+from gause_bayes.ecology.community import BySpecies, Community, by_species
+from gause_bayes.fits.fit import Fit
+from gause_bayes.prediction.trajectories import drawing_times, trajectories
+from gause_bayes.problem.parameters import Parameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ def fit_scenes(fit: Fit, until: float | None) -> list[Scene]:
     grids = drawing_times(data, fit.model, None if until is None else number(until, "until"))
 
     def scene(c: int) -> Scene:
-        culture = data._series[c]
+        culture = data.series[c]
         grid = np.union1d(grids[c], culture.times)
         times = [grid if k == c else grid[:0] for k in range(len(grids))]
 

@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from gause_bayes.arrays import Floats
+from gause_bayes.base.arrays import Floats
 from gause_bayes.observations.core import Observations
-from gause_bayes.results.trajectories import trajectories
+from gause_bayes.prediction.trajectories import trajectories
 from gause_bayes.views import framing, style
 
 if TYPE_CHECKING:
-    from gause_bayes.results.comparison import Comparison
+    from gause_bayes.fits.comparison import Comparison
 
 _MOST_PARAMETERS, _MOST_CULTURES = 24, 6
 # Colours belong to species, so fits differ by marker and dashes.
@@ -146,7 +146,7 @@ def _overlay(
     ax: Axes, comparison: "Comparison", data: Observations, name: str, species: list[str]
 ) -> None:
     """One culture's counts and every fit's curves, in the units of the counts."""
-    counted = data._series[data.cultures.index(name)]
+    counted = data.series[data.cultures.index(name)]
     for j in np.flatnonzero(counted.present):
         i = species.index(data.species[j])
         points = counted.times, counted.values[:, j], style.marker(i)
@@ -155,9 +155,9 @@ def _overlay(
     for k, fit in enumerate(comparison.fits.values()):
         if name not in fit.data.cultures:
             continue
-        own = fit.data._series[fit.data.cultures.index(name)]
+        own = fit.data.series[fit.data.cultures.index(name)]
         grid = np.linspace(own.times[0], own.times[-1], min(max(300, 4 * len(own.times)), 3000))
-        times = [grid if culture is own else grid[:0] for culture in fit.data._series]
+        times = [grid if culture is own else grid[:0] for culture in fit.data.series]
         curves = trajectories(fit.data, fit.model, fit._estimate, times)[0]
         curves *= fit.model.sampled_fraction
         for j in np.flatnonzero(own.present):

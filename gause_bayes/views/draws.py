@@ -11,13 +11,13 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy.ndimage import gaussian_filter1d
 
-from gause_bayes.arrays import Floats
-from gause_bayes.spec.parameters import Parameters
-from gause_bayes.spec.terms import labelled_values
+from gause_bayes.base.arrays import Floats
+from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.rows import labelled_values
 from gause_bayes.views import framing, style
 
 if TYPE_CHECKING:
-    from gause_bayes.bayes.fit import BayesFit
+    from gause_bayes.fits.posterior import BayesFit
 
 _MOST = 16
 

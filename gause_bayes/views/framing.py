@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from gause_bayes.errors import DataError
-from gause_bayes.spec.labels import find_label
+from gause_bayes.base.errors import DataError
+from gause_bayes.base.labels import find_label
 from gause_bayes.views import style
 
 #: No species has these colours.

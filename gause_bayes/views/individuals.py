@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from gause_bayes.arrays import Floats
-from gause_bayes.dynamics.community import Community
+from gause_bayes.base.arrays import Floats
+from gause_bayes.ecology.community import Community
 from gause_bayes.views import style
 
 MOST_RUNS = 30

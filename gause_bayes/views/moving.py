@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from gause_bayes.arrays import Floats
-from gause_bayes.dynamics.community import Community
+from gause_bayes.base.arrays import Floats
+from gause_bayes.ecology.community import Community
 from gause_bayes.observations.core import Observations
 from gause_bayes.views import phase, style
 from gause_bayes.views.trajectories import _SCALE_GAP

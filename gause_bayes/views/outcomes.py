@@ -9,17 +9,17 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from gause_bayes.arrays import Floats
-from gause_bayes.dynamics.outcomes import COEXISTENCE, PRIORITY, long_run
-from gause_bayes.errors import DataError
-from gause_bayes.spec.checks import check_prob
-from gause_bayes.spec.labels import label
-from gause_bayes.spec.scaling import all_counts
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.checks import check_prob
+from gause_bayes.base.errors import DataError
+from gause_bayes.base.labels import label
+from gause_bayes.ecology.outcomes import COEXISTENCE, PRIORITY, long_run
+from gause_bayes.problem.scaling import all_counts
 from gause_bayes.views import style
 from gause_bayes.views.phase import choose_pair, pair_title
 
 if TYPE_CHECKING:
-    from gause_bayes.bayes.fit import BayesFit
+    from gause_bayes.fits.posterior import BayesFit
 
 
 def plot_outcomes(fit: "BayesFit", species: Sequence[str] | None, ax: Any) -> Figure:

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gause_bayes.errors import DataError
+from gause_bayes.base.errors import DataError
 from gause_bayes.views import framing, style
 
 if TYPE_CHECKING:
-    from gause_bayes.bayes.fit import BayesFit
+    from gause_bayes.fits.posterior import BayesFit
 
 _DEFAULT, _MOST, _POINTS = 6, 12, 2000
 

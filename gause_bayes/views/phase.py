@@ -9,14 +9,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from gause_bayes.arrays import Floats
-from gause_bayes.dynamics import equilibria
-from gause_bayes.dynamics.community import Community
-from gause_bayes.dynamics.outcomes import evenly
-from gause_bayes.errors import DataError
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.errors import DataError
+from gause_bayes.ecology import equilibria
+from gause_bayes.ecology.community import Community
+from gause_bayes.ecology.outcomes import evenly
+from gause_bayes.fits.fit import Fit
 from gause_bayes.observations.core import _positions
-from gause_bayes.results.fit import Fit
-from gause_bayes.results.trajectories import drawing_times, trajectories
+from gause_bayes.prediction.trajectories import drawing_times, trajectories
 from gause_bayes.views import style
 
 _MOST_DRAWS, _MOST_PATHS = 80, 25
@@ -95,7 +95,7 @@ def plot_phase(
 def _cultures(fit: Fit, pair: list[int]) -> tuple[list[Floats], list[Floats]]:
     """For each culture of the pair alone: its counts, and its paths with the estimate's first."""
     data, grids = fit.data, drawing_times(fit.data, fit.model, None)
-    own = [c for c, x in enumerate(data._series) if set(np.flatnonzero(x.present)) == set(pair)]
+    own = [c for c, x in enumerate(data.series) if set(np.flatnonzero(x.present)) == set(pair)]
     if not own:
         return [], []
     times = [grid if c in own else grid[:0] for c, grid in enumerate(grids)]
@@ -105,7 +105,7 @@ def _cultures(fit: Fit, pair: list[int]) -> tuple[list[Floats], list[Floats]]:
         # The path of the median parameters need not lie among the paths of the draws.
         faint = some[evenly(len(some), max(1, _MOST_PATHS // len(own)))]
         paths = np.concatenate([np.median(some, axis=0)[None], faint])
-    counts = [data._series[c].values[:, pair] / fit.model.sampled_fraction for c in own]
+    counts = [data.series[c].values[:, pair] / fit.model.sampled_fraction for c in own]
     return counts, np.split(paths[..., pair], np.cumsum([len(grids[c]) for c in own])[:-1], axis=1)
 
 

@@ -9,15 +9,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from gause_bayes.arrays import Floats
-from gause_bayes.errors import DataError
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.checks import check_prob
+from gause_bayes.base.errors import DataError
+from gause_bayes.model.model import Model
+from gause_bayes.model.noise import draw_counts
 from gause_bayes.observations.core import Culture, Observations
-from gause_bayes.results.trajectories import trajectories
-from gause_bayes.spec.checks import check_prob
-from gause_bayes.spec.model import Model
-from gause_bayes.spec.noise import draw_counts
-from gause_bayes.spec.parameters import Parameters
-from gause_bayes.spec.scaling import detection_limits
+from gause_bayes.prediction.trajectories import trajectories
+from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.scaling import detection_limits
 from gause_bayes.views import framing, style
 
 _MOST_CULTURES, _GRID, _SAMPLE_CURVES = 12, 150, 24
@@ -94,13 +94,13 @@ def plot_posterior_counts(
 def _cultures(data: Observations, wanted: str | Sequence[str] | None) -> tuple[list[Culture], str]:
     """The cultures to draw, and a remark if the default leaves some out."""
     if wanted is None:
-        total = len(data._series)
+        total = len(data.series)
         rest = f" The first {_MOST_CULTURES} of {total} cultures are shown."
-        return list(data._series[:_MOST_CULTURES]), rest * (total > _MOST_CULTURES)
+        return list(data.series[:_MOST_CULTURES]), rest * (total > _MOST_CULTURES)
     names = list(dict.fromkeys(map(str, np.atleast_1d(np.array(wanted, dtype=object)))))
     if not names:
         raise DataError("cultures is empty. Give names of cultures, or leave it out.")
-    return [data._series[data.cultures.index(n)] for n in data.select(names).cultures], ""
+    return [data.series[data.cultures.index(n)] for n in data.select(names).cultures], ""
 
 
 def _predictions(
@@ -117,7 +117,7 @@ def _predictions(
         jumps = np.array([p.time for p in model.pulses if first < p.time <= last])
         grid = np.linspace(first, last, _GRID)
         times = np.unique([*grid, *culture.times, *jumps, *np.nextafter(jumps, first)])
-        wanted = [times if other is culture else times[:0] for other in data._series]
+        wanted = [times if other is culture else times[:0] for other in data.series]
         curves = trajectories(data, model, draws, wanted, rng) * model.sampled_fraction
         # Each draw keeps its error through time, so that the band's edges are smooth.
         with np.errstate(divide="ignore"):

@@ -7,15 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import stdtrit
 
-from gause_bayes.arrays import Floats
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.checks import check_prob
+from gause_bayes.base.labels import label
 from gause_bayes.classical.linearised import LinearisedFit, model_terms
-from gause_bayes.spec.checks import check_prob
-from gause_bayes.spec.labels import label
 from gause_bayes.views import style
 
 if TYPE_CHECKING:
-    from gause_bayes.classical.gause import GauseFit
-    from gause_bayes.classical.regression import RegressionFit
+    from gause_bayes.fits.gause import GauseFit
+    from gause_bayes.fits.regression import RegressionFit
 
 _MOST_SPECIES = 4
 
@@ -56,7 +56,7 @@ def plot_gause(fit: "GauseFit", prob: float = 0.95, ax: Any = None) -> Figure:
     names, frame, prob = fit.data.species, fit.by_time, check_prob(prob)
     staged, n = fit.model.kind != "logistic", len(names)
     figure, axes = style.panels(n * (1 + staged), ax, size=(4.2, 3.2))
-    alone = [culture.name for culture in fit.data._series if culture.present.sum() == 1]
+    alone = [culture.name for culture in fit.data.series if culture.present.sum() == 1]
     for i, name in enumerate(names):
         own = frame[frame.species == name]
         points = own[own.culture.isin(alone) & (own.abundance > 0)]

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy import special
 
-from gause_bayes.arrays import Floats
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.checks import check_prob
 from gause_bayes.observations.core import Observations
-from gause_bayes.spec.checks import check_prob
 from gause_bayes.views import framing, style
 
 #: With more series than this, lines between the residuals would hide them.

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gause_bayes.errors import DataError
+from gause_bayes.base.errors import DataError
 
 # Okabe and Ito's palette, then colours from Paul Tol's muted one: safe for colour-blind readers.
 COLOURS = (

@@ -12,17 +12,17 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
-from gause_bayes.arrays import Floats
-from gause_bayes.dynamics.outcomes import evenly
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.checks import check_prob
+from gause_bayes.ecology.outcomes import evenly
+from gause_bayes.model.model import Model
 from gause_bayes.observations.core import ONLY_CULTURE, Culture, Observations
-from gause_bayes.results.trajectories import Bands, drawing_times
-from gause_bayes.spec.checks import check_prob
-from gause_bayes.spec.model import Model
+from gause_bayes.prediction.trajectories import Bands, drawing_times
 from gause_bayes.views import style
 
 if TYPE_CHECKING:
-    from gause_bayes.bayes.forecasts import Forecast
-    from gause_bayes.results.fit import Fit
+    from gause_bayes.fits.fit import Fit
+    from gause_bayes.prediction.forecasts import Forecast
 
 _MOST_PANELS = 80
 #: A figure of many curves uses fewer draws: the eye cannot tell.
@@ -55,11 +55,11 @@ def plot_forecast(
     data, model = forecast.data, forecast.model
     if data is not fit.data:
         # A new culture has no counts. Only its start is marked.
-        (new,) = data._series
+        (new,) = data.series
         start = Culture("new culture", new.times[:1], new.values[:1])
-        data = replace(data, _series=(start,))
+        data = replace(data, series=(start,))
     grid = drawing_times(data, model, times)
-    size = sum(len(own) * c.present.sum() for own, c in zip(grid, data._series, strict=True))
+    size = sum(len(own) * c.present.sum() for own, c in zip(grid, data.series, strict=True))
     some = evenly(len(forecast.draws), max(_FEWEST_DRAWS, _MOST_VALUES // size))
     forecast = replace(forecast, draws=forecast.draws.take(some))
     bands = forecast.bands(grid, prob, counts=True)
@@ -76,7 +76,7 @@ def draw_cultures(
     colours: Sequence[int] | None = None,
 ) -> Figure:
     """Draw on the scale of the counts. ``colours`` are the species' places in the palette."""
-    cultures = data._series[: _MOST_PANELS if ax is None else None]
+    cultures = data.series[: _MOST_PANELS if ax is None else None]
     count, colours = len(cultures), range(len(data.species)) if colours is None else colours
     small = count > 9
     columns = math.ceil(math.sqrt(count)) if small else 3
@@ -212,7 +212,7 @@ def _keys(
         for i, name in zip(colours, data.species, strict=True)
     ]
     grey: dict[str, Any] = {"color": style.GREY, "linestyle": "none"}
-    if log and any((culture.values == 0).any() for culture in data._series):
+    if log and any((culture.values == 0).any() for culture in data.series):
         keys.append(Line2D([], [], marker="o", mfc="white", label="zero", **grey))
     if model.pulses:
         keys.append(Line2D([], [], marker=7, label="pulse", **grey))

@@ -8,7 +8,7 @@ import pytest
 
 import gause_bayes as gb
 from gause_bayes.classical import search
-from gause_bayes.spec.parameters import Parameters
+from gause_bayes.problem.parameters import Parameters
 
 doubtful = pytest.mark.filterwarnings("ignore::gause_bayes.FitWarning")
 

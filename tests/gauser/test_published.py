@@ -13,7 +13,7 @@ from gause_bayes import gauser
 
 pytestmark = [
     pytest.mark.usefixtures("shared"),
-    pytest.mark.filterwarnings("ignore::gause_bayes.errors.FitWarning"),
+    pytest.mark.filterwarnings("ignore::gause_bayes.base.errors.FitWarning"),
 ]
 
 

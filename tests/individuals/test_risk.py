@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import gause_bayes as gb
+from gause_bayes.fits.fit import Fit
 from gause_bayes.individuals import extinction
-from gause_bayes.results.fit import Fit
-from gause_bayes.spec.model import Model
-from gause_bayes.spec.parameters import Parameters
+from gause_bayes.model.model import Model
+from gause_bayes.problem.parameters import Parameters
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import gause_bayes as gb
-from gause_bayes.spec.prior_draws import draw_prior
-from gause_bayes.spec.priors_in_force import priors_in_force
-from gause_bayes.spec.problem import make_problem
+from gause_bayes.problem.prior_draws import draw_prior
+from gause_bayes.problem.priors import priors_in_force
+from gause_bayes.problem.problem import make_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::gause_bayes.FitWarning")
 

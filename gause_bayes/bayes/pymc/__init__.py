@@ -1,0 +1,1 @@
+"""The same posterior in PyMC. Nothing else imports PyMC or PyTensor."""

@@ -1,0 +1,1 @@
+"""The posterior's optima, and coordinates fitted to them."""

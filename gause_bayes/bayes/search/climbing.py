@@ -1,0 +1,75 @@
+"""Local ascent of a log density, and its curvature."""
+
+import contextlib
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg, optimize
+
+from gause_bayes.base.arrays import Floats
+
+#: A log density and its gradient.
+Surface = Callable[[Floats], tuple[float, Floats]]
+
+#: A point is a summit if a Newton step promises less than this much log density.
+SETTLED = 0.25
+_MOST_ROUNDS = 8
+_REJECTED = 1e30
+
+
+def climb(surface: Surface, free: Floats, steps: int) -> tuple[float, Floats]:
+    """The height and the point that L-BFGS reaches."""
+    start = surface(free)[0]
+
+    def cost(at: Floats) -> tuple[float, Floats]:
+        value, gradient = surface(at)
+        if not value > start - _REJECTED:
+            return abs(start) + 1e3 - start, np.zeros(len(at))
+        return -value, -gradient
+
+    found, value, _ = optimize.fmin_l_bfgs_b(cost, free, m=25, factr=1e8, pgtol=1e-3, maxiter=steps)
+    return -value, found
+
+
+def summit(surface: Surface, free: Floats, precision: Floats) -> tuple[Floats, Floats] | None:
+    """Finish a climb, in coordinates whitened by the curvature: the summit and its precision.
+
+    With hundreds of parameters, L-BFGS alone stops well short. None means that the ground kept
+    rising into ever narrower ridges, which hold little of the posterior.
+    """
+    for done in range(_MOST_ROUNDS + 1):
+        root = linalg.cholesky(precision)
+        whitened = _whitened(surface, free, root)
+        origin = np.zeros(len(free))
+        if np.sum(whitened(origin)[1] ** 2) / 2 < SETTLED:
+            return free, precision
+        if done < _MOST_ROUNDS:
+            free = free + linalg.solve_triangular(root, climb(whitened, origin, 100)[1])
+            precision = precision_at(surface, free)
+    return None
+
+
+def _whitened(surface: Surface, origin: Floats, root: Floats) -> Surface:
+    axes = linalg.solve_triangular(root, np.eye(len(origin)))
+
+    def whitened(u: Floats) -> tuple[float, Floats]:
+        value, gradient = surface(origin + axes @ u)
+        return value, gradient @ axes if value > -np.inf else gradient
+
+    return whitened
+
+
+def precision_at(surface: Surface, free: Floats) -> Floats:
+    """The negative Hessian by differences of the gradient, made positive definite."""
+    steps = 1e-5 * np.eye(len(free))
+    with np.errstate(invalid="ignore"):
+        rows = []
+        for step in steps:
+            (left, before), (right, after) = surface(free - step), surface(free + step)
+            rows.append((before - after) / 2e-5 if np.isfinite(left + right) else step * 1e7)
+    precision = (np.array(rows) + np.array(rows).T) / 2
+    with contextlib.suppress(np.linalg.LinAlgError):
+        np.linalg.cholesky(precision - 0.02 * np.eye(len(free)))
+        return precision
+    values, vectors = np.linalg.eigh(precision)
+    return np.asarray(vectors * np.maximum(np.abs(values), 0.1) @ vectors.T)

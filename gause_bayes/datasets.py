@@ -1,5 +1,0 @@
-"""Example data sets, by name: four built in, and the 42 of gauseR."""
-
-from gause_bayes.observations.datasets import catalog, load, table
-
-__all__ = ["catalog", "load", "table"]

@@ -1,1 +1,0 @@
-"""The equations: communities, the compiled solver and long-run outcomes."""

@@ -1,0 +1,1 @@
+"""What the equations imply at given rates: communities, equilibria and long-run outcomes."""

@@ -1,0 +1,124 @@
+"""Who persists in the long run, for a stack of draws: ``r (draws, n)``, ``A (draws, n, n)``."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gause_bayes.base.arrays import Bools, Floats, Ints
+from gause_bayes.ecology.proofs import Ends, globally_stable, one_species, two_species
+
+COEXISTENCE, PRIORITY, UNBOUNDED = "coexistence", "priority effect", "unbounded"
+EXTINCTION, UNDETERMINED = "extinction", "undetermined"
+
+
+@dataclass(frozen=True, eq=False)
+class LongRun:
+    """The ends of each draw, and their probabilities. Made by :func:`long_run`."""
+
+    species: tuple[str, ...]
+    ends: Ends
+    #: (draws,), summing to 1: 0 for a draw that was not examined, which others stand for.
+    weight: Floats
+
+    @property
+    def examined(self) -> int:
+        """How many draws the probabilities rest on."""
+        return int(np.count_nonzero(self.weight))
+
+    @property
+    def depends_on_start(self) -> Bools:
+        """Whether each draw has more than one end."""
+        return np.asarray(self._states + self.ends.escapes > 1)
+
+    @property
+    def _states(self) -> Ints:
+        return np.bincount(self.ends.draw, minlength=len(self.weight))
+
+    def _codes(self) -> tuple[list[str], Ints]:
+        """The names of the outcomes, and each draw's position among them."""
+        n, ends = len(self.species), self.ends
+        single = (~self.depends_on_start & ~ends.unsure)[ends.draw]
+        members = ends.members[single]
+        size = members.sum(axis=1)
+        some = (size > 1) & (size < n)
+        sets, which = np.unique(~members[some], axis=0, return_inverse=True)
+        names = [COEXISTENCE] * (n > 1) + [f"only {name}" for name in self.species]
+        code = np.where(size == 1, members.argmax(axis=1) + (n > 1), 0)
+        code[some] = len(names) + which.ravel()
+        names += ["only " + ", ".join(np.array(self.species)[~absent]) for absent in sets]
+        last = len(names)
+        code[size == 0] = last + 2
+        codes = np.where(ends.escapes & ~ends.unsure, last + 1, last + 3)
+        codes[self.depends_on_start] = last
+        codes[ends.draw[single]] = code
+        return [*names, PRIORITY, UNBOUNDED, EXTINCTION, UNDETERMINED], codes
+
+    def names(self) -> list[str]:
+        """Each draw's outcome."""
+        names, codes = self._codes()
+        return [names[code] for code in codes]
+
+    def probabilities(self) -> "pd.Series[float]":
+        """The probability of each outcome. Sets of several species are listed if they occur."""
+        names, codes = self._codes()
+        shares = np.bincount(codes, self.weight, len(names))
+        return pd.Series(shares / shares.sum(), pd.Index(names, name="outcome"), name="probability")
+
+    def persistence(self) -> pd.DataFrame:
+        """For each species, the probabilities of five fates, which sum to 1.
+
+        They are ``persists`` and ``dies out`` (from every start), ``depends on start``,
+        ``unbounded`` (the community grows without bound from every start) and ``undetermined``.
+        """
+        ends, states = self.ends, self._states[:, None]
+        held = np.zeros((len(self.weight), len(self.species)), dtype=np.int64)
+        np.add.at(held, ends.draw, ends.members)
+        escapes = ends.escapes[:, None]
+        varies = ((held > 0) & (held < states)) | (escapes & (states > 0))
+        fate = np.select([varies, ends.unsure[:, None], escapes, held > 0], [2, 4, 3, 0], 1)
+        table = np.array([np.bincount(column, self.weight, 5) for column in fate.T])
+        return pd.DataFrame(
+            table / table.sum(axis=1, keepdims=True),
+            pd.Index(self.species, name="species"),
+            ["persists", "dies out", "depends on start", UNBOUNDED, UNDETERMINED],
+        )
+
+    def survivors(self, draw: int) -> list[tuple[str, ...]]:
+        """The species of each bounded state in which one draw can end."""
+        states = self.ends.members[self.ends.draw == draw]
+        order = sorted(tuple(np.flatnonzero(members)) for members in states)
+        return [tuple(self.species[i] for i in members) for members in order]
+
+
+def evenly(count: int, most: int) -> Ints:
+    """At most ``most`` positions out of ``count``, evenly spaced."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def long_run(r: Floats, A: Floats, species: Sequence[str]) -> LongRun:
+    """Find where each draw ends when all species start present.
+
+    Every draw that a theorem settles is counted, which for one or two species is all. If too many
+    of the others are left to integrate in seconds, an evenly spaced sample stands for them.
+    """
+    draws, n = r.shape
+    weight = np.full(draws, 1 / draws)
+    if n <= 2:
+        return LongRun(tuple(species), (one_species if n == 1 else two_species)(r, A), weight)
+    ends = globally_stable(r, A)
+    left = np.flatnonzero(ends.unsure)
+    if len(left):
+        from gause_bayes.ecology.trials import try_starts
+
+        sample = left[evenly(len(left), max(100, 2400 // n))]
+        weight[left] = 0.0
+        weight[sample] = len(left) / len(sample) / draws
+        tried = try_starts(r[sample], A[sample])
+        ends.escapes[sample], ends.unsure[sample] = tried.escapes, tried.unsure
+        ends = ends._replace(
+            draw=np.append(ends.draw, sample[tried.draw]),
+            members=np.vstack([ends.members, tried.members]),
+        )
+    return LongRun(tuple(species), ends, weight)

@@ -1,0 +1,1 @@
+"""The ``fit_*`` functions, the fits that they return, and comparison."""

@@ -1,0 +1,213 @@
+"""Several fits side by side."""
+
+import html
+import os
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gause_bayes.base.checks import check_prob
+from gause_bayes.base.errors import DataError
+from gause_bayes.base.labels import label
+from gause_bayes.fits.fit import Fit
+from gause_bayes.model.kinds import kind_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STATISTICS = ["estimate", "sd", "lower", "upper"]
+_GROUPS = ("r", "a", "K", "alpha", "N0", "pulse", "sigma", "process_sigma")
+_MOST_ROWS = 60
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """The result of :func:`gause_bayes.compare`.
+
+    Attributes
+    ----------
+    fits : dict
+        The fits, by the names of their columns.
+    prob : float
+        The probability of every interval.
+    """
+
+    fits: dict[str, Fit]
+    prob: float
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each parameter, and under each fit's name ``estimate, sd, lower, upper``.
+
+        A parameter that a fit does not have is NaN.
+        """
+        parts = {name: summary[_STATISTICS] for name, summary in self._summaries.items()}
+        table = pd.concat(parts, axis=1, names=["fit", "statistic"], sort=False)
+        rank = {group: place for place, group in enumerate(_GROUPS)}
+        order = sorted(table.index, key=lambda row: rank.get(row.partition("[")[0], len(rank)))
+        return table.loc[order].rename_axis("parameter")
+
+    @cached_property
+    def _summaries(self) -> dict[str, pd.DataFrame]:
+        """Each fit's summary, with ``N0`` named by its culture if any other fit does so."""
+        named = {c for f in self.fits.values() if len(f.data.cultures) > 1 for c in f.data.cultures}
+        summaries = {}
+        for name, fit in self.fits.items():
+            culture, *more = fit.data.cultures
+            species = fit.data.species if culture in named and not more else ()
+            labels = {label("N0", s): label("N0", culture, s) for s in species}
+            summaries[name] = fit.summary(self.prob).rename(index=labels)
+        return summaries
+
+    def plot(self, parameters: str | Sequence[str] | None = None, ax: Any = None) -> "Figure":
+        """Draw a forest plot of the estimates, and the fits' trajectories on top of each other.
+
+        Parameters
+        ----------
+        parameters : str or list of str, optional
+            The rows of the forest plot, by label; a bare ``"r"`` means every ``r``. The default
+            is the first 24 that two or more of the fits have.
+        ax : Axes or list of Axes, optional
+            The first takes the forest plot, and any others a culture each.
+        """
+        from gause_bayes.views.comparison import plot_comparison
+
+        return plot_comparison(self, parameters=parameters, ax=ax)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the comparison as one self-contained HTML page."""
+        from gause_bayes.report.pages import write_comparison_report
+
+        write_comparison_report(self, path)
+
+    def loo(self) -> pd.DataFrame:
+        """Rank the Bayesian fits by how well they predict each count when it is left out."""
+        from gause_bayes.bayes.checks.loo import compare_loo
+
+        return compare_loo(dict(self.fits))
+
+    def _display(self) -> pd.DataFrame:
+        """The table as text, with one cell for an estimate and its interval."""
+        cells = {
+            name: [_cell(*row) for row in self.table[name][["estimate", "lower", "upper"]].values]
+            for name in self.fits
+        }
+        return pd.DataFrame(cells, self.table.index.rename(None))
+
+    def _heading(self) -> str:
+        return (
+            f"Comparison of {len(self.fits)} fits: estimates, with {100 * self.prob:g}% intervals"
+        )
+
+    def _remarks(self) -> list[str]:
+        return [
+            " ".join(
+                [
+                    f"{name} ({kind_name(fit.model)}; goodness of fit {_goodness(fit)}).",
+                    fit._verdict(),
+                    *(f"Warning: {text}" for text in fit.warnings),
+                ]
+            )
+            for name, fit in self.fits.items()
+        ]
+
+    def __repr__(self) -> str:
+        remarks = [textwrap.fill(text, 100, subsequent_indent="  ") for text in self._remarks()]
+        table = self._display().to_string(max_rows=_MOST_ROWS)
+        return "\n".join([self._heading(), table, "", *remarks])
+
+    def _repr_html_(self) -> str:
+        table = self._display().to_html(max_rows=_MOST_ROWS, border=0)
+        remarks = "".join(f"<p>{html.escape(text)}</p>" for text in self._remarks())
+        page = f"<p><strong>{html.escape(self._heading())}</strong></p>{table}{remarks}"
+        # Notebooks typeset what stands between dollar signs, unless a tag parts them.
+        page = page.replace("$", "<span>$</span>")
+        return f'<div class="tex2jax_ignore mathjax_ignore">{page}</div>'
+
+
+def _cell(estimate: float, lower: float, upper: float) -> str:
+    if np.isnan(estimate):
+        return "–"
+    return f"{estimate:.4g}" + ("" if np.isnan(lower) else f" [{lower:.4g}, {upper:.4g}]")
+
+
+def _goodness(fit: Fit) -> str:
+    share = float(fit.goodness_of_fit())
+    return f"{share:.3f}" if np.isfinite(share) else "undefined"
+
+
+def compare(*fits: Any, prob: float = 0.95, names: Sequence[str] | None = None) -> Comparison:
+    """Put fits side by side, with all their intervals at one probability.
+
+    Parameters
+    ----------
+    *fits
+        Any fits, estimates from ``gb.gause``, and results of ``gb.gauser.gause_wrapper``.
+    prob : float
+        The probability of every interval.
+    names : list of str, optional
+        A name for each fit. The default is its method, and what tells it from others of that.
+
+    Examples
+    --------
+    >>> data = gb.datasets.load("yeast")
+    >>> both = gb.compare(gb.fit_regression(data), gb.fit_least_squares(data))
+    >>> round(both.table["least squares", "estimate"]["K[yeast]"])
+    663
+    """
+    prob = check_prob(prob)
+    if len(fits) == 1 and isinstance(fits[0], list | tuple):
+        fits = tuple(fits[0])
+    if not fits:
+        raise DataError("There is nothing to compare. Give fits, as in gb.compare(first, second).")
+    known = [fit.data for fit in fits if isinstance(fit, Fit)]
+    given = [fit if isinstance(fit, Fit) else _as_fit(fit, known) for fit in fits]
+    titles = _default_names(given) if names is None else [str(n) for n in np.atleast_1d(names)]
+    if not len(titles) == len(set(titles)) == len(given):
+        raise DataError(f"names is {names!r}. Give {len(given)} different names, one for each fit.")
+    return Comparison(dict(zip(titles, given, strict=True)), prob)
+
+
+def _as_fit(result: Any, known: Sequence[Any]) -> Fit:
+    from gause_bayes.fits.wrapped import from_wrapper
+    from gause_bayes.gauser.wrapper import GauseResult
+
+    if not isinstance(result, GauseResult):
+        raise DataError(
+            f"A {type(result).__name__} cannot be compared. Give fits, such as the result of "
+            "gb.fit_least_squares or gb.gauser.gause_wrapper."
+        )
+    return from_wrapper(result, known)
+
+
+def _default_names(fits: Sequence[Fit]) -> list[str]:
+    """Each fit's method, with the first thing that tells apart all the fits of that method."""
+    names = [getattr(fit, "_name", fit.method) for fit in fits]
+    for method in set(names):
+        twins = [k for k, name in enumerate(names) if name == method]
+        if len(twins) > 1:
+            options = zip(*(_traits(fits[k], n) for n, k in enumerate(twins, 1)), strict=True)
+            telling = next(traits for traits in options if len(set(traits)) == len(twins))
+            for k, trait in zip(twins, telling, strict=True):
+                names[k] = f"{method} ({trait})"
+    return names
+
+
+def _traits(fit: Fit, number: int) -> list[str]:
+    cultures = fit.data.cultures
+    settings = [getattr(fit, name, "") for name in ("intervals", "growth", "differences")]
+    return [
+        fit.model.kind,
+        kind_name(fit.model),
+        fit.model.noise,
+        "process noise" if fit.model.process_noise else "no process noise",
+        "pulses" if fit.model.pulses else "no pulses",
+        cultures[0] if len(cultures) == 1 else f"{len(cultures)} cultures",
+        *(value if isinstance(value, str) else "" for value in settings),
+        str(number),
+    ]

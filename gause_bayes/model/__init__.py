@@ -1,0 +1,1 @@
+"""What the user writes: models, priors, kinds, noise and events."""

@@ -1,0 +1,94 @@
+"""Kinds as patterns of signs, and the choice among them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gause_bayes.base.arrays import Bools, Ints
+from gause_bayes.base.errors import DataError
+from gause_bayes.base.labels import find_label, label
+from gause_bayes.model.model import Model
+from gause_bayes.observations.core import Observations
+
+#: Beside +1, -1 and 0 (held at zero), the code of a term that may take either sign.
+FREE = 2
+#: Kinds within this much of the best, in AIC, fit about as well.
+CLOSE_AIC = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Signs:
+    """The sign of every term: ``r`` is ``(species,)`` and ``A`` is ``(species, species)``."""
+
+    r: Ints
+    A: Ints
+
+    @property
+    def capacity(self) -> Bools:
+        """Where ``K_i = −r_i / a_ii`` has a meaning."""
+        return np.asarray((self.r == 1) & (np.diag(self.A) == -1))
+
+    @property
+    def alpha(self) -> Bools:
+        """Where ``alpha_ij = a_ij / a_ii`` has a meaning."""
+        both = np.outer(self.capacity, self.capacity)
+        return np.asarray(both & (self.A != 0) & ~np.eye(len(self.r), dtype=bool))
+
+
+def sign_pattern(model: Model, species: Sequence[str]) -> Signs:
+    """The signs of the model's kind, which is not ``auto``, with the user's exceptions."""
+    n = len(species)
+    if n == 1 and model.kind not in ("logistic", "free"):
+        raise DataError(
+            f"Kind {model.kind!r} needs two or more species, but the data hold only "
+            f"{species[0]!r}. Use 'logistic'."
+        )
+    between = {"competition": -1, "mutualism": 1, "free": FREE}.get(model.kind, 0)
+    r, A = np.full(n, FREE if model.kind == "free" else 1), np.full((n, n), between)
+    if model.kind in ("predation", "food_chain"):
+        if model.prey is not None and model.prey not in species:
+            raise DataError(f"prey is {model.prey!r}. The species are: {', '.join(species)}.")
+        chain = sorted(range(n), key=lambda i: species[i] != model.prey)
+        r[chain[1:]] = -1
+        A[chain[:-1], chain[1:]], A[chain[1:], chain[:-1]] = -1, 1
+    np.fill_diagonal(A, -1)
+    places: dict[str, tuple[Ints, object]] = {"r": (r, ...), "a": (A, ...)}
+    places |= {label("r", name): (r, i) for i, name in enumerate(species)}
+    places |= {label("a", species[i], species[j]): (A, (i, j)) for i, j in np.ndindex(n, n)}
+    for key in sorted(model.signs, key=lambda key: "[" in key):
+        array, index = places[find_label(key, list(places), "signs")]
+        array[index] = FREE if model.signs[key] == "free" else model.signs[key]  # type: ignore
+    return Signs(r, A)
+
+
+def candidates(model: Model, data: Observations) -> list[Model]:
+    """The models that ``model`` leaves open: itself, unless its kind is ``auto``."""
+    if model.kind != "auto":
+        return [model]
+    if len(data.species) > 2:
+        return [replace(model, kind="free")]
+    if len(data.species) == 1 or not any(culture.present.all() for culture in data.series):
+        return [replace(model, kind="logistic")]
+    return [
+        *(replace(model, kind=kind) for kind in ("competition", "mutualism", "logistic")),
+        *(replace(model, kind="predation", prey=name) for name in data.species),
+    ]
+
+
+def kind_name(model: Model) -> str:
+    """The kind in words."""
+    return model.kind + (f" ({model.prey} as the prey)" if model.prey else "")
+
+
+def choose(models: Sequence[Model], aic: Sequence[float]) -> tuple[int, str, list[str]]:
+    """Of ``auto``'s candidates: the index of the best, a note that says so, and any doubts."""
+    best, *others = map(int, np.argsort(aic, kind="stable"))
+    rivals = [
+        f"{kind_name(models[k])} (AIC {aic[k] - aic[best]:.1f} higher)"
+        for k in others
+        if aic[k] - aic[best] < CLOSE_AIC
+    ]
+    note = f"Kind 'auto' chose {kind_name(models[best])}"
+    doubt = f"{note}, but {' and '.join(rivals)} fits about as well. Name the kind that you mean."
+    return best, f"{note}.", [doubt] if rivals else []

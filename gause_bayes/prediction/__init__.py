@@ -1,0 +1,1 @@
+"""What given parameters lead to: curves, counts, forecasts and simulations."""

@@ -1,0 +1,100 @@
+"""The probability that abundance falls below a threshold, judged on whole paths."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gause_bayes.base.arrays import Bools, Floats, finite_array
+from gause_bayes.base.checks import number
+from gause_bayes.base.errors import DataError
+from gause_bayes.ecology.community import BySpecies, by_species
+from gause_bayes.prediction.forecasts import Forecast, refuse_harvest
+from gause_bayes.prediction.trajectories import long_frame, with_pulses
+
+#: Points of the grid in the time that the fastest term takes to change log abundance by 1.
+_DENSITY = 10
+_FEWEST_POINTS, _MOST_POINTS = 50, 20_000
+
+
+def probability_below(
+    forecast: Forecast,
+    threshold: BySpecies,
+    by: ArrayLike,
+    since: float | None,
+    N0: BySpecies | None,
+    harvest: BySpecies | None,
+) -> pd.DataFrame:
+    """What the fit's method of this name returns."""
+    species, deadlines = forecast.data.species, np.unique(finite_array(by, "by"))
+    levels = dict(zip(species, by_species(threshold, species, "threshold"), strict=True))
+    since = None if since is None else number(since, "since")
+    if N0 is None:
+        refuse_harvest(harvest)
+    else:
+        since = since or 0.0
+        forecast = forecast.new_culture(N0, since, harvest)
+    data = forecast.data
+    level = np.array([levels[name] for name in data.species])
+    if not level.any():
+        raise DataError("A curve never reaches 0. Give a threshold above 0 for a species present.")
+    starts = [c.times[-1] if since is None else max(since, c.times[0]) for c in data.series]
+    if not len(deadlines) or deadlines[0] < min(starts):
+        raise DataError(
+            f"The watch begins at {data.time_name} {min(starts):.10g}. Give by= from then on, in "
+            "the units of the data, or an earlier since=."
+        )
+    times = [deadlines[deadlines >= start] for start in starts]
+    found, blown = [], 0.0
+    for c, (start, own) in enumerate(zip(starts, times, strict=True)):
+        if len(own):
+            held, chances = data.series[c].present, np.zeros((len(own), len(level)))
+            rng = forecast.rng(2, c)
+            chances[:, held], lost = _watch(forecast.alone(c), level[held], start, own, rng)
+            found.append(chances)
+            blown = max(blown, lost)
+    table = long_frame(data, times, probability=np.concatenate(found))
+    table = table[table.species.map(levels) > 0].reset_index(drop=True)
+    table.attrs["blown_up"] = blown
+    forecast.warn(blown, times, "They count as fallen only if they fell before that.")
+    return table
+
+
+def _watch(
+    forecast: Forecast, level: Floats, start: float, deadlines: Floats, rng: np.random.Generator
+) -> tuple[Floats, float]:
+    """One culture's probabilities ``(deadlines, species)``, and the share of draws that blow up."""
+    grid = _grid(forecast, start, deadlines)
+    rows, arrived = np.searchsorted(grid, deadlines), _arrived(forecast, grid)
+    fallen, blown, done = np.zeros((len(deadlines), len(level))), 0, 0
+    for paths in forecast.paths(grid, rng):
+        blown += int((~np.isfinite(paths[:, -1])).any(axis=1).sum())
+        safe = 1.0 - ((paths < level) & arrived)
+        if forecast.draws.process_sigma is not None:
+            sigma = forecast.draws.process_sigma[done : done + len(paths), None]
+            with np.errstate(all="ignore"):
+                # The chance that a Brownian bridge dips below the level between two points.
+                height = np.log(np.maximum(paths / level, 1)) / sigma
+                dips = np.exp(-2 * height[:, 1:] * height[:, :-1] / np.diff(grid)[:, None])
+            safe[:, 1:] *= 1 - np.nan_to_num(dips) * arrived[:-1]
+        fallen += (1 - np.cumprod(safe, axis=1)[:, rows]).sum(axis=0)
+        done += len(paths)
+    return fallen / done, blown / done
+
+
+def _grid(forecast: Forecast, start: float, deadlines: Floats) -> Floats:
+    """Times so close that the bottom of a cycle is not missed between two."""
+    draws, counts = forecast.draws, np.nan_to_num(forecast.data.series[0].values)
+    peak = counts.max(axis=0) / forecast.model.sampled_fraction
+    pace = np.median(np.maximum(np.abs(draws.r), np.abs(draws.A) @ peak).max(axis=1))
+    points = np.clip(_DENSITY * pace * (deadlines[-1] - start), _FEWEST_POINTS, _MOST_POINTS)
+    grid = with_pulses(np.linspace(start, deadlines[-1], int(points)), forecast.model)
+    return np.union1d(grid, deadlines)
+
+
+def _arrived(forecast: Forecast, grid: Floats) -> Bools:
+    """``(grid, species)``: a species that waits for its first pulse has not fallen."""
+    arrival = np.where(forecast.draws.N0[0, 0] > 0, -np.inf, np.inf)
+    for pulse in forecast.model.pulses:
+        i = forecast.data.species.index(pulse.species)
+        arrival[i] = min(arrival[i], pulse.time)
+    return np.asarray(grid[:, None] >= arrival)

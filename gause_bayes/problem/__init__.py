@@ -1,0 +1,1 @@
+"""The one description of an experiment, which every method reads."""

@@ -1,0 +1,187 @@
+"""Dates in their usual spellings become days."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.errors import DataError
+from gause_bayes.reading.cell import as_text, plain_digits
+from gause_bayes.reading.request import Request
+from gause_bayes.reading.table import Column, Table
+from gause_bayes.reading.vocabulary import month_number
+
+CLOCK = re.compile(
+    r"(?<![\d:])(\d{1,6}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?"
+    r" ?(?:z|utc|gmt|(?:utc|gmt)?([+-])(\d\d):?(\d\d)?)?$",
+    re.IGNORECASE,
+)
+YEAR_MONTH = re.compile(r"((?:18|19|20)\d\d)(0[1-9]|1[0-2])")
+_FILLER = re.compile(
+    r"(?i)(?<=\d)(st|nd|rd|th|er|t$)|\b(of|de|at|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)"
+    r"(day)?)\b|[年月日년월일]"
+)
+_MEANINGS = {
+    "dmy": "day, month, year",
+    "mdy": "month, day, year",
+    "ymd": "year, month, day",
+    "ym": "year, month",
+    "my": "month, year",
+    "md": "month, day",
+    "dm": "day, month",
+}
+#: Stands in for the year of dates that have none.
+_ANY_YEAR = 4
+
+
+@dataclass(frozen=True)
+class _Parts:
+    """The numbers of a date as written, the orders that they can be in, and the time of day."""
+
+    numbers: tuple[int, ...]
+    orders: tuple[str, ...]
+    fraction: float
+
+
+def clock_hours(clock: re.Match[str]) -> float:
+    """The hours that a match of ``CLOCK`` gives, in UTC if it names a zone."""
+    hour, minute, second, half, sign, zone_hour, zone_minute = clock.groups()
+    hours = int(hour) if not half else int(hour) % 12 + 12 * (half.lower() == "p")
+    zone = (int(zone_hour) + int(zone_minute or 0) / 60) * int(f"{sign}1") if sign else 0
+    return hours + int(minute) / 60 + float((second or "0").replace(",", ".")) / 3600 - zone
+
+
+def day_numbers(column: Column, table: Table, request: Request) -> Floats:
+    """Each date as a count of days from 1 January of the year 1; NaN where there is none."""
+    codes, distinct = column.levels
+    levels = np.unique(codes[column.filled])
+    texts = [as_text(cell) for cell in distinct[levels]]
+    if not request.dates and all(map(YEAR_MONTH.fullmatch, texts)):
+        request.note(f"Dates such as {texts[0]} were read as year and month.")
+        texts = [f"{text[:4]}-{text[4:]}" for text in texts]
+    parts = [_parts(text) for text in texts]
+
+    def cell(position: int) -> str:
+        return table.cell(column, np.argmax(codes == levels[position]))
+
+    for position, part in enumerate(parts):
+        if not part.orders:
+            raise DataError(f"{cell(position)} is not a date. Write it as 2024-01-31.")
+    open_orders = dict.fromkeys(o for part in parts if len(part.orders) > 1 for o in part.orders)
+    orders = [request.dates] if request.dates and open_orders else list(open_orders) or [""]
+    tried = {order: _days(parts, order) for order in orders}
+    readings = {order: days for order, days in tried.items() if not np.isnan(days).any()}
+    if not readings:
+        order, days = min(tried.items(), key=lambda item: np.isnan(item[1]).sum())
+        sense = f" in the order {_MEANINGS[order]}" if order else ""
+        raise DataError(
+            f"{cell(int(np.argmax(np.isnan(days))))} is not a date{sense}. Correct it, or give "
+            "the order with dates=."
+        )
+    if "ymd" in readings and any(np.ptp(d) < np.ptp(readings["ymd"]) for d in readings.values()):
+        del readings["ymd"]  # A short year rarely comes first, and here it would scatter the dates.
+    (order, days), *rivals = readings.items()
+    for rival, other in rivals:
+        if (other != days).any():
+            raise DataError(
+                f"{cell(int(np.argmax(other != days)))} could be {_MEANINGS[order]} or "
+                f"{_MEANINGS[rival]}, and no other date tells. Pass dates={order!r} or "
+                f"dates={rival!r}."
+            )
+    if order:
+        request.note(f"Dates were read as {_MEANINGS[order]}.")
+    if days.min() < dt.date(_ANY_YEAR + 1, 1, 1).toordinal():
+        _check_yearless(days, cell(0))
+    values = np.full(len(distinct), np.nan)
+    values[levels] = days
+    return values[codes]
+
+
+def spell(day: float) -> str:
+    """A count of days as an ISO date, with the time of day if it has one."""
+    moment = dt.datetime.min + dt.timedelta(seconds=round(min(max(day - 1, 0), 3652058) * 86400))
+    text = moment.isoformat(" ").removesuffix(" 00:00:00")
+    return text.removeprefix(f"{_ANY_YEAR:04}-")
+
+
+def _check_yearless(days: Floats, example: str) -> None:
+    """Without a year, the gaps are known only if neither February nor a year ends among them."""
+    march = dt.date(_ANY_YEAR, 3, 1).toordinal()
+    if days.min() < march <= days.max() or np.ptp(days) > 366:
+        raise DataError(
+            f"{example} has no year, and the gaps between these dates depend on it. Add the year."
+        )
+
+
+def _parts(text: str) -> _Parts:
+    text, fraction = plain_digits(text[:80]), 0.0
+    if clock := CLOCK.search(text):
+        text, fraction = text[: clock.start()].strip(), clock_hours(clock) / 24
+    if period := re.fullmatch(r"(?i)(\d{4})[-/ ]?([QWM])(\d\d?)", text):
+        year, kind, n = int(period[1]), period[2].upper(), int(period[3])
+        if kind != "W":
+            return _Parts((year, 3 * n - 2 if kind == "Q" else n), ("ym",), fraction)
+        try:
+            return _Parts(dt.date.fromisocalendar(year, n, 1).timetuple()[:3], ("ymd",), fraction)
+        except ValueError:
+            return _Parts((), (), 0)
+    if packed := re.fullmatch(r"(\d{4})(\d\d)(\d\d)|(\d\d)(\d\d)(\d\d)", text):
+        fields = [field for field in packed.groups() if field]
+    else:
+        fields = re.findall(r"[0-9]+|[^\W0-9_]+", _FILLER.sub(" ", text))
+    shape = "".join(map(_shape, fields))
+    orders = {
+        "Ynn": ("ymd",),
+        "YMn": ("ymd",),
+        "nnY": ("dmy", "mdy"),
+        "nnn": ("dmy", "mdy", "ymd"),
+        "nMY": ("dmy",),
+        "nMn": ("dmy", "ymd"),
+        "MnY": ("mdy",),
+        "Mnn": ("mdy",),
+        "Yn": ("ym",),
+        "YM": ("ym",),
+        "nY": ("my",),
+        "MY": ("my",),
+        "Mn": ("my", "md"),
+        "nM": ("dm",),
+        "nn": ("dm", "md", "my"),
+    }.get(shape, ())
+    numbers = (int(f) if f.isascii() and f.isdigit() else month_number(f) or 0 for f in fields)
+    return _Parts(tuple(numbers), orders, fraction)
+
+
+def _shape(field: str) -> str:
+    if field.isascii() and field.isdigit():
+        return {1: "n", 2: "n", 4: "Y"}.get(len(field), "?")
+    return "M" if month_number(field) else "?"
+
+
+def _days(parts: list[_Parts], order: str) -> Floats:
+    """The dates read in this order, where their own spelling does not fix one; else NaN."""
+    dates = []
+    for part in parts:
+        own = part.orders[0] if len(part.orders) == 1 else order if order in part.orders else ""
+        dates.append(dict(zip(own, part.numbers, strict=False)))
+    years = _full_years({date["y"] for date in dates if date.get("y", 100) < 100})
+    days = np.full(len(parts), np.nan)
+    for position, (part, date) in enumerate(zip(parts, dates, strict=True)):
+        year = years.get(date["y"], date["y"]) if "y" in date else _ANY_YEAR
+        try:
+            day = dt.date(year, date.get("m", 0), date.get("d", 1))
+        except ValueError:
+            continue
+        days[position] = day.toordinal() + part.fraction
+    return days
+
+
+def _full_years(short: set[int]) -> dict[int, int]:
+    """Centuries for two-digit years, such that the series is as short as it can be."""
+    if not short:
+        return {}
+    years = sorted(short)
+    last = years[int(np.argmax(np.diff([*years, years[0] + 100])))]
+    end = last + (2000 if last < 50 else 1900)
+    return {year: end - (last - year) % 100 for year in years}

@@ -1,0 +1,106 @@
+"""Cells become numbers, whichever marks they use for decimals and thousands."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.errors import DataError
+from gause_bayes.reading.cell import NUMBER, plain_digits
+from gause_bayes.reading.request import Request
+from gause_bayes.reading.table import Column, Table
+
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SPELLINGS = {
+    ".": re.compile(r"[+-]?([1-9]\d{0,2}((,\d\d)*(,\d{3})+|([ ']\d{3})+)|\d*)(\.\d*)?([eE].*)?"),
+    ",": re.compile(r"[+-]?([1-9]\d{0,2}((\.\d{3})+|([ ']\d{3})+)|\d*)(,\d*)?([eE].*)?"),
+}
+
+
+def numbers(column: Column, table: Table, request: Request) -> Floats:
+    """The numbers of a column, with NaN where one is missing. Any other cell is refused."""
+    codes, distinct = column.levels
+    wrong = column.filled & (column.kinds != NUMBER)
+    if wrong.any():
+        row = int(np.argmax(wrong))
+        formula = str(column.cells[row]).startswith("=")
+        raise DataError(
+            f"{table.cell(column, row)} is not a number. "
+            + ("Save the workbook in a spreadsheet program, which computes formulas. " * formula)
+            + "Correct it, or name it in missing= if it marks a missing value."
+        )
+    mark = request.decimal or _decimal_mark(column, table, request)
+    values = np.full(len(distinct), np.nan)
+    levels = np.flatnonzero(np.bincount(codes[column.filled]))
+    if mark == ".":
+        with contextlib.suppress(ValueError):
+            values[levels] = distinct[levels].astype(float)
+            return values[codes]
+    other = "," if mark == "." else "."
+    for level in levels:
+        cell = distinct[level]
+        if isinstance(cell, str):
+            cell = plain_digits(cell)
+            if other in cell or " " in cell or "'" in cell:
+                if not _SPELLINGS[mark].fullmatch(cell):
+                    raise DataError(
+                        f"{table.cell(column, np.argmax(codes == level))} is not a number where "
+                        f"the decimal mark is {mark!r}. Correct it, or pass decimal={other!r}."
+                    )
+                cell = re.sub(f"[ '{other}]", "", cell)
+                request.note(f"Numbers were read with {mark!r} for decimals and grouped thousands.")
+            if "," in cell:
+                cell = cell.replace(",", ".")
+                request.note("Numbers were read with a decimal comma.")
+        try:
+            values[level] = float(cell)
+        except ValueError:
+            raise DataError(
+                f"{table.cell(column, np.argmax(codes == level))} is not a number where the "
+                f"decimal mark is {mark!r}. Correct it, or pass decimal={other!r}."
+            ) from None
+    return values[codes]
+
+
+def _spelt(column: Column) -> Iterator[str]:
+    codes, distinct = column.levels
+    cells = distinct[np.flatnonzero(np.bincount(codes[column.kinds == NUMBER]))]
+    return (plain_digits(cell) for cell in cells if isinstance(cell, str))
+
+
+def _proof(texts: Iterator[str]) -> str | None:
+    """The decimal mark shown by the first number that can be read in only one way."""
+    for text in texts:
+        if ("." in text or "," in text) and not _EITHER.fullmatch(text):
+            fitting = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
+            if len(fitting) == 1:
+                return fitting[0]
+    return None
+
+
+def _decimal_mark(column: Column, table: Table, request: Request) -> str:
+    if mark := _proof(_spelt(column)):
+        return mark
+    texts = list(_spelt(column))
+    unclear = [text for text in texts if not text.isdigit() and _EITHER.fullmatch(text)]
+    if not unclear:
+        return "."
+    shown = {_proof(_spelt(other)) for other in table.columns[:50] if other.kind == NUMBER} - {None}
+    if len(shown) == 1:
+        return str(shown.pop())
+    # Whole numbers beside 1.200 suggest thousands: a writer of decimals gives 950.000 or 1.2.
+    whole = any(text.isdigit() and int(text) for text in texts)
+    if not any("," in text for text in unclear):
+        padded = any(text.endswith("0") for text in unclear)
+        suspect = whole and (padded or (table.separator != "," and len(unclear) > 2))
+        if table.separator != ";" and not suspect:
+            return "."
+    elif table.separator == "," and not any("." in text for text in unclear):
+        return "."
+    row = next(n for n, cell in enumerate(column.cells) if plain_digits(str(cell)) == unclear[0])
+    raise DataError(
+        f"In {table.cell(column, row)} the mark could set off decimals or thousands, and no other "
+        "number tells. Name the decimal mark with decimal='.' or decimal=','."
+    )

@@ -1,0 +1,1 @@
+"""Bytes and frames become a grid of cells."""

@@ -1,0 +1,153 @@
+"""``read``: a file or a frame becomes ``Observations``.
+
+The steps: source → grid of cells → table with names → time axis → roles → observations.
+"""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from gause_bayes.base.errors import DataError
+from gause_bayes.observations.core import Observations
+from gause_bayes.reading import vocabulary
+from gause_bayes.reading.cell import MISSING, TEXT, as_text
+from gause_bayes.reading.formats.sources import source_grid
+from gause_bayes.reading.layout.tables import find_table
+from gause_bayes.reading.request import Request, as_names, listed
+from gause_bayes.reading.roles.assembly import assemble
+from gause_bayes.reading.roles.columns import find_roles
+from gause_bayes.reading.roles.timekeeping import find_axes
+from gause_bayes.reading.table import Table, names_of
+
+Columns = str | Sequence[str] | None
+
+
+def read(
+    source: str | os.PathLike[str] | pd.DataFrame | IO[Any],
+    *,
+    time: Columns = None,
+    species: Columns = None,
+    culture: Columns = None,
+    value: Columns = None,
+    ignore: Columns = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    sheet: str | int | None = None,
+    table: str | int | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Observations:
+    """Read a table of counts: wide, long, or with time along a row.
+
+    What is not given is inferred, and printing the result shows how. Where a table can be read in
+    two ways, the error names the keyword that settles it.
+
+    Parameters
+    ----------
+    source : path, open file or DataFrame
+        CSV, TSV, space-separated text, xlsx, ``.rda`` or ``.rds``.
+    time : str or list of str, optional
+        The column of times, or the parts of a date, such as ``["year", "month"]``. Dates become
+        days since the first.
+    species : str or list of str, optional
+        In a wide table, the columns of counts. In a long table, the column of labels, or the
+        labels to keep.
+    culture : str or list of str, optional
+        The columns that together name a culture. ``""`` makes all rows one culture.
+    value : str or list of str, optional
+        The column of counts in a long table. Several columns are replicate cultures.
+    ignore : str or list of str, optional
+        Columns to leave out.
+    missing : str, number or list, optional
+        Marks for a missing value besides the usual ones, such as ``-999``.
+    sheet : str or int, optional
+        The sheet of a workbook or the object of an R file, by name or by position from 1.
+    table : int, optional
+        Which of several tables in one file or sheet, from 1.
+    dates : {"dmy", "mdy", "ymd", "my", "md", "dm"}, optional
+        The order of day, month and year.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of a text file, such as ``"cp1251"``.
+
+    Raises
+    ------
+    DataError
+        If the table is damaged, ambiguous or too large.
+
+    Examples
+    --------
+    >>> data = gb.read("counts.csv")
+    >>> data = gb.read("survey.xlsx", sheet="2024", time="date", species=["moose", "wolves"])
+    """
+    request = Request(
+        time=as_names(time),
+        species=as_names(species),
+        culture=as_names(culture),
+        value=as_names(value),
+        ignore=as_names(ignore) or (),
+        missing=as_names(missing) or (),
+        sheet=None if sheet is None else str(sheet),
+        table=None if table is None else str(table),
+        dates=dates.lower() if isinstance(dates, str) else dates,
+        decimal=decimal,
+        encoding=None if encoding is None else str(encoding),
+    )
+    # Absurd numbers in a damaged file overflow on their way to being refused.
+    with np.errstate(all="ignore"):
+        found = _trimmed(find_table(source_grid(source, request), request), request)
+        chosen = _labels_chosen(found, request)
+        if chosen:
+            request = replace(request, species=None)
+        axes = find_axes(found, request)
+        data = assemble(found, axes, find_roles(found, axes, request), request)
+    if not chosen:
+        return data
+    spelling = {name.casefold(): name for name in data.species} | {n: n for n in data.species}
+    return data.select(species=[spelling.get(n, spelling.get(n.casefold(), n)) for n in chosen])
+
+
+def _trimmed(table: Table, request: Request) -> Table:
+    """The table without the columns in ``ignore``, and with the marks in ``missing`` applied."""
+    ignored = table.find(request.ignore, "ignore")
+    columns = [column for column in table.columns if column not in ignored]
+    if ignored:
+        request.note(f"Ignored: {names_of(ignored, 40)}.")
+    if not columns:
+        raise DataError("ignore= names every column. Keep the times and the counts.")
+    if request.missing:
+        request.note(f"Read as missing: {listed(request.missing)}.")
+        marks = {_spelling(mark) for mark in request.missing}
+        for position, column in enumerate(columns):
+            codes, distinct = column.levels
+            marked = np.array([_spelling(as_text(cell)) in marks for cell in distinct])[codes]
+            columns[position] = replace(column, kinds=np.where(marked, MISSING, column.kinds))
+    return replace(table, columns=tuple(columns))
+
+
+def _spelling(text: str) -> str:
+    """One spelling for ``-999`` and ``-999.0``, and for ``ND`` and ``nd``."""
+    try:
+        return repr(float(text))
+    except ValueError:
+        return text.casefold()
+
+
+def _labels_chosen(table: Table, request: Request) -> list[str]:
+    """The labels that ``species`` lists, if it names no columns but labels in a long table."""
+    names = list(request.species or ())
+    if not names or any(map(table.matching, names)):
+        return []
+    known = vocabulary.SPECIES | vocabulary.MAYBE_SPECIES
+    for column in table.columns:
+        if column.kind == TEXT and vocabulary.has(column.name, known):
+            labels = {as_text(cell).casefold() for cell in column.levels[1]}
+            for wanted in (names, [part.strip() for part in names[0].split(",")] + names[1:]):
+                if any(name.casefold() in labels for name in wanted):
+                    return wanted
+    return []

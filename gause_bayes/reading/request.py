@@ -1,0 +1,59 @@
+"""What the caller of ``read`` asked for, and the notes that answer it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from gause_bayes.base.errors import DataError, some_of
+from gause_bayes.reading.cell import as_text, clean
+
+Names = tuple[str, ...]
+DATE_ORDERS = ("dmy", "mdy", "ymd", "my", "md", "dm")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The keywords of ``read`` as text. ``None`` means that it is to be inferred."""
+
+    time: Names | None = None
+    species: Names | None = None
+    culture: Names | None = None
+    value: Names | None = None
+    ignore: Names = ()
+    missing: Names = ()
+    sheet: str | None = None
+    table: str | None = None
+    dates: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for keyword, allowed in (("dates", DATE_ORDERS), ("decimal", (".", ","))):
+            if (given := getattr(self, keyword)) not in (None, *allowed):
+                raise DataError(f"{keyword}={given!r} is unknown. Choose from {listed(allowed)}.")
+
+    def note(self, text: str) -> None:
+        """Record something that was inferred or left out."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+
+def as_names(given: Any) -> Names | None:
+    """One name or several, of any type, as a tuple of text."""
+    if given is None:
+        return None
+    several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
+    names = (clean(as_text(name)) for name in (given if several else [given]))
+    return tuple(name for name in names if name)
+
+
+def quoted(text: object) -> str:
+    """A cell or a name for a message, cut short if it is long."""
+    text = as_text(text)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(names: Sequence[object], most: int = 12) -> str:
+    """Names for a message, with a count of those that are not shown."""
+    return some_of([quoted(name) for name in names], most)

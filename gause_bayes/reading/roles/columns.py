@@ -1,0 +1,248 @@
+"""Which columns hold the species, the counts and the cultures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.errors import DataError
+from gause_bayes.reading import vocabulary
+from gause_bayes.reading.cell import BLANK, NUMBER, TEXT, as_text
+from gause_bayes.reading.limits import enforce
+from gause_bayes.reading.request import Request, quoted
+from gause_bayes.reading.roles.covariates import count_columns, is_covariate
+from gause_bayes.reading.roles.labels import combine, count, loose_codes, spans_times
+from gause_bayes.reading.roles.series import Series, as_replicates, as_species, infer_series
+from gause_bayes.reading.roles.timekeeping import is_row_number, is_time_column
+from gause_bayes.reading.roles.times import Axis
+from gause_bayes.reading.table import Column, Indices, Table, names_of
+
+_GRAND_TOTALS = {("total",), ("total", "n"), ("total", "count"), ("total", "abundance")}
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The columns of counts, those that name the culture, and the one that names the species."""
+
+    series: list[Series]
+    cultures: list[Column]
+    label: Column | None
+
+
+def find_roles(table: Table, axes: list[Axis], request: Request) -> Roles:
+    """Give each column its role, and note those that have none."""
+    times, clocks = axes[0].values, [column for axis in axes for column in axis.columns]
+    species = table.find(request.species or (), "species")
+    values = table.find(request.value or (), "value")
+    cultures = table.find(request.culture or (), "culture")
+    for column in [*species, *values, *cultures]:
+        if column in clocks or (column in values and column in species + cultures):
+            raise DataError(f"{quoted(column.name)} was given two roles. Name it only once.")
+    given = {*clocks, *species, *values, *cultures}
+    free = [c for c in table.columns if c not in given and not is_time_column(c)]
+    free = [c for c in free if not _is_bookkeeping(c, table, request)]
+    label = None
+    if len(species) == 1 and (values or _holds_labels(species[0])):
+        label, species = species[0], []
+    elif species and values:
+        raise DataError(
+            "With value=, species= names the one column of labels. For a column of counts for "
+            "each species, leave out value=."
+        )
+    elif not species:
+        label = _label_column(free, values, times)
+    free = [column for column in free if column is not label]
+    if request.culture is None:
+        cultures = [column for column in free if _is_culture(column, times)]
+    identifiers = [c for c in free if c not in cultures and _is_identifier(c, times)]
+    if not (
+        species or values or any(c.kind == NUMBER for c in set(free) - {*identifiers, *cultures})
+    ):
+        identifiers = []
+    free = [c for c in free if c not in cultures + identifiers and not _is_sample_number(c, free)]
+    numeric = [column for column in free if _holds_counts(column)]
+    if len(cultures) > 1 and not (numeric or species or values) and request.culture:
+        values, cultures = cultures, []  # The cultures named are themselves columns of counts.
+    if request.culture is None:
+        counts = species or values or numeric
+        text = identifiers + [column for column in free if column not in numeric]
+        cultures += _dividers(text, cultures, label, counts, times, table)
+    keys = combine(map(loose_codes, cultures), len(times))
+    if species:
+        series = as_species(species, request)
+    elif values or label:
+        series = _value_series(values or _value_columns(numeric, table), request)
+    elif numeric:
+        enforce("species", len(numeric), "Choose some with species=.")
+        series = infer_series(count_columns(numeric, keys, times, table, request), table, request)
+    else:
+        raise DataError(
+            f"No column holds counts. The columns are {names_of(table.columns, 60)}; name the "
+            "counts with species=."
+        )
+    used = {*clocks, *cultures, label, *(one.column for one in series)}
+    if request.culture is None:
+        others = numeric + [column for column in table.columns if is_time_column(column)]
+        _check_settings([column for column in others if column not in used], keys, label, times)
+        varying = [column for column in cultures if column.varies or not column.filled.all()]
+        cultures = sorted(varying or cultures[:1], key=table.columns.index)
+        if cultures:
+            request.note(f"Cultures are named by {names_of(cultures)}.")
+    if label and not (request.species and request.value):
+        counted = names_of([one.column for one in series])
+        request.note(f"Species are named by {quoted(label.name)}, and counted in {counted}.")
+    used = {*clocks, *cultures, label, *(one.column for one in series)}
+    if unused := [column for column in table.columns if column not in used]:
+        request.note(f"Columns left out: {names_of(unused, 40)}.")
+    return Roles(series, cultures, label)
+
+
+def _holds_labels(column: Column) -> bool:
+    return (column.kind != NUMBER and not _holds_counts(column)) or vocabulary.only(
+        column.name, vocabulary.SPECIES
+    )
+
+
+def _holds_counts(column: Column) -> bool:
+    """Whether a column has numbers, even if spoilt ones such as ``<5`` or ``12 cells``."""
+    if column.kind != TEXT:
+        return column.kind == NUMBER
+    sample = [as_text(cell) for cell in column.cells[column.filled][:100]]
+    spoilt = sum(text.lstrip("<>~≈=")[:1].isdigit() or text[:1] == "=" for text in sample)
+    return spoilt > len(sample) / 4 and len(set(sample)) > len(sample) / 2 and column.named
+
+
+def _is_bookkeeping(column: Column, table: Table, request: Request) -> bool:
+    if (column.kinds == BLANK).all() or is_row_number(column, table, request):
+        return True
+    if not column.named and column is table.columns[0] and column.kind == NUMBER:
+        return any(other.named for other in table.columns)  # The index of a filtered frame.
+    remark = vocabulary.only if column.kind == NUMBER else vocabulary.has
+    return remark(column.name, vocabulary.REMARK)
+
+
+def _is_sample_number(column: Column, free: list[Column]) -> bool:
+    known = vocabulary.CULTURE | vocabulary.IDENTIFIER
+    return column.kind == NUMBER and vocabulary.only(column.name, known) and len(free) > 1
+
+
+def _label_column(free: list[Column], values: list[Column], times: Floats) -> Column | None:
+    """The column that names the species in a long table."""
+    named = [
+        c
+        for c in free
+        if vocabulary.only(c.name, vocabulary.SPECIES | {"scientific", "latin", "common"})
+        or (c.kind == TEXT and vocabulary.has(c.name, vocabulary.SPECIES) and c.varies)
+    ]
+    numeric = values or [c for c in free if c.kind == NUMBER and c not in named]
+    named = [c for c in named if c.kind != NUMBER or spans_times(loose_codes(c), times)]
+    if not named and any(vocabulary.only(c.name, vocabulary.VALUE) for c in numeric):
+        usual = vocabulary.MAYBE_SPECIES
+        named = [c for c in free if c.kind == TEXT and vocabulary.only(c.name, usual)]
+    if not named or not numeric:
+        return None
+    sizes = [count(combine([loose_codes(column)], len(times))) for column in named]
+    if max(sizes) < count(combine(map(loose_codes, named), len(times))):
+        raise DataError(f"{names_of(named)} could each name the species. Choose with species=.")
+    return named[int(np.argmax(sizes))]
+
+
+def _is_culture(column: Column, times: Floats) -> bool:
+    """Whether a column is named as a culture, and is not just the number of each sample."""
+    named = vocabulary.only if column.kind == NUMBER else vocabulary.has
+    if named(column.name, vocabulary.CULTURE):
+        codes = loose_codes(column)
+        if column.kind == BLANK and not vocabulary.only(column.name, frozenset({"culture"})):
+            return False
+        sure = column.kind != NUMBER and vocabulary.words(column.name) == ("culture",)
+        return sure or count(combine([codes, times], len(codes))) > 1.5 * len(np.unique(codes))
+    return False
+
+
+def _is_identifier(column: Column, times: Floats) -> bool:
+    """Whether a column such as ``ID`` or ``population`` labels series that run side by side."""
+    if not vocabulary.only(column.name, vocabulary.IDENTIFIER | {"population", "mouse", "animal"}):
+        return False
+    codes = loose_codes(column)
+    shared = count(combine([codes, times], len(codes))) >= 1.5 * len(np.unique(times))
+    return shared and spans_times(codes, times) and len(np.unique(codes)) * 2 <= len(codes)
+
+
+def _divides(column: Column, samples: Indices, times: Floats) -> bool:
+    """Whether a column sorts rows that share a sample into series that last over time."""
+    codes, repeats = loose_codes(column), len(samples) - count(samples)
+    gained = count(combine([samples, codes], len(samples))) - count(samples)
+    enough = gained >= max(count(samples) / 4, 2) or gained == repeats > 1
+    return enough and spans_times(codes, times)
+
+
+def _samples(keys: list[Indices], label: Column | None, times: Floats) -> Indices:
+    return combine([times, *keys, *([loose_codes(label)] if label else [])], len(times))
+
+
+def _dividers(
+    text: list[Column],
+    cultures: list[Column],
+    label: Column | None,
+    counts: list[Column],
+    times: Floats,
+    table: Table,
+) -> list[Column]:
+    """Columns of text, under no usual name, that tell apart rows of the same time."""
+    found: list[Column] = []
+    samples = _samples([loose_codes(column) for column in cultures], label, times)
+    for column in text:
+        if not _divides(column, samples, times):
+            continue
+        name = quoted(column.name)
+        if vocabulary.has(column.name, vocabulary.SUBDIVISION):
+            raise DataError(
+                f"{name} divides the counts of one time into parts. Add the parts up first, or "
+                f"pass culture={name} or species={name} to keep them apart."
+            )
+        if label is None and len(counts) == 1 and not _is_identifier(column, times):
+            raise DataError(
+                f"{name} could name species or cultures, as in {table.cell(column, 0)}. Pass "
+                f"species={name} or culture={name}."
+            )
+        found.append(column)
+        samples = combine([samples, loose_codes(column)], len(times))
+    return found
+
+
+def _check_settings(
+    columns: list[Column], keys: Indices, label: Column | None, times: Floats
+) -> None:
+    """A numeric setting such as a temperature must not vanish among repeated times."""
+    samples = _samples([keys], label, times)
+    for column in columns if count(samples) < len(times) else []:
+        few = len(column.levels[1]) * 3 <= len(times)
+        if few and _divides(column, samples, times):
+            name = quoted(column.name)
+            raise DataError(
+                f"Rows of the same time differ in {name}. Include it in culture= if it marks "
+                f"separate cultures, or pass ignore={name} if they are replicate counts."
+            )
+
+
+def _value_columns(numeric: list[Column], table: Table) -> list[Column]:
+    """The counts of a long table."""
+    plain = [column for column in numeric if not is_covariate(column.name)]
+    plain = [c for c in plain if vocabulary.words(c.name) not in _GRAND_TOTALS] or plain
+    named = [column for column in plain if vocabulary.has(column.name, vocabulary.VALUE)]
+    for candidates in (named, plain, numeric):
+        if len(candidates) == 1 and not vocabulary.has(candidates[0].name, vocabulary.COVARIATE):
+            return candidates
+        if candidates:
+            break
+    stems = {vocabulary.words(column.name.rstrip("0123456789")) for column in plain}
+    if len(stems) == 1 and not vocabulary.CULTURE.isdisjoint(stems.pop()):
+        return plain
+    raise DataError(
+        f"It is unclear which column holds the counts: {names_of(numeric or table.columns, 60)}. "
+        "Choose with value=, or pass one column for each species as species=."
+    )
+
+
+def _value_series(values: list[Column], request: Request) -> list[Series]:
+    return as_replicates(values, request) if len(values) > 1 else as_species(values, request)

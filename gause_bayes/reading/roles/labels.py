@@ -1,0 +1,93 @@
+"""Columns of labels: their spellings, their gaps, and how they divide the rows."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gause_bayes.base.arrays import Floats
+from gause_bayes.reading.cell import BLANK, as_text, plain_digits
+from gause_bayes.reading.request import Request, listed, quoted
+from gause_bayes.reading.table import Column, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """For each row, the position of its label in ``names``. A blank label is ``""``."""
+
+    codes: Indices
+    names: list[str]
+
+
+def combine(keys: Iterable[Any], rows: int) -> Indices:
+    """Number the distinct combinations of keys, in order of first appearance."""
+    codes = np.zeros(rows, dtype=np.intp)
+    for key in keys:
+        own, distinct = pd.factorize(key, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(distinct) + own)[0]
+    return codes
+
+
+def count(codes: Indices) -> int:
+    """How many combinations ``combine`` found."""
+    return int(codes.max(initial=-1)) + 1
+
+
+def _loose(label: str) -> str:
+    """A label without its case, the width of its letters, or a closing full stop."""
+    return plain_digits(label).casefold().rstrip(".") or label
+
+
+def loose_codes(column: Column) -> Indices:
+    """The labels of a column without regard to case, with those of merged cells filled in."""
+    codes, distinct = column.levels
+    folded = np.array([_loose(as_text(cell)) for cell in distinct], dtype=object)
+    return np.asarray(pd.factorize(folded)[0][codes[_source_rows(column)]])
+
+
+def spans_times(codes: Indices, times: Floats) -> bool:
+    """Whether labels last over time, as cultures do and the numbers of samples do not."""
+    return count(combine([codes, times], len(codes))) >= 2 * len(np.unique(codes))
+
+
+def read_labels(column: Column, context: Indices, request: Request) -> Labels:
+    """The labels of a column, with one spelling for those that differ only in case.
+
+    ``context`` numbers the rows' times and other labels. Spellings that keep sharing a context, as
+    the genotypes ``Aa`` and ``aa`` would, are different labels.
+    """
+    rows = _source_rows(column)
+    if (rows != np.arange(len(rows))).any():
+        request.note(f"Blank cells in {quoted(column.name)} took the label above them.")
+    texts = np.array([as_text(cell) for cell in column.levels[1]], dtype=object)
+    codes, names = pd.factorize(texts[column.levels[0][rows]])
+    sizes = np.bincount(codes)
+    spellings = defaultdict(list)
+    for code, name in enumerate(names):
+        spellings[_loose(name)].append(code)
+    alike = [group for group in spellings.values() if len(group) > 1]
+    members = np.split(context[np.argsort(codes, kind="stable")], np.cumsum(sizes)) if alike else []
+    merged = []
+    for group in alike:
+        usual = max(group, key=lambda code: sizes[code])
+        for code in set(group) - {usual}:
+            if sizes[code] < 3 or np.isin(members[code], members[usual]).mean() < 0.9:
+                merged.append(names[code])
+                names[code] = names[usual]
+    if merged:
+        request.note(f"Joined to labels that are spelt almost the same: {listed(merged)}.")
+    final, names = pd.factorize(names)
+    return Labels(final[codes], list(names))
+
+
+def _source_rows(column: Column) -> Indices:
+    """The row that holds each row's label: its own, unless labels are written once for a block."""
+    rows = np.arange(len(column.cells))
+    written = column.kinds != BLANK
+    codes = column.levels[0][written]
+    if written.all() or not written[0] or written.mean() > 0.6 or (np.diff(codes) == 0).any():
+        return rows
+    return np.maximum.accumulate(rows * written)

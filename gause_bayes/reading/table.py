@@ -1,0 +1,176 @@
+"""A source's cells as they lie (``Grid``), and under their names (``Table``)."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gause_bayes.base.arrays import Bools
+from gause_bayes.base.errors import DataError
+from gause_bayes.reading import cell as cells
+from gause_bayes.reading.limits import enforce
+from gause_bayes.reading.request import listed, quoted
+from gause_bayes.reading.vocabulary import bare, words
+
+Objects = NDArray[Any]
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Clean ``cells`` and their ``kinds``, both ``(rows, columns)``.
+
+    ``places`` numbers each row as its source does, and ``unit`` is the word for one. ``widths``
+    counts the fields on each line of a text file. ``headed`` says that the first row is the header.
+    """
+
+    cells: Objects
+    kinds: NDArray[np.int8]
+    places: Indices
+    unit: str = "row"
+    separator: str = ""
+    widths: Indices | None = None
+    headed: bool = False
+
+    def rows(self, chosen: Any) -> "Grid":
+        """The grid of the chosen rows."""
+        return replace(
+            self,
+            cells=self.cells[chosen],
+            kinds=self.kinds[chosen],
+            places=self.places[chosen],
+            widths=None if self.widths is None else self.widths[chosen],
+        )
+
+    def texts(self, row: int) -> list[str]:
+        """The cells of a row as text."""
+        return [cells.as_text(cell) for cell in self.cells[row]]
+
+    def where(self, rows: Any) -> str:
+        """Rows as the user would find them: ``lines 1, 2``."""
+        places = self.places[np.atleast_1d(rows)]
+        if places[0] < 0:
+            return "the names of the columns"
+        more = f" and {len(places) - 6} more" * (len(places) > 6)
+        return f"{self.unit}{'s' * (len(places) > 1)} {', '.join(map(str, places[:6]))}{more}"
+
+
+def make_grid(rows: Sequence[Sequence[cells.Cell]] | Objects, places: Any) -> Grid:
+    """Pad, clean and classify rows of cells."""
+    width = max(map(len, rows), default=0)
+    enforce("cells", len(rows) * width)
+    if isinstance(rows, np.ndarray):
+        raw = rows
+    else:
+        raw = np.full((len(rows), width), "", dtype=object)
+        for position, row in enumerate(rows):
+            raw[position, : len(row)] = row
+    flat = (cells.clean(cell) if isinstance(cell, str) else cell for cell in raw.flat)
+    codes, distinct = pd.factorize(np.fromiter(flat, object, raw.size))
+    kinds = np.fromiter(map(cells.kind_of, distinct), np.int8, len(distinct))
+    codes = codes.reshape(raw.shape)
+    return Grid(distinct[codes], kinds[codes], np.asarray(places, dtype=np.intp))
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column of a table. ``group`` is what a row of the header above its name says."""
+
+    name: str
+    cells: Objects
+    kinds: NDArray[np.int8]
+    named: bool = True
+    group: str = ""
+
+    @cached_property
+    def levels(self) -> tuple[Indices, Objects]:
+        """The distinct cells, preceded by the position of each row's cell among them."""
+        codes, distinct = pd.factorize(self.cells)
+        return codes, distinct
+
+    @cached_property
+    def filled(self) -> Bools:
+        """Which cells are neither blank nor marked as missing."""
+        return np.asarray(self.kinds > cells.MISSING)
+
+    @cached_property
+    def kind(self) -> int:
+        """The kind of most filled cells; a number wins a tie."""
+        if not self.filled.any():
+            return cells.BLANK
+        order = (cells.NUMBER, cells.DATE, cells.TEXT)
+        return max(order, key=lambda kind: np.count_nonzero(self.kinds == kind))
+
+    @cached_property
+    def varies(self) -> bool:
+        """Whether the filled cells differ."""
+        codes = self.levels[0][self.filled]
+        return bool((codes != codes[:1]).any())
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of one length. ``blocks`` numbers the runs of rows between gaps."""
+
+    columns: tuple[Column, ...]
+    places: Indices
+    blocks: Indices
+    unit: str = "row"
+    separator: str = ""
+
+    def where(self, row: Any) -> str:
+        """A row as the user would find it: ``line 7``."""
+        return f"{self.unit} {self.places[row]}"
+
+    def cell(self, column: Column, row: Any) -> str:
+        """A cell and its place, for a message."""
+        return f"{quoted(column.cells[row])} ({quoted(column.name)}, {self.where(row)})"
+
+    def rows(self, chosen: Any) -> "Table":
+        """The table of the chosen rows."""
+        columns = (replace(c, cells=c.cells[chosen], kinds=c.kinds[chosen]) for c in self.columns)
+        return replace(
+            self, columns=tuple(columns), places=self.places[chosen], blocks=self.blocks[chosen]
+        )
+
+    def matching(self, name: str) -> list[Column]:
+        """The columns of this name; failing that, without regard to case, then to units.
+
+        Failing those too, the columns under this name in the upper row of the header.
+        """
+        for key in (str, str.casefold, _without_units, _letters):
+            wanted = name.casefold() if key is _without_units else key(name)
+            if found := [c for c in self.columns if wanted and key(c.name) == wanted]:
+                return found if len({c.name.casefold() for c in found}) == 1 else []
+        return [column for column in self.columns if name and column.group == name]
+
+    def find(self, names: Sequence[str], keyword: str) -> list[Column]:
+        """The columns that a keyword names. One string may list several, with commas or +."""
+        found: list[Column] = []
+        for name in names:
+            parts = [name] if self.matching(name) else re.split(r" ?[,+] ?", name)
+            if not all(map(self.matching, parts)):
+                raise DataError(
+                    f"There is no column {quoted(name)} for {keyword}=. "
+                    f"The columns are {names_of(self.columns, 60)}."
+                )
+            found += [column for part in parts for column in self.matching(part)]
+        return list(dict.fromkeys(found))
+
+
+def names_of(columns: Sequence[Column], most: int = 12) -> str:
+    """The names of columns, for a message."""
+    return listed([column.name for column in columns], most)
+
+
+def _without_units(name: str) -> str:
+    return bare(name).casefold()
+
+
+def _letters(name: str) -> str:
+    return "".join(words(name)) if bare(name) == name else ""

@@ -1,0 +1,231 @@
+"""A fit or a comparison as one HTML page that needs no other file."""
+
+import contextlib
+import os
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gause_bayes.base.errors import DataError
+from gause_bayes.fits.comparison import Comparison
+from gause_bayes.fits.fit import Fit
+from gause_bayes.fits.posterior import BayesFit
+from gause_bayes.model.kinds import kind_name
+from gause_bayes.observations.core import Observations
+from gause_bayes.problem.describe import describe_equations, describe_noise
+from gause_bayes.report import tables, wording
+from gause_bayes.report.blocks import Block, Equations, Page, Table, Text, plate, write
+from gause_bayes.views.phase import plot_phase
+
+_EXTRAPOLATION = (
+    "The long run is that of the fitted equations, carried past the data. It holds only as far as "
+    "the model does."
+)
+
+
+def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
+    """Write the verdict, data, model, estimates, outcomes, diagnostics and methods of a fit."""
+    write(lambda: _fit_page(fit), path)
+
+
+def write_comparison_report(comparison: Comparison, path: str | os.PathLike[str]) -> None:
+    """Write the same for several fits, side by side."""
+    write(lambda: _comparison_page(comparison), path)
+
+
+def _fit_page(fit: Fit) -> Page:
+    summary, long_run = fit.summary(), wording.long_run(fit)
+    verdict = [Text(f"{wording.closeness(fit)} {long_run}")]
+    if growth := wording.growth(fit, summary):
+        verdict.append(Text(" ".join(growth)))
+    verdict += [Text(text, "warning") for text in fit.warnings]
+    verdict += [Text(text, "note") for text in fit.notes]
+    curves = "Points are counts, and lines the fitted curves. The key says what any bands hold."
+    estimates: list[Block] = [plate(fit.plot, "The fit", curves)]
+    estimates.append(tables.estimates_table(fit, summary))
+    if isinstance(fit, BayesFit) and len(fit.data.species) > 2:
+        caption = "The effect of each species (across) on the growth of each (down)."
+        estimates.append(plate(fit.plot_interactions, "Interactions", caption))
+    method = getattr(fit, "_name", fit.method)
+    return Page(
+        wording.title(fit),
+        f"{method[0].upper()}{method[1:]} fit to {wording.about(fit.data)}",
+        *wording.judge(fit),
+        verdict,
+        {
+            "Data": _data(fit.data),
+            "Model and priors" if isinstance(fit, BayesFit) else "Model": _model(fit),
+            "Estimates": estimates,
+            "Long-run outcomes": [Text(f"{long_run} {_EXTRAPOLATION}"), *_outcomes(fit)],
+            "Diagnostics": _diagnostics(fit),
+            "Methods": [Text(wording.methods(fit))],
+            "All the counts": tables.counts_listing(fit.data),
+        },
+    )
+
+
+def _data(data: Observations) -> list[Block]:
+    text = f"There are {wording.about(data)}."
+    if len(data.cultures) > 1:
+        text += f" The cultures are {wording.joined(data.cultures, 12)}."
+    return [Text(text), tables.data_table(data), *(Text(note, "note") for note in data.notes)]
+
+
+def _model(fit: Fit, name: str = "") -> list[Block]:
+    lines, data = describe_equations(fit.model, fit.data), fit.data
+    if isinstance(fit, BayesFit):
+        lines += describe_noise(fit.model, data)
+    text = (
+        f"The model is of kind {kind_name(fit.model)}. Each species grows at a per-capita rate "
+        "that is linear in the abundances N."
+    )
+    if len(data.cultures) > 1:
+        text += " The cultures share r and a, and each has its own start."
+    blocks: list[Block] = [Text(text, lead=name), Equations([line.strip() for line in lines])]
+    if isinstance(fit, BayesFit):
+        blocks.append(tables.priors_table(fit, f"The priors{f' of {name}' * bool(name)}."))
+    return blocks
+
+
+def _outcomes(fit: Fit) -> list[Block]:
+    species, blocks = fit.data.species, list[Block]()
+    if isinstance(fit, BayesFit):
+        blocks += [tables.outcomes_table(fit), *tables.long_run_tables(fit)]
+    elif fit.community.feasible():
+        levels = zip(species, map(wording.number, fit.community.equilibrium()), strict=True)
+        caption = f"The equilibrium at the estimates, which is {fit.community.stability()}."
+        blocks.append(Table(caption, ["Species", "Abundance"], list(levels), "lr"))
+    if len(species) == 2:
+        caption = "On its isocline a species neither grows nor declines. Arrows show the flow."
+        blocks.append(plate(lambda: plot_phase(fit), "The phase plane", caption))
+        if isinstance(fit, BayesFit) and fit.model.kind == "competition":
+            caption = "Each dot is a draw. A species can invade if the pressure on it is below 1."
+            # The user's signs may leave a species no carrying capacity, and so no place here.
+            with contextlib.suppress(DataError):
+                blocks.append(plate(fit.plot_outcomes, "The four outcomes", caption))
+    return blocks
+
+
+def _diagnostics(fit: Fit) -> list[Block]:
+    blocks: list[Block] = [Text(fit._verdict()), tables.goodness_table(fit)]
+    if hasattr(fit, "plot_regression"):
+        caption = "The points that the estimates come from, with the lines fitted to them."
+        blocks.append(plate(fit.plot_regression, "The regressions", caption))
+    if not isinstance(fit, BayesFit):
+        return blocks
+    blocks.insert(1, tables.checks_table(fit))
+    checks: dict[str, tuple[Callable[[], Figure], str]] = {
+        "Predicted counts": (
+            fit.plot_posterior_predictive,
+            "If the model is right, about 95% of the counts lie in the band.",
+        ),
+        "Residuals": (
+            fit.plot_residuals,
+            "They should scatter evenly about 0. Waves suggest a missing process; a funnel or "
+            "heavy tails, another noise model.",
+        ),
+        "What the data taught": (
+            fit.plot_prior_posterior,
+            "A posterior much narrower than its prior was set by the data. Both are drawn to one "
+            "height, and on a logarithmic axis where the sign is fixed.",
+        ),
+        "The chains": (fit.plot_traces, "They should overlap, with no drift and no flat stretch."),
+    }
+    if fit.diagnostics.divergences:
+        checks["Divergences"] = fit.plot_pairs, "Where they gather, draws may be missing."
+    return blocks + [plate(draw, title, caption) for title, (draw, caption) in checks.items()]
+
+
+def _comparison_page(comparison: Comparison) -> Page:
+    fits = comparison.fits
+    states = [wording.judge(fit)[0] for fit in fits.values()]
+    state = next(state for state in ("failed", "doubtful", "good") if state in states)
+    share = f"{states.count(state)} of {wording.counted(len(fits), 'fit')}"
+    headline = {
+        "failed": f"{share} failed to converge",
+        "doubtful": f"Read {share} with care",
+        "good": "No fit gave a warning",
+    }[state]
+    verdict, outcomes, diagnostics = [], list[Block](), list[Block]()
+    for name, fit in fits.items():
+        verdict.append(Text(f"{wording.judge(fit)[1]}. {wording.closeness(fit)}", lead=name))
+        outcomes.append(Text(wording.long_run(fit), lead=name))
+        diagnostics.append(Text(fit._verdict(), lead=name))
+        diagnostics += [Text(text, "warning") for text in fit.warnings]
+        diagnostics += [Text(text, "note") for text in fit.notes]
+        if isinstance(fit, BayesFit):
+            outcomes.append(tables.outcomes_table(fit))
+    if any(fit.warnings for fit in fits.values()):
+        verdict.append(Text("The warnings are listed under Diagnostics."))
+    data, counts = list[Block](), list[Block]()
+    groups = _by_data(comparison)
+    for names, own in groups:
+        which = [Text(f"For {wording.joined(names, len(names))}:")] * (len(groups) > 1)
+        data += [*which, *_data(own)]
+        counts += [*which, *tables.counts_listing(own)]
+    species = list(dict.fromkeys(name for fit in fits.values() for name in fit.data.species))
+    caption = "Left, the estimates and their intervals. Right, the curves over the counts."
+    sections: dict[str, list[Block]] = {
+        "Data": data,
+        "Estimates": [plate(comparison.plot, "The fits", caption), tables.side_by_side(comparison)],
+        "Prediction": _ranking(comparison),
+        "Long-run outcomes": [*outcomes, Text(_EXTRAPOLATION)],
+        "Models and priors": _models(comparison),
+        "Diagnostics": diagnostics,
+        "Methods": [Text(wording.methods(fit), lead=name) for name, fit in fits.items()],
+        "All the counts": counts,
+    }
+    return Page(
+        f"{wording.counted(len(fits), 'fit')} to the counts of {wording.joined(species)}",
+        f"A comparison of {wording.joined(list(fits), 6)}",
+        state,
+        headline,
+        verdict,
+        {name: blocks for name, blocks in sections.items() if blocks},
+    )
+
+
+def _models(comparison: Comparison) -> list[Block]:
+    """Each distinct model once, under the names of the fits that share it."""
+    names: dict[str, list[str]] = {}
+    for name, fit in comparison.fits.items():
+        names.setdefault(repr(_model(fit)), []).append(name)
+    return [
+        block
+        for shared in names.values()
+        for block in _model(comparison.fits[shared[0]], wording.joined(shared, len(shared)))
+    ]
+
+
+def _by_data(comparison: Comparison) -> list[tuple[list[str], Observations]]:
+    """Each distinct data set, with the names of its fits."""
+    groups: list[tuple[list[str], Observations]] = []
+    for name, fit in comparison.fits.items():
+        frame = fit.data.to_frame()
+        same = [names for names, data in groups if data.to_frame().equals(frame)]
+        if same:
+            same[0].append(name)
+        else:
+            groups.append(([name], fit.data))
+    return groups
+
+
+def _ranking(comparison: Comparison) -> list[Block]:
+    """Leave-one-out for the Bayesian fits, or the reason that there is none."""
+    from gause_bayes.bayes.checks.loo import rank_fits
+
+    fits = {name: fit for name, fit in comparison.fits.items() if isinstance(fit, BayesFit)}
+    if len(fits) < 2:
+        return []
+    try:
+        ranking = rank_fits(fits)
+    except DataError as error:
+        return [Text(f"The Bayesian fits cannot be ranked. {error}")]
+    best, second = ranking.index[:2]
+    gap, error_of_gap = np.abs(ranking.loc[second, ["elpd_diff", "diff_se"]])
+    text = f"{best} and {second} predict about equally well."
+    if gap > max(4, 2 * error_of_gap):
+        text = f"{best} predicts best."
+    doubts = [Text(text, "warning") for text in ranking.attrs["warnings"]]
+    return [Text(text), tables.loo_table(ranking), *doubts]

@@ -1,0 +1,201 @@
+"""What a report says of a fit, in plain words."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gause_bayes.base.labels import label
+from gause_bayes.fits.fit import Fit
+from gause_bayes.fits.posterior import BayesFit
+from gause_bayes.model.kinds import kind_name
+from gause_bayes.model.model import NOISES
+from gause_bayes.observations.core import Observations
+from gause_bayes.storage.files import library_versions
+
+_KINDS = {
+    "logistic": "Logistic growth of",
+    "competition": "Competition between",
+    "mutualism": "Mutualism between",
+    "predation": "Predation between",
+    "food_chain": "A food chain of",
+}
+_ENDS = {
+    "coexistence": "the species coexist",
+    "priority effect": "there is a priority effect: the end depends on the start",
+    "unbounded": "abundance grows without bound",
+    "extinction": "every species dies out",
+    "undetermined": "the outcome cannot be determined",
+}
+_METHODS = {
+    "regression": (
+        "Each species' per-capita growth between consecutive counts was regressed on the "
+        "abundances at the earlier count, by ordinary least squares."
+    ),
+    "least squares": (
+        "The equations were solved numerically, and the sum of squared errors was minimised, "
+        "with each species divided by its mean count in its culture."
+    ),
+    "gauseR": "The fit follows the procedure of gause_wrapper in the R package gauseR.",
+    "Gause's method": "The estimates come from slopes of the counts, as in Gause's own work.",
+}
+_LIBRARIES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
+_LIBRARIES |= {"arviz": "ArviZ", "pymc": "PyMC", "pytensor": "PyTensor"}
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Rounded for reading, with a true minus sign. A missing value is a dash."""
+    if math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "−∞" if value < 0 else "∞"
+    if 10 ** (digits - 1) <= abs(value) < 1e7:
+        return f"{value:.0f}".replace("-", "−")
+    return (f"{value:#.{digits}g}".rstrip(".") if value else "0").replace("-", "−")
+
+
+def interval(lower: float, upper: float) -> str:
+    """Two limits, with the digits that it takes to tell them apart."""
+    if math.isnan(lower) and math.isnan(upper):
+        return "–"
+    digits = digits_for(lower, upper)
+    return f"{number(lower, digits)} to {number(upper, digits)}"
+
+
+def digits_for(lower: float, upper: float) -> int:
+    """Three significant digits, or more within a narrow interval."""
+    if not 0 < upper - lower < math.inf:
+        return 3
+    return int(np.clip(math.log10(max(abs(lower), abs(upper)) / (upper - lower)) + 2, 3, 8))
+
+
+def percent(share: float) -> str:
+    """A share of draws. Rounding never turns a near certainty into one."""
+    if 0 < share < 0.001 or 0.999 < share < 1 - 1e-12:
+        return "under 0.1%" if share < 0.5 else "over 99.9%"
+    return f"{100 * share:.1f}%".replace(".0%", "%")
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as ``1 culture`` and ``3 cultures``."""
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def joined(names: Sequence[str], most: int = 4) -> str:
+    """Such as ``a, b and c``."""
+    if len(names) > most:
+        return f"{', '.join(names[: most - 1])} and {len(names) - most + 1} others"
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def title(fit: Fit) -> str:
+    """What the report is about."""
+    return f"{_KINDS.get(fit.model.kind, 'A Lotka–Volterra model of')} {joined(fit.data.species)}"
+
+
+def about(data: Observations) -> str:
+    """The size of a data set."""
+    frame = data.to_frame()
+    return (
+        f"{len(frame)} counts of {len(data.species)} species in "
+        f"{counted(len(data.cultures), 'culture')}, from {data.time_name} "
+        f"{frame.time.min():.10g} to {frame.time.max():.10g}"
+    )
+
+
+def judge(fit: Fit) -> tuple[str, str]:
+    """``good``, ``doubtful`` or ``failed``, and a headline that says so."""
+    if isinstance(fit, BayesFit) and not fit.diagnostics.ok:
+        return "failed", "The sampling failed its checks: do not rely on these numbers"
+    if not getattr(fit, "converged", True):
+        return "failed", "The fit did not converge: do not rely on these numbers"
+    if fit.warnings:
+        return "doubtful", f"Read with care: the fit gave {counted(len(fit.warnings), 'warning')}"
+    if not goodness(fit) >= 0.5:
+        return "doubtful", "Read with care: the curves miss most of the variation in the counts"
+    if isinstance(fit, BayesFit):
+        return "good", "The sampling passed its checks, and the fit gave no warnings"
+    start = "The fit converged, and" if hasattr(fit, "converged") else "The fit"
+    return "good", f"{start} gave no warnings"
+
+
+def goodness(fit: Fit) -> float:
+    """The share of the counts' variance that the curves account for; NaN if they blow up."""
+    return float(fit.goodness_of_fit())
+
+
+def closeness(fit: Fit) -> str:
+    """How near the curves come to the counts."""
+    share = goodness(fit)
+    if not math.isfinite(share):
+        return "Goodness of fit is undefined: the curves blow up, or the counts do not vary."
+    if share <= 0:
+        return f"The curves fit worse than a flat line would (goodness of fit {number(share)})."
+    shocks = ", with the help of the estimated shocks" * fit.model.process_noise
+    return f"The curves account for {percent(share)} of the variance of the counts{shocks}."
+
+
+def ending(outcome: str, species: Sequence[str]) -> str:
+    """An outcome as a clause."""
+    if outcome in _ENDS:
+        return _ENDS[outcome]
+    name = outcome.removeprefix("only ")
+    if name not in species:
+        return f"{outcome} persist"
+    return f"{outcome if len(species) > 1 else name} persists"
+
+
+def long_run(fit: Fit) -> str:
+    """Where the fitted equations lead."""
+    species = fit.data.species
+    if not isinstance(fit, BayesFit):
+        return (
+            f"At the estimates, in the long run {ending(fit.community.outcome(), species)}. "
+            "A single best fit does not say how sure that is."
+        )
+    shares = fit.outcomes().sort_values(ascending=False, kind="stable")
+    (first, most), (second, less) = shares[:2].items()
+    if not less:
+        return f"In the long run {ending(str(first), species)}, in every posterior draw examined."
+    return (
+        f"Most probably, in the long run {ending(str(first), species)} (probability "
+        f"{percent(most)}). The next possibility is that {ending(str(second), species)} "
+        f"({percent(less)})."
+    )
+
+
+def growth(fit: Fit, summary: Any) -> list[str]:
+    """For one or two species that can each live alone, a sentence on ``r`` and ``K``."""
+
+    def stated(name: str) -> str:
+        estimate, lower, upper = summary.loc[name, ["estimate", "lower", "upper"]]
+        limits = "" if math.isnan(lower) else f" (95% interval {interval(lower, upper)})"
+        return number(estimate, digits_for(lower, upper)) + limits
+
+    species = fit.data.species
+    if len(species) > 2 or not all(label("K", name) in summary.index for name in species):
+        return []
+    return [
+        f"On its own, {name} has a growth rate of {stated(label('r', name))} and a carrying "
+        f"capacity of {stated(label('K', name))}."
+        for name in species
+    ]
+
+
+def methods(fit: Fit) -> str:
+    """A paragraph with what it takes to repeat the fit."""
+    text = f"A Lotka–Volterra model of kind {kind_name(fit.model)} was fitted to {about(fit.data)}."
+    if isinstance(fit, BayesFit):
+        chains, draws = fit._statistics["diverging"].shape
+        shocks = ", and log abundance took Brownian shocks" * fit.model.process_noise
+        text += (
+            f" The observation model was {fit.model.noise} noise, {NOISES[fit.model.noise]}"
+            f"{shocks}. The posterior was sampled by the No-U-Turn sampler, in "
+            f"{counted(chains, 'chain')} of {draws} draws after tuning, with seed {fit.seed}. "
+            "Estimates are posterior medians, and intervals are equal-tailed."
+        )
+    else:
+        text += f" {_METHODS.get(fit.method, '')} {fit._verdict()} The method needs no seed."
+    versions = [f"{_LIBRARIES.get(name, name)} {v}" for name, v in library_versions(fit).items()]
+    return f"{text} Software: {', '.join(versions)}."

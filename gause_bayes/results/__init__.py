@@ -1,1 +1,0 @@
-"""What all fits share: summaries, predictions, comparison and storage."""

@@ -1,1 +1,0 @@
-"""Simulated counts, for studies and lessons."""

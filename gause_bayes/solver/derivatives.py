@@ -1,0 +1,231 @@
+"""Exact derivatives of the solver's steps: a reverse pass, and forward sensitivities."""
+
+import math
+
+import numpy as np
+
+from gause_bayes.base.arrays import Floats, Ints
+from gause_bayes.base.compilation import compiled, inlined
+from gause_bayes.solver.lanes import LANES, add_product, load, product, spread, store
+from gause_bayes.solver.schedule import Schedule
+from gause_bayes.solver.taylor import (
+    INVERSE,
+    OF_G,
+    OF_N,
+    ORDER,
+    Solution,
+    log_sum,
+    moved,
+    padded,
+    place,
+)
+
+
+@compiled
+def _shares(x: float, added: float) -> tuple[float, float]:
+    """The parts of the population after a jump that were there before it, and that it added."""
+    if added == -np.inf:
+        return (0.0 if x == -np.inf else 1.0), 0.0
+    new = math.exp(added - log_sum(x, added))
+    return 1.0 - new, new
+
+
+@inlined
+def _seed(m: int, state: Floats, row: int, h: float, d_series: Floats) -> None:
+    """Set the gradient in a step's ``g`` from ``state[0]``, or add that from a later ``row``.
+
+    That row is the gradient in the state a time ``h`` into the step.
+    """
+    for b in range(0, m, LANES):
+        weight, power = load(state, row, b), 1.0
+        for k in range(ORDER):
+            power *= h
+            total = load(d_series, 0, place(m, OF_G, k, b)) if row else spread(0.0)
+            store(d_series, 0, place(m, OF_G, k, b), add_product(total, weight, power * INVERSE[k]))
+
+
+@inlined
+def _unwind(m: int, A: Floats, series: Floats, step: int, d_A: Floats, d_series: Floats) -> None:
+    """Run one step's recurrence backward, from the gradient in its coefficients ``g``."""
+    for back in range(ORDER):
+        k = ORDER - 1 - back
+        for b in range(0, m, LANES):
+            by_g, by_N = load(d_series, 0, place(m, OF_G, k, b)), spread(0.0)
+            for j in range(ORDER - 1):
+                if j < back:
+                    later, lag = load(d_series, 0, place(m, OF_N, ORDER - 1 - j, b)), back - 1 - j
+                    by_g = add_product(by_g, later, load(series, step, place(m, OF_N, lag, b)))
+                    by_N = add_product(by_N, later, load(series, step, place(m, OF_G, lag, b)))
+            store(d_series, 0, place(m, OF_G, k, b), by_g)
+            store(d_series, 0, place(m, OF_N, k, b), by_N)
+        for b in range(0, m, LANES):
+            total = load(d_series, 0, place(m, OF_N, k, b))
+            for i in range(m):
+                total = add_product(
+                    total, load(A, i, b), d_series[0, np.uint64(place(m, OF_G, k, i))]
+                )
+            # Stored with the recurrence's 1/k already applied.
+            store(d_series, 0, place(m, OF_N, k, b), product(total, INVERSE[k - 1]) if k else total)
+    for b in range(0, m, LANES):
+        for i in range(m):
+            total = load(d_A, i, b)
+            for k in range(ORDER):
+                N = load(series, step, place(m, OF_N, k, b))
+                total = add_product(total, N, d_series[0, np.uint64(place(m, OF_G, k, i))])
+            store(d_A, i, b, total)
+
+
+@compiled
+def pull_back(
+    schedule: Schedule,
+    A: Floats,
+    added: Floats,
+    keep: Floats,
+    shift: Floats,
+    solution: Solution,
+    d_x: Floats,
+    d_arrival: Floats,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Gradients in ``r``, ``A``, ``added`` and ``shift``, from those in ``x`` and ``arrival``.
+
+    The gradient in ``keep`` is that in ``shift`` times ``arrival``.
+    """
+    members, size, first_segment, _, _, first_row, times = schedule
+    _, arrival, first_step, clock, series = solution
+    n = len(A)
+    d_r, d_A = np.zeros(n), np.zeros((n, n))
+    d_added, d_shift = np.zeros(added.shape), np.zeros(added.shape)
+    width = padded(n)
+    # The rows of state are the gradients in the state, in the state at a count, and in r.
+    state, a, d_a = np.empty((3, width)), np.empty((width, width)), np.empty((width, width))
+    d_series = np.empty((1, series.shape[1]))
+    for c in range(len(size)):
+        m = size[c]
+        state[:] = 0.0
+        for i in range(m):
+            for j in range(padded(m)):
+                a[i, j], d_a[i, j] = A[members[c, i], members[c, j]] if j < m else 0.0, 0.0
+        for s in range(first_segment[c + 1] - 1, first_segment[c] - 1, -1):
+            row = first_row[s + 1] - 1
+            for step in range(first_step[s + 1] - 1, first_step[s] - 1, -1):
+                t = clock[step, 0]
+                _seed(m, state, 0, clock[step, 1] - t, d_series)
+                while row >= first_row[s] and (times[row] > t or step == first_step[s]):
+                    for i in range(m):
+                        state[1, i] = d_x[row, members[c, i]]
+                    _seed(m, state, 1, times[row] - t, d_series)
+                    for b in range(0, m, LANES):
+                        store(state, 0, b, add_product(load(state, 0, b), load(state, 1, b), 1.0))
+                    row -= 1
+                if m == 1:
+                    _unwind(1, a, series, step, d_a, d_series)
+                elif m == 2:
+                    _unwind(2, a, series, step, d_a, d_series)
+                else:
+                    _unwind(m, a, series, step, d_a, d_series)
+                for b in range(0, m, LANES):
+                    by_N, by_r = load(d_series, 0, b), load(d_series, 0, place(m, OF_G, 0, b))
+                    store(state, 0, b, add_product(load(state, 0, b), by_N, load(series, step, b)))
+                    store(state, 2, b, add_product(load(state, 2, b), by_r, 1.0))
+            for i in range(m):
+                p = members[c, i]
+                old, new = _shares(moved(arrival[s, p], keep[s, p], shift[s, p]), added[s, p])
+                d_added[s, p], d_shift[s, p] = state[0, i] * new, state[0, i] * old
+                state[0, i] = d_shift[s, p] * keep[s, p] + d_arrival[s, p]
+        for i in range(m):
+            d_r[members[c, i]] += state[2, i]
+            for j in range(m):
+                d_A[members[c, i], members[c, j]] += d_a[i, j]
+    return d_r, d_A, d_added, d_shift
+
+
+@compiled
+def sensitivities(
+    schedule: Schedule,
+    A: Floats,
+    added: Floats,
+    solution: Solution,
+    r_column: Ints,
+    A_column: Ints,
+    added_column: Ints,
+    columns: int,
+) -> Floats:
+    """The Jacobian ``(rows, species, columns)`` of log abundance, for a solution without shocks.
+
+    The ``*_column`` arrays have the shapes of ``r``, ``A`` and ``added``, and give each entry's
+    column, or -1 for one held fixed. Entries of ``added`` may share a column.
+    """
+    members, size, first_segment, _, _, first_row, times = schedule
+    _, arrival, first_step, clock, series = solution
+    n = len(A)
+    out = np.zeros((len(times), n, columns))
+    # A culture works only on the columns that touch it.
+    local, used = np.empty(columns + 1, np.int64), np.empty(columns, np.int64)
+    x = np.empty((n, columns))
+    d_N, d_g = np.empty((ORDER, n, columns)), np.empty((ORDER, n, columns))
+    for c in range(len(size)):
+        m, width = size[c], 0
+        local[:] = -1
+        for i in range(m):
+            p = members[c, i]
+            local[r_column[p]] = 0
+            for j in range(m):
+                local[A_column[p, members[c, j]]] = 0
+            for s in range(first_segment[c], first_segment[c + 1]):
+                local[added_column[s, p]] = 0
+        for q in range(columns):
+            if local[q] == 0:
+                local[q], used[width] = width, q
+                width += 1
+        x[:] = 0.0
+        for s in range(first_segment[c], first_segment[c + 1]):
+            for i in range(m):
+                p = members[c, i]
+                old, new = _shares(arrival[s, p], added[s, p])
+                for q in range(width):
+                    x[i, q] *= old
+                if added_column[s, p] >= 0:
+                    x[i, local[added_column[s, p]]] += new
+            row = first_row[s]
+            for step in range(first_step[s], first_step[s + 1]):
+                for i in range(m):
+                    for q in range(width):
+                        d_N[0, i, q] = series[step, i] * x[i, q]
+                for k in range(ORDER):
+                    for i in range(m):
+                        p = members[c, i]
+                        for q in range(width):
+                            d_g[k, i, q] = 0.0
+                        if k == 0 and r_column[p] >= 0:
+                            d_g[k, i, local[r_column[p]]] = 1.0
+                        for j in range(m):
+                            effect, column = A[p, members[c, j]], A_column[p, members[c, j]]
+                            for q in range(width):
+                                d_g[k, i, q] += effect * d_N[k, j, q]
+                            if column >= 0:
+                                d_g[k, i, local[column]] += series[step, place(m, OF_N, k, j)]
+                    if k + 1 < ORDER:
+                        for i in range(m):
+                            for q in range(width):
+                                d_N[k + 1, i, q] = 0.0
+                            for j in range(k + 1):
+                                u = series[step, place(m, OF_N, k - j, i)] * INVERSE[k]
+                                v = series[step, place(m, OF_G, j, i)] * INVERSE[k]
+                                for q in range(width):
+                                    d_N[k + 1, i, q] += u * d_g[j, i, q] + v * d_N[k - j, i, q]
+                while True:
+                    output = row < first_row[s + 1] and times[row] <= clock[step, 1]
+                    h = (times[row] if output else clock[step, 1]) - clock[step, 0]
+                    for i in range(m):
+                        for q in range(width):
+                            total = 0.0
+                            for k in range(ORDER - 1, -1, -1):
+                                total = total * h + d_g[k, i, q] * INVERSE[k]
+                            if output:
+                                out[row, members[c, i], used[q]] = x[i, q] + total * h
+                            else:
+                                x[i, q] += total * h
+                    if not output:
+                        break
+                    row += 1
+    return out

@@ -1,0 +1,271 @@
+"""The compiled solver: adaptive Taylor steps in log abundance.
+
+With ``x = log N`` and ``g = dx/dt = r + A N``, the Taylor coefficients obey
+``g_k = A N_k`` (plus ``r`` for k = 0) and ``(k + 1) N_{k+1} = Σ_j g_j N_{k-j}``.
+
+Where a segment begins, ``x`` becomes ``logaddexp(keep · x + shift, added)``. A culture starts
+empty, so its first ``added`` is log N0; later ones are pulses. ``shift`` is a random shock, and
+``keep`` lets a sampler pull the state toward a count. All three are ``(segments, species)``.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gause_bayes.base.arrays import Floats, Ints
+from gause_bayes.base.compilation import compiled, inlined
+from gause_bayes.solver.lanes import LANES, add_product, load, product, spread, store
+from gause_bayes.solver.schedule import Schedule
+
+ORDER = 10
+#: Local error in log abundance for reported solutions, and the steps that one culture may take.
+TOLERANCE = 1e-11
+MAX_STEPS = 2_000_000
+SOLVED, BLEW_UP, TAPE_FULL = 0, 1, 2
+OF_N, OF_G = 0, 1
+
+INVERSE = 1.0 / np.arange(1, ORDER + 1)
+_FACTORIAL = float(math.factorial(ORDER + 1))
+
+
+class Solution(NamedTuple):
+    """Log abundances, and the record of the steps that the derivatives replay."""
+
+    x: Floats  #: (rows, species): -inf where absent, NaN from a blow-up on
+    arrival: Floats  #: (segments, species): the state just before each jump
+    first_step: Ints  #: (segments + 1,)
+    clock: Floats  #: (steps, 2): each step's start and end
+    series: Floats  #: (steps, entries): the coefficients of N and of g, at ``place``
+
+
+@inlined
+def padded(m: int) -> int:
+    """``m`` species rounded up to whole lanes. The spare ones hold zeros."""
+    return (m + LANES - 1) // LANES * LANES
+
+
+@inlined
+def place(m: int, which: int, k: int, i: int) -> int:
+    """Where a step of ``m`` species keeps species ``i``'s coefficient ``k``, ``OF_N`` or ``OF_G``.
+
+    With all in one row and ``m`` constant, the compiler can hold them in registers.
+    """
+    return (2 * k + which) * padded(m) + i
+
+
+@compiled
+def allocate(schedule: Schedule, steps: int) -> Solution:
+    """Room for a solution that records up to ``steps`` steps."""
+    n, width, segments = schedule.members.shape[1], 1, len(schedule.begin)
+    for size in schedule.size:
+        width = max(width, size)
+    return Solution(
+        np.empty((len(schedule.times), n)),
+        np.empty((segments, n)),
+        np.empty(segments + 1, np.int64),
+        np.empty((steps, 2)),
+        np.empty((steps, 2 * ORDER * padded(width))),
+    )
+
+
+@compiled
+def moved(x: float, keep: float, shift: float) -> float:
+    """The state after a shock, which leaves an absent species absent."""
+    return x if x == -np.inf else keep * x + shift
+
+
+@compiled
+def log_sum(a: float, b: float) -> float:
+    """``log(exp(a) + exp(b))``, where either may be -inf."""
+    if a == -np.inf:
+        return b
+    if b == -np.inf:
+        return a
+    return (a if a > b else b) + math.log1p(math.exp(-abs(a - b)))
+
+
+@inlined
+def _expand(m: int, x: Floats, effects: Floats, series: Floats, step: int) -> None:
+    """Fill in a step's Taylor coefficients for ``m`` species about the state ``x[0]``.
+
+    Row ``j`` of ``effects`` is column ``j`` of ``A``, and row ``m`` is ``r``.
+    """
+    for i in range(padded(m)):
+        series[step, i] = math.exp(x[0, i]) if i < m else 0.0
+    for k in range(ORDER):
+        for b in range(0, m, LANES):
+            growth = load(effects, m, b) if k == 0 else spread(0.0)
+            for j in range(m):
+                N = series[step, np.uint64(place(m, OF_N, k, j))]
+                growth = add_product(growth, load(effects, j, b), N)
+            store(series, step, place(m, OF_G, k, b), growth)
+            if k + 1 < ORDER:
+                # The terms that are ready last are added last.
+                total = spread(0.0)
+                for j in range(1, ORDER - 1):
+                    if j <= k:
+                        g = load(series, step, place(m, OF_G, k - j, b))
+                        total = add_product(total, g, load(series, step, place(m, OF_N, j, b)))
+                total = add_product(total, growth, load(series, step, b))
+                store(series, step, place(m, OF_N, k + 1, b), product(total, INVERSE[k]))
+
+
+@inlined
+def _step_size(
+    m: int, x: Floats, strengths: Floats, series: Floats, step: int, tolerance: float, reach: float
+) -> float:
+    """How far a step's coefficients can be trusted, or -1 if they are not finite."""
+    for b in range(0, m, LANES):
+        pull = spread(0.0)
+        for j in range(m):
+            pull = add_product(pull, load(strengths, j, b), series[step, j])
+        store(x, 2, b, pull)
+    last, before, rate, check = 0.0, 0.0, 0.0, 0.0
+    for i in range(m):
+        check += series[step, place(m, OF_G, ORDER - 1, i)] + series[step, i]
+        if x[0, i] > -np.inf:
+            last = max(last, abs(series[step, place(m, OF_G, ORDER - 1, i)]))
+            before = max(before, abs(series[step, place(m, OF_G, ORDER - 2, i)]))
+            # A rare species is invisible in the coefficients until it has grown.
+            rate = max(rate, max(x[2, i] / reach, series[step, place(m, OF_G, 0, i)] / 3))
+    h = 1 / rate
+    if last * h**ORDER > ORDER * tolerance:
+        h = (ORDER * tolerance / last) ** (1 / ORDER)
+    # The last coefficient may vanish by chance, so the one before it has a say.
+    if before * h ** (ORDER - 1) > 10 * ORDER * tolerance:
+        h = (10 * ORDER * tolerance / before) ** (1 / (ORDER - 1))
+    return h if math.isfinite(check) else -1.0
+
+
+@inlined
+def _advance(m: int, x: Floats, series: Floats, step: int, h: float, row: int) -> None:
+    """Put the state a time ``h`` after ``x[0]`` into ``x[row]``."""
+    for b in range(0, m, LANES):
+        total = spread(0.0)
+        for k in range(ORDER - 1, -1, -1):
+            term = product(load(series, step, place(m, OF_G, k, b)), INVERSE[k])
+            total = add_product(term, total, h)
+        store(x, row, b, add_product(load(x, 0, b), total, h))
+
+
+@compiled
+def integrate(
+    schedule: Schedule,
+    r: Floats,
+    A: Floats,
+    added: Floats,
+    keep: Floats,
+    shift: Floats,
+    tolerance: float,
+    max_steps: int,
+    solution: Solution,
+) -> int:
+    """Fill ``solution`` and return its status. With room for one step, nothing is recorded."""
+    members, size, first_segment, begin, end, first_row, times = schedule
+    out, arrival, first_step, clock, series = solution
+    width = padded(len(r))
+    # The rows of x are the state, the state at a count, and each species' sum of |a N|.
+    x = np.empty((3, width))
+    effects, strengths = np.empty((width + 1, width)), np.empty((width, width))
+    out[:] = -np.inf
+    arrival[:] = -np.inf
+    recording = len(clock) > 1
+    # At an equilibrium every coefficient vanishes, yet the derivatives still need short steps.
+    reach = (100 * tolerance * _FACTORIAL) ** (1 / (ORDER + 1))
+    status, step = SOLVED, 0
+    for c in range(len(size)):
+        m, taken, failed = size[c], 0, False
+        for i in range(padded(m)):
+            x[0, i], effects[m, i] = -np.inf, r[members[c, i]] if i < m else 0.0
+            for j in range(m):
+                effects[j, i] = A[members[c, i], members[c, j]] if i < m else 0.0
+                strengths[j, i] = abs(effects[j, i])
+        for s in range(first_segment[c], first_segment[c + 1]):
+            first_step[s] = step
+            for i in range(m):
+                p = members[c, i]
+                arrival[s, p] = np.nan if failed else x[0, i]
+                x[0, i] = log_sum(moved(x[0, i], keep[s, p], shift[s, p]), added[s, p])
+            t, row = begin[s], first_row[s]
+            while not failed:
+                if step == len(clock):
+                    return TAPE_FULL
+                # Constant sizes let the compiler unroll the usual cases.
+                if m == 1:
+                    _expand(1, x, effects, series, step)
+                    h = _step_size(1, x, strengths, series, step, tolerance, reach)
+                elif m == 2:
+                    _expand(2, x, effects, series, step)
+                    h = _step_size(2, x, strengths, series, step, tolerance, reach)
+                else:
+                    _expand(m, x, effects, series, step)
+                    h = _step_size(m, x, strengths, series, step, tolerance, reach)
+                stop = min(t + h, end[s])
+                taken += 1
+                if h < 0 or taken > max_steps or not (stop > t or t == end[s]):
+                    failed, status = True, BLEW_UP
+                    break
+
+                clock[step, 0], clock[step, 1] = t, stop
+                while row < first_row[s + 1] and times[row] <= stop:
+                    _advance(m, x, series, step, times[row] - t, 1)
+                    for i in range(m):
+                        out[row, members[c, i]] = x[1, i]
+                    row += 1
+                _advance(m, x, series, step, stop - t, 0)
+                t = stop
+                if recording:
+                    step += 1
+                if t == end[s]:
+                    break
+            for lost in range(row, first_row[s + 1]):
+                for i in range(m):
+                    out[lost, members[c, i]] = np.nan
+    first_step[len(begin)] = step
+    return status
+
+
+@compiled
+def record(
+    schedule: Schedule,
+    r: Floats,
+    A: Floats,
+    added: Floats,
+    keep: Floats,
+    shift: Floats,
+    tolerance: float,
+    max_steps: int,
+) -> tuple[bool, Solution]:
+    """Solve, keeping the steps for the derivatives. The flag is false after a blow-up."""
+    steps = 96 * len(schedule.size) + 3 * len(schedule.times) + len(schedule.begin)
+    while True:
+        solution = allocate(schedule, steps)
+        status = integrate(schedule, r, A, added, keep, shift, tolerance, max_steps, solution)
+        if status != TAPE_FULL:
+            return status == SOLVED, solution
+        steps *= 4
+
+
+@compiled
+def solve_draws(
+    schedule: Schedule,
+    r: Floats,
+    A: Floats,
+    added: Floats,
+    shift: Floats,
+    tolerance: float,
+    max_steps: int,
+) -> Floats:
+    """Log abundance ``(draws, rows, species)``, for arguments with a leading axis of draws."""
+    rows, n = len(schedule.times), r.shape[1]
+    out = np.empty((len(r), rows, n))
+    keep = np.empty((len(schedule.begin), n))
+    keep[:] = 1.0
+    solution = allocate(schedule, np.int64(1))  # type: ignore[arg-type]
+    for d in range(len(r)):
+        integrate(schedule, r[d], A[d], added[d], keep, shift[d], tolerance, max_steps, solution)
+        for row in range(rows):
+            for i in range(n):
+                out[d, row, i] = solution.x[row, i]
+    return out

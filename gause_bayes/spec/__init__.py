@@ -1,1 +1,0 @@
-"""What to fit, as plain data: models, priors, labels and the scaling of units."""

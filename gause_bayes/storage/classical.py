@@ -1,0 +1,124 @@
+"""How a fit with one estimate and standard errors is laid out in a file.
+
+Each name on the left of a table is part of the file format (docs/saving.md), and never changes.
+The name on the right is the fit's field, which may.
+"""
+
+import importlib
+import json
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gause_bayes.fits.fit import Fit
+from gause_bayes.problem.parameters import Parameters
+from gause_bayes.storage.netcdf import Group, Variable
+
+Arrays = Mapping[str, tuple[str, tuple[str, ...]]]
+
+
+class Layout(NamedTuple):
+    """What one method adds to the group ``estimates``."""
+
+    module: str
+    name: str  #: of the class
+    attrs: Mapping[str, tuple[str, Callable[[Any], Any]]]  #: field and type
+    arrays: Arrays  #: field and dimensions
+
+
+_ROW = ("parameter",)
+_POINT: Arrays = {
+    "r": ("r", ("species",)),
+    "a": ("A", ("species", "effect_of")),
+    "N0": ("N0", ("culture", "species")),
+    "pulse": ("pulse", ("addition",)),
+}
+_SHARED: Arrays = {
+    "estimate": ("estimates", _ROW),
+    "sd": ("sd", _ROW),
+    "degrees_of_freedom": ("dof", _ROW),
+    "undetermined": ("undetermined", _ROW),
+    "covariance_root": ("spread", ("term", "direction")),
+}
+_SEARCH = {"objective": ("objective", float), "converged": ("converged", bool)}
+LAYOUTS = {
+    "least_squares": Layout(
+        "least_squares",
+        "LeastSquaresFit",
+        {
+            **_SEARCH,
+            "starts": ("starts", int),
+            "starts_at_optimum": ("hits", int),
+            "intervals": ("intervals", str),
+        },
+        {
+            "on_boundary": ("boundary", _ROW),
+            "allowed_range": ("allowed", ("parameter", "side")),
+            "log_interval": ("logged", _ROW),
+            "profile_value": ("profile_values", ("parameter", "side", "profile_point")),
+            "profile_tau": ("profile_taus", ("parameter", "side", "profile_point")),
+        },
+    ),
+    "regression": Layout(
+        "regression",
+        "RegressionFit",
+        {},
+        {
+            "per_capita_growth": ("growth", ("step", "species")),
+            "lagged_abundance": ("lagged", ("step", "species")),
+            "wrong_sign": ("wrong_sign", _ROW),
+        },
+    ),
+    "gause": Layout(
+        "gause",
+        "GauseFit",
+        {"first_stage": ("growth", str), "differences": ("differences", str)},
+        {
+            "working_index": ("point_place", ("point", "index_column")),
+            "working_value": ("point_values", ("point", "value_column")),
+        },
+    ),
+    "gauser": Layout("wrapped", "WrapperFit", _SEARCH, {}),
+}
+
+
+def fit_class(method: str) -> type[Fit]:
+    """The class of the fits that ``method`` makes."""
+    layout = LAYOUTS[method]
+    module = importlib.import_module(f"gause_bayes.fits.{layout.module}")
+    return getattr(module, layout.name)  # type: ignore[no-any-return]
+
+
+def classical_groups(fit: Any, method: str) -> dict[str, Group]:
+    """The groups ``estimates`` and ``curve``."""
+    layout, attrs = LAYOUTS[method], {"labels": json.dumps(fit.labels)}
+    for name, (field, kind) in layout.attrs.items():
+        # netCDF has no type for true and false.
+        attrs[name] = (int if kind is bool else kind)(getattr(fit, field))  # type: ignore[assignment]
+    estimates = {
+        name: Variable(dims, getattr(fit, field))
+        for name, (field, dims) in {**_SHARED, **layout.arrays}.items()
+    }
+    curve = {
+        name: Variable(dims, getattr(fit.parameters, field)[0])
+        for name, (field, dims) in _POINT.items()
+        if name != "pulse" or fit.model.pulses
+    }
+    return {"estimates": Group(estimates, attrs), "curve": Group(curve)}
+
+
+def read_classical(groups: Mapping[str, Group], method: str, common: Mapping[str, Any]) -> Fit:
+    """The inverse of :func:`classical_groups`. ``common`` holds the fields of every fit."""
+    layout, estimates, curve = LAYOUTS[method], groups["estimates"], groups["curve"]
+    point = {
+        field: curve[name][None] if name != "pulse" or common["model"].pulses else np.zeros((1, 0))
+        for name, (field, _) in _POINT.items()
+    }
+    fields = {
+        "parameters": Parameters(**point),
+        "labels": tuple(json.loads(estimates.attrs["labels"])),
+        **{field: kind(estimates.attrs[name]) for name, (field, kind) in layout.attrs.items()},
+        **{field: estimates[name] for name, (field, _) in {**_SHARED, **layout.arrays}.items()},
+    }
+    return fit_class(method)(**common, **fields)

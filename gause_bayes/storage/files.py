@@ -1,0 +1,183 @@
+"""``save`` and ``load``: a fit as one netCDF file, described in docs/saving.md."""
+
+import contextlib
+import json
+import os
+import platform
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any
+
+import gause_bayes
+from gause_bayes.base.atomic import atomic_path
+from gause_bayes.base.errors import DataError
+from gause_bayes.fits.fit import Fit
+from gause_bayes.storage import netcdf
+from gause_bayes.storage.classical import LAYOUTS, classical_groups, read_classical
+from gause_bayes.storage.inputs import counts_group, model_record, read_counts, read_model
+
+#: Raised only by a change that older versions would misread. Every older format stays readable.
+FORMAT = 1
+_LIBRARIES = ("numpy", "scipy", "pandas", "numba")
+_SAMPLING_LIBRARIES = ("nutpie", "pymc", "arviz")
+
+
+def method_of(fit: Fit) -> str:
+    """The name of a fit's method in a file."""
+    methods = {"BayesFit": "bayes"} | {layout.name: name for name, layout in LAYOUTS.items()}
+    for kind in type(fit).__mro__:
+        if kind.__name__ in methods:
+            return methods[kind.__name__]
+    raise DataError(f"A {type(fit).__name__} cannot be saved. Give the result of a gb.fit_*.")
+
+
+def library_versions(fit: Fit) -> dict[str, str]:
+    """The versions that made a fit: those in its file if it was loaded, else those installed."""
+    if "_versions" in vars(fit):
+        return dict(vars(fit)["_versions"])
+    versions = {"gause-bayes": gause_bayes.__version__, "python": platform.python_version()}
+    for name in _LIBRARIES + _SAMPLING_LIBRARIES * (method_of(fit) == "bayes"):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
+
+
+def save(fit: Fit, path: str | os.PathLike[str], request: str | None = None) -> None:
+    """Write ``fit``. ``request`` is a digest of what was asked for, by which a rerun knows it."""
+    with atomic_path(_checked(path)) as temporary:
+        method = method_of(fit)
+        attrs = {
+            "gause_bayes_format": FORMAT,
+            "method": method,
+            "model": json.dumps(model_record(fit.model)),
+            "notes": json.dumps(fit.notes),
+            "warnings": json.dumps(fit.warnings),
+            "versions": json.dumps(library_versions(fit)),
+            **({"request": request} if request else {}),
+        }
+        if method == "bayes":
+            from gause_bayes.storage.bayes import bayes_attrs, bayes_groups
+
+            posterior: Any = fit
+            attrs, groups = attrs | bayes_attrs(posterior), bayes_groups(posterior)
+        else:
+            groups = classical_groups(fit, method)
+        temporary.write_bytes(netcdf.to_bytes(attrs, groups | {"counts": counts_group(fit.data)}))
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open a fit that ``fit.save(path)`` wrote. Nothing in the file is run as code.
+
+    Returns
+    -------
+    fit
+        Of the kind that was saved, with its data and model.
+
+    Raises
+    ------
+    DataError
+        If the file is missing, damaged, not a saved fit, or of a newer format.
+
+    Examples
+    --------
+    >>> gb.fit_least_squares(gb.datasets.load("yeast")).save("yeast.nc")
+    >>> gb.load("yeast.nc").converged
+    True
+    """
+    return _open(_checked(path))[0]
+
+
+def load_if_requested(path: str | os.PathLike[str], request: str) -> Fit | None:
+    """The fit at ``path``, if it is whole and was saved with this ``request``."""
+    try:
+        fit, attrs = _open(_checked(path))
+    except DataError:
+        return None
+    return fit if attrs.get("request") == request else None
+
+
+def _checked(path: Any) -> str:
+    if not isinstance(path, str | bytes | os.PathLike) or "\0" in os.fsdecode(path):
+        raise DataError(f"path is {path!r:.60}. Give the name of a file, such as 'fit.nc'.")
+    return os.fsdecode(path)
+
+
+def _open(name: str) -> tuple[Fit, Mapping[str, Any]]:
+    content = _content(name)
+    try:
+        attrs = netcdf.root_attrs(content)
+        _check_format(name, attrs)
+        return _rebuild(attrs, netcdf.from_bytes(content)), attrs
+    except (_WrongFile, ImportError):
+        raise
+    except Exception as error:  # HDF5 reports damage under many types.
+        cause = "it is cut short" if "truncated" in str(error) else f"{error!r:.160}"
+        raise DataError(
+            f"{name} is damaged or incomplete ({cause}). Copy it again, or fit and save again."
+        ) from error
+
+
+class _WrongFile(DataError):
+    """A file that may be whole, but is not for this version."""
+
+
+def _content(name: str) -> bytes:
+    try:
+        with open(os.path.expanduser(name), "rb") as file:
+            start = file.read(len(netcdf.SIGNATURE))
+            if start == netcdf.SIGNATURE:
+                return start + file.read()
+    except FileNotFoundError:
+        raise DataError(f"There is no file {name!r}. Check the name and the folder.") from None
+    except OSError as error:
+        raise DataError(f"{name} cannot be opened ({error.strerror}). Give a saved fit.") from None
+    if netcdf.SIGNATURE.startswith(start):
+        raise DataError(f"{name} is empty or cut short. Copy it again, or fit and save again.")
+    raise DataError(
+        f"{name} is not a saved fit. Give a file that fit.save wrote, or open a table of counts "
+        "with gb.read."
+    )
+
+
+def _check_format(name: str, attrs: Mapping[str, Any]) -> None:
+    if "gause_bayes_format" not in attrs:
+        raise _WrongFile(
+            f"{name} is a netCDF or HDF5 file, but not a saved fit of gause-bayes. Give a file "
+            "that fit.save wrote, or open this one with ArviZ or xarray."
+        )
+    number, method = int(attrs["gause_bayes_format"]), attrs.get("method")
+    if number > FORMAT:
+        raise _WrongFile(
+            f"{name} has format {number}, from a newer version of gause-bayes. This one "
+            f"({gause_bayes.__version__}) reads up to format {FORMAT}. Upgrade it."
+        )
+    if method not in (None, "bayes", *LAYOUTS):
+        raise _WrongFile(
+            f"{name} holds a fit by the method {method!r}, from a newer version of gause-bayes. "
+            "Upgrade it."
+        )
+
+
+def _rebuild(attrs: Mapping[str, Any], groups: Mapping[str, netcdf.Group]) -> Fit:
+    common = {
+        "data": read_counts(groups["counts"]),
+        "model": read_model(json.loads(attrs["model"])),
+        "notes": tuple(json.loads(attrs["notes"])),
+        "warnings": tuple(json.loads(attrs["warnings"])),
+    }
+    fit: Any
+    if attrs["method"] == "bayes":
+        from gause_bayes.storage.bayes import read_bayes
+
+        fit = read_bayes(attrs, groups, common)
+        point = fit._draws
+    else:
+        fit = read_classical(groups, attrs["method"], common)
+        point = fit.parameters
+    # The compiled solver trusts these shapes.
+    n, cultures = len(fit.data.species), len(fit.data.cultures)
+    shapes = [array.shape[1:] for array in (point.r, point.A, point.N0, point.pulse)]
+    if shapes != [(n,), (n, n), (cultures, n), (len(fit.model.pulses),)]:
+        raise ValueError("the estimates do not match the counts")
+    vars(fit)["_versions"] = json.loads(attrs["versions"])
+    return fit  # type: ignore[no-any-return]

@@ -1,1 +1,0 @@
-"""The parts of a report: its blocks, its sentences, its tables and its template."""

@@ -1,0 +1,108 @@
+"""The disk cache, on a tiny kernel that calls one in another file."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+HEADER = "from gause_bayes.base.compilation import compiled, linked\n"
+INNER = HEADER + "@linked\ndef factor():\n    return {}\n"
+OUTER = HEADER + "from inner import factor\n@compiled\ndef scale(x):\n    return factor() * x\n"
+SCRIPT = """
+import sys
+from outer import scale
+print("ready", flush=True)
+sys.stdin.readline()
+print(*(scale(eval(x)) for x in sys.argv[1:]), sum(scale.stats.cache_misses.values()))
+"""
+
+
+def start(folder, *values):
+    return subprocess.Popen(
+        [sys.executable, "-B", "-c", SCRIPT, *values],
+        cwd=folder,
+        env=os.environ | {"GAUSE_BAYES_CACHE": str(folder / "cache")},
+        text=True,
+        **dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE),
+    )
+
+
+def finish(child):
+    """The results and the number of compilations, and what was said on stderr."""
+    out, err = child.communicate()
+    assert child.returncode == 0, err
+    return out.splitlines()[-1], err
+
+
+def run(folder, *values):
+    return finish(start(folder, *values))
+
+
+@pytest.fixture(scope="module")
+def warmed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("kernels")
+    (folder / "inner.py").write_text(INNER.format(2))
+    (folder / "outer.py").write_text(OUTER)
+    first = run(folder, "3")
+    return folder, first, shutil.copytree(folder / "cache", tmp_path_factory.mktemp("kept") / "c")
+
+
+@pytest.fixture
+def folder(warmed):
+    """The kernels, with the cache of one run."""
+    folder, _, kept = warmed
+    yield folder
+    (folder / "inner.py").write_text(INNER.format(2))
+    cache = folder / "cache"
+    cache.unlink() if cache.is_file() else shutil.rmtree(cache)
+    shutil.copytree(kept, cache)
+
+
+def test_only_the_first_run_compiles_and_says_so_once(warmed, folder):
+    assert warmed[1] == ("6 1", "Compiling for this machine; later runs reuse it.\n")
+    assert run(folder, "3") == ("6 0", "")
+
+
+def test_a_change_in_a_kernel_that_is_only_called_is_noticed(folder):
+    (folder / "inner.py").write_text(INNER.format(5))
+    assert run(folder, "3")[0] == "15 1"
+
+
+def test_two_processes_fill_the_cache_at_once(folder):
+    shutil.rmtree(folder / "cache")
+    children = [start(folder, "3", "1j"), start(folder, "0.25", "1j")]
+    for child in children:
+        assert child.stdout.readline() == "ready\n"
+    for child in children:
+        child.stdin.write("\n")
+        child.stdin.flush()
+    assert [finish(child)[0].split()[:2] for child in children] == [["6", "2j"], ["0.5", "2j"]]
+    assert run(folder, "3", "0.25", "1j") == ("6 0.5 2j 0", "")
+
+
+def blank_the_machine_code(content):
+    """Damage that leaves the pickle around it whole."""
+    code = max(content.find(b"\x7fELF"), 0) + 64
+    return content[:code] + bytes(400) + content[code + 400 :]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "damage"),
+    [("*.nbi", lambda c: c[:40]), ("*.nbc", lambda c: b""), ("*.nbc", blank_the_machine_code)],
+)
+def test_a_damaged_file_is_compiled_again_and_mended(folder, pattern, damage):
+    for path in (folder / "cache").rglob(pattern):
+        path.write_bytes(damage(path.read_bytes()))
+    assert run(folder, "3")[0] == "6 1"
+    assert run(folder, "3") == ("6 0", "")
+
+
+def test_with_no_cache_it_still_runs_and_says_why_it_is_slow(folder):
+    shutil.rmtree(folder / "cache")
+    (folder / "cache").touch()
+    result, said = run(folder, "3")
+    assert result == "6 1"
+    assert said.count("GAUSE_BAYES_CACHE") == 1
+    assert not list(folder.rglob("*.nbc"))

@@ -1,0 +1,116 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gause_bayes as gb
+from gause_bayes.bayes.checks.diagnostics import diagnose
+
+CYCLE = gb.Community([1, -0.6], [[-0.001, -0.02], [0.006, -0.001]], ["x", "y"])
+
+
+def fit(data, model, **options):
+    """A fit, and its warnings as one text, once it is clear that each was raised."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        post = gb.fit_bayes(data, model, seed=0, progress=False, retries=0, **options)
+    assert post.warnings == tuple(str(w.message) for w in caught if w.category is gb.FitWarning)
+    return post, " ".join(post.warnings)
+
+
+@pytest.mark.parametrize(
+    "row, divergences, words",
+    [
+        ((1.01, 400, 400), 0, None),
+        ((1.011, 400, 400), 0, "1.011 for q"),
+        ((1.0, 399, 400), 0, "bulk ESS is 399"),
+        ((1.0, 400, 399), 0, "tail ESS is 399"),
+        ((1.0, 400, 400), 1, "1 of 100"),
+        ((np.nan, 400, 400), 0, "cannot be computed"),
+    ],
+)
+def test_the_verdict_has_the_stated_limits(row, divergences, words):
+    table = pd.DataFrame([(1, 900, 900), row], ["p", "q"], ["r_hat", "ess_bulk", "ess_tail"])
+    verdict = diagnose(table, np.arange(100) < divergences)
+    assert verdict.ok == (words is None)
+    assert verdict.ok or words in verdict.problems[0]
+
+
+def test_a_right_model_raises_no_doubt():
+    post, _ = fit(gb.simulate(CYCLE, [60, 15], range(25), noise="poisson", seed=0), "predation")
+    assert list(post.warnings) == post.diagnostics.problems
+    assert not post.summary().uninformed.any()
+
+
+def test_the_wrong_prey_contradicts_the_signs():
+    data = gb.simulate(CYCLE, [60, 15], range(16), noise="poisson", seed=0)
+    assert "contradict the chosen signs" in fit(data, gb.Model("predation", prey="y"), draws=150)[1]
+
+
+def test_streaky_residuals_suggest_process_noise():
+    truth = gb.Community.from_capacities(0.3, 500)
+    data = gb.simulate(truth, [20], np.arange(0, 60, 0.5), sigma=0.3, process_sigma=0.15, seed=0)
+    assert "process_noise=True" in fit(data, "logistic", draws=150)[1]
+
+
+def test_overdispersed_counts_are_noticed():
+    truth = gb.Community.from_capacities(0.7, 500)
+    data = gb.simulate(truth, [5], range(25), noise="negative_binomial", sigma=0.2, seed=0)
+    assert "negative_binomial" in fit(data, gb.Model(noise="poisson"), draws=150)[1]
+
+
+def test_a_prior_that_the_data_overrule_is_noticed():
+    model = gb.Model("logistic", priors={"K": gb.Prior.between(100, 300)})
+    assert "tail of the prior" in fit(gb.datasets.load("yeast"), model, draws=150)[1]
+
+
+def test_free_gives_signs_and_marks_species_that_never_meet():
+    A = [[-0.004, -0.003, 0.002], [-0.002, -0.005, 0], [-0.002, 0, -0.004]]
+    truth = gb.Community([0.9, 0.8, 0.9], A, ["x", "y", "z"])
+    design = {"x": [9, 0, 0], "y": [0, 9, 0], "z": [0, 0, 9], "xy": [9, 9, 0], "xz": [9, 0, 9]}
+    post, _ = fit(gb.simulate(truth, design, range(14), sigma=0.5, seed=0), "auto")
+    table = post.summary()
+    assert post.model.kind == "free"
+    assert set(table.index[table.uninformed]) == {"a[y,z]", "a[z,y]"}
+    assert table.p_positive["a[x,y]"] < 0.01 < 0.99 < table.p_positive["a[x,z]"]
+    assert table.p_positive["a[y,z]"] == pytest.approx(0.5, abs=0.05)
+
+
+def test_auto_says_when_another_kind_fits_as_well():
+    data = gb.simulate(
+        gb.Community.from_capacities([1, 0.9], [90, 80]), [4, 4], range(7), sigma=1, seed=0
+    )
+    assert "fits about as well" in fit(data, "auto", draws=150)[1]
+
+
+def test_two_equal_optima_are_both_reported():
+    """Counted at whole times only, a cycle and its alias that runs backward look the same.
+
+    Small cycles are nearly sinusoids. With the predator counted at the start alone, the prey's
+    frequencies 2.6 and 2π − 2.6 differ in nothing but the unseen phase.
+    """
+    times = np.arange(14.0)
+    prey = 100 + 8 * np.cos(2.6 * times) + np.random.default_rng(0).normal(0, 0.5, len(times))
+    predator = np.where(times < 3, 100.0, np.nan)
+    data = gb.read(pd.DataFrame({"time": times, "x": prey, "y": predator}))
+    narrow = {"N0[y]": gb.Prior.between(95, 105), "sigma[y]": gb.Prior.between(10, 20)}
+    priors = {"r": gb.Prior.between(2, 5), "a": gb.Prior.between(0.02, 0.05), **narrow}
+    signs = {"a[x,x]": 0, "a[y,y]": 0}
+    post, text = fit(data, gb.Model("predation", signs=signs, priors=priors, noise="normal"))
+    assert "Several distinct optima" in text
+    frequency = np.sqrt(-post.idata.posterior["r"].prod("species")).to_numpy()
+    assert frequency.min() < 2.7 < 3.6 < frequency.max()
+    assert not post.diagnostics.ok
+
+
+def test_cycles_fitted_as_logistic_growth_are_noticed():
+    hares = gb.datasets.load("hare_lynx").select(species="hare")
+    assert "does not fit" in fit(hares, "logistic", draws=150)[1]
+
+
+def test_exact_values_are_not_called_a_misfit():
+    data = gb.simulate(gb.Community.from_capacities(0.7, 300), [4], range(40), noise=None)
+    text = fit(data, "logistic", draws=150)[1]
+    assert "almost no noise" in text
+    assert "does not fit" not in text

@@ -1,0 +1,60 @@
+"""Posteriors with more parameters than the coordinates have links."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gause_bayes as gb
+from gause_bayes.bayes.density.transport import LOWER, UPPER, Transport
+from gause_bayes.bayes.nuts.chains import Chains
+from gause_bayes.bayes.search.coordinates import MOST_LINKS, coordinates_of, laplace_transport
+
+
+@pytest.mark.parametrize("size", [MOST_LINKS // 2, 3 * MOST_LINKS])
+def test_a_gaussian_gets_unit_variances_even_when_links_are_dropped(size):
+    rng = np.random.default_rng(0)
+    common = rng.normal(size=(size, 20))
+    covariance, mean = common @ common.T + 0.1 * np.eye(size), rng.normal(size=size)
+    entries = np.ones((size, 7))
+    entries[:, LOWER], entries[:, UPPER] = -np.inf, np.inf
+    links = np.zeros(size + 1, np.int64), np.zeros(0, np.int64), np.zeros((0, 4))
+    plain = Transport(rng.permutation(size), entries, *links)
+    transport = laplace_transport(plain, mean, np.linalg.inv(covariance))
+    assert np.diff(transport.first_link).max() == min(size - 1, MOST_LINKS)
+    # The map is linear here, so the images of the covariance's root give the variances exactly.
+    u = coordinates_of(transport, mean + np.linalg.cholesky(covariance).T)
+    np.testing.assert_allclose(np.sum(u**2, axis=0), 1, rtol=1e-3)
+
+
+def test_eight_free_species_are_recovered():
+    rng, n = np.random.default_rng(0), 8
+    A = np.where(np.eye(n), -1, rng.normal(-0.1, 0.15, (n, n))) / 100
+    truth = gb.Community(rng.uniform(0.6, 1.2, n), A)
+    tables = [
+        gb.simulate(truth, start, range(10), noise="lognormal", sigma=0.1, seed=c)
+        .to_frame()
+        .assign(culture=f"tube {c}")
+        for c, start in enumerate(np.exp(rng.uniform(1, 5, (5, n))))
+    ]
+    model = gb.Model("free", noise="lognormal")
+    fit = gb.fit_bayes(gb.read(pd.concat(tables)), model, seed=0, progress=False)
+    assert fit.diagnostics.ok
+    low, high = np.quantile(fit.idata.posterior["a"], [0.025, 0.975], axis=(0, 1))
+    assert np.mean((low < A) & (high > A)) > 0.85
+    assert not fit.summary().uninformed[[f"a[{name},{name}]" for name in truth.species]].any()
+
+
+def test_chains_are_scattered_only_when_they_are_apart():
+    together = np.random.default_rng(0).normal(size=(4, 200, 10))
+    assert not Chains(None, None, together).scattered
+    assert Chains(None, None, together + 3 * np.arange(4)[:, None, None]).scattered
+
+
+def test_lost_chains_are_not_retried_and_say_why(monkeypatch):
+    for name, value in {"MANY_TERMS": 0, "_LONG_TRAJECTORY": 0, "Chains.scattered": True}.items():
+        monkeypatch.setattr(f"gause_bayes.bayes.nuts.sampling.{name}", value)
+    monkeypatch.setattr("gause_bayes.bayes.checks.diagnostics.LEAST_ESS", 10**6)
+    with pytest.warns(gb.FitWarning):
+        fit = gb.fit_bayes(gb.datasets.load("yeast"), draws=250, seed=0, progress=False)
+    assert any("too rugged" in warning for warning in fit.warnings)
+    assert not any("discarded" in note for note in fit.notes)
