@@ -5,6 +5,9 @@ from pathlib import Path
 
 from gause_bayes.datasets import downloads
 
+os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 # With this set nothing is downloaded, whether or not the folder exists.
 os.environ["GAUSE_BAYES_DATA"] = str(Path(__file__).resolve().parents[1] / "shared/data/gauser")
 # A test that unsets it has to bring a server of its own: this address cannot be opened.

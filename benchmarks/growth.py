@@ -58,30 +58,40 @@ def gradient_cost(cultures: int, times: int, species: int) -> tuple[int, float, 
 
     A fit samples in whitened coordinates, whose map links the parameters that are correlated.
     """
-    from gause_bayes.bayes.density.target import Density, make_posterior
-    from gause_bayes.bayes.search.coordinates import laplace_transport, plain_transport, unbend
+    from gause_bayes.bayes.density.target import Density, make_target
+    from gause_bayes.bayes.search.coordinates import laplace_transport, plain_transport, unconstrain
     from gause_bayes.problem.parameters import Parameters
     from gause_bayes.problem.problem import make_problem
 
     data, community, starts = simulated(cultures, times, species)
     problem = make_problem(data, gb.Model("free", signs={"a": "free"}, noise="lognormal"))
-    posterior = make_posterior(problem)
-    truth = Parameters(community.r[None], community.A[None], starts[None], np.zeros((1, 0)))
-    point = np.array([term.of(truth)[0] for term in problem.terms]) / problem.units
-    point[problem.rates :] = np.log(point[problem.rates :])
-    position = np.append(point, np.full(species, np.log(0.1)))
-    plain = plain_transport(posterior, 1.0)
-    density, free = Density(posterior, plain), unbend(position, plain.entries)[0]
-    if not np.isfinite(density(free)[0]):
+    target = make_target(problem)
+    truth = Parameters(
+        community.r[None],
+        community.A[None],
+        starts[None],
+        np.zeros((1, 0)),
+        np.full((1, species), 0.1),
+    )
+    point = problem.table.point_of(problem.table.magnitudes(truth)[0])
+    plain = plain_transport(target, 1.0)
+    density, coordinates = Density(target, plain), unconstrain(point, plain.entries)[0]
+    if not np.isfinite(density(coordinates)[0]):
         raise RuntimeError("The density rejects the truth, so its time would mean nothing.")
-    steps = 1e-6 * np.eye(len(free))
-    curvature = np.array([density(free - h)[1] - density(free + h)[1] for h in steps]) / 2e-6
+    steps = 1e-6 * np.eye(len(coordinates))
+    curvature = (
+        np.array([density(coordinates - h)[1] - density(coordinates + h)[1] for h in steps]) / 2e-6
+    )
     curvature = (curvature + curvature.T) / 2
     # The truth is no optimum. A ridge makes the curvature definite, and leaves its zeros alone.
     ridge = 1 + 2 * max(0.0, -np.linalg.eigvalsh(curvature)[0])
-    precision, centre = curvature + ridge * np.eye(len(free)), np.zeros(len(free))
-    whitened = Density(posterior, laplace_transport(plain, position, precision))
-    return len(free), microseconds(lambda: density(free)), microseconds(lambda: whitened(centre))
+    precision, centre = curvature + ridge * np.eye(len(coordinates)), np.zeros(len(coordinates))
+    whitened = Density(target, laplace_transport(plain, point, precision))
+    return (
+        len(coordinates),
+        microseconds(lambda: density(coordinates)),
+        microseconds(lambda: whitened(centre)),
+    )
 
 
 def gradient_table() -> str:

@@ -39,29 +39,44 @@ def ridge_fits(data: gb.Observations, start: gb.Community) -> list[gb.Community]
     Errors are on the square-root scale that made the counts, and each N0 is estimated.
     """
     from gause_bayes.classical.starts import first_abundances
-    from gause_bayes.problem.problem import make_problem
+    from gause_bayes.problem.problem import curve_problem
+    from gause_bayes.problem.products import multiply, with_one
+    from gause_bayes.solver.derivatives import sensitivities
+    from gause_bayes.solver.schedule import inputs_of, slots_by_culture
 
-    problem = make_problem(data, gb.Model("free"))
-    seen, rates = ~np.isnan(problem.observed), problem.rates
-    between = problem.A_column[~np.eye(SPECIES, dtype=bool)]
-    point = np.append(
-        np.append(start.r, start.A) / problem.units[:rates], first_abundances(problem)
+    problem = curve_problem(data, gb.Model("free"))
+    table, observed, wiring = problem.table, problem.scaling.observed, problem.wiring
+    seen, schedule, rates = (
+        ~np.isnan(observed),
+        problem.timeline.schedule,
+        table.estimated[: table.rates],
     )
+    between = [k for k, row in enumerate(rates) if row.group == "a" and not row.own]
+    units = [row.direction * row.unit for row in rates]
+    point = np.append(np.append(start.r, start.A) / units, first_abundances(problem))
+    slots = slots_by_culture(schedule, wiring["first"] >= 0)
     fits = []
     for penalty in (1, 0.3, 0.1, 0.03, 0.01):
         ridge = penalty * np.eye(len(point))[between]
 
         def errors(at: np.ndarray, ridge: np.ndarray = ridge) -> np.ndarray:
-            gap = np.exp(problem.solve(at)[1].x / 2) - np.sqrt(problem.observed)
+            gap = np.exp(problem.solve(at, 1e-8).x / 2) - np.sqrt(observed)
             return np.append(gap[seen], ridge @ at)
 
         def slopes(at: np.ndarray, ridge: np.ndarray = ridge) -> np.ndarray:
-            solution = problem.solve(at)[1]
-            jacobian = problem.jacobian(at, solution) * np.exp(solution.x / 2)[..., None] / 2
+            inputs = inputs_of(multiply(wiring, with_one(at)), len(schedule.begin), SPECIES)
+            solution, jacobian = problem.solve(at, 1e-8), np.zeros((*observed.shape, len(at)))
+            compact = sensitivities(schedule, inputs, solution, slots)
+            for rows, own in zip(schedule.culture_rows, slots, strict=True):
+                wires = wiring[own[own >= 0]]
+                jacobian[rows, :, wires["first"]] = (
+                    compact[rows, :, own >= 0] * wires["coefficient"]
+                )
+            jacobian *= np.exp(solution.x / 2)[..., None] / 2
             return np.vstack([jacobian[seen], ridge])
 
         point = optimize.least_squares(errors, point, slopes, max_nfev=100).x
-        found = problem.parameters(point)
+        found = table.parameters(point)
         fits.append(gb.Community(found.r[0], found.A[0], data.species))
     return fits
 

@@ -12,10 +12,8 @@ from scipy import stats
 from study import arguments, in_parallel, print_table
 
 import gause_bayes as gb
-from gause_bayes.problem.prior_draws import draw_prior
-from gause_bayes.problem.priors import priors_in_force
+from gause_bayes.problem.priors import draw_prior, priors_in_force
 from gause_bayes.problem.problem import make_problem
-from gause_bayes.problem.rows import labelled_values
 
 KINDS = {"logistic": "logistic", "competition": "three cultures", "predation": "predation"}
 TIMES, LIMIT, BINS = range(14), 0.5, 10
@@ -26,10 +24,11 @@ def ranks(kind: str, seed: list[int]) -> dict:
     _, community, starts, _ = DESIGNS[KINDS[kind]]
     typical, rng = gb.simulate(community, starts, TIMES, noise=None), np.random.default_rng(seed)
     problem = make_problem(typical, gb.Model(kind, detection_limit=LIMIT))
-    priors = {entry.label: entry.prior for entry in priors_in_force(problem)}
+    in_force = priors_in_force(problem)
+    priors = {str(entry.row.label): entry.prior for entry in in_force}
     model = replace(problem.model, priors=priors)
     while True:
-        truth = draw_prior(problem, 1, rng)
+        truth = draw_prior(problem, in_force, 1, rng)
         try:
             data = gb.simulate(
                 gb.Community(truth.r[0], truth.A[0], community.species),
@@ -45,9 +44,10 @@ def ranks(kind: str, seed: list[int]) -> dict:
         if len(data.to_frame()) == len(typical.to_frame()):
             break
     post = gb.fit_bayes(data, model, seed=seed[-1], cores=1, progress=False, retries=0, draws=500)
-    true, draws = (labelled_values(data, model, each) for each in (truth, post._draws))
-    kept = np.linspace(0, len(post._draws) - 1, 99).astype(int)
-    return {"ok": post.diagnostics.ok} | {k: (draws[k][kept] < true[k]).sum() for k in priors}
+    true, draws = (problem.table.values(each) for each in (truth, post.record.draws))
+    kept = np.linspace(0, len(post.record.draws) - 1, 99).astype(int)
+    labels = [entry.row.label for entry in in_force]
+    return {"ok": post.diagnostics.ok} | {str(k): (draws[k][kept] < true[k]).sum() for k in labels}
 
 
 if __name__ == "__main__":

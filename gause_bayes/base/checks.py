@@ -1,6 +1,7 @@
-"""Checks of the arguments that mean the same everywhere."""
+"""Checks of single values. Like ``Model``, they need no NumPy, so ``--help`` is instant."""
 
 import math
+from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,6 +10,8 @@ from gause_bayes.base.errors import DataError
 
 def number(value: Any, name: str) -> float:
     """``value`` as a finite float."""
+    if getattr(value, "ndim", None) == 0:
+        value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise DataError(f"{name} is {value!r}. Give one finite number.")
     return float(value)
@@ -22,10 +25,21 @@ def positive(value: Any, name: str) -> float:
 
 
 def whole(value: Any, name: str, least: int = 1) -> int:
-    """``value`` as an integer of at least ``least``."""
+    """``value`` as an integer of at least ``least``. A float such as ``1e4`` will do."""
+    if getattr(value, "ndim", None) == 0:
+        value = value.item()
+    if isinstance(value, float) and value.is_integer() and value < 2**63:
+        value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise DataError(f"{name} is {value!r}. Give a whole number, {least} or more.")
     return int(value)
+
+
+def one_of(value: Any, name: str, choices: Collection[str]) -> str:
+    """``value``, if it is among ``choices``."""
+    if not isinstance(value, str) or value not in choices:
+        raise DataError(f"Unknown {name} {value!r}. Choose from: {', '.join(choices)}.")
+    return value
 
 
 def check_prob(prob: Any) -> float:

@@ -1,5 +1,6 @@
 """Numba compilation, with a disk cache that survives upgrades, races and damaged files."""
 
+import ast
 import contextlib
 import functools
 import hashlib
@@ -26,18 +27,37 @@ def cache_folder() -> Path:
 
 
 @functools.cache
-def source_key(folder: Path) -> str:
-    """A digest of the kernels in ``folder`` and of the solver, which they may have inlined.
+def source_key(file: Path) -> str:
+    """A digest of ``file``, and of every file of its package that its imports lead to.
 
-    Numba itself watches only the file that defines a function, not those that it calls.
+    Numba itself watches only the file that defines a function, and would miss a change in a kernel
+    that it calls or in a constant that it reads.
     """
+    files, waiting = set(), [file]
+    while waiting:
+        if (path := waiting.pop()) not in files:
+            files.add(path)
+            waiting += _imported_files(path)
     digest = hashlib.sha256(f"{numba.__version__} {_OPTIONS}".encode())
-    for place in sorted({folder, Path(__file__).parent / "dynamics"}):
-        for path in sorted(place.glob("*.py")):
-            source = path.read_bytes()
-            if any(mark in source for mark in (b"@compiled", b"@linked", b"@inlined", b"llvmlite")):
-                digest.update(source)
+    for path in sorted(files):
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
+
+
+@functools.cache
+def _imported_files(file: Path) -> list[Path]:
+    """What ``file`` imports at its top level from its own package, or from beside it."""
+    root, names = file.parent, []
+    while (root / "__init__.py").exists():
+        root = root.parent
+    for node in ast.parse(file.read_bytes()).body:
+        if isinstance(node, ast.ImportFrom):
+            names += [str(node.module), *(f"{node.module}.{each.name}" for each in node.names)]
+    # An installed package lies beside the libraries, whose versions are not at issue here.
+    own = file.relative_to(root).parts[0] if root != file.parent else ""
+    stems = [root.joinpath(*name.split(".")) for name in names if name.startswith(own)]
+    paths = [path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py")]
+    return [path for path in paths if path.is_file()]
 
 
 @functools.cache
@@ -108,9 +128,7 @@ def disk_cache(function: Callable[..., Any]) -> Any:
     """A Numba cache for ``function``, or none where no folder can be written."""
     config: Any = numba.config
     before = config.CACHE_DIR
-    config.CACHE_DIR = str(
-        cache_folder() / "kernels" / source_key(Path(inspect.getfile(function)).parent)
-    )
+    config.CACHE_DIR = str(cache_folder() / "kernels" / source_key(Path(inspect.getfile(function))))
     try:
         cache = _Cache(function)
         # Numba falls back on folders that do not change with the key, where code could go stale.
@@ -145,5 +163,5 @@ def compiled(function: Function) -> Function:
     """Compile ``function`` on its first call. Overflow gives inf or NaN, never an exception."""
     dispatcher = _njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        dispatcher._cache = disk_cache(function)
+        dispatcher._cache = disk_cache(function)  # noqa: SLF001
     return cast(Function, dispatcher)

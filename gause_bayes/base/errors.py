@@ -13,4 +13,5 @@ class FitWarning(UserWarning):
 
 def some_of(names: Sequence[str], most: int = 6) -> str:
     """The first few names for a message, with a count of the rest."""
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most} more" if len(names) > most else shown

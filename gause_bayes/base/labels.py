@@ -2,28 +2,61 @@
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import Any
 
 from gause_bayes.base.errors import DataError
 
-
-def label(group: str, *names: str) -> str:
-    """The label of one parameter."""
-    return f"{group}[{','.join(names)}]"
+#: The groups of parameters, in the order of a comparison's rows.
+GROUPS = ("r", "a", "K", "alpha", "N0", "pulse", "sigma", "process_sigma")
 
 
-def find_label(key: str, known: Sequence[str], argument: str) -> str:
-    """The one of ``known`` that a user's ``key`` names, stray spaces aside."""
-    if key in known:
-        return key
-    for candidate in known:
-        if _tight(candidate) == _tight(key):
-            return candidate
-    close = difflib.get_close_matches(key, known, n=12, cutoff=0)
-    raise DataError(
-        f"{argument} names {key!r}, which this model of these data does not have. "
-        f"The nearest labels are: {', '.join(close)}."
-    )
+@dataclass(frozen=True, init=False)
+class Label:
+    """A group and the names in its brackets. With no names it is bare: the whole group."""
+
+    group: str
+    names: tuple[str, ...]
+
+    def __init__(self, group: str, *names: str) -> None:
+        object.__setattr__(self, "group", group)
+        object.__setattr__(self, "names", names)
+
+    def __str__(self) -> str:
+        return f"{self.group}[{','.join(self.names)}]" if self.names else self.group
+
+
+def group_of(key: str) -> str:
+    """The group in a user's ``key``."""
+    return key.partition("[")[0]
+
+
+def find_labels(keys: Iterable[str], known: Iterable[Label], argument: str) -> list[Label]:
+    """For each of a user's ``keys``, the one of ``known`` that it names, stray spaces aside."""
+    by_text, found = {str(label): label for label in known}, []
+    for key in keys:
+        alike = [key] if key in by_text else [t for t in by_text if _tight(t) == _tight(key)]
+        if not alike:
+            close = difflib.get_close_matches(key, by_text, n=12, cutoff=0)
+            raise DataError(
+                f"{argument} names {key!r}, which this model of these data does not have. "
+                f"The nearest labels are: {', '.join(close)}."
+            )
+        found.append(by_text[alike[0]])
+    return found
+
+
+def chosen_labels(wanted: Any, labels: Collection[Label]) -> list[Label]:
+    """Those that a user's ``parameters`` names, each once; a bare ``"r"`` means every ``r``."""
+    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    found = []
+    for key in map(str, wanted if several else [wanted]):
+        group = [label for label in labels if label.group == key]
+        found += group or find_labels([key], labels, "parameters")
+    if not found:
+        raise DataError("parameters is empty. Give labels such as 'r', or leave it out.")
+    return list(dict.fromkeys(found))
 
 
 def _tight(text: str) -> str:

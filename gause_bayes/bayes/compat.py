@@ -43,12 +43,24 @@ def has_data_tree() -> bool:
 
 
 def inference_data(groups: Mapping[str, Any]) -> Any:
-    """What the installed ArviZ takes, from xarray data sets by group."""
+    """What the installed ArviZ takes, from copies of xarray data sets by group."""
     import xarray
 
+    groups = {name: group.copy(deep=True) for name, group in groups.items()}
     if has_data_tree():
         return xarray.DataTree.from_dict(dict(groups))
     return arviz().InferenceData(**groups)
+
+
+def groups_of(idata: Any) -> dict[str, Any] | None:
+    """Copies of the groups of an ``InferenceData`` or a ``DataTree``; None of anything else."""
+    if hasattr(idata, "children"):
+        groups = {name: child.to_dataset() for name, child in idata.children.items()}
+    elif type(idata).__name__ == "InferenceData":
+        groups = {name: idata[name] for name in idata.groups()}
+    else:
+        return None
+    return {name: group.copy(deep=True).load() for name, group in groups.items()}
 
 
 def convergence(draws: Floats) -> tuple[float, float, float]:

@@ -1,76 +1,148 @@
-"""A fit's draws as ArviZ's groups, with named coordinates and in the user's units."""
+"""A posterior as ArviZ's groups, with named coordinates and in the user's units."""
 
-from collections.abc import Mapping
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gause_bayes.model.kinds import sign_pattern
-from gause_bayes.model.model import Model
-from gause_bayes.observations.core import Observations
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.labels import Label
+from gause_bayes.bayes.draws import USER
+from gause_bayes.bayes.posterior import Posterior, Stream
+from gause_bayes.bayes.variables import (
+    coordinates,
+    foreign_variables,
+    free_values,
+    free_variables,
+    prior_blocks,
+    textbook_variables,
+)
+from gause_bayes.ecology import capacities
 from gause_bayes.prediction.counts import expected_counts
-from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.parameters import VARIABLES, Parameters
+from gause_bayes.problem.rows import TEXTBOOK
 
-#: For each field of ``Parameters``, its variable and dimensions. ``a[i, j]`` is j's effect on i.
-VARIABLES = {
-    "r": ("r", ("species",)),
-    "A": ("a", ("species", "effect_of")),
-    "N0": ("N0", ("culture", "species")),
-    "pulse": ("pulse", ("addition",)),
-    "sigma": ("sigma", ("species",)),
-    "process_sigma": ("process_sigma", ("species",)),
-    "shock": ("shock", ("cell", "species")),
-}
+#: As many as ``pm.sample_prior_predictive`` makes.
+PRIOR_DRAWS = 500
+
+Arrays = Mapping[str, tuple[tuple[str, ...], Any]]
 
 
-def make_groups(
-    data: Observations,
-    model: Model,
-    draws: Parameters,
-    statistics: Mapping[str, np.ndarray],
-    rng: np.random.Generator,
-) -> dict[str, xr.Dataset]:
-    """The groups, for ``draws`` that are laid out chain after chain."""
-    shape = statistics["diverging"].shape
+def sampled_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
+    """The groups that a saved fit holds. Those that came with the draws are kept as they are."""
+    problem, draws = posterior.problem, posterior.draws
+    groups, shape = dict(draws.groups), draws.diverging.shape
+    ours = _group(posterior, shape, _variables(posterior, draws.parameters))
+    if (given := groups.get("posterior")) is not None:
+        free = free_variables(problem, posterior.priors)
+        if free.keys() & given.keys():
+            ours = ours.drop_vars([*free, *(f"{name}_term" for name in free)])
+        # K and alpha are made from r and a, since pm.do on a leaves the model's own behind.
+        ours = ours.assign_coords(chain=given.chain, draw=given.draw)
+        ours = given.assign(ours.data_vars).assign_attrs(ours.attrs)
+    groups["posterior"] = ours
+    if "sample_stats" not in groups and draws.sampler != USER:
+        statistics = {name: ((), values.ravel()) for name, values in draws.statistics.items()}
+        groups["sample_stats"] = _group(posterior, shape, statistics)
+    if draws.other_likelihood:
+        return groups
+    made = {"observed_data": _counts(posterior, (), problem.measurements.value)}
+    if not {"posterior_predictive", "log_likelihood"} <= groups.keys():
+        counts = expected_counts(problem, draws.parameters)
+        new = counts.replicates(posterior.rng(Stream.IDATA_COUNTS))
+        made["posterior_predictive"] = _counts(posterior, shape, new)
+        made["log_likelihood"] = _counts(posterior, shape, counts.log_likelihood())
+    numbers = {"chain": ours.chain, "draw": ours.draw}
+    for name, group in made.items():
+        groups.setdefault(name, group.assign_coords(numbers) if "chain" in group.dims else group)
+    return groups
 
-    def group(variables: Mapping[str, tuple[tuple[str, ...], Any]], **coords: Any) -> xr.Dataset:
-        found = xr.Dataset(
-            {
-                name: (("chain", "draw", *dims), values.reshape(*shape, *values.shape[1:]))
-                for name, (dims, values) in variables.items()
-            }
+
+def prior_groups(posterior: Posterior, sampled: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """``prior``, ``prior_predictive`` and ``log_prior``, unless they are among the ``sampled``."""
+    problem, draws, groups = posterior.problem, posterior.draws, {}
+    if "prior" not in sampled:
+        drawn = posterior.prior_draws(PRIOR_DRAWS)
+        groups["prior"] = _group(posterior, (1, PRIOR_DRAWS), _variables(posterior, drawn))
+        if "prior_predictive" not in sampled and not draws.other_likelihood:
+            new = expected_counts(problem, drawn).replicates(posterior.rng(Stream.PRIOR_COUNTS))
+            groups["prior_predictive"] = _counts(posterior, (1, PRIOR_DRAWS), new)
+    # The priors of a user's own variables are not known here, and a part of the sum would mislead.
+    if "log_prior" not in sampled and not foreign_variables(
+        posterior.problem, posterior.priors, draws
+    ):
+        magnitudes = problem.table.magnitudes(draws.parameters).T
+        each = [e.shape.log_density(x) for e, x in zip(posterior.priors, magnitudes, strict=True)]
+        logs = {
+            name: np.transpose(each)[:, at] for name, at in prior_blocks(posterior.priors).items()
+        }
+        if problem.model.process_noise:
+            z = free_values(problem, posterior.priors, draws.parameters)["shock_prior"]
+            logs["shock_prior"] = -(z**2 + math.log(2 * math.pi)) / 2
+        group = _group(posterior, draws.diverging.shape, _along_terms(logs))
+        groups["log_prior"] = group.assign_coords(
+            chain=sampled["posterior"].chain, draw=sampled["posterior"].draw
         )
-        numbered = {dim: np.arange(size) for dim, size in found.sizes.items() if dim not in coords}
-        return found.assign_coords(numbered).assign_coords(coords)
+    return groups
 
-    posterior = {
-        VARIABLES[field][0]: (VARIABLES[field][1], values)
-        for field, values in draws.arrays().items()
-        if values.size
+
+def estimated_groups(posterior: Posterior, labels: Sequence[Label]) -> dict[str, xr.Dataset]:
+    """A ``posterior`` of only these rows of the summary, and its ``sample_stats``."""
+    shape, by_group = posterior.draws.diverging.shape, defaultdict(list)
+    for label in labels:
+        by_group[label.group].append(label)
+    values = {
+        group: np.transpose([posterior.values[x] for x in own]) for group, own in by_group.items()
     }
-    signs, diagonal = sign_pattern(model, data.species), np.einsum("dii->di", draws.A)
-    if signs.capacity.all():
-        posterior["K"] = (("species",), -draws.r / diagonal)
-        if signs.alpha.any():
-            posterior["alpha"] = (VARIABLES["A"][1], draws.A / diagonal[..., None])
-    frame, counts = data.to_frame(), expected_counts(data, model, draws)
+    terms = {f"{group}_term": [",".join(x.names) for x in own] for group, own in by_group.items()}
+    statistics = {name: ((), each.flatten()) for name, each in posterior.draws.statistics.items()}
+    return {
+        "posterior": _group(posterior, shape, _along_terms(values)).assign_coords(terms),
+        "sample_stats": _group(posterior, shape, statistics),
+    }
+
+
+def _along_terms(values: Mapping[str, Floats]) -> Arrays:
+    return {name: ((f"{name}_term",), own) for name, own in values.items()}
+
+
+def _variables(posterior: Posterior, draws: Parameters) -> Arrays:
+    """Every variable of the PyMC model, but for the counts."""
+    problem, arrays = posterior.problem, draws.arrays().items()
+    found = {VARIABLES[field][0]: (VARIABLES[field][1], own) for field, own in arrays if own.size}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        textbook = dict(zip(TEXTBOOK, capacities.from_matrix(draws.r, draws.A), strict=True))
+    found |= {name: (dims, textbook[name]) for name, dims in textbook_variables(problem).items()}
+    return {**found, **_along_terms(free_values(problem, posterior.priors, draws))}
+
+
+def _group(posterior: Posterior, shape: tuple[int, ...], arrays: Arrays) -> xr.Dataset:
+    """A data set of arrays whose first axis is that of ``shape``, chains and draws, flattened."""
+    leading = ("chain", "draw") if shape else ()
+    group = xr.Dataset(
+        {
+            name: (
+                (*leading, *dims),
+                values.reshape((*shape, *values.shape[values.ndim - len(dims) :])),
+            )
+            for name, (dims, values) in arrays.items()
+        },
+        attrs=posterior.draws.attrs,
+    )
+    labels = coordinates(posterior.problem)
+    for name, terms in free_variables(posterior.problem, posterior.priors).items():
+        labels[f"{name}_term"] = np.array(terms, dtype=object)
+    sizes = group.sizes.items()
+    return group.assign_coords({dim: labels.get(str(dim), np.arange(size)) for dim, size in sizes})
+
+
+def _counts(posterior: Posterior, shape: tuple[int, ...], values: Floats) -> xr.Dataset:
+    frame = posterior.problem.frame()
     about = {
         f"observation_{name}": ("observation", frame[name].to_numpy(dtype=kind))
         for name, kind in (("culture", object), ("time", float), ("species", object))
     }
-    species, cultures = (np.array(names, dtype=object) for names in (data.species, data.cultures))
-    return {
-        "posterior": group(posterior, species=species, effect_of=species, culture=cultures),
-        "sample_stats": group({name: ((), value.ravel()) for name, value in statistics.items()}),
-        "observed_data": xr.Dataset(
-            {"abundance": ("observation", counts.observed)},
-            {"observation": np.arange(len(frame)), **about},
-        ),
-        "posterior_predictive": group(
-            {"abundance": (("observation",), counts.replicates(rng))}, **about
-        ),
-        "log_likelihood": group(
-            {"abundance": (("observation",), counts.log_likelihood())}, **about
-        ),
-    }
+    return _group(posterior, shape, {"abundance": (("observation",), values)}).assign_coords(about)

@@ -5,95 +5,78 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats, Ints
+from gause_bayes.base.arrays import Floats, Ints, Records, record_type
 from gause_bayes.base.compilation import compiled
+from gause_bayes.problem.products import values_at
 from gause_bayes.solver.derivatives import sensitivities
-from gause_bayes.solver.schedule import Schedule
+from gause_bayes.solver.schedule import Inputs, Schedule, inputs_of
 from gause_bayes.solver.taylor import Solution, record
 
 CONVERGED, OUT_OF_STEPS, AT_AN_EDGE = 0, 1, 2
 
 
-class Layout(NamedTuple):
-    """A sum of squares: what to solve, what to compare it with, and where a point's entries go.
+#: A measurement: its place in the solver's output, its scaled value and the weight of its error.
+WEIGHTED = record_type(row=int, species=int, value=float, weight=float)
 
-    A point holds ``rates`` rates and then logs. The Jacobian is compact, in that all cultures use
-    the same few columns for their own logs; ``place`` maps a culture's columns to the point's.
-    """
+
+class Squares(NamedTuple):
+    """A sum of squares: what to solve, and what to compare it with."""
 
     schedule: Schedule
-    observed: Floats  #: (rows, species): 0 where there is no count
-    weight: Floats  #: (rows, species): 0 where there is no count
-    r_column: Ints
-    A_column: Ints
-    compact_column: Ints  #: (segments, species)
-    place: Ints  #: (cultures, compact columns): -1 where unused
-    known_added: Floats
-    rates: int
+    wiring: Records  #: (slots,): each is known, or a multiple of one entry of the point
+    slots: Ints  #: (cultures, most): those that vary, from ``slots_by_culture``
+    counts: Records  #: of ``WEIGHTED``, culture after culture
+    first_count: Ints  #: (cultures + 1,)
+    rates: int  #: how many entries of the point are rates; the rest are logs
     max_steps: int
     magnification: float  #: a curve more sensitive to a parameter than this is a knife edge
 
 
 @compiled
-def evaluate(
-    layout: Layout, point: Floats, tolerance: float
-) -> tuple[float, Floats, Floats, Solution]:
-    """The objective (inf after a blow-up), the solver's ``A`` and ``added``, and the solution."""
-    schedule, n = layout.schedule, len(layout.r_column)
-    r, A, added = np.zeros(n), np.zeros((n, n)), layout.known_added.copy()
-    keep = np.empty(added.shape)
-    for i in range(n):
-        if layout.r_column[i] >= 0:
-            r[i] = point[layout.r_column[i]]
-        for j in range(n):
-            if layout.A_column[i, j] >= 0:
-                A[i, j] = point[layout.A_column[i, j]]
-        for c in range(len(schedule.size)):
-            for s in range(schedule.first_segment[c], schedule.first_segment[c + 1]):
-                keep[s, i] = 1.0
-                if layout.compact_column[s, i] >= 0:
-                    added[s, i] = point[layout.place[c, layout.compact_column[s, i]]]
-    shift = np.zeros(added.shape)
-    finite, solution = record(schedule, r, A, added, keep, shift, tolerance, layout.max_steps)
+def evaluate(squares: Squares, point: Floats, tolerance: float) -> tuple[float, Inputs, Solution]:
+    """The objective (inf after a blow-up), the solver's inputs, and the solution."""
+    schedule, slots = squares.schedule, values_at(squares.wiring, point)
+    inputs = inputs_of(slots, len(schedule.begin), schedule.members.shape[1])
+    finite, solution = record(schedule, inputs, tolerance, squares.max_steps)
     total = 0.0
-    for row in range(len(layout.weight)):
-        for i in range(n):
-            if layout.weight[row, i] > 0:
-                error = math.exp(solution.x[row, i]) - layout.observed[row, i]
-                total += (layout.weight[row, i] * error) ** 2
-    return (total if finite and total < np.inf else np.inf), A, added, solution
+    for count in squares.counts:
+        error = math.exp(solution.x[count["row"], count["species"]]) - count["value"]
+        total += (count["weight"] * error) ** 2
+    return (total if finite and total < np.inf else np.inf), inputs, solution
 
 
 @compiled
 def normal_equations(
-    layout: Layout, A: Floats, added: Floats, solution: Solution, size: int
+    squares: Squares, inputs: Inputs, solution: Solution, size: int
 ) -> tuple[Floats, Floats]:
     """``JᵀJ`` and ``Jᵀe``, for the errors ``e`` of a finite solution and their Jacobian ``J``."""
-    schedule, place, width = layout.schedule, layout.place, layout.place.shape[1]
-    columns = layout.r_column, layout.A_column, layout.compact_column
-    J = sensitivities(schedule, A, added, solution, *columns, width)
-    H, g, block = np.zeros((size, size)), np.zeros(size), np.zeros((width, width))
-    for c in range(len(place)):
-        low = schedule.first_row[schedule.first_segment[c]]
-        for row in range(low, schedule.first_row[schedule.first_segment[c + 1]]):
-            for i in range(len(A)):
-                if layout.weight[row, i] == 0:
-                    continue
-                slope = layout.weight[row, i] * math.exp(solution.x[row, i])
-                error = slope - layout.weight[row, i] * layout.observed[row, i]
-                for p in range(width):
-                    entry = slope * J[row, i, p]
-                    if entry != 0 and place[c, p] >= 0:
-                        g[place[c, p]] += entry * error
-                        entry *= slope
-                        for q in range(p + 1):
-                            block[p, q] += entry * J[row, i, q]
+    J = sensitivities(squares.schedule, inputs, solution, squares.slots)
+    H, g, most = np.zeros((size, size)), np.zeros(size), squares.slots.shape[1]
+    # Each culture is summed in its own few columns, which are then spread over the point's.
+    block, entry, by_log = np.zeros((most, most)), np.empty(most, np.int64), np.empty(most)
+    for c in range(len(squares.slots)):
+        slots, width = squares.slots[c], 0
+        while width < most and slots[width] >= 0:
+            entry[width] = squares.wiring[slots[width]]["first"]
+            width += 1
+        for k in range(squares.first_count[c], squares.first_count[c + 1]):
+            count = squares.counts[k]
+            row, i = count["row"], count["species"]
+            fitted = count["weight"] * math.exp(solution.x[row, i])
+            error = fitted - count["weight"] * count["value"]
+            for p in range(width):
+                by_log[p] = J[row, i, p] * squares.wiring[slots[p]]["coefficient"]
+                slope = fitted * by_log[p]
+                g[entry[p]] += slope * error
+                slope *= fitted
+                for q in range(p + 1):
+                    block[p, q] += slope * by_log[q]
         for p in range(width):
             for q in range(p + 1):
-                if block[p, q] != 0:
-                    H[place[c, p], place[c, q]] += block[p, q]
-                    H[place[c, q], place[c, p]] = H[place[c, p], place[c, q]]
-                    block[p, q] = 0.0
+                H[entry[p], entry[q]] += block[p, q]
+                if q < p:
+                    H[entry[q], entry[p]] += block[p, q]
+                block[p, q] = 0.0
     return H, g
 
 
@@ -160,7 +143,7 @@ def _step(
 
 @compiled
 def descend(
-    layout: Layout,
+    squares: Squares,
     start: Floats,
     lower: Floats,
     upper: Floats,
@@ -181,25 +164,25 @@ def descend(
     H, g = np.zeros((size, size)), np.zeros(size)
     trial, value, promised = start.copy(), np.inf, 0.0
     strength, growth, small, spent, edge = -1.0, 2.0, 0, 0, 0
-    limit = layout.magnification**2 * len(layout.weight)
+    limit = squares.magnification**2 * len(squares.schedule.times)
     for _ in range(most_steps):
         accepted = False
         if promised >= 0:
             if follower >= 0:
                 trial[follower] = factor * trial[leader]
-            found, A, added, solution = evaluate(layout, trial, tolerance)
+            found, inputs, solution = evaluate(squares, trial, tolerance)
             spent += solution.first_step[-1] // 4 + 4
-            for p in range(layout.rates):
+            for p in range(squares.rates):
                 found += ridge * trial[p] ** 2
             edge = 8 if found == np.inf else edge - 1
             if found < value:
                 spent += solution.first_step[-1]
-                new_H, new_g = normal_equations(layout, A, added, solution, size)
+                new_H, new_g = normal_equations(squares, inputs, solution, size)
                 accepted = True
                 for p in range(size):
-                    if not new_H[p, p] * (trial[p] ** 2 if p < layout.rates else 1.0) < limit:
+                    if not new_H[p, p] * (trial[p] ** 2 if p < squares.rates else 1.0) < limit:
                         accepted, edge = False, 8
-                for p in range(layout.rates):
+                for p in range(squares.rates):
                     new_H[p, p] += ridge
                     new_g[p] += ridge * trial[p]
                 if accepted:
@@ -222,7 +205,7 @@ def descend(
                 g[follower] = 0.0
             # The trust region is relative for large rates, and absolute for small ones and logs.
             for p in range(size):
-                reach[p] = abs(point[p]) + 0.3 if p < layout.rates else 2.0
+                reach[p] = abs(point[p]) + 0.3 if p < squares.rates else 2.0
             if strength < 0:
                 strength = value + 1e-12
         else:

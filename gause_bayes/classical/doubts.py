@@ -38,8 +38,8 @@ def find_doubts(search: Search, optimum: Optimum, errors: Errors) -> list[str]:
         )
     if not errors.dof:
         doubts.append(
-            f"There are no more counts than parameters ({len(terms)}), so there are no intervals. "
-            "Add counts, or hold some terms at 0 with signs=."
+            f"There are no more counts than parameters ({len(optimum.point)}), so there are no "
+            "intervals. Add counts, or hold some terms at 0 with signs=."
         )
     elif vague := [errors.labels[k] for k in terms if errors.undetermined[k]]:
         doubts.append(
@@ -53,13 +53,14 @@ def find_doubts(search: Search, optimum: Optimum, errors: Errors) -> list[str]:
 
 def _rival(search: Search, optimum: Optimum, errors: Errors) -> str:
     """A doubt, if another optimum is about as low but lies far outside the intervals."""
-    problem, variance = search.problem, optimum.value / errors.dof
-    rates = slice(problem.rates)
+    table, variance = search.problem.table, optimum.value / errors.dof
+    rates = [row for row in table.reported if row.group in ("r", "a")]
     for other in distinct(search.found):
         close = SAME * optimum.value < other.value - optimum.value < 2 * variance
-        if close and other.status == descent.CONVERGED and problem.rates:
-            values = other.point[rates] * problem.units[rates]
-            distance = np.abs(values - errors.estimates[rates]) / errors.sd[rates]
+        if close and other.status == descent.CONVERGED and rates:
+            parameters = table.parameters(other.point)
+            values = np.array([row.of(parameters)[0] for row in rates])
+            distance = np.abs(values - errors.estimates[: len(rates)]) / errors.sd[: len(rates)]
             k = int(distance.argmax())
             if distance[k] > 4:
                 return (

@@ -1,15 +1,15 @@
 """Ordinary least squares, for the estimators that never solve the equations."""
 
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gause_bayes.base.arrays import Bools, Floats
-from gause_bayes.classical.linearised import model_terms, ratio_and_error, ratios
-from gause_bayes.model.model import Model
-from gause_bayes.observations.core import Observations
-from gause_bayes.problem.scaling import mean_series
-from gause_bayes.problem.timeline import make_timeline
+from gause_bayes.classical.linearised import propagate
+from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.rows import TEXTBOOK
 
 
 class Line(NamedTuple):
@@ -39,48 +39,53 @@ def linear_fit(X: Floats, y: Floats) -> Line:
 
 
 def linear_rows(
-    data: Observations, model: Model, values: Floats, spread: Floats, dof: Floats, aliased: Bools
+    problem: Problem, rates: Floats, root: Floats, dof: Floats, aliased: Bools
 ) -> dict[str, Any]:
-    """A fit's fields for the rows ``r``, ``a``, ``K`` and ``alpha``, from arrays over its terms."""
-    terms = model_terms(data, model)
-    sd = np.where(aliased | (dof == 0), np.inf, np.linalg.norm(spread, axis=1))
-    rows = [
-        (term.label, values[k], sd[k], dof[k])
-        for k, term in enumerate(terms)
-        if term.field in ("r", "A")
-    ]
-    for name, sign, top, bottom in ratios(data, model, terms):
-        value, error = ratio_and_error(values, spread, sign, top, bottom)
-        if np.isinf(sd[[top, bottom]]).any():
-            error = np.inf
+    """A fit's fields, from the signed values of the estimated rates and their covariance's root.
+
+    The curves start from the first counts, which get no row and no error.
+    """
+    table = problem.table
+    factor = np.array([row.direction * row.unit for row in table.estimated[: table.rates]])
+    amounts = table.magnitudes(_first_counts(problem))[0, table.rates :]
+    point = table.point_of(np.append(rates * np.sign(factor), amounts))
+    root = np.pad(root / factor[:, None], (0, len(amounts)))
+    unknown = np.pad(aliased | (dof == 0), (0, len(amounts)))
+    estimates, sd, spread = propagate(table, point, root, unknown)
+    parameters, shown = table.parameters(point), [not row.logged for row in table.reported]
+    freedom = np.ones(len(estimates))
+    for k, row in enumerate(table.reported):
+        i, product = row.species, table.products[row.label]
+        if not row.logged:
+            freedom[k] = max(dof[(product.above or product.below)[0]], 1)
         # Growth that does not slow, or does not start, has no carrying capacity.
-        if values[bottom] >= 0 or (terms[top].field == "r" and values[top] <= 0):
-            value, error = np.nan, np.inf
-        rows.append((name, value, error, dof[top]))
-    labels, *numbers = zip(*rows, strict=True) if rows else ((),) * 4
-    estimates, errors, freedom = (np.array(column, dtype=float) for column in numbers)
-    fields = {"labels": labels, "estimates": estimates, "sd": errors, "dof": np.fmax(freedom, 1)}
-    return fields | {"undetermined": np.isinf(errors)}
+        limited, grows = parameters.A[0, i, i] < 0, parameters.r[0, i] > 0
+        if (row.group in TEXTBOOK and not limited) or (row.group == "K" and not grows):
+            estimates[k], sd[k] = np.nan, np.inf
+    return {
+        "parameters": parameters,
+        "labels": tuple(str(row.label) for row in table.reported if not row.logged),
+        "estimates": estimates[shown],
+        "sd": sd[shown],
+        "dof": freedom[shown],
+        "undetermined": np.isinf(sd[shown]),
+        "spread": spread,
+    }
 
 
-def first_counts(data: Observations, model: Model) -> tuple[Floats, Floats]:
-    """``N0`` and pulse amounts, as one draw, read off the counts.
+def _first_counts(problem: Problem) -> Parameters:
+    """One draw with no rates, and with ``N0`` and the pulses read off the counts.
 
     As in gauseR, 1% of a species' usual count stands for a first count of zero.
     """
-    timeline = make_timeline(data, model)
-    N0, rises = np.zeros(timeline.founders.shape), [[] for _ in model.pulses]  # type: ignore
-    for c, i in np.argwhere(timeline.founders):
-        counts = mean_series(data.series[c], i)[1]
-        N0[c, i] = counts[0] or 0.01 * counts[counts > 0].mean()
-    for segment, i, k in timeline.pulses:
-        c = np.searchsorted(timeline.schedule.first_segment, segment, "right") - 1
-        times, counts = mean_series(data.series[c], i)
-        after = int(np.searchsorted(times, model.pulses[k].time))
+    rises = defaultdict(list)
+    for _, c, event in problem.estimated_additions():
+        times, counts = problem.data.series[c].means(event.species)
+        least, after = 0.01 * counts[counts > 0].mean(), int(np.searchsorted(times, event.time))
         rise = counts[min(after, len(counts) - 1)] - (counts[after - 1] if after else 0)
-        rises[k].append(max(rise, 0.01 * counts[counts > 0].mean()))
-    amounts = [
-        pulse.amount or np.mean(rise or [0.0]) / model.sampled_fraction
-        for pulse, rise in zip(model.pulses, rises, strict=True)
-    ]
-    return N0[None] / model.sampled_fraction, np.array([amounts], dtype=float)
+        amount = (rise or least) if event.field == "N0" else max(rise, least)
+        rises[event.field, event.source].append(amount)
+    arrays = {field: np.zeros((1, *shape)) for field, shape in problem.table.shapes.items()}
+    for (field, index), amounts in rises.items():
+        arrays[field][0, *index] = np.mean(amounts) / problem.model.sampled_fraction
+    return Parameters(**arrays)

@@ -14,9 +14,8 @@ from scipy.special import stdtrit
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.errors import DataError
 from gause_bayes.classical.curvature import Errors
-from gause_bayes.classical.linearised import ratios
 from gause_bayes.classical.objective import FASTEST, Effort, Objective, Optimum
-from gause_bayes.model.kinds import FREE
+from gause_bayes.model.model import FREE
 from gause_bayes.problem.problem import Problem
 
 MOST_PROB = 0.999
@@ -30,29 +29,40 @@ def trace_profiles(
 ) -> tuple[Floats, Floats]:
     """Values and their τ, both ``(rows, 2, MOST_POINTS)``: downward, then upward, padded by NaN."""
     values, taus = np.full((2, len(errors.labels), 2, MOST_POINTS), np.nan)
-    point, size = optimum.point, len(optimum.point)
+    table, point = problem.table, optimum.point
     walk = partial(_walk, optimum, errors.dof)
-    for k, unit in enumerate(problem.units):
-        is_rate = k < problem.rates
-        step = errors.sd[k] / (unit if is_rate else errors.estimates[k])
-        step = min(step, max(abs(point[k]), 1) if is_rate else 1)
-        for side, end in enumerate((objective.lower[k], objective.upper[k])):
-            at, tau = walk(partial(_hold, objective, k), point[k], end, step)
-            values[k, side, : len(at)] = (at if is_rate else np.exp(at)) * unit
-            taus[k, side, : len(at)] = tau
-    # A ratio is traced as an angle, since no self-limitation makes it infinite.
-    for k, (_, sign, top, bottom) in enumerate(ratios(problem.data, problem.model, problem.terms)):
-        unit, row = problem.units[top] / problem.units[bottom], size + k
-        angle = float(np.arctan2(-sign * point[top], abs(point[bottom])))
-        step = np.fmin(errors.sd[row] / unit * np.cos(angle) ** 2, 0.2)
-        held = problem.terms[top].sign
-        ends = [end * (held == FREE or end * sign * held < 0) for end in (-1, 1)]
-        for side, end in enumerate(ends):
-            refit = partial(_hold_ratio, objective, sign, top, bottom)
-            at, tau = walk(refit, angle, end * _RIGHT_ANGLE, step)
-            ratio = np.where(np.abs(at) < _RIGHT_ANGLE, np.tan(at), np.copysign(np.inf, at))
-            values[row, side, : len(at)], taus[row, side, : len(at)] = ratio * unit, tau
+    value_at: Callable[[Floats], Floats]
+    for place, row in enumerate(table.reported):
+        product, sd = table.products[row.label], errors.sd[place]
+        factor = product.coefficient * row.unit
+        if product.above and product.below:
+            # A ratio is traced as an angle, since no self-limitation makes it infinite.
+            (top,), (bottom,) = product.above, product.below
+            origin = float(np.arctan2(point[top], point[bottom]))
+            step = np.fmin(sd / abs(factor) * np.cos(origin) ** 2, 0.2)
+            ends = [-_RIGHT_ANGLE if table.estimated[top].sign == FREE else 0.0, _RIGHT_ANGLE]
+            refit, value_at = partial(_hold_ratio, objective, top, bottom), _tangent
+        else:
+            (k,) = product.above or product.below
+            origin, ends = point[k], [objective.lower[k], objective.upper[k]]
+            refit, value_at = partial(_hold, objective, k), np.positive
+            if row.logged:
+                value_at, step = np.exp, min(sd / errors.estimates[place], 1)
+            elif product.below:
+                value_at, ends = np.reciprocal, ends[::-1]
+                step = min(sd / abs(factor) * origin**2 if origin else np.inf, max(origin, 1))
+            else:
+                step = min(sd / abs(factor), max(abs(origin), 1))
+        for side, end in enumerate(ends if factor > 0 else ends[::-1]):
+            at, tau = walk(refit, origin, end, step)
+            with np.errstate(divide="ignore"):
+                values[place, side, : len(at)] = factor * value_at(at) + 0.0
+            taus[place, side, : len(at)] = tau
     return values, taus
+
+
+def _tangent(angle: Floats) -> Floats:
+    return np.where(np.abs(angle) < _RIGHT_ANGLE, np.tan(angle), np.copysign(np.inf, angle))
 
 
 def _hold(objective: Objective, k: int, value: float, start: Floats) -> Optimum:
@@ -62,14 +72,14 @@ def _hold(objective: Objective, k: int, value: float, start: Floats) -> Optimum:
 
 
 def _hold_ratio(
-    objective: Objective, sign: int, top: int, bottom: int, angle: float, start: Floats
+    objective: Objective, top: int, bottom: int, angle: float, start: Floats
 ) -> Optimum:
-    slope = float(sign * np.tan(angle))
+    slope = float(np.tan(angle))
     tie = (top, bottom, slope) if abs(slope) < 1 else (bottom, top, 1 / slope)
     lower, upper = objective.lower.copy(), objective.upper.copy()
     if tie[1] == top:
-        # The leader's sign must keep the follower, a self-limitation, below 0.
-        (upper if slope > 0 else lower)[top] = 0
+        # The leader's sign must keep the follower, which is a magnitude, above 0.
+        (lower if slope > 0 else upper)[top] = 0
     return replace(objective, lower=lower, upper=upper).descend(start, _REFIT, tie)
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from gause_bayes.base.arrays import Floats
 from gause_bayes.classical.aliasing import AliasCheck
 from gause_bayes.classical.descent import AT_AN_EDGE, CONVERGED, OUT_OF_STEPS
-from gause_bayes.classical.objective import Effort, Objective, Optimum, culture_rows, make_objective
+from gause_bayes.classical.objective import Effort, Objective, Optimum, Piece, make_objective
 from gause_bayes.classical.starts import filled_series, starting_points, zero_floor
-from gause_bayes.model.kinds import FREE
+from gause_bayes.model.model import FREE
 from gause_bayes.problem.problem import Problem
 
 STAGE = Effort(1e-5, 1e-3, 25)
@@ -38,10 +38,10 @@ class Search:
         self._guesses = starting_points(problem, self._rng)
         self._stages: dict[tuple[int, bool], Objective] = {}
         schedule, floor = problem.timeline.schedule, zero_floor(problem)
-        self._rows = culture_rows(problem)
+        self._rows = schedule.culture_rows
         # For each row, how many distinct times of its culture come before it.
         self._ranks = [
-            np.unique(schedule.times[a:b], return_inverse=True)[1] for a, b in self._rows
+            np.unique(schedule.times[rows], return_inverse=True)[1] for rows in self._rows
         ]
         self._longest = max(int(rank[-1]) + 1 for rank in self._ranks)
         filled = zip(filled_series(problem), self._ranks, strict=True)
@@ -49,17 +49,15 @@ class Search:
         members = np.mean(schedule.size.astype(float) ** 2)
         self._step_cost = 40 * (members + 6) * (np.sqrt(members) + members + 6) / 2
         # A large problem needs more work for even one descent, but the wait must stay bearable.
-        size = max(len(problem.terms) / 12, len(problem.observed) / 100)
+        size = max(len(problem.table.estimated) / 12, len(schedule.times) / 100)
         self._budget = BUDGET * float(np.clip(size, 1, 10))
 
     @property
     def sparse(self) -> bool:
         """Whether a small model that can cycle has under three counts for each parameter."""
-        A, size = self.problem.signs.A, len(self.problem.terms)
+        A, size = self.problem.table.signs.A, len(self.problem.table.estimated)
         can_cycle = ((A > 0) & np.isin(A.T, (-1, FREE)) & ~np.eye(len(A), dtype=bool)).any()
-        return bool(
-            can_cycle and size <= 16 and np.isfinite(self.problem.observed).sum() < 3 * size
-        )
+        return bool(can_cycle and size <= 16 and len(self.problem.measurements) < 3 * size)
 
     @property
     def best(self) -> Optimum:
@@ -73,7 +71,7 @@ class Search:
         if not self.found and not self.aliases:
             # With every rate at 0 the curves are flat, and that can always be solved.
             flat = next(self._guesses)
-            flat[: self.problem.rates] = 0
+            flat[: self.problem.table.rates] = 0
             self._keep(self._descend(self.whole, flat, SCOUT))
 
     def roam(self) -> None:
@@ -125,7 +123,7 @@ class Search:
         return self._work > share * self._budget
 
     def _settled(self) -> bool:
-        needed = max(8 if len(self.problem.scale) == 1 else 28, self.starts / 3)
+        needed = max(8 if len(self.problem.data.species) == 1 else 28, self.starts / 3)
         return bool(self.found) and self.hits(self.best) >= needed
 
     def _attempt(self, number: int) -> Optimum:
@@ -138,7 +136,7 @@ class Search:
         if route in (4, 5) and number > 8:
             point = self._scatter(point, 1.0)
         # With many species most guesses blow up, so some starts set out from flat curves.
-        if len(self.problem.scale) > 3 and route in (0, 4, 5):
+        if len(self.problem.data.species) > 3 and route in (0, 4, 5):
             point = self._release(point, 30 * 0.3 ** (number % 3))
         elif route in (0, 6):
             point = self._shoot(point, (4, 8, 6, 12, 3, 16)[number // 4 % 6])
@@ -153,7 +151,7 @@ class Search:
 
     def _hop(self, optima: list[Optimum]) -> Floats:
         """A jump away from one of the best optima."""
-        ranked, rates = distinct(optima), self.problem.rates
+        ranked, rates = distinct(optima), self.problem.table.rates
         point = ranked[min(self._rng.geometric(0.4), len(ranked)) - 1].point.copy()
         width = self._rng.choice([0.1, 0.3, 0.8])
         point[:rates] *= np.exp(self._rng.normal(0, width) + self._rng.normal(0, width, rates))
@@ -162,20 +160,19 @@ class Search:
 
     def _scatter(self, point: Floats, width: float) -> Floats:
         """A start that owes little to the regression, which misses spikes between counts."""
-        rates = self.problem.rates
+        rates = self.problem.table.rates
         sizes = np.exp(self._rng.normal(width - 1, 0.8) + self._rng.normal(0, width, rates))
-        for k, term in enumerate(self.problem.terms[:rates]):
-            sign = np.sign(point[k]) if term.sign == FREE else term.sign
-            own = term.field == "A" and term.index[0] == term.index[1]
-            shared = len(self.problem.scale) if term.field == "A" else 1
-            point[k] = sign * sizes[k] / shared * (self._rng.choice([0.03, 1]) if own else 1)
+        for k, row in enumerate(self.problem.table.estimated[:rates]):
+            sign = np.sign(point[k]) if row.sign == FREE else 1
+            shared = len(self.problem.data.species) if row.group == "a" else 1
+            point[k] = sign * sizes[k] / shared * (self._rng.choice([0.03, 1]) if row.own else 1)
         if self._rng.random() < 0.5:
             point[rates:] -= self._rng.exponential(2 * width, len(point) - rates)
         return point
 
     def _release(self, point: Floats, ridge: float) -> Floats:
         """Hold the rates near 0, where any curve can be solved, and let them go by degrees."""
-        point[: self.problem.rates] = 0
+        point[: self.problem.table.rates] = 0
         while ridge > 0.01:
             point = self._descend(self.whole, point, STAGE._replace(ridge=ridge)).point
             ridge /= 4
@@ -204,12 +201,12 @@ class Search:
     def _stage(self, length: int, all_pieces: bool) -> Objective:
         if (length, all_pieces) not in self._stages:
             pieces = []
-            for c, ((low, high), rank) in enumerate(zip(self._rows, self._ranks, strict=True)):
+            for c, (rows, rank) in enumerate(zip(self._rows, self._ranks, strict=True)):
                 # A last piece of one or two times would fit any curve, so it joins its neighbour.
-                cuts = low + np.searchsorted(rank, np.arange(length, rank[-1] - 1, length))
-                edges = [low, *cuts.tolist(), high]
+                cuts = rows.start + np.searchsorted(rank, np.arange(length, rank[-1] - 1, length))
+                edges = [rows.start, *cuts.tolist(), rows.stop]
                 count = len(edges) - 1 if all_pieces else 1
-                pieces += [(c, edges[k], edges[k + 1]) for k in range(count)]
+                pieces += [Piece(c, slice(edges[k], edges[k + 1])) for k in range(count)]
             self._stages[length, all_pieces] = make_objective(self.problem, pieces)
         return self._stages[length, all_pieces]
 

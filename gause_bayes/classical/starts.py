@@ -4,13 +4,14 @@ Over any interval, the change in log abundance is ``r Δt + A ∫N dt``. With th
 the counts, that is a linear regression, here held to the model's signs.
 """
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.optimize import nnls
 
 from gause_bayes.base.arrays import Floats
-from gause_bayes.model.kinds import FREE
+from gause_bayes.model.model import FREE
 from gause_bayes.problem.problem import Problem
 
 
@@ -20,13 +21,11 @@ def filled_series(problem: Problem) -> list[tuple[Floats, Floats]]:
     Replicates are averaged, gaps are interpolated, and absent species are 0.
     """
     schedule, found = problem.timeline.schedule, []
-    bounds = schedule.first_row[schedule.first_segment]
-    for c, size in enumerate(schedule.size):
-        rows = slice(bounds[c], bounds[c + 1])
+    for plan, rows in zip(problem.design.cultures, schedule.culture_rows, strict=True):
         times, place = np.unique(schedule.times[rows], return_inverse=True)
-        values = np.zeros((len(times), len(problem.scale)))
-        for i in schedule.members[c, :size]:
-            counts = problem.observed[rows, i]
+        values = np.zeros((len(times), len(plan.present)))
+        for i in np.flatnonzero(plan.present):
+            counts = problem.scaling.observed[rows, i]
             seen = ~np.isnan(counts)
             number = np.bincount(place[seen], minlength=len(times))
             total = np.bincount(place[seen], counts[seen], len(times))
@@ -37,33 +36,42 @@ def filled_series(problem: Problem) -> list[tuple[Floats, Floats]]:
 
 def zero_floor(problem: Problem) -> Floats:
     """For each species, a scaled abundance to stand for a zero in a first guess."""
-    smallest = np.where(problem.observed > 0, problem.observed, np.inf).min(axis=0)
+    observed = problem.scaling.observed
+    smallest = np.where(observed > 0, observed, np.inf).min(axis=0)
     return np.asarray(np.minimum(smallest / 2, 0.05))
 
 
 def first_abundances(problem: Problem) -> Floats:
-    """A guess at each ``N0`` and unknown pulse, as the log entries of a point."""
-    series, floor, guesses = filled_series(problem), zero_floor(problem), []
-    schedule = problem.timeline.schedule
-    for column in range(problem.rates, len(problem.terms)):
-        term = problem.terms[column]
-        if term.field == "N0":
-            c, i = term.index
-            amount = series[c][1][0, i]
-        else:
-            s, i = np.argwhere(problem.added_column == column)[0]
-            times, values = series[np.searchsorted(schedule.first_segment, s, "right") - 1]
-            amount = values[min(np.searchsorted(times, schedule.begin[s]), len(times) - 1), i] / 2
-        guesses.append(np.log(max(amount, floor[i])))
-    return np.array(guesses)
+    """A guess at each unknown ``N0`` and pulse, as the log entries of a point ``for_curves``."""
+    series, floor, guesses = filled_series(problem), zero_floor(problem), dict[int, float]()
+    for k, c, event in problem.estimated_additions():
+        (times, values), i = series[c], event.species
+        elapsed = (event.time - problem.design.cultures[c].start) * problem.scaling.pace
+        amount = values[min(int(np.searchsorted(times, elapsed)), len(times) - 1), i]
+        guesses.setdefault(k, np.log(max(amount / 2 if elapsed else amount, floor[i])))
+    return np.array([guesses[k] for k in sorted(guesses)])
+
+
+def _from_inocula(problem: Problem) -> list[tuple[Floats, Floats]]:
+    """The filled series, led by their ``N0`` where that is known and comes before the counts."""
+    series, known = filled_series(problem), np.zeros(problem.table.shapes["N0"])
+    for row in problem.table.rows:
+        if row.group == "N0":
+            known[row.index] = np.nan if row.fixed is None else row.fixed / row.unit
+    for c, (times, values) in enumerate(series):
+        if times[0] > 0 and (known[c] > 0).any():
+            start = np.where(np.isnan(known[c]), values[0], known[c])
+            series[c] = np.append(0, times), np.vstack([start, values])
+    return series
 
 
 def starting_points(problem: Problem, rng: np.random.Generator) -> Iterator[Floats]:
-    """Endless points: the regression's own first, then ever wider variations on it.
+    """Endless points of a problem ``for_curves``: the regression's, then ever wider variations.
 
     Some of them may blow up.
     """
-    series, floor, first = filled_series(problem), zero_floor(problem), first_abundances(problem)
+    table, series = problem.table, _from_inocula(problem)
+    floor, first = zero_floor(problem), first_abundances(problem)
     spans = np.concatenate([np.diff(times) for times, _ in series])
     before = np.concatenate([values[:-1] for _, values in series])
     after = np.concatenate([values[1:] for _, values in series])
@@ -71,27 +79,31 @@ def starting_points(problem: Problem, rng: np.random.Generator) -> Iterator[Floa
     change = np.log(np.maximum(after, floor) / np.maximum(before, floor))
     # A small count says little about its logarithm, and two zeros say nothing.
     weight = (np.sqrt(before * after) + 0.1 * (before + after)).clip(max=2) ** 0.5
-    fixed = np.array([term.sign != FREE for term in problem.terms[: problem.rates]], dtype=bool)
-    direction = np.array([term.direction for term in problem.terms[: problem.rates]])
-    attempt = 0
-    while True:
-        point = np.concatenate([np.zeros(problem.rates), first])
-        for i in range(len(floor)):
-            columns = np.append(problem.r_column[i], problem.A_column[i])
-            used = columns[columns >= 0]
+    signed = np.array([row.sign != FREE for row in table.estimated[: table.rates]], dtype=bool)
+    growth = [table.growth(i) for i in range(len(floor))]
+    # An N0 from before the first count is that count, run backward at the growth rate there.
+    counted, early = filled_series(problem), []
+    for k, c, event in problem.estimated_additions():
+        times, values = counted[c]
+        if event.field == "N0" and times[0] > 0:
+            early.append((k, event.species, times[0] * np.append(1, values[0])))
+    for attempt in itertools.count():
+        point = np.concatenate([np.zeros(table.rates), first])
+        for i, (entries, weights, offset) in enumerate(growth):
             w = weight[:, i] * (rng.exponential(size=len(spans)) if attempt else 1)
-            X = design[:, columns >= 0] * w[:, None] * direction[used]
-            point[used] = _signed_ridge(X, change[:, i] * w, fixed[used])
-        rates = point[: problem.rates]
-        rates[fixed] = rates[fixed].clip(0.02)
+            X, y = design @ weights * w[:, None], (change[:, i] - design @ offset) * w
+            point[entries] = _signed_ridge(X, y, signed[entries])
+        rates = point[: table.rates]
+        rates[signed] = rates[signed].clip(0.02)
         if attempt:
             width = (0.15, 0.4, 0.9)[attempt % 3]
             rates *= np.exp(rng.normal(0.3 * width, width) + rng.normal(0, width / 2, len(rates)))
-            rates[fixed] += rng.exponential(width**2 / 4, fixed.sum())
-            point[problem.rates :] += rng.normal(0, width, len(first))
-        rates *= direction
+            rates[signed] += rng.exponential(width**2 / 4, signed.sum())
+            point[table.rates :] += rng.normal(0, width, len(first))
+        for k, i, exposure in early:
+            entries, weights, offset = growth[i]
+            point[k] -= np.clip(exposure @ (weights @ point[entries] + offset), -3, 12)
         yield point
-        attempt += 1
 
 
 def _signed_ridge(X: Floats, y: Floats, positive: np.ndarray) -> Floats:

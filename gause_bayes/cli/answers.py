@@ -1,7 +1,6 @@
 """A fit, with what the command was asked to say about it."""
 
-import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,12 +18,12 @@ class Answer:
     @property
     def bayesian(self) -> bool:
         """Whether the fit is a posterior."""
-        return hasattr(self.fit, "diagnostics")
+        return self.fit.record.posterior is not None
 
     @property
     def ok(self) -> bool:
         """Whether the sampling passed its checks, or the search converged."""
-        return self.fit.diagnostics.ok if self.bayesian else getattr(self.fit, "converged", True)
+        return self.fit.record.ok is not False
 
     @cached_property
     def outcomes(self) -> pd.Series:
@@ -50,14 +49,14 @@ class Answer:
 
 def without_warnings(fit: Any) -> Any:
     """A fit that prints no warnings, since those go to stderr."""
-    quiet = copy.copy(fit)
-    vars(quiet)["warnings"] = ()
-    return quiet
+    return replace(fit, warnings=())
 
 
 def _quiet_text(fit: Any, prob: float) -> str:
     """The fit as it prints in Python, but with every row, and intervals of ``prob``."""
-    return without_warnings(fit)._text(prob)
+    from gause_bayes.fits.fit import fit_text
+
+    return fit_text(without_warnings(fit), prob)
 
 
 def _chance(probability: float) -> str:

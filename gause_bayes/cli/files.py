@@ -69,14 +69,18 @@ def _write_figure(draw: Callable[[], Any], path: Path) -> None:
 
 def _figures(answer: Answer) -> dict[str, Callable[[], Any]]:
     """The figures that suit this fit, by file name."""
-    from gause_bayes.views.phase import plot_phase
+    from gause_bayes.fits.figures import plot_phase
 
     fit, pair = answer.fit, len(answer.fit.data.species) == 2
     figures = {"fit.png": lambda: fit.plot(answer.times, prob=answer.prob)}
     if pair:
         figures["phase_plane.png"] = lambda: plot_phase(fit)
     if answer.bayesian:
-        if pair and fit.model.kind == "competition" and not fit.model.signs:
+        if (
+            pair
+            and fit.model.kind == "competition"
+            and fit.record.problem.table.signs.capacity.all()
+        ):
             figures["outcomes.png"] = fit.plot_outcomes
         figures["predictive_check.png"] = lambda: fit.plot_posterior_predictive(prob=answer.prob)
         figures["traces.png"] = fit.plot_traces

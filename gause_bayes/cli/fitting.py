@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import gause_bayes as gb
-from gause_bayes.base.checks import check_prob, whole
+from gause_bayes.base.checks import check_prob, one_of, whole
 from gause_bayes.base.errors import DataError, FitWarning
 from gause_bayes.cli import files
 from gause_bayes.cli.answers import Answer, without_warnings
 from gause_bayes.cli.console import BAD_INPUT, FAILED_CHECKS, OK, Console
 from gause_bayes.cli.documents import comparison_rows, fit_document, strict
-from gause_bayes.cli.parser import METHODS, MODEL, READING, SELECTION, SETTINGS
+from gause_bayes.cli.parser import METHODS, MODEL, READING, SAMPLERS, SELECTION, SETTINGS
 from gause_bayes.cli.sources import is_saved_fit, read_source
 from gause_bayes.cli.values import given, methods_of, model_of, times_of
 from gause_bayes.cli.wording import flag
@@ -198,6 +198,8 @@ def _check_settings(arguments: argparse.Namespace, methods: Sequence[str]) -> No
         if method not in methods:
             for keyword in given(arguments, [k for k in flags if k not in _HARMLESS]):
                 raise DataError(f"{flag(keyword)} is for --method {method}. Drop it, or use that.")
+    if arguments.sampler is not None:
+        one_of(arguments.sampler, "sampler", SAMPLERS)
     least = {"draws": 1, "chains": 1, "cores": 1, "workers": 1, "tune": 0, "seed": 0, "retries": 0}
     for keyword, value in given(arguments, least).items():
         whole(value, flag(keyword), least[keyword])
@@ -207,8 +209,9 @@ def _read(source: str, arguments: argparse.Namespace) -> Observations:
     data = read_source(source, arguments)
     if (times := times_of(getattr(arguments, "times", None))) is not None:
         from gause_bayes.prediction.trajectories import output_times
+        from gause_bayes.problem.design import make_design
 
-        output_times(data, times)
+        output_times(make_design(data, Model(start=arguments.start)), times)
     return data
 
 

@@ -10,9 +10,11 @@ from gause_bayes import __version__
 from gause_bayes.base.errors import DataError
 from gause_bayes.cli.console import Console
 from gause_bayes.cli.wording import flag
-from gause_bayes.model.model import KINDS, NOISES
+from gause_bayes.model.model import KINDS
+from gause_bayes.model.noise import NOISES
 
 METHODS = ("regression", "least-squares", "bayes")
+SAMPLERS = ("nutpie", "pymc")
 Flags = dict[str, dict[str, Any]]
 
 
@@ -60,6 +62,8 @@ MODEL: Flags = {
     "detection_limit": _several("[SPECIES=]LIMIT", "a zero means a value below this"),
     "process_noise": _switch("let log abundance take random shocks"),
     "pulses": _several("PULSE", "additions, each TIME,SPECIES[,AMOUNT[,CULTURE]]"),
+    "fixed": _several("LABEL=VALUE", "known values, as in 'K[yeast]=600' or N0=first"),
+    "start": _one("TIME", "when N0 applies, if that is before the first count", float),
 }
 SETTINGS: dict[str, Flags] = {
     "bayes": {
@@ -69,6 +73,7 @@ SETTINGS: dict[str, Flags] = {
         "cores": _one("N", "how many chains run at once", int),
         "seed": _one("N", "the same seed gives the same result", int),
         "retries": _one("N", "how often to sample again after failing the checks", int),
+        "sampler": _one("NAME", "nutpie (default), or pymc for pm.sample on the PyMC model"),
         "progress": _switch("show progress (default: on a terminal)"),
     },
     "least-squares": {
@@ -162,7 +167,8 @@ def parse(argv: Sequence[str], console: Console) -> argparse.Namespace:
     arguments, rest = top.parse_known_args(argv or ["--help"])
     parser = commands.get(arguments.command, top)
     if unknown := [word for word in rest if word.startswith("-") and word != "-"]:
-        known = [name for action in parser._actions for name in action.option_strings]
+        actions = parser._actions  # noqa: SLF001
+        known = [name for action in actions for name in action.option_strings]
         close = difflib.get_close_matches(unknown[0].partition("=")[0], known, 1, 0.75)
         parser.error(f"there is no flag {unknown[0]}" + f"; try {''.join(close)}" * bool(close))
     if arguments.command is None:

@@ -9,7 +9,8 @@ from typing import Any
 
 from gause_bayes.base.errors import DataError
 from gause_bayes.cli.parser import METHODS, MODEL
-from gause_bayes.model.model import Model, Pulse
+from gause_bayes.model.events import Pulse
+from gause_bayes.model.model import FIRST, Model
 from gause_bayes.model.prior import Prior
 
 _SIGNS = {"+": 1, "+1": 1, "1": 1, "-": -1, "-1": -1, "0": 0, "free": "free"}
@@ -27,6 +28,7 @@ def model_of(arguments: argparse.Namespace) -> Model:
     for keyword, convert in (
         ("signs", lambda texts: dict(map(_sign, texts))),
         ("priors", lambda texts: dict(map(_prior, texts))),
+        ("fixed", lambda texts: dict(map(_fixed, texts))),
         ("pulses", lambda texts: list(map(_pulse, texts))),
         ("detection_limit", _limits),
     ):
@@ -85,6 +87,13 @@ def _sign(text: str) -> tuple[str, Any]:
     return label, _SIGNS[sign]
 
 
+def _fixed(text: str) -> tuple[str, float | str]:
+    label, _, value = (part.strip() for part in text.rpartition("="))
+    if not label:
+        raise DataError(f"--fixed {text!r} is not LABEL=VALUE. Give 'K[yeast]=600', or N0=first.")
+    return label, value if value == FIRST else _number(value, f"--fixed {text!r}")
+
+
 def _prior(text: str) -> tuple[str, Prior]:
     found = re.fullmatch(r"(.+)=\s*(\w+)\s*\(([^()]*)\)\s*", text)
     if found:
@@ -101,7 +110,8 @@ def _prior(text: str) -> tuple[str, Prior]:
             pass
     raise DataError(
         f"--priors {text!r} is not LABEL=PRIOR. Give a range, as in 'K=between(200,800)', or a "
-        "distribution with its parameters named, as in 'r[hare]=LogNormal(mu=0,sigma=1)'."
+        "distribution with its parameters named, as in 'r[hare]=LogNormal(mu=0,sigma=1)'. "
+        "To hold it at one value, use --fixed."
     )
 
 

@@ -6,7 +6,7 @@ import shlex
 _KEYWORDS = (
     "time|species|culture|value|ignore|missing|sheet|table|dates|decimal|encoding|kind|signs|"
     "priors|noise|prey|sampled_fraction|detection_limit|process_noise|pulses|draws|tune|chains|"
-    "cores|seed|retries|intervals|aliases|workers"
+    "fixed|start|sampler|cores|seed|retries|intervals|aliases|workers"
 )
 _QUOTED = r"""'[^']*'|"[^"]*\""""
 _LITERAL = rf"{_QUOTED}|\[(?:{_QUOTED}|[, ])*\]|True|False|\d+(?:\.\d+)?"

@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gause_bayes.base.arrays import Floats
+from gause_bayes.base.arrays import BySpecies, Floats, by_species, evenly
 from gause_bayes.base.checks import check_prob
-from gause_bayes.base.labels import label
+from gause_bayes.base.labels import Label
 from gause_bayes.ecology import equilibria, quantities
-from gause_bayes.ecology.community import BySpecies, by_species
-from gause_bayes.ecology.outcomes import LongRun, evenly, long_run
+from gause_bayes.ecology.outcomes import LongRun, long_run
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,11 +26,11 @@ class Communities:
         return long_run(self._r, self._A, self.species)
 
     @cached_property
-    def _derived(self) -> dict[str, Floats]:
+    def _derived(self) -> dict[Label, Floats]:
         found = quantities.derived(self._r, self._A, self.species)
         N = equilibria.equilibrium(self._r, self._A)
         feasible = np.where((N > 0).all(axis=1, keepdims=True), N, np.nan)
-        labels = [label("equilibrium", name) for name in self.species]
+        labels = [Label("equilibrium", name) for name in self.species]
         return found | dict(zip(labels, feasible.T, strict=True))
 
     def _basis(self) -> dict[str, object]:
@@ -60,7 +59,7 @@ class Communities:
     def derived(self, prob: float = 0.95) -> pd.DataFrame:
         """Derived quantities with their intervals, as for a Bayesian fit."""
         rows = [[*_interval(v, prob), 1 - np.isnan(v).mean()] for v in self._derived.values()]
-        index = pd.Index(list(self._derived), name="quantity")
+        index = pd.Index([str(label) for label in self._derived], name="quantity")
         return pd.DataFrame(rows, index, ["estimate", "lower", "upper", "exists"])
 
 
@@ -114,12 +113,6 @@ class Harvest(Communities):
         return "\n".join([heading, table, f"Outcomes: {likely}"])
 
 
-def harvest(communities: Communities, rates: BySpecies) -> Harvest:
-    """Remove each species at a per-capita rate, in every draw."""
-    removed = by_species(rates, communities.species, "rates")
-    return Harvest(communities._r - removed, communities._A, communities.species, removed)
-
-
 def averages(r: Floats, A: Floats, species: tuple[str, ...]) -> Floats:
     """Long-run mean abundance ``(draws, species)``; NaN without a single bounded end.
 
@@ -140,3 +133,9 @@ def _interval(values: Floats, prob: float) -> Floats:
     """The median and the equal-tailed interval of the values that are not NaN."""
     tail, known = (1 - check_prob(prob)) / 2, values[~np.isnan(values)]
     return np.quantile(known, [0.5, tail, 1 - tail]) if len(known) else np.full(3, np.nan)
+
+
+def harvest(r: Floats, A: Floats, species: tuple[str, ...], rates: BySpecies) -> Harvest:
+    """Remove each species at a per-capita rate, in every draw."""
+    removed = by_species(rates, species, "rates")
+    return Harvest(r - removed, A, species, removed)

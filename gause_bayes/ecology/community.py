@@ -1,39 +1,18 @@
 """A community at one set of parameter values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gause_bayes.base.arrays import Floats, finite_array
+from gause_bayes.base.arrays import BySpecies, Floats, ascending, by_species, finite_array
 from gause_bayes.base.errors import DataError
-from gause_bayes.ecology import equilibria, quantities
+from gause_bayes.ecology import capacities, equilibria, quantities
 from gause_bayes.ecology.outcomes import long_run
 from gause_bayes.solver.schedule import make_schedule
 from gause_bayes.solver.taylor import MAX_STEPS, TOLERANCE, solve_draws
-
-#: One number for each species: in their order, or by name.
-BySpecies = ArrayLike | Mapping[str, float]
-
-
-def by_species(values: BySpecies, species: Sequence[str], name: str) -> Floats:
-    """One number that is not negative for each species. A mapping's missing names are 0."""
-    if isinstance(values, Mapping | pd.Series) and any(isinstance(k, str) for k in dict(values)):
-        named = dict(values)
-        for key in named:
-            if key not in species:
-                raise DataError(f"{name} names {key!r}. The species are: {', '.join(species)}.")
-        values = [named.get(key, 0.0) for key in species]
-    array = finite_array(values, name)  # type: ignore[arg-type]
-    if array.ndim == 0:
-        array = np.full(len(species), array)
-    if array.shape != (len(species),):
-        raise DataError(f"{name} needs one number for each species: {', '.join(species)}.")
-    if (array < 0).any():
-        raise DataError(f"{name} cannot be negative, but holds {array.min():g}.")
-    return array
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -96,7 +75,7 @@ class Community:
             raise DataError(f"K must be {n} positive numbers, one for each growth rate.")
         if effects.shape != (n, n) or not np.allclose(np.diag(effects), 1):
             raise DataError(f"alpha must be a {n} by {n} matrix with ones on its diagonal.")
-        return cls(rates, -(rates / limits)[:, None] * effects, species)
+        return cls(rates, capacities.to_matrix(rates, limits, effects), species)
 
     def solve(self, N0: BySpecies, times: ArrayLike) -> Floats:
         """Abundances ``(time, species)``, starting from ``N0`` at ``times[0]``.
@@ -104,13 +83,12 @@ class Community:
         A species that starts at 0 stays there. From the time of a blow-up on, the values are NaN.
         """
         start = by_species(N0, self.species, "N0")
-        at = np.atleast_1d(finite_array(times, "times"))
-        if at.ndim != 1 or not len(at) or (np.diff(at) < 0).any():
-            raise DataError("times must be a list in ascending order; N0 applies at the first.")
+        at = ascending(times)
         schedule = make_schedule([at - at[0]], [np.zeros(1)], [start > 0])
         with np.errstate(divide="ignore", over="ignore"):
             added = np.log(start)[None, None]
-            r, A, shift = self.r[None].copy(), self.A[None].copy(), np.zeros_like(added)
+            r, A = self.r[None, None].copy(), self.A[None, None].copy()
+            shift = np.zeros_like(added)
             return np.exp(solve_draws(schedule, r, A, added, shift, TOLERANCE, MAX_STEPS)[0])
 
     @property
@@ -203,3 +181,13 @@ class Community:
         table = pd.DataFrame(self.A, self.species, [f"a[·,{name}]" for name in self.species])
         table.insert(0, "r", self.r)
         return f"Community\n{table.to_string(float_format='{:.4g}'.format)}"
+
+
+def a_community(value: object) -> Community:
+    """The argument ``community``, if it is one."""
+    if not isinstance(value, Community):
+        raise DataError(
+            f"community must be a gb.Community, not a {type(value).__name__}. "
+            "For a fit, pass fit.community."
+        )
+    return value

@@ -1,16 +1,27 @@
 """Who persists in the long run, for a stack of draws: ``r (draws, n)``, ``A (draws, n, n)``."""
 
+import enum
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from gause_bayes.base.arrays import Bools, Floats, Ints
+from gause_bayes.base.arrays import Bools, Floats, Ints, evenly
 from gause_bayes.ecology.proofs import Ends, globally_stable, one_species, two_species
 
 COEXISTENCE, PRIORITY, UNBOUNDED = "coexistence", "priority effect", "unbounded"
 EXTINCTION, UNDETERMINED = "extinction", "undetermined"
+
+
+class Fate(enum.IntEnum):
+    """What becomes of one species in one draw."""
+
+    PERSISTS = 0
+    DIES_OUT = 1
+    DEPENDS_ON_START = 2
+    UNBOUNDED = 3
+    UNDETERMINED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,12 +88,16 @@ class LongRun:
         np.add.at(held, ends.draw, ends.members)
         escapes = ends.escapes[:, None]
         varies = ((held > 0) & (held < states)) | (escapes & (states > 0))
-        fate = np.select([varies, ends.unsure[:, None], escapes, held > 0], [2, 4, 3, 0], 1)
-        table = np.array([np.bincount(column, self.weight, 5) for column in fate.T])
+        fate = np.select(
+            [varies, ends.unsure[:, None], escapes, held > 0],
+            [Fate.DEPENDS_ON_START, Fate.UNDETERMINED, Fate.UNBOUNDED, Fate.PERSISTS],
+            Fate.DIES_OUT,
+        )
+        table = np.array([np.bincount(column, self.weight, len(Fate)) for column in fate.T])
         return pd.DataFrame(
             table / table.sum(axis=1, keepdims=True),
             pd.Index(self.species, name="species"),
-            ["persists", "dies out", "depends on start", UNBOUNDED, UNDETERMINED],
+            [each.name.lower().replace("_", " ") for each in Fate],
         )
 
     def survivors(self, draw: int) -> list[tuple[str, ...]]:
@@ -90,11 +105,6 @@ class LongRun:
         states = self.ends.members[self.ends.draw == draw]
         order = sorted(tuple(np.flatnonzero(members)) for members in states)
         return [tuple(self.species[i] for i in members) for members in order]
-
-
-def evenly(count: int, most: int) -> Ints:
-    """At most ``most`` positions out of ``count``, evenly spaced."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
 
 
 def long_run(r: Floats, A: Floats, species: Sequence[str]) -> LongRun:

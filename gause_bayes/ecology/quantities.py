@@ -8,9 +8,9 @@ from itertools import combinations
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats
-from gause_bayes.ecology import equilibria
-from gause_bayes.ecology.outcomes import evenly
+from gause_bayes.base.arrays import Floats, evenly
+from gause_bayes.base.labels import Label
+from gause_bayes.ecology import capacities, equilibria
 
 
 def stability(r: Floats, A: Floats) -> list[str]:
@@ -50,7 +50,9 @@ def invasion_rates(r: Floats, A: Floats) -> Floats:
     if n == 2:
         own, cross = A[:, [1, 0], [1, 0]], A[:, [0, 1], [1, 0]]
         with np.errstate(divide="ignore", invalid="ignore"):
-            resident = np.where(own < 0, np.maximum(-r[:, ::-1] / own, 0), np.nan)
+            resident = np.where(
+                own < 0, np.maximum(capacities.capacity(r[:, ::-1], own), 0), np.nan
+            )
         return r + cross * np.where(r[:, ::-1] < 0, 0.0, resident)
     rates = np.full((draws, n), np.nan)
     for i in range(n):
@@ -70,7 +72,9 @@ def _pressure(r: Floats, A: Floats) -> Floats:
     """``[i, j]``: the share of i's growth that j removes at its own carrying capacity."""
     own = np.diagonal(A, axis1=1, axis2=2)
     rate = np.where((r > 0) & (own < 0), r, np.nan)
-    return np.where(A <= 0, np.abs(A) * (rate / -own)[:, None, :] / rate[:, :, None], np.nan)
+    return np.where(
+        A <= 0, np.abs(A) * capacities.capacity(rate, own)[:, None, :] / rate[:, :, None], np.nan
+    )
 
 
 def niche_overlap(r: Floats, A: Floats) -> Floats:
@@ -86,7 +90,7 @@ def fitness_ratio(r: Floats, A: Floats) -> Floats:
     return np.sqrt(pressure.mT / pressure)
 
 
-def derived(r: Floats, A: Floats, species: Sequence[str]) -> dict[str, Floats]:
+def derived(r: Floats, A: Floats, species: Sequence[str]) -> dict[Label, Floats]:
     """The draws of every derived quantity, by label. One that no draw has is left out.
 
     The labels are ``equilibrium[x]``, ``invasion[x]``, ``niche_overlap[x,y]``,
@@ -96,11 +100,11 @@ def derived(r: Floats, A: Floats, species: Sequence[str]) -> dict[str, Floats]:
     n = len(species)
     some = evenly(len(r), len(r) if n <= 3 else max(100, 120_000 // n**3))
     N, rare = equilibria.equilibrium(r, A), invasion_rates(r[some], A[some])
-    found = {f"equilibrium[{name}]": N[:, i] for i, name in enumerate(species)}
-    found |= {f"invasion[{name}]": rare[:, i] for i, name in enumerate(species)}
+    found = {Label("equilibrium", name): N[:, i] for i, name in enumerate(species)}
+    found |= {Label("invasion", name): rare[:, i] for i, name in enumerate(species)}
     pairs = {"niche_overlap": niche_overlap(r, A), "fitness_ratio": fitness_ratio(r, A)}
     for name, values in pairs.items():
         for i, j in combinations(range(n), 2):
-            found[f"{name}[{species[i]},{species[j]}]"] = values[:, i, j]
-    found["period"], found["damping"] = cycles(r, A)
+            found[Label(name, species[i], species[j])] = values[:, i, j]
+    found[Label("period")], found[Label("damping")] = cycles(r, A)
     return {label: values for label, values in found.items() if not np.isnan(values).all()}

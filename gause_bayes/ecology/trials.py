@@ -5,7 +5,7 @@ import numpy as np
 from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.ecology import equilibria
 from gause_bayes.ecology.proofs import Ends, permanent
-from gause_bayes.solver.schedule import make_schedule
+from gause_bayes.solver.schedule import Inputs, make_schedule
 from gause_bayes.solver.taylor import SOLVED, allocate, integrate
 
 #: Solver steps in each round. Counting steps, not time, suits any pace and bounds the work.
@@ -86,7 +86,8 @@ def _advance(r: Floats, A: Floats, N: Floats, steps: int) -> Floats:
     logs, after = np.log(np.maximum(N, 1e-100))[:, None, :], np.empty_like(N)
     r, A = np.ascontiguousarray(r), np.ascontiguousarray(A)
     for k in range(len(N)):
-        status = integrate(schedule, r[k], A[k], logs[k], keep, shift, 1e-7, steps, tape)
+        inputs = Inputs(r[k : k + 1], A[k : k + 1], logs[k], keep, shift)
+        status = integrate(schedule, inputs, 1e-7, steps, tape)
         after[k] = np.exp(np.minimum(tape.x[0], 700)) if status == SOLVED else tape.series[0, :n]
     return after
 

@@ -1,22 +1,41 @@
-"""``fit_bayes``: from data and a model to a checked posterior."""
+"""``fit_bayes`` and ``from_pymc``: from data and a model to a checked posterior."""
 
 import functools
 import os
 import secrets
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from importlib import metadata
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from gause_bayes.base.checks import whole
+import gause_bayes
+from gause_bayes.base.checks import one_of, whole
 from gause_bayes.bayes.checks.criticism import against_priors, check_fit
-from gause_bayes.bayes.nuts.sampling import Request, sample
-from gause_bayes.bayes.search.choice import resolve
+from gause_bayes.bayes.checks.diagnostics import Sample, judge
+from gause_bayes.bayes.draws import NUTPIE, PYMC, moving_entries
+from gause_bayes.bayes.importing import import_draws
+from gause_bayes.bayes.nuts.sampling import sample_with_nutpie
+from gause_bayes.bayes.posterior import Posterior
+from gause_bayes.bayes.request import Request
+from gause_bayes.bayes.search.choice import Resolved, resolve, resolve_repeatably
+from gause_bayes.bayes.variables import foreign_variables
+from gause_bayes.fits.fit import warned
 from gause_bayes.fits.posterior import BayesFit
 from gause_bayes.model.model import Model, as_model
-from gause_bayes.problem.problem import as_observations
+from gause_bayes.problem.priors import PriorInForce, priors_in_force
+from gause_bayes.problem.problem import Problem, as_observations, make_problem
 
 _thread_pools = functools.cache(ThreadpoolController)
+_version = functools.cache(metadata.version)
+_FROM_PYMC = (
+    "The draws are from your own run of PyMC. The equations, noise and priors shown, and all "
+    "predictions, are those of the model as it was built, without what you added."
+)
 
 
 def fit_bayes(
@@ -30,6 +49,7 @@ def fit_bayes(
     seed: int | None = None,
     progress: bool = True,
     retries: int = 4,
+    sampler: str = "nutpie",
 ) -> BayesFit:
     """Sample the posterior of a Lotka–Volterra model, and check both the sampling and the fit.
 
@@ -50,6 +70,9 @@ def fit_bayes(
         Show progress bars and retries on stderr.
     retries : int
         How often a run that fails its checks is discarded for a more careful one.
+    sampler : {"nutpie", "pymc"}
+        ``pymc`` runs ``pm.sample`` on the model of :func:`build_pymc_model`. The posterior is the
+        same, and takes far longer.
 
     Warns
     -----
@@ -64,40 +87,123 @@ def fit_bayes(
     """
     data, model = as_observations(data), as_model(model)
     seed = secrets.randbits(32) if seed is None else whole(seed, "seed", 0)
+    chains = whole(chains, "chains")
     request = Request(
-        whole(draws, "draws"),
-        whole(tune, "tune", 0),
-        whole(chains, "chains"),
-        min(chains, (os.cpu_count() or 1) if cores is None else whole(cores, "cores")),
-        whole(retries, "retries", 0),
-        bool(progress),
+        draws=whole(draws, "draws"),
+        tune=whole(tune, "tune", 0),
+        chains=chains,
+        cores=min(chains, (os.cpu_count() or 1) if cores is None else whole(cores, "cores")),
+        retries=whole(retries, "retries", 0),
+        progress=bool(progress),
     )
-    rng = np.random.default_rng(seed)
-    # The matrices are small, and idle BLAS threads would spin on the chains' cores.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    sample, rng = _sampler(sampler), np.random.default_rng(seed)
+    with _one_blas_thread():
         resolved = resolve(data, model, rng)
-        posterior, model = resolved.posterior, resolved.posterior.problem.model
-        found = sample(posterior, resolved.optima, request, rng)
-        uninformed, torn = against_priors(posterior, found.values)
-        remarks, misfits = check_fit(resolved, found.draws, rng)
-    fit = BayesFit(
-        data=data,
-        model=model,
-        notes=(*resolved.notes, *found.notes, *remarks),
-        warnings=(
-            *found.warnings,
-            *found.diagnostics.problems,
-            *resolved.warnings,
-            *misfits,
-            *torn,
-        ),
-        diagnostics=found.diagnostics,
-        priors={entry.label: entry.prior for entry in posterior.priors},
-        seed=seed,
-        _draws=found.draws,
-        _statistics=found.run.statistics,
-        _convergence=found.table.to_numpy(),
-        _uninformed=uninformed,
+        target, began = resolved.target, time.perf_counter()
+        found = sample(target, resolved.optima, request, rng)
+        attrs = _attributes(sampler, time.perf_counter() - began, request.tune)
+        found = replace(
+            found,
+            draws=replace(found.draws, attrs=attrs),
+            notes=(*resolved.notes, *found.notes),
+            warnings=(*found.warnings, *resolved.warnings),
+        )
+        fit = _checked_fit(target.problem, target.priors, found, seed, rng, resolved)
+    return warned(fit)
+
+
+def from_pymc(idata: Any, data: Any, model: Model | str | None = "auto") -> BayesFit:
+    """Make a fit from your own draws of :func:`build_pymc_model`, also of an extended model.
+
+    Your variables and your log likelihood are kept in the fit's ``idata``, and saved with it. A
+    term that ``pm.do`` has set counts as fixed.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        The result of ``pm.sample``.
+    data, model
+        As they were given to :func:`build_pymc_model`.
+
+    Raises
+    ------
+    DataError
+        If the draws do not belong to this model of these data.
+
+    Examples
+    --------
+    >>> data = gb.datasets.load("yeast")
+    >>> with gb.build_pymc_model(data, "logistic") as built:
+    ...     pm.Normal("assay", built["r"][0], 0.01, observed=0.55)
+    ...     idata = pm.sample()
+    >>> post = gb.from_pymc(idata, data, "logistic")
+    """
+    data, model, notes = as_observations(data), as_model(model), list[str]()
+    with _one_blas_thread():
+        if model.kind == "auto":
+            resolved = resolve_repeatably(data, model)
+            model, notes = resolved.target.problem.model, list(resolved.notes)
+        built = make_problem(data, model).estimable()
+        problem, draws, remarks = import_draws(idata, built)
+        # A default prior is that of the model as it was built, before anything was held still.
+        by_label = {
+            entry.row.label: entry for p in (problem, built) for entry in priors_in_force(p)
+        }
+        priors = [by_label[row.label] for row in problem.table.estimated]
+        foreign = foreign_variables(built, priors_in_force(built), draws)
+        found = judge(problem, draws, moving_entries(draws, foreign))
+        found = replace(found, notes=(*notes, _FROM_PYMC, *remarks))
+        fit = _checked_fit(problem, priors, found, 0, np.random.default_rng(0))
+    return warned(fit)
+
+
+def _checked_fit(
+    problem: Problem,
+    priors: Sequence[PriorInForce],
+    sample: Sample,
+    seed: int,
+    rng: np.random.Generator,
+    resolved: Resolved | None = None,
+) -> BayesFit:
+    """The fit of anyone's draws, with the checks of the model against the data."""
+    draws = sample.draws
+    uninformed, conflicts = against_priors(problem, priors, draws.parameters)
+    remarks, misfits = (
+        ([], []) if draws.other_likelihood else check_fit(problem, draws.parameters, rng, resolved)
     )
-    fit._warn()
-    return fit
+    return BayesFit(
+        data=problem.data,
+        model=problem.model,
+        notes=(*sample.notes, *problem.notes, *remarks),
+        warnings=(*sample.warnings, *sample.diagnostics.problems, *misfits, *conflicts),
+        sampled=Posterior(
+            problem, priors, draws, seed, sample.convergence, sample.diagnostics, uninformed
+        ),
+    )
+
+
+def _sampler(name: str) -> Callable[..., Sample]:
+    if one_of(name, "sampler", (NUTPIE, PYMC)) == NUTPIE:
+        return sample_with_nutpie
+    from gause_bayes.bayes.pymc.sampling import sample_with_pymc
+
+    return sample_with_pymc
+
+
+def _one_blas_thread() -> Any:
+    """The matrices are small, and idle BLAS threads would spin on the chains' cores."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def _attributes(sampler: str, seconds: float, tune: int) -> dict[str, Any]:
+    """What PyMC and nutpie record with their draws."""
+    return {
+        "created_at": datetime.now(UTC).isoformat(),
+        "arviz_version": _version("arviz"),
+        "inference_library": sampler,
+        "inference_library_version": _version(sampler),
+        "modeling_interface": "gause-bayes",
+        "modeling_interface_version": gause_bayes.__version__,
+        "sampling_time": seconds,
+        "tuning_steps": tune,
+    }

@@ -3,6 +3,7 @@
 import html
 import os
 import textwrap
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,17 +13,15 @@ import numpy as np
 import pandas as pd
 
 from gause_bayes.base.checks import check_prob
-from gause_bayes.base.errors import DataError
-from gause_bayes.base.labels import label
-from gause_bayes.fits.fit import Fit
-from gause_bayes.model.kinds import kind_name
+from gause_bayes.base.errors import DataError, FitWarning, some_of
+from gause_bayes.base.labels import GROUPS, Label
+from gause_bayes.fits.fit import MOST_ROWS, Fit, notebook_html
+from gause_bayes.model.model import kind_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _STATISTICS = ["estimate", "sd", "lower", "upper"]
-_GROUPS = ("r", "a", "K", "alpha", "N0", "pulse", "sigma", "process_sigma")
-_MOST_ROWS = 60
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,23 +45,31 @@ class Comparison:
 
         A parameter that a fit does not have is NaN.
         """
-        parts = {name: summary[_STATISTICS] for name, summary in self._summaries.items()}
+        parts = {
+            name: fit.summary(self.prob)[_STATISTICS].set_axis(list(map(str, self._rows[name])))
+            for name, fit in self.fits.items()
+        }
         table = pd.concat(parts, axis=1, names=["fit", "statistic"], sort=False)
-        rank = {group: place for place, group in enumerate(_GROUPS)}
-        order = sorted(table.index, key=lambda row: rank.get(row.partition("[")[0], len(rank)))
-        return table.loc[order].rename_axis("parameter")
+        return table.loc[[str(label) for label in self._labels]].rename_axis("parameter")
 
     @cached_property
-    def _summaries(self) -> dict[str, pd.DataFrame]:
-        """Each fit's summary, with ``N0`` named by its culture if any other fit does so."""
+    def _rows(self) -> dict[str, list[Label]]:
+        """The labels of each fit's summary, with ``N0`` named by culture if any other's is."""
         named = {c for f in self.fits.values() if len(f.data.cultures) > 1 for c in f.data.cultures}
-        summaries = {}
+        rows = {}
         for name, fit in self.fits.items():
             culture, *more = fit.data.cultures
-            species = fit.data.species if culture in named and not more else ()
-            labels = {label("N0", s): label("N0", culture, s) for s in species}
-            summaries[name] = fit.summary(self.prob).rename(index=labels)
-        return summaries
+            shown = set(fit.summary(self.prob).index)
+            labels = [r.label for r in fit.record.problem.table.reported if str(r.label) in shown]
+            if culture in named and not more:
+                labels = [Label("N0", culture, *x.names) if x.group == "N0" else x for x in labels]
+            rows[name] = labels
+        return rows
+
+    @cached_property
+    def _labels(self) -> list[Label]:
+        every = dict.fromkeys(label for labels in self._rows.values() for label in labels)
+        return sorted(every, key=lambda label: GROUPS.index(label.group))
 
     def plot(self, parameters: str | Sequence[str] | None = None, ax: Any = None) -> "Figure":
         """Draw a forest plot of the estimates, and the fits' trajectories on top of each other.
@@ -77,7 +84,10 @@ class Comparison:
         """
         from gause_bayes.views.comparison import plot_comparison
 
-        return plot_comparison(self, parameters=parameters, ax=ax)
+        curves = {
+            name: (fit.record.problem, fit.record.estimate) for name, fit in self.fits.items()
+        }
+        return plot_comparison(self.table, self._labels, curves, self.prob, parameters, ax)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the comparison as one self-contained HTML page."""
@@ -87,9 +97,13 @@ class Comparison:
 
     def loo(self) -> pd.DataFrame:
         """Rank the Bayesian fits by how well they predict each count when it is left out."""
-        from gause_bayes.bayes.checks.loo import compare_loo
+        from gause_bayes.bayes.loo import rank_posteriors
 
-        return compare_loo(dict(self.fits))
+        posteriors = {name: fit.record.posterior for name, fit in self.fits.items()}
+        table = rank_posteriors(posteriors)
+        for text in table.attrs["warnings"]:
+            warnings.warn(text, FitWarning, stacklevel=2)
+        return table
 
     def _display(self) -> pd.DataFrame:
         """The table as text, with one cell for an estimate and its interval."""
@@ -109,7 +123,7 @@ class Comparison:
             " ".join(
                 [
                     f"{name} ({kind_name(fit.model)}; goodness of fit {_goodness(fit)}).",
-                    fit._verdict(),
+                    fit.record.verdict,
                     *(f"Warning: {text}" for text in fit.warnings),
                 ]
             )
@@ -118,16 +132,14 @@ class Comparison:
 
     def __repr__(self) -> str:
         remarks = [textwrap.fill(text, 100, subsequent_indent="  ") for text in self._remarks()]
-        table = self._display().to_string(max_rows=_MOST_ROWS)
+        table = self._display().to_string(max_rows=MOST_ROWS)
         return "\n".join([self._heading(), table, "", *remarks])
 
     def _repr_html_(self) -> str:
-        table = self._display().to_html(max_rows=_MOST_ROWS, border=0)
+        table = self._display().to_html(max_rows=MOST_ROWS, border=0)
         remarks = "".join(f"<p>{html.escape(text)}</p>" for text in self._remarks())
         page = f"<p><strong>{html.escape(self._heading())}</strong></p>{table}{remarks}"
-        # Notebooks typeset what stands between dollar signs, unless a tag parts them.
-        page = page.replace("$", "<span>$</span>")
-        return f'<div class="tex2jax_ignore mathjax_ignore">{page}</div>'
+        return notebook_html(page)
 
 
 def _cell(estimate: float, lower: float, upper: float) -> str:
@@ -187,7 +199,7 @@ def _as_fit(result: Any, known: Sequence[Any]) -> Fit:
 
 def _default_names(fits: Sequence[Fit]) -> list[str]:
     """Each fit's method, with the first thing that tells apart all the fits of that method."""
-    names = [getattr(fit, "_name", fit.method) for fit in fits]
+    names = [fit.record.name for fit in fits]
     for method in set(names):
         twins = [k for k, name in enumerate(names) if name == method]
         if len(twins) > 1:
@@ -207,6 +219,7 @@ def _traits(fit: Fit, number: int) -> list[str]:
         fit.model.noise,
         "process noise" if fit.model.process_noise else "no process noise",
         "pulses" if fit.model.pulses else "no pulses",
+        f"{some_of(list(fit.model.fixed), 3) or 'nothing'} fixed",
         cultures[0] if len(cultures) == 1 else f"{len(cultures)} cultures",
         *(value if isinstance(value, str) else "" for value in settings),
         str(number),

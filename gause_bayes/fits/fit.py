@@ -5,9 +5,9 @@ import os
 import textwrap
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,18 +17,23 @@ from gause_bayes.base.arrays import Floats
 from gause_bayes.base.checks import check_prob
 from gause_bayes.base.errors import FitWarning
 from gause_bayes.ecology.community import Community
-from gause_bayes.model.kinds import kind_name
-from gause_bayes.model.model import Model
-from gause_bayes.observations.core import Observations
-from gause_bayes.prediction.trajectories import long_frame, output_times, trajectories
-from gause_bayes.problem.describe import describe_equations
-from gause_bayes.problem.parameters import Parameters
-from gause_bayes.problem.scaling import all_counts
+from gause_bayes.fits.record import FitRecord
+from gause_bayes.model.model import Model, kind_name
+from gause_bayes.observations.core import Observations, all_counts
+from gause_bayes.prediction.trajectories import (
+    Bands,
+    drawing_times,
+    long_frame,
+    output_times,
+    trajectories,
+)
+from gause_bayes.problem.describe import describe_priors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_ROWS = 60
+MOST_ROWS = 60
+AnyFit = TypeVar("AnyFit", bound="Fit")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,45 +58,39 @@ class Fit(ABC):
     model: Model
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    made_with: Mapping[str, str] | None = None  #: of a loaded fit: the versions in its file
 
     @property
     @abstractmethod
-    def _estimate(self) -> Parameters:
-        """The point estimate, as one draw."""
+    def record(self) -> FitRecord:
+        """For the package's own use, and no part of its promises."""
 
     @abstractmethod
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """A row for each parameter: ``estimate, sd`` and the interval ``lower, upper``."""
 
     @abstractmethod
-    def _band(self, times: Sequence[Floats], prob: float) -> tuple[Floats, Floats, Floats]:
-        """The curve and its lower and upper limits, ``(rows, species)``, at cultures' times."""
-
-    @abstractmethod
-    def _verdict(self) -> str:
-        """In a sentence, whether the method did its job."""
-
-    def _model_lines(self) -> list[str]:
-        """The model in force, as indented lines."""
-        return describe_equations(self.model, self.data)
+    def _bands(self, times: Sequence[Floats], prob: float) -> Bands:
+        """The curves and their intervals, at each culture's times."""
 
     def _fitted(self) -> Floats:
         """The curve at the rows of the data, ``(rows, species)``."""
-        return trajectories(self.data, self.model, self._estimate)[0]
+        return trajectories(self.record.problem.design, self.record.estimate)[0]
 
     @property
     def community(self) -> Community:
         """The equations at the point estimate."""
-        return Community(self._estimate.r[0], self._estimate.A[0], self.data.species)
+        return Community(self.record.estimate.r[0], self.record.estimate.A[0], self.data.species)
 
     def predict(self, times: ArrayLike | None = None, prob: float = 0.95) -> pd.DataFrame:
         """The fitted curve and its interval: ``culture, time, species, estimate, lower, upper``.
 
         ``times`` are in the units of the data, and may lie past them. The default is the data's.
         """
-        at = output_times(self.data, times)
-        estimate, lower, upper = self._band(at, check_prob(prob))
-        return long_frame(self.data, at, estimate=estimate, lower=lower, upper=upper)
+        design = self.record.problem.design
+        at = output_times(design, times)
+        estimate, lower, upper = self._bands(at, check_prob(prob)).curve
+        return long_frame(design, at, estimate=estimate, lower=lower, upper=upper)
 
     def goodness_of_fit(self, by_species: bool = False) -> float | pd.Series:
         """One minus the mean squared error over the variance of the counts, as in gauseR.
@@ -110,9 +109,11 @@ class Fit(ABC):
 
         The curves reach to the last of ``times``, if that is past the data.
         """
-        from gause_bayes.views.trajectories import plot_fit
+        from gause_bayes.views.trajectories import plot_curves
 
-        return plot_fit(self, times=times, prob=prob, ax=ax)
+        problem = self.record.problem
+        bands = self._bands(drawing_times(problem.design, times), check_prob(prob))
+        return plot_curves(problem, bands, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one netCDF file, which :func:`gause_bayes.load` opens."""
@@ -126,45 +127,61 @@ class Fit(ABC):
 
         write_report(self, path)
 
-    def _warn(self) -> None:
-        """Raise the warnings, from the line that called the fitting function."""
-        for text in self.warnings:
-            warnings.warn(text, FitWarning, stacklevel=3)
-
-    def _heading(self) -> str:
-        cultures = len(self.data.cultures)
-        return (
-            f"{self.method[0].upper()}{self.method[1:]} fit of {kind_name(self.model)} to "
-            f"{np.isfinite(all_counts(self.data)).sum()} counts in {cultures} "
-            f"culture{'s' * (cultures > 1)} (time: {self.data.time_name})"
-        )
-
-    def _remarks(self) -> list[str]:
-        notes = [f"Note: {note}" for note in self.notes]
-        return [self._verdict(), *notes, *(f"Warning: {text}" for text in self.warnings)]
-
     def __repr__(self) -> str:
-        return self._text(0.95, _MOST_ROWS)
-
-    def _text(self, prob: float, most_rows: int | None = None) -> str:
-        table = display_table(self.summary(prob)).to_string(max_rows=most_rows)
-        remarks = [textwrap.fill(text, 100, subsequent_indent="  ") for text in self._remarks()]
-        estimates = ["", f"Estimates, with {100 * prob:g}% intervals", table, ""]
-        return "\n".join([self._heading(), *self._model_lines(), *estimates, *remarks])
+        return fit_text(self, 0.95, MOST_ROWS)
 
     def _repr_html_(self) -> str:
-        model = html.escape("\n".join(self._model_lines()))
-        table = display_table(self.summary()).to_html(max_rows=_MOST_ROWS, border=0)
-        remarks = "".join(f"<p>{html.escape(text)}</p>" for text in self._remarks())
+        model = html.escape("\n".join(_model_lines(self)))
+        table = display_table(self.summary()).to_html(max_rows=MOST_ROWS, border=0)
+        remarks = "".join(f"<p>{html.escape(text)}</p>" for text in _remarks(self))
         page = (
-            f"<p><strong>{html.escape(self._heading())}</strong></p>"
+            f"<p><strong>{html.escape(_heading(self))}</strong></p>"
             f"<details><summary>Model</summary><pre>{model}</pre></details>"
             f"<p>Estimates, with 95% intervals</p>{table}{remarks}"
         )
-        # Notebooks typeset what stands between dollar signs, unless a tag parts them.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{page}</div>'.replace(
-            "$", "<span>$</span>"
-        )
+        return notebook_html(page)
+
+
+def warned(fit: AnyFit) -> AnyFit:
+    """The fit, after raising its warnings from the line that called the fitting function."""
+    for text in fit.warnings:
+        warnings.warn(text, FitWarning, stacklevel=3)
+    return fit
+
+
+def fit_text(fit: Fit, prob: float, most_rows: int | None = None) -> str:
+    """A printed fit."""
+    table = display_table(fit.summary(prob)).to_string(max_rows=most_rows)
+    remarks = [textwrap.fill(text, 100, subsequent_indent="  ") for text in _remarks(fit)]
+    estimates = ["", f"Estimates, with {100 * prob:g}% intervals", table, ""]
+    return "\n".join([_heading(fit), *_model_lines(fit), *estimates, *remarks])
+
+
+def notebook_html(page: str) -> str:
+    """Notebooks typeset what stands between dollar signs, unless a tag parts them."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{page.replace("$", "<span>$</span>")}</div>'
+
+
+def _heading(fit: Fit) -> str:
+    cultures = len(fit.data.cultures)
+    return (
+        f"{fit.method[0].upper()}{fit.method[1:]} fit of {kind_name(fit.model)} to "
+        f"{len(fit.record.problem.measurements)} counts in {cultures} "
+        f"culture{'s' * (cultures > 1)} (time: {fit.data.time_name})"
+    )
+
+
+def _model_lines(fit: Fit) -> list[str]:
+    lines, posterior = fit.record.model_lines(), fit.record.posterior
+    if posterior is not None:
+        lines += ["", "Priors, on the magnitude where a sign is fixed"]
+        lines += describe_priors(posterior.priors)
+    return lines
+
+
+def _remarks(fit: Fit) -> list[str]:
+    notes = [f"Note: {note}" for note in fit.notes]
+    return [fit.record.verdict, *notes, *(f"Warning: {text}" for text in fit.warnings)]
 
 
 def display_table(summary: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Gause's estimators: r and K from the slopes of monocultures, then competition from mixtures."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -9,16 +9,16 @@ from scipy.linalg import block_diag
 
 from gause_bayes.base.arrays import Floats, Ints
 from gause_bayes.base.errors import DataError, some_of
-from gause_bayes.base.labels import label
-from gause_bayes.classical.differences import slopes
-from gause_bayes.classical.linear import Line, first_counts, linear_fit, linear_rows
-from gause_bayes.classical.linearised import LinearisedFit, model_terms, square_root
+from gause_bayes.base.labels import Label
+from gause_bayes.classical.gause import second_stage, working
+from gause_bayes.classical.linear import Line, linear_fit, linear_rows
+from gause_bayes.classical.linearised import square_root
+from gause_bayes.fits.fit import warned
 from gause_bayes.fits.least_squares import fit_least_squares
+from gause_bayes.fits.linearised import LinearisedFit
 from gause_bayes.model.model import Model
 from gause_bayes.observations.core import Observations
-from gause_bayes.problem.parameters import Parameters
-from gause_bayes.problem.problem import as_observations
-from gause_bayes.problem.scaling import mean_series
+from gause_bayes.problem.problem import as_observations, curve_problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,8 +28,6 @@ _GROWTH = {
     "line": "a line of slope/N against N",
     "least_squares": "least squares on the curves",
 }
-#: The standard error of a normal sample's median, over its median deviation and 1/√n.
-_MEDIAN_ERROR = 1.2533 * 1.4826
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -64,9 +62,10 @@ class GauseFit(LinearisedFit):
         """Draw each species' parabola or line and, after two stages, its alpha at each time."""
         from gause_bayes.views.regression import plot_gause
 
-        return plot_gause(self, prob=prob, ax=ax)
+        return plot_gause(
+            self._linearised, self.by_time, self.summary(prob), self.growth == "line", prob, ax
+        )
 
-    @property
     def _name(self) -> str:
         return f"Gause's {self.growth if self.model.kind == 'logistic' else 'two stages'}"
 
@@ -88,9 +87,7 @@ def parabola(data: Any, *, differences: str = "central") -> GauseFit:
     >>> gb.gause.parabola(gb.datasets.load("yeast")).community.r.round(2).tolist()
     [0.54]
     """
-    fit = _estimate(as_observations(data), "parabola", differences, second_stage=False)
-    fit._warn()
-    return fit
+    return warned(_estimate(as_observations(data), "parabola", differences, staged=False))
 
 
 def line(data: Any, *, differences: str = "central") -> GauseFit:
@@ -103,9 +100,7 @@ def line(data: Any, *, differences: str = "central") -> GauseFit:
     >>> gb.gause.line(gb.datasets.load("yeast")).community.r.round(2).tolist()
     [0.53]
     """
-    fit = _estimate(as_observations(data), "line", differences, second_stage=False)
-    fit._warn()
-    return fit
+    return warned(_estimate(as_observations(data), "line", differences, staged=False))
 
 
 def two_stages(data: Any, *, growth: str = "parabola", differences: str = "central") -> GauseFit:
@@ -136,86 +131,63 @@ def two_stages(data: Any, *, growth: str = "parabola", differences: str = "centr
             f"{some_of(data.species)} in {some_of(data.cultures)}. Use data.select(...) or "
             "gb.fit_least_squares."
         )
-    fit = _estimate(data, growth, differences, second_stage=True)
-    fit._warn()
-    return fit
+    return warned(_estimate(data, growth, differences, staged=True))
 
 
-def _estimate(data: Observations, growth: str, differences: str, second_stage: bool) -> GauseFit:
+def _estimate(data: Observations, growth: str, differences: str, staged: bool) -> GauseFit:
     alone = np.array([culture.present.sum() == 1 for culture in data.series])
     grown = np.array([culture.present for culture in data.series])[alone].any(axis=0)
-    if not (grown.all() if second_stage else grown.any()):
+    if not (grown.all() if staged else grown.any()):
         raise DataError(
             f"{data.species[int(grown.argmin())]!r} is never grown alone, and Gause takes r and K "
             "from a monoculture. Use gb.fit_least_squares, which needs none."
         )
     monocultures = data.select(np.array(data.cultures)[alone].tolist())
     notes = []
-    if not second_stage and not alone.all():
+    if not staged and not alone.all():
         notes.append(f"Mixtures left out: {some_of(np.array(data.cultures)[~alone].tolist())}.")
         data, alone = monocultures, alone[alone]
-    place, points, rivals = _points(data, differences)
-    lines, n = [], len(data.species)
+    points, lines = working(data, differences).assign(alpha=np.nan), []
     for i, name in enumerate(data.species):
-        own = (place[:, 1] == i) & alone[place[:, 0]]
-        lines.append(_first_stage(monocultures.select(species=name), growth, *points[own, 1:3].T))
+        own = points[(points.species == i) & alone[points.culture]]
+        N, slope = own.abundance.to_numpy(), own.slope.to_numpy()
+        lines.append(_first_stage(monocultures.select(species=name), growth, N, slope))
     # Each species' r and a_ii and, after two stages, its a_ij; and the root of their covariance.
     blocks = [(found.coefficients, found.spread) for found in lines]
     doubts, signs = [], {}
-    for i, name in enumerate(data.species) if second_stage else ():
-        own = (place[:, 1] == i) & (rivals > 0) & (points[:, 1] > 0) & ~np.isnan(points[:, 2])
-        if own.sum() < 2:
+    for i, name in enumerate(data.species) if staged else ():
+        own = points[(points.species == i) & (points.rival > 0) & (points.abundance > 0)]
+        own = own.dropna(subset="slope")
+        if len(own) < 2:
             raise DataError(
                 f"The mixture gives {name!r} a slope at fewer than 2 times with both species "
                 "above zero. Add counts, or use gb.fit_least_squares."
             )
-        N, slope = points[own, 1:3].T
-        points[own, 3], coefficients, root = _second_stage(lines[i], N, slope, rivals[own])
-        blocks[i] = coefficients, root
-        if (alpha := np.median(points[own, 3])) < 0:
-            signs[label("a", name, data.species[1 - i])] = 1
+        mixed = own[["abundance", "slope", "rival"]].to_numpy().T
+        alphas, coefficients, root = second_stage(lines[i], *mixed)
+        points.loc[own.index, "alpha"], blocks[i] = alphas, (coefficients, root)
+        if (alpha := np.median(alphas)) < 0:
+            signs[str(Label("a", name, data.species[1 - i]))] = 1
             doubts.append(f"alpha of {name} is {alpha:.3g}: it does better with the other species.")
-    model = Model("competition" if second_stage else "logistic", signs=signs)
-    terms, width = model_terms(data, model), 2 + second_stage
-    rates = [term for term in terms if term.field in ("r", "A")]
+    problem = curve_problem(data, Model("competition" if staged else "logistic", signs=signs))
+    rates, width = problem.table.estimated[: problem.table.rates], 3 if staged else 2
     order = [
-        width * t.index[0] + (0 if t.field == "r" else 1 + (t.index[0] != t.index[1]))
-        for t in rates
+        width * row.species + (0 if row.group == "r" else 1 if row.own else 2) for row in rates
     ]
-    rest = len(terms) - len(rates)
-    values = np.pad(np.concatenate([block[0] for block in blocks])[order], (0, rest))
-    spread = np.pad(block_diag(*(block[1] for block in blocks))[order], (0, rest))
-    dof = np.pad([float(lines[term.index[0]].dof) for term in rates], (0, rest))
-    A = np.zeros((1, n, n))
-    for term, value in zip(rates[n:], values[n:], strict=False):
-        A[(0, *term.index)] = value
-    fit = GauseFit(
+    values = np.concatenate([coefficients for coefficients, _ in blocks])[order]
+    root = block_diag(*(root for _, root in blocks))[order]
+    dof = np.array([float(lines[row.species].dof) for row in rates])
+    return GauseFit(
         data=data,
-        model=model,
+        model=problem.model,
         notes=tuple(notes),
-        parameters=Parameters(values[None, :n], A, *first_counts(data, model)),
-        spread=spread,
+        warnings=tuple(doubts),
         growth=growth,
         differences=differences,
-        point_place=place,
-        point_values=points,
-        **linear_rows(data, model, values, spread, dof, np.zeros(len(terms), dtype=bool)),
+        point_place=points[["culture", "species"]].to_numpy(),
+        point_values=points[["time", "abundance", "slope", "alpha"]].to_numpy(),
+        **linear_rows(problem, values, root, dof, np.zeros(len(rates), dtype=bool)),
     )
-    return replace(fit, warnings=tuple(doubts))
-
-
-def _points(data: Observations, differences: str) -> tuple[Ints, Floats, Floats]:
-    """A fit's ``point_place`` and ``point_values``, and the other species' count at each."""
-    places, points, rivals = [], [], []
-    for c, culture in enumerate(data.series):
-        series = {int(i): mean_series(culture, int(i)) for i in np.flatnonzero(culture.present)}
-        for i, (times, counts) in series.items():
-            other = series.get(1 - i) if len(series) == 2 else None
-            blank = np.full(len(times), np.nan)
-            rivals.append(np.interp(times, *other, np.nan, np.nan) if other else blank)
-            places.append(np.tile([c, i], (len(times), 1)))
-            points.append(np.c_[times, counts, slopes(times, counts, differences), blank])
-    return np.concatenate(places), np.concatenate(points), np.concatenate(rivals)
 
 
 def _first_stage(alone: Observations, growth: str, N: Floats, slope: Floats) -> Line:
@@ -242,22 +214,3 @@ def _first_stage(alone: Observations, growth: str, N: Floats, slope: Floats) -> 
             f"−r/K is {a:.3g}, so there is no K. Use gb.fit_least_squares or gb.fit_regression."
         )
     return found
-
-
-def _second_stage(
-    first: Line, N: Floats, slope: Floats, rival: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Alpha at each time; ``r, a_ii, a_ij``; and the root of the covariance of those three.
-
-    The error of ``a_ij`` has two parts: that of the first stage, and the scatter over time.
-    """
-
-    def effects(rates: Floats) -> Floats:
-        return np.asarray((slope / N - rates[0] - rates[1] * N) / rival)
-
-    rates, effect = first.coefficients, effects(first.coefficients)
-    middle, spread = np.median(effect), np.pad(first.spread, (0, 1))
-    for k, shift in enumerate(first.spread.T):
-        spread[2, k] = (np.median(effects(rates + shift)) - np.median(effects(rates - shift))) / 2
-    spread[2, 2] = _MEDIAN_ERROR * np.median(np.abs(effect - middle)) / np.sqrt(len(effect))
-    return effect / rates[1], np.append(rates, middle), spread

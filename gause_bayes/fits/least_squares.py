@@ -1,6 +1,6 @@
 """The fit that minimises gauseR's objective."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,19 +10,15 @@ from threadpoolctl import threadpool_limits
 from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.base.errors import DataError
 from gause_bayes.classical import descent
+from gause_bayes.classical.choice import aic, consider_aliases, search_all
 from gause_bayes.classical.curvature import standard_errors
 from gause_bayes.classical.doubts import boundary_notes, find_doubts
-from gause_bayes.classical.linearised import LinearisedFit, ratios, unused_settings
-from gause_bayes.classical.objective import Optimum
 from gause_bayes.classical.profiles import profile_limits, trace_profiles
-from gause_bayes.classical.search import SAME, Search
-from gause_bayes.model.kinds import FREE, candidates, choose
-from gause_bayes.model.model import Model, as_model
-from gause_bayes.observations.core import Observations
-from gause_bayes.problem.problem import Problem, as_observations, make_problem
-
-#: Under ``auto``, every kind gets this many starts, and those within reach in AIC get the rest.
-_FIRST_STARTS, _WITHIN_REACH = 24, 30.0
+from gause_bayes.fits.fit import warned
+from gause_bayes.fits.linearised import LinearisedFit, unused_settings
+from gause_bayes.model.kinds import choose, each_candidate
+from gause_bayes.model.model import FREE, Model, as_model
+from gause_bayes.problem.problem import as_observations, curve_problem
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -96,7 +92,7 @@ def fit_least_squares(
     data : Observations
         Or a table or path that :func:`gause_bayes.read` takes with no arguments.
     model : Model or str
-        Its kind, signs, pulses and sampled fraction are used. ``auto`` chooses by AIC.
+        All but its priors and noise are used. ``auto`` chooses by AIC.
     intervals : {"hessian", "profile"}
         Profile-likelihood intervals take longer, and follow an objective that is not a parabola.
     aliases : bool
@@ -115,29 +111,28 @@ def fit_least_squares(
     if aliases not in (True, False):
         raise DataError(f"aliases is {aliases!r}. Give True or False.")
     notes = unused_settings(model, "Least squares")
-    doubts: list[str] = []
-    models = candidates(model, data)
-    searches, optima = _search_all(data, models)
-    best = 0
+    problems = each_candidate(model, data, lambda kind: curve_problem(data, kind).estimable())
+    searches, optima = search_all(problems)
+    best, doubts = 0, list[str]()
     if model.kind == "auto":
-        aic = [_aic(s.problem, optimum) for s, optimum in zip(searches, optima, strict=True)]
-        best, note, doubts = choose(models, aic)
+        scores = [aic(*pair) for pair in zip(problems, optima, strict=True)]
+        best, note, doubts = choose([problem.model for problem in problems], scores)
         notes.append(note)
-    search, optimum, problem = searches[best], optima[best], searches[best].problem
-    optimum, alias_doubts = _consider_aliases(search, optimum, aliases)
+    search, problem, rows = searches[best], problems[best], problems[best].table.reported
+    optimum, alias_doubts = consider_aliases(search, optima[best], aliases)
     # The matrices are small, and threads that wait for each other can cost many times the work.
     with threadpool_limits(1):
         errors = standard_errors(problem, search.whole, optimum)
-    traces = (np.full((len(errors.labels), 2, 1), np.nan),) * 2
+    traces = (np.full((len(rows), 2, 1), np.nan),) * 2
     if intervals == "profile" and errors.dof:
         traces = trace_profiles(problem, search.whole, optimum, errors)
-    rows = np.arange(len(errors.labels))
+    ranges = {1: (0, np.inf), -1: (-np.inf, 0), FREE: (-np.inf, np.inf)}
     fit = LeastSquaresFit(
         data=data,
-        model=models[best],
-        notes=(*notes, *boundary_notes(errors)),
+        model=problem.model,
+        notes=(*notes, *problem.notes, *boundary_notes(errors)),
         warnings=(*doubts, *alias_doubts, *find_doubts(search, optimum, errors)),
-        parameters=problem.parameters(optimum.point),
+        parameters=problem.table.parameters(optimum.point),
         labels=errors.labels,
         estimates=errors.estimates,
         sd=errors.sd,
@@ -150,61 +145,9 @@ def fit_least_squares(
         hits=search.hits(optimum),
         intervals=intervals,
         boundary=errors.boundary,
-        allowed=_allowed(problem),
-        logged=(rows >= problem.rates) & (rows < len(problem.terms)),
+        allowed=np.array([ranges[row.sign] for row in rows], dtype=float),
+        logged=np.array([row.logged for row in rows]),
         profile_values=traces[0],
         profile_taus=traces[1],
     )
-    fit._warn()
-    return fit
-
-
-def _search_all(data: Observations, models: list[Model]) -> tuple[list[Search], list[Optimum]]:
-    # The noise is not used, so counts need not be whole even if it is Poisson.
-    searches = [Search(make_problem(data, replace(model, noise="normal"))) for model in models]
-    for search in searches:
-        search.run(_FIRST_STARTS)
-    first = [_aic(search.problem, search.best) for search in searches]
-    optima, lowest = [search.best for search in searches], np.inf
-    for k in np.argsort(first):
-        if first[k] < lowest + _WITHIN_REACH:
-            searches[k].run()
-            optima[k] = searches[k].polish(searches[k].found or searches[k].aliases)
-            lowest = min(lowest, _aic(searches[k].problem, optima[k]))
-    return searches, optima
-
-
-def _consider_aliases(search: Search, optimum: Optimum, allowed: bool) -> tuple[Optimum, list[str]]:
-    """The optimum to report once wild starts have had their turn, and a doubt if it is an alias."""
-    if search.sparse:
-        search.roam()
-    if search.best.value < optimum.value * (1 - SAME):
-        optimum = min(optimum, search.polish([search.best]), key=lambda found: found.value)
-    plain = optimum
-    # Dense counts pin down the true cycle, and its aliases beat it only by fitting the noise.
-    bar = (0.995 if search.sparse else 0.7) * plain.value - 1e-8
-    if allowed and any(alias.value < 1.05 * bar for alias in search.aliases):
-        lowest = search.polish(search.aliases)
-        optimum = lowest if lowest.value < bar else plain
-    if not search.is_alias(optimum.point):
-        return optimum, []
-    remedy = f"aliases=False gives slower curves, with the objective at {plain.value:.4g}"
-    if optimum is plain:
-        remedy = "Count more often, or use gb.fit_bayes"
-    return optimum, [
-        f"The curves with the lowest objective ({optimum.value:.4g}) cycle between the counts, "
-        f"faster than the data can show, so their rates mean little. {remedy}."
-    ]
-
-
-def _aic(problem: Problem, optimum: Optimum) -> float:
-    counts = np.isfinite(problem.observed).sum()
-    # Below the floor, a difference in the objective is the solver's error.
-    return float(counts * np.log(max(optimum.value / counts, 1e-14)) + 2 * len(problem.terms))
-
-
-def _allowed(problem: Problem) -> Floats:
-    signs = [term.sign for term in problem.terms]
-    for _, sign, top, _ in ratios(problem.data, problem.model, problem.terms):
-        signs.append(FREE if signs[top] == FREE else -sign * signs[top])
-    return np.array([(0 if s == 1 else -np.inf, 0 if s == -1 else np.inf) for s in signs], float)
+    return warned(fit)

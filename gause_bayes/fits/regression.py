@@ -1,5 +1,6 @@
-"""Per-capita growth regressed on the abundances one count earlier, as gauseR begins."""
+"""``fit_regression``, and its result."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -7,20 +8,15 @@ import numpy as np
 
 from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.base.errors import DataError, some_of
-from gause_bayes.classical.linear import first_counts, linear_fit, linear_rows
-from gause_bayes.classical.linearised import (
-    LinearisedFit,
-    model_terms,
-    unused_settings,
-)
-from gause_bayes.model.kinds import FREE, candidates, kind_name, sign_pattern
-from gause_bayes.model.model import Model, as_model
-from gause_bayes.observations.core import Observations
+from gause_bayes.classical.linear import linear_rows
+from gause_bayes.classical.regression import agrees, make_steps, regress
+from gause_bayes.fits.fit import warned
+from gause_bayes.fits.linearised import LinearisedFit, unused_settings
+from gause_bayes.model.kinds import candidates
+from gause_bayes.model.model import FREE, Model, as_model, kind_name
 from gause_bayes.prediction.trajectories import trajectories
-from gause_bayes.problem.parameters import Parameters
-from gause_bayes.problem.problem import as_observations, check_times
-from gause_bayes.problem.scaling import mean_series
-from gause_bayes.problem.timeline import make_timeline
+from gause_bayes.problem.problem import Problem, as_observations, curve_problem
+from gause_bayes.problem.rows import RATES, TEXTBOOK, Row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,7 +56,7 @@ class RegressionFit(LinearisedFit):
         """
         from gause_bayes.views.regression import plot_regression
 
-        return plot_regression(self, prob=prob, ax=ax)
+        return plot_regression(self._linearised, self.growth, self.lagged, prob, ax)
 
 
 def fit_regression(data: Any, model: Model | str | None = "auto") -> RegressionFit:
@@ -83,110 +79,71 @@ def fit_regression(data: Any, model: Model | str | None = "auto") -> RegressionF
     >>> fit.model.kind, fit.model.prey
     ('predation', 'hare')
     """
-    data, model = as_observations(data), as_model(model)
-    notes, models = unused_settings(model, "Regression"), candidates(model, data)
-    check_times(data)
-    automatic = model.kind == "auto"
-    model = models[0] if len(models) == 1 else replace(model, kind="free")
-    terms, n = model_terms(data, model), len(data.species)
-    growth, lagged, skipped = _steps(data, model)
-    values, spread = np.zeros(len(terms)), np.zeros((len(terms), len(terms)))
-    dof, aliased = np.zeros(len(terms)), np.zeros(len(terms), dtype=bool)
-    design = np.column_stack([np.ones(len(lagged)), lagged])
-    for i, name in enumerate(data.species):
-        own = [k for k, t in enumerate(terms) if t.field in ("r", "A") and t.index[0] == i]
-        X = design[:, [0 if terms[k].field == "r" else 1 + terms[k].index[1] for k in own]]
-        growth[np.isnan(X).any(axis=1), i] = np.nan
-        used = np.isfinite(growth[:, i])
-        if not used.any():
-            raise DataError(
-                f"{name!r} never has two counts in a row above zero, with the other species "
-                "counted too, so it has no growth rate to regress. Use gb.fit_least_squares."
-            )
-        line = linear_fit(X[used], growth[used, i])
-        values[own], spread[np.ix_(own, own)], dof[own], aliased[own] = line
-
-    r, A = np.zeros((1, n)), np.zeros((1, n, n))
-    for term, value in zip(terms, values, strict=True):
-        if term.field in ("r", "A"):
-            (r if term.field == "r" else A)[(0, *term.index)] = value
+    data, given = as_observations(data), as_model(model)
+    notes, models = unused_settings(given, "Regression"), candidates(given, data)
+    problem = curve_problem(data, models[0] if len(models) == 1 else replace(given, kind="free"))
+    _check_regressable(problem.estimable())
+    steps = make_steps(problem)
+    lines = regress(problem, steps)
+    rows = linear_rows(problem, *lines)
+    r, A = rows["parameters"].r[0], rows["parameters"].A[0]
     if len(models) > 1:
-        model = next((m for m in models if _agrees(m, data, r[0], A[0])), model)
-        terms = model_terms(data, model)
-    if automatic:
-        notes.append(f"Kind 'auto' chose {kind_name(model)}.")
-    if skipped:
-        notes.append(f"Steps left out for a zero count or a pulse: {skipped}.")
-    if any(pulse.amount is None for pulse in model.pulses):
+        problem = curve_problem(
+            data, next((m for m in models if agrees(m, data, r, A)), problem.model)
+        )
+        rows = linear_rows(problem, *lines)
+    if given.kind == "auto":
+        notes.append(f"Kind 'auto' chose {kind_name(problem.model)}.")
+    if steps.skipped:
+        notes.append(f"Steps left out for a zero count or a pulse: {steps.skipped}.")
+    if any(row.group == "pulse" for row in problem.table.estimated):
         notes.append("The curves take a pulse of unknown amount as the rise in the counts.")
-    parameters = Parameters(r, A, *first_counts(data, model))
-    rows = linear_rows(data, model, values, spread, dof, aliased)
+    shown = [row for row in problem.table.reported if not row.logged]
     wrong = [
-        t.label for t, v in zip(terms, values, strict=True) if t.sign != FREE and t.sign * v < 0
+        row.group not in TEXTBOOK and row.sign != FREE and row.sign * value < 0
+        for row, value in zip(shown, rows["estimates"], strict=True)
     ]
     fit = RegressionFit(
         data=data,
-        model=model,
-        notes=tuple(notes),
-        parameters=parameters,
-        spread=spread,
-        growth=growth,
-        lagged=lagged,
-        wrong_sign=np.isin(rows["labels"], wrong),
+        model=problem.model,
+        notes=(*notes, *problem.notes),
+        growth=steps.growth,
+        lagged=steps.lagged,
+        wrong_sign=np.array(wrong, dtype=bool),
         **rows,
     )
-    fit = replace(fit, warnings=tuple(_doubts(fit)))
-    fit._warn()
-    return fit
+    return warned(replace(fit, warnings=tuple(_doubts(fit, problem, shown))))
 
 
-def _steps(data: Observations, model: Model) -> tuple[Floats, Floats, int]:
-    """Growth and earlier abundance ``(steps, species)``, and how many growths cannot be used."""
-    timeline, growths, lags, skipped = make_timeline(data, model), [], [], 0
-    owner = np.searchsorted(timeline.schedule.first_segment, timeline.pulses[:, 0], "right") - 1
-    for c, culture in enumerate(data.series):
-        times, rank = np.unique(culture.times, return_inverse=True)
-        means = np.zeros((len(times), len(data.species)))
-        for i in np.flatnonzero(culture.present):
-            seen, mean = mean_series(culture, int(i))
-            means[:, i] = np.nan
-            means[np.searchsorted(times, seen), i] = mean
-        later, before = culture.values[rank > 0], rank[rank > 0] - 1
-        start, end = times[before], times[before + 1]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            growth = np.log(later / means[before]) / (end - start)[:, None]
-        for _, i, k in timeline.pulses[owner == c]:
-            growth[(start < model.pulses[k].time) & (model.pulses[k].time <= end), i] = np.nan
-        skipped += int((~np.isfinite(growth) & ~np.isnan(later + means[before])).sum())
-        growths.append(np.where(np.isfinite(growth), growth, np.nan))
-        lags.append(means[before] / model.sampled_fraction)
-    return np.concatenate(growths), np.concatenate(lags), skipped
+def _check_regressable(problem: Problem) -> None:
+    if any(row.group in RATES for row in problem.table.rows) and not problem.table.rates:
+        raise DataError(
+            "Every rate is fixed, and the regression estimates nothing else. Use "
+            "gb.fit_least_squares."
+        )
+    for _, c, event in problem.estimated_additions():
+        if event.time < problem.design.cultures[c].times[0]:
+            raise DataError(
+                "The regression cannot estimate an amount from before the first count. Give it in "
+                "fixed=, leave out start=, or use gb.fit_least_squares."
+            )
 
 
-def _agrees(model: Model, data: Observations, r: Floats, A: Floats) -> bool:
-    """Whether a kind has the estimates' terms and signs. Self-limitation tells no kind apart."""
-    signs = sign_pattern(model, data.species)
-    free = sign_pattern(replace(model, kind="free", prey=None), data.species)
-    between = ~np.eye(len(r), dtype=bool)
-    wanted, found = np.append(signs.r, signs.A[between]), np.append(r, A[between])
-    same_terms = np.array_equal(signs.A == 0, free.A == 0)
-    given = np.append(free.r, free.A[between]) != FREE
-    return same_terms and bool((given | (wanted == FREE) | (wanted * found >= 0)).all())
-
-
-def _doubts(fit: RegressionFit) -> list[str]:
+def _doubts(fit: RegressionFit, problem: Problem, shown: Sequence[Row]) -> list[str]:
     doubts, rows = [], list(enumerate(fit.labels))
     if wrong := [f"{name} = {fit.estimates[k]:.3g}" for k, name in rows if fit.wrong_sign[k]]:
         doubts.append(
             f"The regression contradicts the model, {kind_name(fit.model)}: {some_of(wrong)}. "
             "gb.fit_least_squares keeps to its signs."
         )
-    if vague := [name for k, name in rows if fit.undetermined[k] and name[:2] in ("r[", "a[")]:
+    if vague := [
+        name for k, name in rows if fit.undetermined[k] and shown[k].group not in TEXTBOOK
+    ]:
         doubts.append(
             f"Too few independent steps between counts to determine {some_of(vague)}. A term that "
             "the others explain is set to 0. Add counts, or hold terms at 0 with signs=."
         )
-    if not np.isfinite(trajectories(fit.data, fit.model, fit.parameters)).all():
+    if not np.isfinite(trajectories(problem.design, fit.parameters)).all():
         doubts.append(
             "The curves of these estimates blow up within the data, so predictions are missing "
             "from there on. gb.fit_least_squares fits the curves themselves."

@@ -9,13 +9,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from gause_bayes.base.arrays import Floats
-from gause_bayes.base.labels import label
-from gause_bayes.classical.linearised import LinearisedFit
+from gause_bayes.base.labels import Label
+from gause_bayes.fits.linearised import LinearisedFit
 from gause_bayes.model.model import Model
 from gause_bayes.observations.core import ONLY_CULTURE, Culture, Observations
-from gause_bayes.prediction.trajectories import trajectories
+from gause_bayes.prediction.trajectories import Bands, trajectories
 from gause_bayes.problem.parameters import Parameters
-from gause_bayes.problem.rows import labelled_values
+from gause_bayes.problem.problem import curve_problem
 
 if TYPE_CHECKING:
     from gause_bayes.gauser.wrapper import GauseResult
@@ -35,9 +35,9 @@ class WrapperFit(LinearisedFit):
             reach = ndtri((1 + prob) / 2) * self.sd / self.estimates
             return self.estimates * np.exp(-reach), self.estimates * np.exp(reach)
 
-    def _band(self, times: Sequence[Floats], prob: float) -> tuple[Floats, Floats, Floats]:
-        curve = trajectories(self.data, self.model, self.parameters, times)[0]
-        return curve, np.full(curve.shape, np.nan), np.full(curve.shape, np.nan)
+    def _bands(self, times: Sequence[Floats], prob: float) -> Bands:
+        curve = trajectories(self.record.problem.design, self.parameters, times)[0]
+        return Bands(times, prob, np.array([curve, curve * np.nan, curve * np.nan]))
 
     def _verdict(self) -> str:
         if np.isnan(self.objective):
@@ -54,10 +54,11 @@ def from_wrapper(result: "GauseResult", others: Sequence[Observations] = ()) -> 
     data = _observations(result, others)
     names, n, optout = data.species, len(data.species), result.optout
     mu = result.parameter_intervals["mu"].to_numpy(dtype=float)
-    labels = [label("N0", name) for name in names] + [label("r", name) for name in names]
-    labels += [label("a", *pair) for pair in product(names, names)]
+    labels = [Label("N0", name) for name in names] + [Label("r", name) for name in names]
+    labels += [Label("a", *pair) for pair in product(names, names)]
     model = Model(
-        "free", signs=dict(zip(labels[n:], np.sign(mu[n:]).astype(int).tolist(), strict=True))
+        "free",
+        signs=dict(zip(map(str, labels[n:]), np.sign(mu[n:]).astype(int).tolist(), strict=True)),
     )
     parameters = Parameters(
         mu[None, n : 2 * n], mu[2 * n :].reshape(1, n, n), mu[None, None, :n], np.zeros((1, 0))
@@ -71,12 +72,12 @@ def from_wrapper(result: "GauseResult", others: Sequence[Observations] = ()) -> 
             if value or not size:
                 errors[name] = size * error
                 size, error = next(searched, (1.0, np.nan))
-    values = labelled_values(data, model, parameters)
+    values = curve_problem(data, model).table.values(parameters)
     return WrapperFit(
         data=data,
         model=model,
         parameters=parameters,
-        labels=tuple(values),
+        labels=tuple(map(str, values)),
         estimates=np.concatenate(list(values.values())),
         sd=np.array([errors.get(name, np.nan) for name in values]),
         dof=np.full(len(values), np.inf),

@@ -52,7 +52,11 @@ class GauseResult:
         """Draw the counts and the fitted curves."""
         from gause_bayes.views.gauser import plot_wrapper
 
-        return plot_wrapper(self, ax=ax)
+        if self.optout is None:
+            title = "Starting values"
+        else:
+            title = "Not converged" if self.optout.convergence else ""
+        return plot_wrapper(self.rawdata, self.out.sort_values("time"), title, ax)
 
     def __repr__(self) -> str:
         if self.optout is None:

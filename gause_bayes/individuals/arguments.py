@@ -3,44 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from gause_bayes.base.arrays import Floats, Ints, finite_array
+from gause_bayes.base.arrays import BySpecies, Floats, Ints, by_species
+from gause_bayes.base.checks import whole
 from gause_bayes.base.errors import DataError
-from gause_bayes.ecology.community import BySpecies, Community, by_species
 
-Seed = int | np.random.Generator | None
 #: The kernels hold counts as floats, which are exact well beyond this.
 MOST_INDIVIDUALS = 1e15
-
-
-def a_community(value: object) -> Community:
-    if not isinstance(value, Community):
-        raise DataError(
-            f"community must be a gb.Community, not a {type(value).__name__}. "
-            "For a fit, pass fit.community."
-        )
-    return value
-
-
-def number(value: float, name: str) -> float:
-    array = finite_array(value, name)
-    if array.ndim:
-        raise DataError(f"{name} must be one number.")
-    return float(array)
-
-
-def positive(value: float, name: str) -> float:
-    if (result := number(value, name)) <= 0:
-        raise DataError(f"{name} must be above zero, but is {result:g}.")
-    return result
-
-
-def whole(value: int, name: str, least: int = 1) -> int:
-    result = number(value, name)
-    if not result.is_integer() or not least <= result < 2**63:
-        raise DataError(f"{name} must be a whole number of at least {least}, but is {result:g}.")
-    return int(result)
 
 
 def counts(N0: BySpecies, species: Sequence[str]) -> Floats:
@@ -60,20 +29,6 @@ def factors(per_unit: BySpecies, species: Sequence[str]) -> Floats:
     if not result.all():
         raise DataError("per_unit, the individuals in one unit, must be above 0 for every species.")
     return result
-
-
-def ascending(times: ArrayLike) -> Floats:
-    result = np.atleast_1d(finite_array(times, "times"))
-    if result.ndim != 1 or not len(result) or (np.diff(result) < 0).any():
-        raise DataError("times must be a list in ascending order; N0 applies at the first.")
-    return result
-
-
-def generator(seed: Seed) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise DataError(f"seed is {seed!r}. Give a whole number of at least 0, or None.") from None
 
 
 def room(runs: int, rows: int, species: int) -> Ints:

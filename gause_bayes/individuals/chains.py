@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats, Ints
+from gause_bayes.base.arrays import BySpecies, Floats, Ints, Seed, generator
+from gause_bayes.base.checks import positive, whole
 from gause_bayes.base.errors import DataError
-from gause_bayes.ecology.community import BySpecies, Community
+from gause_bayes.ecology import capacities
+from gause_bayes.ecology.community import Community
 from gause_bayes.individuals import arguments, kernels
-from gause_bayes.individuals.arguments import Seed
 from gause_bayes.individuals.rates import BirthDeath, as_rates, competing, kernel_rates
 
 
@@ -20,8 +21,8 @@ def run_chains(
     rock_rate: float = 0.0,
 ) -> Ints:
     """Zero-sum chains on so many ``sites``, or event chains if there are none."""
-    rng = arguments.generator(seed)
-    out = arguments.room(runs, arguments.whole(steps, "steps"), len(start))
+    rng = generator(seed)
+    out = arguments.room(runs, whole(steps, "steps"), len(start))
     done = 0
     while done < len(out):
         lanes = kernels.LANES if done + kernels.LANES <= len(out) else 1
@@ -100,7 +101,7 @@ def zero_sum_chain(
             f"N0 holds {start.sum():.0f} individuals, but there are only J = {sites} sites (the "
             "sum of the carrying capacities). Start with fewer, or use event_chain."
         )
-    rock_rate = arguments.positive(rock_rate, "rock_rate")
+    rock_rate = positive(rock_rate, "rock_rate")
     return run_chains(kernel_rates(rates, turnover), start, steps, runs, seed, sites, rock_rate)
 
 
@@ -117,7 +118,7 @@ def _sites(community: Community) -> int:
         raise DataError(
             f"The zero-sum chain is for competition, but {reason}. Use event_chain or gillespie."
         )
-    total = float(np.sum(-r / np.diag(A)))
+    total = float(np.sum(capacities.capacity(r, np.diag(A))))
     if not 0.5 < total <= arguments.MOST_INDIVIDUALS:
         raise DataError(
             f"The carrying capacities sum to {total:g}, which cannot be a number of sites. "

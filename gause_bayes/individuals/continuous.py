@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gause_bayes.base.arrays import Floats, Ints
+from gause_bayes.base.arrays import BySpecies, Floats, Ints, Seed, ascending, generator
+from gause_bayes.base.checks import whole
 from gause_bayes.base.errors import DataError
-from gause_bayes.ecology.community import BySpecies, Community
+from gause_bayes.ecology.community import Community
 from gause_bayes.individuals import arguments, kernels
-from gause_bayes.individuals.arguments import Seed
 from gause_bayes.individuals.rates import BirthDeath, as_rates, kernel_rates
 
 MAX_EVENTS = 20_000_000
@@ -42,7 +42,7 @@ def simulate(
         np.full((len(draw), n), np.inf),
         np.full(len(draw), np.inf),
     )
-    done, bound = 0, arguments.whole(max_events, "max_events")
+    done, bound = 0, whole(max_events, "max_events")
     while done < len(draw):
         counts, lost, reached = result.counts[done:], result.lost[done:], result.reached[done:]
         done += kernels.runs_in_time(
@@ -85,11 +85,11 @@ def gillespie(
     (100, 19, 1)
     """
     rates = as_rates(community)
-    start, at = arguments.counts(N0, rates.species), arguments.ascending(times)
+    start, at = arguments.counts(N0, rates.species), ascending(times)
     base, effects = kernel_rates(rates, turnover)
     draw = arguments.room(runs, 1, 1).ravel()
     draw[:] = 0
-    stack, rng = (base[None], effects[None]), arguments.generator(seed)
+    stack, rng = (base[None], effects[None]), generator(seed)
     for done, result in simulate(stack, start[None], draw, at - at[0], max_events, rng):
         if (reached := result.reached[done - 1]) < np.inf:
             raise DataError(

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from gause_bayes.base.arrays import Floats, finite_array
+from gause_bayes.base.arrays import Floats, ascending, finite_array
+from gause_bayes.base.checks import whole
 from gause_bayes.base.errors import DataError
-from gause_bayes.ecology.community import Community
-from gause_bayes.individuals import arguments
+from gause_bayes.ecology.community import Community, a_community
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def _checked(runs: ArrayLike, community: Community) -> Floats:
-    array, n = finite_array(runs, "The runs"), len(arguments.a_community(community).species)
+    array, n = finite_array(runs, "The runs"), len(a_community(community).species)
     if array.ndim != 3 or array.shape[2] != n or not array.size:
         raise DataError(
             f"The runs have shape {array.shape}. Give (runs, steps, {n}), as a simulation of this "
@@ -37,7 +37,7 @@ def plot_runs(community: Community, times: ArrayLike, runs: ArrayLike, ax: Any =
     """
     from gause_bayes.views.individuals import draw_runs
 
-    counts, at = _checked(runs, community), arguments.ascending(times)
+    counts, at = _checked(runs, community), ascending(times)
     if counts.shape[1] != len(at):
         raise DataError(
             f"There are {len(at)} times, but each run has {counts.shape[1]}. Give the times that "
@@ -64,7 +64,7 @@ def plot_means(
 
     if not isinstance(chains, Mapping) or not chains:
         raise DataError('chains must map labels to runs, as in {"event chain": runs}.')
-    means, after = {}, arguments.whole(after, "after", least=0)
+    means, after = {}, whole(after, "after", least=0)
     for name, runs in chains.items():
         counts = _checked(runs, community)
         if after >= counts.shape[1]:

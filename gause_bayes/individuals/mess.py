@@ -6,11 +6,11 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gause_bayes.base.arrays import Floats, Ints, finite_array
+from gause_bayes.base.arrays import BySpecies, Floats, Ints, Seed, by_species, finite_array
+from gause_bayes.base.checks import number, positive
 from gause_bayes.base.errors import DataError
-from gause_bayes.ecology.community import BySpecies, Community, by_species
+from gause_bayes.ecology.community import Community, a_community
 from gause_bayes.individuals import arguments, niches
-from gause_bayes.individuals.arguments import Seed
 from gause_bayes.individuals.chains import run_chains
 
 
@@ -64,30 +64,23 @@ class Mess:
         checked: dict[str, object] = {
             "traits": traits,
             "species": Community(traits, np.eye(len(traits)), names).species,
-            "optimum": arguments.number(self.optimum, "optimum"),
+            "optimum": number(self.optimum, "optimum"),
         }
         for name in ("sites", "sigma_c", "sigma_e", "pace"):
-            checked[name] = arguments.positive(getattr(self, name), name)
+            checked[name] = positive(getattr(self, name), name)
         for name in ("delta", "gamma"):
-            checked[name] = share = arguments.number(getattr(self, name), name)
+            checked[name] = share = number(getattr(self, name), name)
             if not 0 <= share <= 1:
                 raise DataError(f"{name} is a share, from 0 to 1, but is {share:g}.")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-
-    def _terms(self) -> tuple[Floats, float, Floats]:
-        """The death rate is ``fixed + strength · overlap @ shares``."""
-        z, selection = np.asarray(self.traits, dtype=float), self.pace * (1 - self.delta)
-        misfit = 1 - niches.gaussian(z - self.optimum, self.sigma_e)
-        fixed = self.pace * self.delta + selection * (1 - self.gamma) * misfit
-        return fixed, selection * self.gamma, niches.gaussian(z[:, None] - z, self.sigma_c)
 
     def death_rate(self, x: BySpecies) -> Floats:
         """The death rate of an individual of each species, at the counts ``x``."""
         present = by_species(x, self.species, "x")
         if not present.any():
             raise DataError("x is empty, so there are no competitors to average over.")
-        fixed, strength, overlap = self._terms()
+        fixed, strength, overlap = _death_terms(self)
         return fixed + strength * overlap @ present / present.sum()
 
     def to_community(self) -> Community:
@@ -96,7 +89,7 @@ class Mess:
         They have the same resting state as the mean of the zero-sum process, and the same rates
         of invasion into it.
         """
-        fixed, strength, overlap = self._terms()
+        fixed, strength, overlap = _death_terms(self)
         r = fixed.min() - fixed
         if strength:
             r += strength * niches.filling_rate(r / strength, overlap)
@@ -109,8 +102,8 @@ class Mess:
         The equations do not fix ``delta``, which is turnover, so it is given. Traits are in units
         of ``sigma_c``, from 0 at one end. Up to four species, other traits and widths may do too.
         """
-        r, A = arguments.a_community(community).r, community.A
-        if not 0 <= (delta := arguments.number(delta, "delta")) < 1:
+        r, A = a_community(community).r, community.A
+        if not 0 <= (delta := number(delta, "delta")) < 1:
             raise DataError(f"delta is {delta:g}. It must be from 0 to below 1, which is neutral.")
         crowding, traits = niches.traits_of(community)
         if r.max() <= 0:
@@ -128,6 +121,14 @@ class Mess:
             pace=(strength + height) / (1 - delta),
             species=community.species,
         )
+
+
+def _death_terms(mess: Mess) -> tuple[Floats, float, Floats]:
+    """The death rate is ``fixed + strength · overlap @ shares``."""
+    z, selection = np.asarray(mess.traits, dtype=float), mess.pace * (1 - mess.delta)
+    misfit = 1 - niches.gaussian(z - mess.optimum, mess.sigma_e)
+    fixed = mess.pace * mess.delta + selection * (1 - mess.gamma) * misfit
+    return fixed, selection * mess.gamma, niches.gaussian(z[:, None] - z, mess.sigma_c)
 
 
 def mess_chain(mess: Mess, N0: BySpecies, *, steps: int, runs: int = 1, seed: Seed = None) -> Ints:
@@ -152,7 +153,7 @@ def mess_chain(mess: Mess, N0: BySpecies, *, steps: int, runs: int = 1, seed: Se
             f"N0 holds {start.sum():.0f} individuals, but MESS keeps all {sites} sites full. "
             f"Give counts that sum to {sites}."
         )
-    fixed, strength, overlap = mess._terms()
+    fixed, strength, overlap = _death_terms(mess)
     effects = np.hstack([np.zeros_like(overlap), strength * overlap / sites])
     rates = np.append(np.ones_like(fixed), fixed), effects
     return run_chains(rates, start, steps, runs, seed, sites)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gause_bayes.base.arrays import Bools, Floats, finite_array
+from gause_bayes.base.arrays import Bools, BySpecies, Floats, by_species, finite_array
 from gause_bayes.base.errors import DataError
-from gause_bayes.ecology.community import BySpecies, Community, by_species
-from gause_bayes.individuals.arguments import a_community, factors
+from gause_bayes.ecology.community import Community, a_community
+from gause_bayes.individuals.arguments import factors
 
 
 def competing(r: Floats, A: Floats) -> Bools:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gause_bayes.base.arrays import Bools, Floats
+from gause_bayes.base.arrays import Bools, BySpecies, Floats, Seed, by_species, generator
+from gause_bayes.base.checks import check_prob, positive, whole
 from gause_bayes.base.errors import DataError, FitWarning
-from gause_bayes.ecology.community import BySpecies, Community, by_species
+from gause_bayes.ecology.community import Community
 from gause_bayes.individuals import arguments
-from gause_bayes.individuals.arguments import Seed
 from gause_bayes.individuals.continuous import simulate
 from gause_bayes.individuals.rates import split
 
@@ -52,8 +52,6 @@ class Extinction:
         ``mcse``, and ``unknown`` the share cut short while it lived. ``time`` is the median time
         of the extinctions that happened, and ``lower, upper`` their central interval.
         """
-        from gause_bayes.base.checks import check_prob
-
         tail, rows = (1 - check_prob(prob)) / 2, []
         for times in self.times.T:
             happened = times[np.isfinite(times)]
@@ -120,8 +118,8 @@ def extinction(
     from tqdm import tqdm
 
     species, r, A, given, notes = _inputs(source, N0, culture)
-    horizon, runs = arguments.positive(horizon, "horizon"), arguments.whole(runs, "runs")
-    factor, rng = arguments.factors(per_unit, species), arguments.generator(seed)
+    horizon, runs = positive(horizon, "horizon"), whole(runs, "runs")
+    factor, rng = arguments.factors(per_unit, species), generator(seed)
     present: Bools = np.asarray((given > 0).any(axis=0))
     start = np.where(given > 0, np.maximum(np.round(given * factor), 1), 0.0)
     if not 0 < start.max() <= arguments.MOST_INDIVIDUALS:
@@ -176,7 +174,7 @@ def _inputs(
 
     if not isinstance(source, Fit):
         raise DataError(f"source must be a fit or a gb.Community, not a {type(source).__name__}.")
-    draws = source._draws if hasattr(source, "_draws") else source._estimate
+    draws = source.record.draws
     species = source.data.species
     notes = [f"Chance and uncertainty, from {len(draws)} draws." if len(draws) > 1 else chance]
     if N0 is None:

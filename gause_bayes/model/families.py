@@ -50,6 +50,13 @@ class Shape(NamedTuple):
             return law.isf(low + q * (high - low), *args)
         return law.ppf(low + q * (high - low), *args)
 
+    def log_density(self, value: Any) -> Any:
+        """Within the bounds, with the weight beyond them shared out."""
+        law, args = self.uncut()
+        tail = law.sf if law.cdf(self.lower, *args) > 0.5 else law.cdf
+        low, high = tail([self.lower, self.upper], *args)
+        return law.logpdf(value, *args) - math.log(abs(high - low))
+
     def share_below(self, value: Any) -> Any:
         """The probability of less than ``value``."""
         law, args = self.uncut()

@@ -1,20 +1,20 @@
 """Kinds as patterns of signs, and the choice among them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from gause_bayes.base.arrays import Bools, Ints
 from gause_bayes.base.errors import DataError
-from gause_bayes.base.labels import find_label, label
-from gause_bayes.model.model import Model
+from gause_bayes.base.labels import Label, find_labels
+from gause_bayes.model.model import FREE, Model, kind_name
 from gause_bayes.observations.core import Observations
 
-#: Beside +1, -1 and 0 (held at zero), the code of a term that may take either sign.
-FREE = 2
 #: Kinds within this much of the best, in AIC, fit about as well.
 CLOSE_AIC = 4.0
+Made = TypeVar("Made")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +53,13 @@ def sign_pattern(model: Model, species: Sequence[str]) -> Signs:
         r[chain[1:]] = -1
         A[chain[:-1], chain[1:]], A[chain[1:], chain[:-1]] = -1, 1
     np.fill_diagonal(A, -1)
-    places: dict[str, tuple[Ints, object]] = {"r": (r, ...), "a": (A, ...)}
-    places |= {label("r", name): (r, i) for i, name in enumerate(species)}
-    places |= {label("a", species[i], species[j]): (A, (i, j)) for i, j in np.ndindex(n, n)}
-    for key in sorted(model.signs, key=lambda key: "[" in key):
-        array, index = places[find_label(key, list(places), "signs")]
-        array[index] = FREE if model.signs[key] == "free" else model.signs[key]  # type: ignore
+    places: dict[Label, tuple[Ints, Any]] = {Label("r"): (r, ...), Label("a"): (A, ...)}
+    places |= {Label("r", name): (r, i) for i, name in enumerate(species)}
+    places |= {Label("a", species[i], species[j]): (A, (i, j)) for i, j in np.ndindex(n, n)}
+    given = zip(find_labels(model.signs, places, "signs"), model.signs.values(), strict=True)
+    for label, sign in sorted(given, key=lambda pair: len(pair[0].names)):
+        array, index = places[label]
+        array[index] = FREE if sign == "free" else sign
     return Signs(r, A)
 
 
@@ -76,11 +77,6 @@ def candidates(model: Model, data: Observations) -> list[Model]:
     ]
 
 
-def kind_name(model: Model) -> str:
-    """The kind in words."""
-    return model.kind + (f" ({model.prey} as the prey)" if model.prey else "")
-
-
 def choose(models: Sequence[Model], aic: Sequence[float]) -> tuple[int, str, list[str]]:
     """Of ``auto``'s candidates: the index of the best, a note that says so, and any doubts."""
     best, *others = map(int, np.argsort(aic, kind="stable"))
@@ -92,3 +88,16 @@ def choose(models: Sequence[Model], aic: Sequence[float]) -> tuple[int, str, lis
     note = f"Kind 'auto' chose {kind_name(models[best])}"
     doubt = f"{note}, but {' and '.join(rivals)} fits about as well. Name the kind that you mean."
     return best, f"{note}.", [doubt] if rivals else []
+
+
+def each_candidate(model: Model, data: Observations, make: Callable[[Model], Made]) -> list[Made]:
+    """``make`` of each candidate that it accepts. A label may name a term of only some kinds."""
+    found, errors = [], []
+    for candidate in candidates(model, data):
+        try:
+            found.append(make(candidate))
+        except DataError as error:
+            errors.append(error)
+    if not found:
+        raise errors[0]
+    return found

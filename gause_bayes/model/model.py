@@ -1,12 +1,15 @@
 """The description of a model: plain data, checked once, with no PyMC in it."""
 
-import json
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, asdict, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
 from typing import Any
 
-from gause_bayes.base.checks import number, positive
+from gause_bayes.base.checks import number, one_of, positive
 from gause_bayes.base.errors import DataError
+from gause_bayes.base.labels import GROUPS, group_of
+from gause_bayes.model.events import Pulse, describe_pulse
+from gause_bayes.model.noise import NOISES
 from gause_bayes.model.prior import Prior
 
 KINDS = {
@@ -18,49 +21,11 @@ KINDS = {
     "food_chain": "the first has r > 0, the rest r < 0; each eats the one before; a_ii < 0",
     "free": "r and a_ij of either sign, a_ij shrunk toward 0; a_ii < 0",
 }
-NOISES = {
-    "normal": "count ~ Normal(N, sigma)",
-    "sqrt": "√count ~ Normal(√N, sigma)",
-    "lognormal": "log count ~ Normal(log N, sigma)",
-    "student_t": "count ~ Student t(4 degrees of freedom, N, sigma)",
-    "poisson": "count ~ Poisson(N)",
-    "negative_binomial": "count ~ negative binomial, with mean N and variance N + (sigma N)²",
-}
-COUNT_NOISES = ("poisson", "negative_binomial")
-SIGN_GROUPS = ("r", "a")
-PRIOR_GROUPS = ("r", "a", "K", "alpha", "N0", "pulse", "sigma", "process_sigma")
-
-
-@dataclass(frozen=True)
-class Pulse:
-    """Individuals added to a culture at a known time. A count at that time includes them.
-
-    Parameters
-    ----------
-    time, species
-        When, and of which species. One with no count above zero before then arrives with it.
-    amount : float, optional
-        In the units of abundance. Left out, it is estimated.
-    culture : str, optional
-        Left out, the pulse goes to every culture that holds the species at some time.
-
-    Examples
-    --------
-    >>> gb.Model("predation", pulses=[gb.Pulse(3, "Didinium", 1), gb.Pulse(6, "Didinium")])
-    """
-
-    time: float
-    species: str
-    amount: float | None = None
-    culture: str | None = None
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "time", number(self.time, "The time of a pulse"))
-        object.__setattr__(self, "species", str(self.species))
-        if self.amount is not None:
-            object.__setattr__(self, "amount", positive(self.amount, "The amount of a pulse"))
-        if self.culture is not None:
-            object.__setattr__(self, "culture", str(self.culture))
+#: Beside +1, -1 and 0 (held at zero), the code of a term that may take either sign.
+FREE = 2
+SIGN_WORDS = {1: "> 0", -1: "< 0", 0: "= 0", FREE: "of either sign", "free": "of either sign"}
+#: The value of ``fixed`` that holds a start at its first count.
+FIRST = "first"
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,10 +54,16 @@ class Model:
         Let log abundance take random shocks, with variance proportional to elapsed time.
     pulses : sequence of Pulse
         Known additions of individuals.
+    fixed : dict
+        Known values by label, each with its sign. They are not estimated. For ``N0``, ``"first"``
+        is the first count, which then leaves the likelihood.
+    start : float, optional
+        The time at which ``N0`` applies, if that is before a culture's first count.
 
     Examples
     --------
     >>> gb.Model("predation", signs={"a[lynx,lynx]": 0}, priors={"r": gb.Prior.between(0.1, 3)})
+    >>> gb.Model("logistic", fixed={"N0": 2200}, start=0)
     """
 
     kind: str = "auto"
@@ -105,31 +76,29 @@ class Model:
     detection_limit: float | Mapping[str, float] | None = None
     process_noise: bool = False
     pulses: Sequence[Pulse] = ()
+    fixed: Mapping[str, float | str] = field(default_factory=dict)
+    start: float | None = None
 
     def __post_init__(self) -> None:
-        for name, value, choices in (("kind", self.kind, KINDS), ("noise", self.noise, NOISES)):
-            if not isinstance(value, str) or value not in choices:
-                raise DataError(f"Unknown {name} {value!r}. Choose from: {', '.join(choices)}.")
+        one_of(self.kind, "kind", KINDS)
+        one_of(self.noise, "noise", NOISES)
         if self.prey is not None and self.kind != "predation":
             raise DataError(f"prey= has no meaning for kind {self.kind!r}. Use 'predation'.")
         if positive(self.sampled_fraction, "sampled_fraction") > 1:
             raise DataError(f"sampled_fraction is {self.sampled_fraction}. For a tenth, give 0.1.")
         if self.process_noise not in (True, False):
             raise DataError(f"process_noise is {self.process_noise!r}. Give True or False.")
-        signs = _by_label(self.signs, "signs", SIGN_GROUPS)
-        priors = _by_label(self.priors, "priors", PRIOR_GROUPS)
-        for label, prior in priors.items():
-            if not isinstance(prior, Prior):
-                raise DataError(
-                    f"The prior of {label} is {prior!r}. Give a gb.Prior, such as "
-                    "gb.Prior.between(0.1, 2)."
-                )
+        signs = _by_label(self.signs, "signs", ("r", "a"))
+        priors = _by_label(self.priors, "priors", GROUPS)
+        fixed = _by_label(self.fixed, "fixed", GROUPS)
         pulses = tuple(self.pulses) if isinstance(self.pulses, list | tuple) else (self.pulses,)
         if not all(isinstance(pulse, Pulse) for pulse in pulses):
             raise DataError("pulses must be a list of gb.Pulse(time, species, amount).")
         checked = {
             "signs": {label: _sign(label, sign) for label, sign in signs.items()},
-            "priors": priors,
+            "priors": {label: _prior(label, prior) for label, prior in priors.items()},
+            "fixed": {label: _known(label, value) for label, value in fixed.items()},
+            "start": None if self.start is None else number(self.start, "start"),
             "pulses": pulses,
             "sampled_fraction": float(self.sampled_fraction),
             "process_noise": bool(self.process_noise),
@@ -142,28 +111,56 @@ class Model:
         limit = self.detection_limit
         if limit is None:
             return None
-        if self.noise in COUNT_NOISES:
+        if NOISES[self.noise].whole:
             raise DataError(f"Under {self.noise} noise a zero is exact. Drop detection_limit.")
         if isinstance(limit, Mapping):
             return {str(name): positive(value, "detection_limit") for name, value in limit.items()}
         return positive(limit, "detection_limit")
 
     def __repr__(self) -> str:
-        from gause_bayes.problem.describe import describe_model
-
-        return describe_model(self)
+        lines = [f"Model: {kind_name(self)}", *general_equations(self), *describe_noise(self)]
+        if self.detection_limit is not None:
+            lines.append(f"  zeros: censored at the detection limit {self.detection_limit}")
+        lines += describe_protocol(self)
+        lines += [f"  fixed: {name} = {value}" for name, value in self.fixed.items()]
+        lines += [f"  prior: {name} ~ {prior}" for name, prior in self.priors.items()]
+        rest = "other priors" if self.priors else "priors"
+        return "\n".join(
+            [*lines, f"  {rest}: defaults, scaled to the data; printing a fit shows them"]
+        )
 
 
 def _by_label(entries: Any, name: str, groups: Sequence[str]) -> dict[str, Any]:
     if not isinstance(entries, Mapping | None):
         raise DataError(f"{name} must be a dict by label, such as {{'r[hare]': ...}}.")
     for label in entries or {}:
-        if not isinstance(label, str) or label.partition("[")[0] not in groups:
+        if not isinstance(label, str) or group_of(label) not in groups:
             raise DataError(
                 f"Unknown label {label!r} in {name}. Use one of {', '.join(groups)}, bare or "
                 "with species, as in 'r[hare]' and 'a[hare,lynx]'."
             )
     return dict(entries or {})
+
+
+def _prior(label: str, prior: Any) -> Prior:
+    if isinstance(prior, Prior):
+        return prior
+    remedy = "Give a gb.Prior, such as gb.Prior.between(0.1, 2)."
+    if isinstance(prior, Real) or (isinstance(prior, str) and prior == FIRST):
+        shown = repr(prior) if isinstance(prior, str) else f"{float(prior):.12g}"
+        remedy += f" To hold it at that value, give fixed={{{label!r}: {shown}}}."
+    raise DataError(f"The prior of {label} is {prior!r}. {remedy}")
+
+
+def _known(label: str, value: Any) -> float | str:
+    name, group = f"The fixed value of {label}", group_of(label)
+    if isinstance(value, Prior):
+        raise DataError(f"{name} is a prior. Give it in priors=, or give one number.")
+    if isinstance(value, str) and group == "N0":
+        if value != FIRST:
+            raise DataError(f"{name} is {value!r}. Give a number, or {FIRST!r}.")
+        return value
+    return number(value, name) if group in ("r", "a", "alpha") else positive(value, name)
 
 
 def _sign(label: str, sign: Any) -> int | str:
@@ -177,13 +174,28 @@ def as_model(model: "Model | str | None") -> Model:
     return model if isinstance(model, Model) else Model("auto" if model is None else model)
 
 
-def model_to_json(model: Model) -> str:
-    """The model as JSON text."""
-    return json.dumps(asdict(model))
+def kind_name(model: Model) -> str:
+    """The kind in words."""
+    return model.kind + (f" ({model.prey} as the prey)" if model.prey else "")
 
 
-def model_from_json(text: str) -> Model:
-    """The inverse of :func:`model_to_json`."""
-    fields = json.loads(text)
-    priors = {label: Prior(p["name"], **p["params"]) for label, p in fields.pop("priors").items()}
-    return Model(priors=priors, pulses=[Pulse(**p) for p in fields.pop("pulses")], **fields)
+def general_equations(model: Model) -> list[str]:
+    """Lines with the equations of any number of species, and their signs."""
+    exceptions = [f"  sign: {name} {SIGN_WORDS[sign]}" for name, sign in model.signs.items()]
+    return ["  dN_i/dt = N_i (r_i + Σ_j a_ij N_j)", f"  signs: {KINDS[model.kind]}", *exceptions]
+
+
+def describe_protocol(model: Model) -> list[str]:
+    """Lines on what was done to the cultures."""
+    lines = [] if model.start is None else [f"  start: N0 applies at time {model.start:.10g}"]
+    return lines + [describe_pulse(pulse) for pulse in model.pulses]
+
+
+def describe_noise(model: Model) -> list[str]:
+    """Lines on the observation model and the process noise."""
+    lines = [f"  noise: {model.noise}, {NOISES[model.noise].formula}"]
+    if model.sampled_fraction != 1:
+        lines[0] += f", with N the counted {model.sampled_fraction:g} of the culture"
+    if model.process_noise:
+        lines.append("  process noise: log N takes shocks of variance process_sigma² × time")
+    return lines

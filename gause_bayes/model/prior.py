@@ -29,7 +29,7 @@ class Prior:
         if not isinstance(name, str) or name not in DISTRIBUTIONS:
             raise DataError(f"Unknown prior {name!r}. Choose from: {', '.join(DISTRIBUTIONS)}.")
         # An open bound is the same as none, and JSON has no infinity.
-        open_ends = [("lower", -math.inf), ("upper", math.inf)] * (name == "TruncatedNormal")
+        open_ends = [("lower", -math.inf), ("upper", math.inf)] if name == "TruncatedNormal" else []
         values = {
             key: number(value, f"{key} of the {name} prior")
             for key, value in params.items()
@@ -38,7 +38,7 @@ class Prior:
         object.__setattr__(self, "name", name)
         object.__setattr__(self, "params", values)
         try:
-            shape = self._shape
+            shape = shape_of(self)
         except TypeError:
             names = ", ".join(inspect.signature(DISTRIBUTIONS[name]).parameters)
             raise DataError(
@@ -65,12 +65,13 @@ class Prior:
         middle = (math.log(low) + math.log(high)) / 2
         return cls("LogNormal", mu=middle, sigma=math.log(high / low) / (2 * z))
 
-    @property
-    def _shape(self) -> Shape:
-        return DISTRIBUTIONS[self.name](**self.params)
-
     def __hash__(self) -> int:
         return hash((self.name, frozenset(self.params.items())))
 
     def __repr__(self) -> str:
         return f"{self.name}({', '.join(f'{k}={v:.4g}' for k, v in self.params.items())})"
+
+
+def shape_of(prior: Prior) -> Shape:
+    """The prior as one of the standard shapes."""
+    return DISTRIBUTIONS[prior.name](**prior.params)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gause_bayes.base.arrays import Bools, Floats
+from gause_bayes.base.arrays import Bools, Floats, positions
 from gause_bayes.base.errors import DataError, some_of
 
 if TYPE_CHECKING:
@@ -43,6 +43,12 @@ class Culture:
     def present(self) -> Bools:
         """Which species the culture holds, ``(species,)``."""
         return np.asarray(~np.isnan(self.values).all(axis=0))
+
+    def means(self, species: int) -> tuple[Floats, Floats]:
+        """The distinct times at which a species was counted, and its mean count at each."""
+        seen = ~np.isnan(self.values[:, species])
+        times, place = np.unique(self.times[seen], return_inverse=True)
+        return times, np.bincount(place, self.values[seen, species]) / np.bincount(place)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,8 +114,8 @@ class Observations:
         species: str | Sequence[str] | None = None,
     ) -> "Observations":
         """Keep these cultures and species, in the order given. What is left empty is dropped."""
-        columns = _positions(species, self.species, "species")
-        chosen = [self.series[c] for c in _positions(cultures, self.cultures, "culture")]
+        columns = positions(species, self.species, "species")
+        chosen = [self.series[c] for c in positions(cultures, self.cultures, "culture")]
         columns = [i for i in columns if any(culture.present[i] for culture in chosen)]
         series = [Culture(c.name, c.times, c.values[:, columns]) for c in chosen]
         return replace(
@@ -121,7 +127,7 @@ class Observations:
     def to_frame(self) -> pd.DataFrame:
         """A long table, ``culture, time, species, abundance``, with one row for each count."""
         sizes = [len(culture.times) for culture in self.series]
-        values = np.concatenate([culture.values for culture in self.series])
+        values = all_counts(self)
         rows, columns = np.nonzero(~np.isnan(values))
         return pd.DataFrame(
             {
@@ -151,12 +157,6 @@ class Observations:
         return "\n".join([*lines, *(f"  - {note}" for note in self.notes)])
 
 
-def _positions(wanted: str | Sequence[str] | None, names: Sequence[str], what: str) -> list[int]:
-    if wanted is None:
-        return list(range(len(names)))
-    place = {name: position for position, name in enumerate(names)}
-    chosen = [str(name) for name in np.atleast_1d(np.array(wanted, dtype=object))]
-    for name in chosen:
-        if name not in place:
-            raise DataError(f"There is no {what} {name!r}. Choose from: {some_of(names, 60)}.")
-    return [place[name] for name in chosen]
+def all_counts(data: Observations) -> Floats:
+    """The cultures' values, one below the other: ``(rows, species)``."""
+    return np.concatenate([culture.values for culture in data.series])

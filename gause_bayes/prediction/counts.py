@@ -1,53 +1,54 @@
-"""The counts of a data set in one flat list, and what parameter values make of each."""
+"""What parameter values make of each measurement."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
-from gause_bayes.model import noise
-from gause_bayes.model.model import Model
-from gause_bayes.observations.core import Observations
 from gause_bayes.prediction.trajectories import trajectories
+from gause_bayes.problem.measurements import Counting
 from gause_bayes.problem.parameters import Parameters
-from gause_bayes.problem.scaling import all_counts, detection_limits
+from gause_bayes.problem.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
-    """Observations in the order of ``Observations.to_frame()``, beside their expected values."""
+class Expected:
+    """A problem's measurements, beside the true abundance and the noise of each in each draw."""
 
-    noise: str
+    counting: Counting
     observed: Floats  #: (counts,)
-    limit: Floats  #: (counts,)
-    expected: Floats  #: (draws, counts)
+    abundance: Floats  #: (draws, counts)
     sigma: Floats | None  #: (draws, counts)
+
+    @property
+    def counts(self) -> Floats:
+        """The expected counts, ``(draws, counts)``."""
+        return self.abundance * self.counting.fraction
 
     def log_likelihood(self) -> Floats:
         """On the scale of the data, ``(draws, counts)``."""
-        return noise.log_likelihood(
-            self.noise, self.observed, self.expected, self.sigma, self.limit
-        )
+        return self.counting.log_likelihood(self.observed, self.abundance, self.sigma)
 
     def replicates(self, rng: np.random.Generator) -> Floats:
         """New counts, ``(draws, counts)``."""
-        return noise.draw_counts(self.noise, self.expected, self.sigma, self.limit, rng)
+        return self.counting.draw(self.abundance, self.sigma, rng)
 
     def residuals(self, rng: np.random.Generator) -> Floats:
         """Residuals that are standard normal if the model is right, ``(draws, counts)``."""
-        return noise.quantile_residuals(
-            self.noise, self.observed, self.expected, self.sigma, self.limit, rng
-        )
+        return self.counting.residuals(self.observed, self.abundance, self.sigma, rng)
+
+    def median(self) -> "Expected":
+        """One draw, of each count's median abundance and noise."""
+        sigma = None if self.sigma is None else np.median(self.sigma, axis=0)[None]
+        return replace(self, abundance=np.nanmedian(self.abundance, axis=0)[None], sigma=sigma)
 
 
-def expected_counts(data: Observations, model: Model, parameters: Parameters) -> Counts:
-    """Solve for every draw, at the counts of the data."""
-    table = all_counts(data)
-    rows, species = np.nonzero(~np.isnan(table))
-    return Counts(
-        model.noise,
-        table[rows, species],
-        detection_limits(data, model)[species],
-        trajectories(data, model, parameters)[:, rows, species] * model.sampled_fraction,
-        None if parameters.sigma is None else parameters.sigma[:, species],
+def expected_counts(problem: Problem, parameters: Parameters) -> Expected:
+    """Solve for every draw, at the problem's measurements."""
+    measured = problem.measurements
+    return Expected(
+        problem.counting.of(measured.species),
+        measured.value,
+        trajectories(problem.design, parameters)[:, measured.row, measured.species],
+        None if parameters.sigma is None else parameters.sigma[:, measured.species],
     )

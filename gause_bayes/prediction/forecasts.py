@@ -3,21 +3,19 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gause_bayes.base.arrays import Floats, Ints, finite_array
+from gause_bayes.base.arrays import BySpecies, Floats, by_species, finite_array
 from gause_bayes.base.checks import check_prob
 from gause_bayes.base.errors import DataError, FitWarning
-from gause_bayes.ecology.community import BySpecies, by_species
-from gause_bayes.model.model import Model
-from gause_bayes.model.noise import draw_counts
-from gause_bayes.observations.core import Culture, Observations
 from gause_bayes.prediction.trajectories import Bands, long_frame, output_times, trajectories
+from gause_bayes.problem.design import CulturePlan, Design, founding, usual_gap
+from gause_bayes.problem.measurements import Counting
 from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.timeline import make_timeline
 
 NEW_CULTURE = "new"
@@ -31,10 +29,10 @@ _HUGE = 1e300
 class Forecast:
     """Draws, and the cultures that they are to be run in."""
 
-    data: Observations
-    model: Model
+    design: Design
+    counting: Counting
     draws: Parameters
-    limits: Floats  #: (species,): the detection limits of the counts that were fitted
+    peaks: Floats  #: (cultures, species): about the highest abundances
     seed: int
 
     def rng(self, *purpose: int) -> np.random.Generator:
@@ -43,55 +41,25 @@ class Forecast:
 
     def alone(self, c: int) -> "Forecast":
         """One culture with only its own species, so that it does not pay for the others."""
-        culture, draws = self.data.series[c], self.draws
-        own = [
-            k
-            for k, pulse in enumerate(self.model.pulses)
-            if pulse.culture in (None, culture.name)
-            and culture.present[self.data.species.index(pulse.species)]
-            and pulse.time > culture.times[0]
-        ]
-        shock = None
-        if draws.shock is not None and np.ptp(culture.times):
-            shock = draws.shock[:, self._cell_culture == c]
-        return self._single(
-            culture,
-            replace(self.model, pulses=[self.model.pulses[k] for k in own]),
-            replace(draws, N0=draws.N0[:, [c]], pulse=draws.pulse[:, own], shock=shock),
-        )
-
-    @cached_property
-    def _cell_culture(self) -> Ints:
-        return make_timeline(self.data, self.model).cell_culture
-
-    def _single(self, culture: Culture, model: Model, draws: Parameters) -> "Forecast":
-        held, times, rows = np.flatnonzero(culture.present), culture.times, culture.values
-        if not np.ptp(times):
-            # Shocks are spaced by the gap between counts. A culture with none borrows the data's.
-            gaps = np.concatenate([np.diff(np.unique(c.times)) for c in self.data.series])
-            times, rows = np.append(times, times[0] + np.median(gaps)), np.vstack([rows, rows[0]])
-        kept = {name: a[..., held] for name, a in draws.arrays().items() if name != "pulse"}
-        kept |= {"A": kept["A"][:, held], "pulse": draws.pulse}
-        species = tuple(self.data.species[i] for i in held)
-        series = (Culture(culture.name, times, rows[:, held]),)
-        data = Observations(species, series, self.data.time_name)
-        return Forecast(data, model, Parameters(**kept), self.limits[held], self.seed)
+        design, draws = self.design.alone(c, self.draws)
+        held = self.design.cultures[c].present
+        return Forecast(design, self.counting.of(held), draws, self.peaks[c, held][None], self.seed)
 
     def paths(self, times: Floats, rng: np.random.Generator) -> Iterator[Floats]:
         """A lone culture's abundance ``(some draws, times, species)``, until all are given."""
-        segments = len(make_timeline(self.data, self.model, [times]).schedule.begin)
-        step = max(1, MOST_VALUES // ((len(times) + segments) * len(self.data.species)))
+        segments = len(make_timeline(self.design, [times]).schedule.begin)
+        step = max(1, MOST_VALUES // ((len(times) + segments) * len(self.design.species)))
         for first in range(0, len(self.draws), step):
             some = self.draws.take(slice(first, first + step))
-            yield trajectories(self.data, self.model, some, [times], rng)
+            yield trajectories(self.design, some, [times], rng)
 
     def bands(self, times: Sequence[Floats], prob: float, counts: bool = False) -> Bands:
         """Medians and equal-tailed intervals. A draw that has blown up counts as infinite."""
         levels = [0.5, 0.5 - check_prob(prob) / 2, 0.5 + prob / 2]
-        curve, count = np.zeros((2, 3, sum(map(len, times)), len(self.data.species)))
+        curve, count = np.zeros((2, 3, sum(map(len, times)), len(self.design.species)))
         blown, done = 0.0, 0
         for c, own in enumerate(times):
-            alone, held, rng = self.alone(c), self.data.series[c].present, self.rng(0, c)
+            alone, held, rng = self.alone(c), self.design.cultures[c].present, self.rng(0, c)
             step = max(1, MOST_VALUES // (len(self.draws) * held.sum()))
             for first in range(0, len(own), step):
                 paths = np.concatenate(list(alone.paths(own[first : first + step], rng)))
@@ -99,24 +67,22 @@ class Forecast:
                 blown, done = max(blown, float(lost.any(axis=(1, 2)).mean())), rows.stop
                 curve[:, rows, held] = _quantiles(paths, lost, levels)
                 if counts:
-                    count[:, rows, held] = _quantiles(alone._counts(paths), lost, levels)
+                    count[:, rows, held] = _quantiles(alone.new_counts(paths), lost, levels)
         return Bands(times, prob, curve, count if counts else None, blown)
 
-    def _counts(self, paths: Floats) -> Floats:
-        """New counts. Every row reuses the same random numbers, which keeps a band smooth."""
-        noise, sigma = self.model.noise, self.draws.sigma
-        expected = paths.swapaxes(0, 1) * self.model.sampled_fraction
-        counts = [draw_counts(noise, row, sigma, self.limits, self.rng(1)) for row in expected]
-        return np.stack(counts, axis=1)
+    def new_counts(self, paths: Floats) -> Floats:
+        """Of ``paths``. Every time reuses the same random numbers, which keeps a band smooth."""
+        rows = paths.swapaxes(0, 1)
+        return np.stack([self.counting.draw(row, self.draws.sigma, self.rng(1)) for row in rows], 1)
 
     def table(self, times: ArrayLike | None, prob: float, interval: str) -> pd.DataFrame:
         """What ``predict`` returns."""
         if interval not in ("curve", "count"):
             raise DataError(f"interval is {interval!r}. Give 'curve' or 'count'.")
-        at = output_times(self.data, times)
+        at = output_times(self.design, times)
         bands = self.bands(at, prob, counts=interval == "count")
         estimate, lower, upper = bands.curve if bands.count is None else bands.count
-        table = long_frame(self.data, at, estimate=estimate, lower=lower, upper=upper)
+        table = long_frame(self.design, at, estimate=estimate, lower=lower, upper=upper)
         table.attrs["blown_up"] = bands.blown_up
         self.warn(bands.blown_up, at, "From then on they count as infinite, for every species.")
         return table
@@ -126,7 +92,7 @@ class Forecast:
         if share:
             text = (
                 f"{round(share * len(self.draws))} of {len(self.draws)} draws "
-                f"({100 * share:.3g}%) blow up by {self.data.time_name} "
+                f"({100 * share:.3g}%) blow up by {self.design.time_name} "
                 f"{np.concatenate(times).max():.10g}, or change too fast to follow. {meaning} "
                 "Look less far ahead, or rule out runaway growth with signs or priors."
             )
@@ -134,16 +100,21 @@ class Forecast:
 
     def new_culture(self, N0: BySpecies, start: float, harvest: BySpecies | None) -> "Forecast":
         """One culture with ``N0`` at time ``start``, no pulses, and shocks of its own."""
-        species, draws = self.data.species, self.draws
+        species, draws = self.design.species, self.draws
         given = by_species(N0, species, "N0")
         rates = by_species(0.0 if harvest is None else harvest, species, "harvest")
         if not given.any():
             raise DataError("N0 is 0 for every species. Start at least one above 0.")
-        starts, none = np.tile(given, (len(draws), 1, 1)), draws.pulse[:, :0]
-        return self._single(
-            Culture(NEW_CULTURE, np.array([start]), given[None] * self.model.sampled_fraction),
-            replace(self.model, pulses=()),
-            replace(draws, r=draws.r - rates, N0=starts, pulse=none, shock=None),
+        events = tuple(founding(0, start, given > 0))
+        gap = None if draws.process_sigma is None else usual_gap(self.design.cultures)
+        plan = CulturePlan(NEW_CULTURE, start, np.array([start]), given > 0, events, gap)
+        return replace(
+            self,
+            design=replace(self.design, cultures=(plan,)),
+            draws=replace(
+                draws, r=draws.r - rates, N0=np.tile(given, (len(draws), 1, 1)), shock=None
+            ),
+            peaks=given[None],
         )
 
     def asked(
@@ -154,11 +125,19 @@ class Forecast:
             refuse_harvest(harvest)
             return self, times
         if times is None:
-            times = np.concatenate([culture.times for culture in self.data.series])
+            times = np.concatenate([plan.times for plan in self.design.cultures])
         at = np.unique(finite_array(times, "times"))
         if len(at) < 2:
             raise DataError("N0 applies at the first of times. Give that too, as in [0, 30].")
         return self.new_culture(N0, at[0], harvest), at
+
+
+def make_forecast(problem: Problem, draws: Parameters, seed: int) -> Forecast:
+    """For the cultures of the data."""
+    peaks = np.array([np.nan_to_num(culture.values).max(axis=0) for culture in problem.data.series])
+    return Forecast(
+        problem.design, problem.counting, draws, peaks / problem.counting.fraction, seed
+    )
 
 
 def refuse_harvest(harvest: BySpecies | None) -> None:

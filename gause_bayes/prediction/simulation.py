@@ -1,20 +1,44 @@
 """Made-up counts from a community, a design and a noise model."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gause_bayes.base.arrays import Floats, finite_array
+from gause_bayes.base.arrays import (
+    BAD_TIMES,
+    BySpecies,
+    Floats,
+    Seed,
+    ascending,
+    by_species,
+    generator,
+)
 from gause_bayes.base.checks import whole
 from gause_bayes.base.errors import DataError
-from gause_bayes.ecology.community import BySpecies, Community, by_species
-from gause_bayes.model.model import Model, Pulse
-from gause_bayes.model.noise import draw_counts
+from gause_bayes.ecology.community import Community, a_community
+from gause_bayes.model.events import Pulse
+from gause_bayes.model.model import Model
+from gause_bayes.model.noise import NOISES
 from gause_bayes.observations.core import ONLY_CULTURE, Culture, Observations
 from gause_bayes.prediction.wandering import wander
+from gause_bayes.problem.design import (
+    Action,
+    CulturePlan,
+    Design,
+    Event,
+    culture_starts,
+    founding,
+    pulse_error,
+    pulse_targets,
+)
+from gause_bayes.problem.measurements import Counting
+from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.timeline import make_timeline
+from gause_bayes.solver.taylor import MAX_STEPS, TOLERANCE, solve_draws
 
 
 def simulate(
@@ -24,12 +48,13 @@ def simulate(
     *,
     noise: str | None = "sqrt",
     sigma: BySpecies | None = None,
-    seed: int | np.random.Generator | None = None,
+    seed: Seed = None,
     replicates: int = 1,
     sampled_fraction: float = 1.0,
     detection_limit: float | Mapping[str, float] | None = None,
     pulses: Sequence[Pulse] = (),
     process_sigma: BySpecies = 0.0,
+    start: float | None = None,
 ) -> Observations:
     """Simulate counts, ready for any fit.
 
@@ -37,7 +62,7 @@ def simulate(
     ----------
     community : Community
     N0 : array, mapping or DataFrame
-        One culture's abundances at its first time, in the order of the species or by name. For
+        One culture's abundances at its start, in the order of the species or by name. For
         several cultures, a mapping from their names to such starts, or a table with a row for
         each. A species that starts at 0 is absent, unless a pulse brings it.
     times : array or mapping
@@ -49,7 +74,7 @@ def simulate(
     seed : int or Generator, optional
     replicates : int
         Run each culture this often, as ``<culture>_1``, ``<culture>_2`` and so on.
-    sampled_fraction, pulses
+    sampled_fraction, pulses, start
         As in :class:`Model`. Every pulse needs its amount.
     detection_limit : float or mapping, optional
         Under continuous noise, a count below this is recorded as 0.
@@ -63,40 +88,40 @@ def simulate(
     >>> gb.simulate(rivals, design, range(15), noise="poisson", seed=1).cultures
     ('a_alone', 'b_alone', 'mixed')
     """
-    if not isinstance(community, Community):
-        raise DataError("community must be a gb.Community, such as a fit's .community.")
+    species, copies = a_community(community).species, whole(replicates, "replicates")
     model = Model(
         noise="normal" if noise is None else noise,
         sampled_fraction=sampled_fraction,
         detection_limit=detection_limit,
         pulses=pulses,
+        start=start,
     )
-    species, copies = community.species, whole(replicates, "replicates")
     scale, starts = _scale(noise, sigma, species), _starts(N0, species)
     limit = by_species(model.detection_limit or 0.0, species, "detection_limit")
-    shocks = by_species(process_sigma, species, "process_sigma")
-    if not isinstance(seed, np.random.Generator | None):
-        seed = whole(seed, "seed", 0)
-    rng, schedules = np.random.default_rng(seed), _times(times, list(starts))
-    additions, cultures = _additions(model.pulses, species, starts, schedules), []
-    for name, start in starts.items():
-        at = schedules[name]
-        paths = _paths(community, start, at, additions[name], shocks, copies, rng)
-        where = "" if name == ONLY_CULTURE else f" in culture {name!r}"
+    counting = Counting(NOISES[model.noise], model.sampled_fraction, limit)
+    shocks, rng = by_species(process_sigma, species, "process_sigma"), generator(seed)
+    design = _design(species, starts, _times(times, list(starts)), model)
+    amounts = np.array([[pulse.amount for pulse in model.pulses]], dtype=float)
+    truth = Parameters(
+        community.r[None], community.A[None], np.array([[*starts.values()]]), amounts
+    )
+    cultures = []
+    for plan in design.cultures:
+        paths = _paths(replace(design, cultures=(plan,)), truth, shocks, copies, rng)
         if not np.isfinite(paths).all():
-            when = at[np.argmin(np.isfinite(paths).all(axis=(0, 2)))]
+            when = plan.times[np.argmin(np.isfinite(paths).all(axis=(0, 2)))]
+            where = "" if plan.name == ONLY_CULTURE else f" in culture {plan.name!r}"
             raise DataError(
                 f"Abundance blows up before time {when:g}{where}. End the counts sooner, or give "
                 "the species more self-limitation."
             )
-        counts = paths * model.sampled_fraction
-        if noise is not None:
-            counts = draw_counts(noise, counts, scale, limit, rng)
+        counts = paths * counting.fraction if noise is None else counting.draw(paths, scale, rng)
         # What is not there is never counted, whatever the noise.
         counts = np.where((paths > 0) & (counts >= limit), counts, 0.0)
-        stem = "replicate" if name == ONLY_CULTURE else name
+        stem = "replicate" if plan.name == ONLY_CULTURE else plan.name
         for k, values in enumerate(counts):
-            cultures.append(Culture(f"{stem}_{k + 1}" if copies > 1 else name, at, values))
+            name = f"{stem}_{k + 1}" if copies > 1 else plan.name
+            cultures.append(Culture(name, plan.times, values))
     return _observations(species, cultures)
 
 
@@ -113,15 +138,15 @@ def _observations(species: tuple[str, ...], cultures: list[Culture]) -> Observat
 
 
 def _scale(noise: str | None, sigma: BySpecies | None, species: Sequence[str]) -> Floats:
-    if noise in (None, "poisson"):
+    if noise is None or not NOISES[noise].has_sigma:
         if sigma is not None:
             raise DataError(f"noise={noise!r} has no scale. Drop sigma.")
         return np.zeros(len(species))
     if sigma is None:
         raise DataError(f"{noise} noise needs sigma. For exact values, give noise=None.")
     scale = by_species(sigma, species, "sigma")
-    if noise == "negative_binomial" and not scale.all():
-        raise DataError("negative_binomial noise needs sigma above 0. At 0 it is 'poisson'.")
+    if NOISES[noise].whole and not scale.all():
+        raise DataError(f"{noise} noise needs sigma above 0. At 0 it is 'poisson'.")
     return scale
 
 
@@ -146,62 +171,52 @@ def _times(times: Any, cultures: list[str]) -> dict[str, Floats]:
         given = {str(name): own for name, own in times.items()}
         if set(given) != set(cultures):
             raise DataError(f"times must name the same cultures as N0: {', '.join(cultures)}.")
-    found = {name: finite_array(own, "times") for name, own in given.items()}
-    if any(at.ndim != 1 or not len(at) or (np.diff(at) < 0).any() for at in found.values()):
-        raise DataError("times must be a list in ascending order; N0 applies at the first.")
-    return found
+    if any(np.isscalar(own) for own in given.values()):
+        raise DataError(BAD_TIMES)
+    return {name: ascending(own) for name, own in given.items()}
 
 
-def _additions(
-    pulses: Sequence[Pulse],
-    species: Sequence[str],
-    starts: Mapping[str, Floats],
-    times: Mapping[str, Floats],
-) -> dict[str, dict[float, Floats]]:
-    """For each culture, the amounts by time.
-
-    As in a fit, a pulse that names no culture skips those without its species, if any has it.
-    """
-    found: dict[str, dict[float, Floats]] = {name: {} for name in starts}
-    for pulse in pulses:
-        what = f"The pulse of {pulse.species!r} at time {pulse.time:g}"
+def _design(
+    species: tuple[str, ...], N0: Mapping[str, Floats], times: Mapping[str, Floats], model: Model
+) -> Design:
+    """As in a fit, a pulse that names no culture skips those without its species, if any has it."""
+    present = np.array(list(N0.values())) > 0
+    for pulse in sorted(model.pulses, key=lambda pulse: pulse.culture is None):
         if pulse.amount is None:
-            raise DataError(f"{what} has no amount. A simulation needs one.")
-        if pulse.culture not in (None, *starts):
-            raise DataError(f"{what} names no culture of N0. Choose from: {', '.join(starts)}.")
-        amount = by_species({pulse.species: pulse.amount}, species, "A pulse")
-        named = {p.culture for p in pulses if p.species == pulse.species}
-        holders = [name for name, start in starts.items() if start @ amount > 0 or name in named]
-        targets = (holders or list(starts)) if pulse.culture is None else [pulse.culture]
-        started = [name for name in targets if times[name][0] < pulse.time]
-        if not started:
-            raise DataError(f"{what} is not after the first time. Add it to N0.")
-        for name in started:
-            found[name][pulse.time] = found[name].get(pulse.time, 0.0) + amount
-    return found
+            raise pulse_error(pulse, "has no amount. A simulation needs one.")
+        brought = np.array(species, dtype=object) == pulse.species
+        if pulse.culture is not None or not present[:, brought].any():
+            present |= np.outer([pulse.culture in (None, name) for name in N0], brought)
+    starts = culture_starts([times[name][0] for name in N0], model.start)
+    plans = [CulturePlan(name, starts[c], times[name], present[c], ()) for c, name in enumerate(N0)]
+    events = [founding(c, starts[c], amounts > 0) for c, amounts in enumerate(N0.values())]
+    for k, pulse in enumerate(model.pulses):
+        for c in pulse_targets(pulse, species, plans):
+            events[c].append(
+                Event(Action.ADD, pulse.time, species.index(pulse.species), "pulse", (k,))
+            )
+    cultures = [replace(plan, events=tuple(own)) for plan, own in zip(plans, events, strict=True)]
+    return Design(species, tuple(cultures))
 
 
 def _paths(
-    community: Community,
-    start: Floats,
-    times: Floats,
-    additions: Mapping[float, Floats],
-    shocks: Floats,
-    copies: int,
-    rng: np.random.Generator,
+    design: Design, truth: Parameters, shocks: Floats, copies: int, rng: np.random.Generator
 ) -> Floats:
-    """True abundance ``(copies, times, species)``, from one pulse to the next."""
-    due = sorted(time for time in additions if time <= times[-1])
-    paths, state = np.full((copies, len(times), len(start)), np.nan), np.tile(start, (copies, 1))
-    for begin, end in zip([times[0], *due], [*due, times[-1]], strict=True):
+    """True abundance ``(copies, times, species)`` in a design of one culture."""
+    timeline = make_timeline(design)
+    schedule, (r, A, added, shift) = timeline.schedule, timeline.inputs(truth)
+    if not shocks.any():
+        with np.errstate(over="ignore"):
+            curve = np.exp(solve_draws(schedule, r, A, added, shift, TOLERANCE, MAX_STEPS))
+        return np.repeat(curve, copies, axis=0)
+    paths = np.full((copies, len(schedule.times), len(shocks)), np.nan)
+    state = np.zeros((copies, len(shocks)))
+    for s, regime in enumerate(schedule.regime):
         if not np.isfinite(state).all():
             break
-        state = state + additions.get(begin, 0.0)
-        inside = (times >= begin) & (times <= end)
-        at = np.array([begin, *times[inside], end])
-        if shocks.any():
-            run = wander(community.r.copy(), community.A.copy(), state, at, shocks, rng)
-        else:
-            run = community.solve(state[0], at)[None]
-        paths[:, inside], state = run[:, 1:-1], run[:, -1]
+        rows = slice(schedule.first_row[s], schedule.first_row[s + 1])
+        at = np.array([schedule.begin[s], *schedule.times[rows], schedule.end[s]])
+        state = state * np.exp(shift[0, s]) + np.exp(added[0, s])
+        run = wander(r[0, regime], A[0, regime], state, at, shocks, rng)
+        paths[:, rows], state = run[:, 1:-1], run[:, -1]
     return paths

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gause_bayes.base.arrays import Bools, Floats, finite_array
+from gause_bayes.base.arrays import Bools, BySpecies, Floats, by_species, finite_array
 from gause_bayes.base.checks import number
 from gause_bayes.base.errors import DataError
-from gause_bayes.ecology.community import BySpecies, by_species
 from gause_bayes.prediction.forecasts import Forecast, refuse_harvest
-from gause_bayes.prediction.trajectories import long_frame, with_pulses
+from gause_bayes.prediction.trajectories import long_frame, with_jumps
+from gause_bayes.problem.design import Action
 
 #: Points of the grid in the time that the fastest term takes to change log abundance by 1.
 _DENSITY = 10
@@ -25,35 +25,36 @@ def probability_below(
     harvest: BySpecies | None,
 ) -> pd.DataFrame:
     """What the fit's method of this name returns."""
-    species, deadlines = forecast.data.species, np.unique(finite_array(by, "by"))
-    levels = dict(zip(species, by_species(threshold, species, "threshold"), strict=True))
+    species, deadlines = forecast.design.species, np.unique(finite_array(by, "by"))
+    level = by_species(threshold, species, "threshold")
     since = None if since is None else number(since, "since")
     if N0 is None:
         refuse_harvest(harvest)
     else:
         since = since or 0.0
         forecast = forecast.new_culture(N0, since, harvest)
-    data = forecast.data
-    level = np.array([levels[name] for name in data.species])
-    if not level.any():
+    design = forecast.design
+    if not any(level[plan.present].any() for plan in design.cultures):
         raise DataError("A curve never reaches 0. Give a threshold above 0 for a species present.")
-    starts = [c.times[-1] if since is None else max(since, c.times[0]) for c in data.series]
+    starts = [p.times[-1] if since is None else max(since, p.start) for p in design.cultures]
     if not len(deadlines) or deadlines[0] < min(starts):
         raise DataError(
-            f"The watch begins at {data.time_name} {min(starts):.10g}. Give by= from then on, in "
+            f"The watch begins at {design.time_name} {min(starts):.10g}. Give by= from then on, in "
             "the units of the data, or an earlier since=."
         )
     times = [deadlines[deadlines >= start] for start in starts]
     found, blown = [], 0.0
     for c, (start, own) in enumerate(zip(starts, times, strict=True)):
         if len(own):
-            held, chances = data.series[c].present, np.zeros((len(own), len(level)))
+            held, chances = design.cultures[c].present, np.zeros((len(own), len(level)))
             rng = forecast.rng(2, c)
             chances[:, held], lost = _watch(forecast.alone(c), level[held], start, own, rng)
             found.append(chances)
             blown = max(blown, lost)
-    table = long_frame(data, times, probability=np.concatenate(found))
-    table = table[table.species.map(levels) > 0].reset_index(drop=True)
+    table = long_frame(design, times, probability=np.concatenate(found))
+    table = table[table.species.isin(np.array(species, dtype=object)[level > 0])].reset_index(
+        drop=True
+    )
     table.attrs["blown_up"] = blown
     forecast.warn(blown, times, "They count as fallen only if they fell before that.")
     return table
@@ -83,18 +84,17 @@ def _watch(
 
 def _grid(forecast: Forecast, start: float, deadlines: Floats) -> Floats:
     """Times so close that the bottom of a cycle is not missed between two."""
-    draws, counts = forecast.draws, np.nan_to_num(forecast.data.series[0].values)
-    peak = counts.max(axis=0) / forecast.model.sampled_fraction
+    draws, (peak,), (plan,) = forecast.draws, forecast.peaks, forecast.design.cultures
     pace = np.median(np.maximum(np.abs(draws.r), np.abs(draws.A) @ peak).max(axis=1))
     points = np.clip(_DENSITY * pace * (deadlines[-1] - start), _FEWEST_POINTS, _MOST_POINTS)
-    grid = with_pulses(np.linspace(start, deadlines[-1], int(points)), forecast.model)
+    grid = with_jumps(np.linspace(start, deadlines[-1], int(points)), plan)
     return np.union1d(grid, deadlines)
 
 
 def _arrived(forecast: Forecast, grid: Floats) -> Bools:
     """``(grid, species)``: a species that waits for its first pulse has not fallen."""
-    arrival = np.where(forecast.draws.N0[0, 0] > 0, -np.inf, np.inf)
-    for pulse in forecast.model.pulses:
-        i = forecast.data.species.index(pulse.species)
-        arrival[i] = min(arrival[i], pulse.time)
+    arrival = np.full(len(forecast.design.species), np.inf)
+    for event in forecast.design.cultures[0].events:
+        if event.action is Action.ADD:
+            arrival[event.species] = min(arrival[event.species], event.time)
     return np.asarray(grid[:, None] >= arrival)

@@ -1,7 +1,7 @@
-"""The curves that parameter values imply, for the cultures of the data."""
+"""The curves that parameter values imply in the cultures of a design."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,13 @@ from numpy.typing import ArrayLike
 
 from gause_bayes.base.arrays import Floats, finite_array
 from gause_bayes.base.errors import DataError
-from gause_bayes.model.model import Model
-from gause_bayes.observations.core import Observations
+from gause_bayes.problem.design import CulturePlan, Design
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.timeline import Timeline, make_timeline
 from gause_bayes.solver.taylor import solve_draws
 
-TOLERANCE = 1e-9
-MAX_STEPS = 100_000
+#: The local error in log abundance, and the steps past which a draw counts as blown up.
+CURVE_TOLERANCE, CURVE_STEPS = 1e-9, 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,42 +36,46 @@ class Bands:
         return np.split(layers, np.cumsum([len(own) for own in self.times])[:-1], axis=1)
 
 
-def output_times(data: Observations, times: ArrayLike | None) -> list[Floats]:
+def output_times(design: Design, times: ArrayLike | None) -> list[Floats]:
     """Each culture's distinct ascending times: its own, or those of ``times`` from its start."""
     if times is None:
-        return [np.unique(culture.times) for culture in data.series]
+        return [np.unique(plan.times) for plan in design.cultures]
     wanted = np.unique(finite_array(times, "times"))
-    first = min(culture.times[0] for culture in data.series)
+    first = min(plan.start for plan in design.cultures)
     if not len(wanted) or wanted[0] < first:
         raise DataError(
-            f"The curves begin with the first count, at {data.time_name} {first:.10g}. Give times "
-            "from then on, in the units of the data."
+            f"The curves begin with the first count or the start, at {design.time_name} "
+            f"{first:.10g}. Give times from then on, in the units of the data."
         )
-    return [wanted[wanted >= culture.times[0]] for culture in data.series]
+    return [wanted[wanted >= plan.start] for plan in design.cultures]
 
 
-def drawing_times(data: Observations, model: Model, times: ArrayLike | None) -> list[Floats]:
+def drawing_times(design: Design, times: ArrayLike | None) -> list[Floats]:
     """Each culture's grid for a smooth curve over its counts, and on to the last of ``times``."""
-    last = max(np.max(own, initial=-np.inf) for own in output_times(data, times))
-    fewest, grids = int(np.clip(1200 / len(data.cultures), 50, 200)), []
-    for culture in data.series:
-        start, counted = culture.times[0], culture.times[-1]
+    last = max(np.max(own, initial=-np.inf) for own in output_times(design, times))
+    fewest, grids = int(np.clip(1200 / len(design.cultures), 50, 200)), []
+    for plan in design.cultures:
+        start, counted = plan.start, plan.times[-1]
         end = counted if times is None else max(counted, last)
         stretch = (end - start) / (counted - start) if counted > start else 150
-        points = np.clip(3 * stretch * len(np.unique(culture.times)), fewest, 1500)
-        grids.append(with_pulses(np.linspace(start, end, int(points)), model))
+        points = np.clip(3 * stretch * len(np.unique(plan.times)), fewest, 1500)
+        grids.append(with_jumps(np.linspace(start, end, int(points)), plan))
     return grids
 
 
-def with_pulses(grid: Floats, model: Model) -> Floats:
-    """An ascending grid, with a point on either side of each jump that it spans."""
-    jumps = np.array([pulse.time for pulse in model.pulses if grid[0] < pulse.time <= grid[-1]])
+def with_jumps(grid: Floats, plan: CulturePlan) -> Floats:
+    """An ascending grid, with a point on either side of each of the culture's events within it."""
+    jumps = np.array([event.time for event in plan.events if grid[0] < event.time <= grid[-1]])
     return np.unique([*grid, *jumps, *np.maximum(jumps - 1e-6 * np.ptp(grid), grid[0])])
 
 
+def only_in(design: Design, c: int, times: Floats) -> list[Floats]:
+    """``times`` for one culture, and none for the others."""
+    return [times if k == c else times[:0] for k in range(len(design.cultures))]
+
+
 def trajectories(
-    data: Observations,
-    model: Model,
+    design: Design,
     parameters: Parameters,
     times: Sequence[Floats] | None = None,
     rng: np.random.Generator | None = None,
@@ -83,24 +86,22 @@ def trajectories(
     time that it blows up. Under process noise, ``rng`` draws what the counts did not pin down:
     the shocks after the last count, and the wandering between two counts.
     """
-    timeline = make_timeline(data, model, times)
-    schedule, (segment, species, pulse) = timeline.schedule, timeline.pulses.T
-    added = np.zeros((len(parameters), len(schedule.begin), len(data.species)))
-    added[:, schedule.first_segment[:-1]] = parameters.N0
-    added[:, segment, species] = parameters.pulse[:, pulse]
-    shift = np.zeros(added.shape)
-    if parameters.process_sigma is not None:
+    timeline, scale = make_timeline(design, times), parameters.process_sigma
+    if scale is not None:
+        cells = timeline.cells
+        shock = np.zeros((len(parameters), len(cells.end), len(design.species)))
         if rng is not None:
-            spans = np.sqrt(np.diff(timeline.cell_edges))
-            noise = rng.standard_normal((len(parameters), len(spans), len(data.species)))
-            shift[:, timeline.cell_segment] = noise * spans * parameters.process_sigma[:, None]
+            shock = (
+                rng.standard_normal(shock.shape) * np.sqrt(cells.length)[:, None] * scale[:, None]
+            )
         if parameters.shock is not None:
-            shift[:, timeline.cell_segment[timeline.cell_observed]] = parameters.shock
-    r, A = np.array(parameters.r, order="C"), np.array(parameters.A, order="C")
-    with np.errstate(divide="ignore", over="ignore"):
-        x = solve_draws(schedule, r, A, np.log(added), shift, TOLERANCE, MAX_STEPS)
-        if parameters.process_sigma is not None:
-            _spread_shocks(x, timeline, shift, parameters.process_sigma, rng)
+            shock[:, cells.observed] = parameters.shock
+        parameters = replace(parameters, shock=shock)
+    r, A, added, shift = timeline.inputs(parameters)
+    x = solve_draws(timeline.schedule, r, A, added, shift, CURVE_TOLERANCE, CURVE_STEPS)
+    if scale is not None:
+        _spread_shocks(x, timeline, shift, scale, rng)
+    with np.errstate(over="ignore"):
         return np.exp(x, out=x)
 
 
@@ -108,20 +109,17 @@ def _spread_shocks(
     x: Floats, timeline: Timeline, shift: Floats, scale: Floats, rng: np.random.Generator | None
 ) -> None:
     """Turn each cell's one jump into a Brownian bridge, which leaves the cell's ends alone."""
-    schedule = timeline.schedule
-    bounds = schedule.first_row[schedule.first_segment]
-    for c in np.unique(timeline.cell_culture):
-        own = timeline.cell_culture == c
-        edges, segments = timeline.cell_edges[own], timeline.cell_segment[own]
-        times = schedule.times[bounds[c] : bounds[c + 1]]
-        if not len(times):
+    schedule, cells = timeline.schedule, timeline.cells
+    for c, span in enumerate(schedule.culture_rows):
+        own, times = np.flatnonzero(cells.culture == c), schedule.times[span]
+        if not len(times) or not len(own):
             continue
-        cell = np.minimum(np.searchsorted(edges[:, 1], times), len(edges) - 1)
-        low, high = edges[cell].T
+        cell = own[np.minimum(np.searchsorted(cells.end[own], times), len(own) - 1)]
+        low, high = cells.begin[cell], cells.end[cell]
         done = np.clip((times - low) / (high - low), 0, 1)
-        part = done - (times >= schedule.begin[segments[cell]])
-        rows = x[:, bounds[c] : bounds[c + 1]]
-        rows += shift[:, segments[cell]] * part[:, None]
+        part = done - (times >= schedule.begin[cells.segment[cell]])
+        rows = x[:, span]
+        rows += shift[:, cells.segment[cell]] * part[:, None]
         if rng is not None:
             # One Brownian path through all the times, so that a draw's rows belong together.
             knots, at = np.unique([times, low, high], return_inverse=True)
@@ -132,15 +130,17 @@ def _spread_shocks(
             rows += now - first - done[:, None] * (last - first)
 
 
-def long_frame(data: Observations, times: Sequence[Floats], **columns: Floats) -> pd.DataFrame:
+def long_frame(design: Design, times: Sequence[Floats], **columns: Floats) -> pd.DataFrame:
     """``culture, time, species`` and ``columns``, each ``(rows, species)``, for those present."""
     culture = np.repeat(np.arange(len(times)), [len(own) for own in times])
-    rows, species = np.nonzero(np.array([c.present for c in data.series])[culture])
+    rows, species = np.nonzero(np.array([plan.present for plan in design.cultures])[culture])
     return pd.DataFrame(
         {
-            "culture": np.array(data.cultures, dtype=object)[culture[rows]],
+            "culture": np.array([plan.name for plan in design.cultures], dtype=object)[
+                culture[rows]
+            ],
             "time": np.concatenate(times)[rows],
-            "species": np.array(data.species, dtype=object)[species],
+            "species": np.array(design.species, dtype=object)[species],
             **{name: values[rows, species] for name, values in columns.items()},
         }
     )

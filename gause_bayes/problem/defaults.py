@@ -4,64 +4,60 @@ import math
 
 import numpy as np
 
-from gause_bayes.model.kinds import FREE
-from gause_bayes.model.noise import POWER
+from gause_bayes.model.model import FREE
 from gause_bayes.model.prior import Prior
 from gause_bayes.problem.problem import Problem
-from gause_bayes.problem.rows import Term
+from gause_bayes.problem.rows import NOISE_SCALES, Row
 
 
-def default_prior(problem: Problem, term: Term, column: int) -> Prior:
-    """The prior of ``term``, which has the place ``column`` among the problem's terms."""
-    i = term.index[0]
-    if term.field in ("r", "A"):
+def default_prior(problem: Problem, row: Row) -> Prior:
+    """The prior of a term for which the user gave none."""
+    i, scaling = row.species, problem.scaling
+    relative_pace = scaling.relative_pace[i]
+    if not row.logged:
         # A slow series may belong to a quick species near its equilibrium, but not the reverse.
-        unit = problem.units[column] * max(problem.tempo[i], math.sqrt(problem.tempo[i]))
-        return _rate_prior(problem, term, float(unit))
-    if term.field == "N0":
-        return _log_normal(problem.units[column] * _first_count(problem, *term.index), 1.5)
-    if term.field == "pulse":
-        return _log_normal(0.3 * problem.units[column], 2)
-    if term.field == "process_sigma":
-        return _log_normal(
-            0.2 * _variation(problem, i) * math.sqrt(problem.pace * problem.tempo[i]), 0.8
-        )
+        return _rate_prior(problem, row, row.unit * max(relative_pace, math.sqrt(relative_pace)))
+    if row.group == "N0":
+        plan = problem.design.cultures[row.index[0]]
+        # The longer before its first count a culture starts, the less that count says of N0.
+        drift = 2 * scaling.pace * relative_pace * (plan.times[0] - plan.start)
+        return _log_normal(row.unit * _first_count(problem, *row.index), math.hypot(1.5, drift))
+    if row.group == "pulse":
+        return _log_normal(0.3 * row.unit, 2)
+    if row.group == "process_sigma":
+        return _log_normal(0.2 * _variation(problem, i) * row.unit * math.sqrt(relative_pace), 0.8)
     # With few counts to spare, a curve through them all is luck, and no sign of little noise.
-    spare = np.isfinite(problem.observed[:, i]).sum() - len(problem.terms) / len(problem.scale)
+    species = len(problem.data.species)
+    terms = sum(other.group not in NOISE_SCALES for other in problem.table.estimated)
+    spare = np.sum(problem.measurements.species == i) - terms / species
     # Interacting species can bend a curve in more ways, so their counts earn less.
-    earned = spare * (0.1 if len(problem.scale) == 1 else 0.05)
+    earned = spare * (0.1 if species == 1 else 0.05)
     spread = np.clip(0.5 + earned, 0.5, 0.8 if problem.model.process_noise else 1.2)
-    return _log_normal(0.2 * _variation(problem, i) * sigma_unit(problem, i), float(spread))
+    return _log_normal(0.2 * _variation(problem, i) * row.unit, float(spread))
 
 
 def _variation(problem: Problem, species: int) -> float:
     """1 for counts that vary widely, and less for those that do not, whose noise must be less."""
-    return float(np.clip(2 * np.nanstd(problem.observed[:, species]), 0.01, 1))
+    return float(np.clip(2 * np.nanstd(problem.scaling.observed[:, species]), 0.01, 1))
 
 
-def _rate_prior(problem: Problem, term: Term, unit: float) -> Prior:
-    own = term.field == "A" and term.index[0] == term.index[1]
-    if term.sign == FREE:
+def _rate_prior(problem: Problem, row: Row, unit: float) -> Prior:
+    signs = problem.table.signs
+    if row.sign == FREE:
         # The more species act on one, the less each of them can.
         others = problem.timeline.schedule.size.mean() - 1
-        spread = 2 if term.field == "r" else 1 / math.sqrt(max(others, 1))
+        spread = 2 if row.group == "r" else 1 / math.sqrt(max(others, 1))
         return Prior("Normal", mu=0, sigma=spread * unit)
-    if term.field == "r":
+    if row.group == "r":
         shape, mean = 2, 1.8
-    elif own and (problem.signs.A * problem.signs.A.T)[term.index[0]].min() < 0:
+    elif row.own and (signs.A * signs.A.T)[row.species].min() < 0:
         # Predator and prey hold each other in check, and may not limit themselves at all.
         shape, mean = 1, 0.5
-    elif own and FREE in problem.signs.A[term.index[0]]:
+    elif row.own and FREE in signs.A[row.species]:
         shape, mean = 1, 1.0
     else:
         shape, mean = 2, 1.0
     return Prior("Gamma", alpha=shape, beta=shape / (mean * unit))
-
-
-def sigma_unit(problem: Problem, species: int) -> float:
-    """A scaled ``sigma`` of 1 in the user's units."""
-    mean_count = problem.scale[species] * problem.model.sampled_fraction
-    return float(mean_count ** POWER.get(problem.model.noise, 0))
 
 
 def _log_normal(median: float, spread: float) -> Prior:
@@ -70,8 +66,6 @@ def _log_normal(median: float, spread: float) -> Prior:
 
 def _first_count(problem: Problem, culture: int, species: int) -> float:
     """The scaled first count, or for a zero half the smallest count in the culture."""
-    schedule = problem.timeline.schedule
-    first, last = schedule.first_row[schedule.first_segment[culture : culture + 2]]
-    counts = problem.observed[first:last, species]
+    counts = problem.scaling.observed[problem.timeline.schedule.culture_rows[culture], species]
     start = counts[~np.isnan(counts)][0]
     return float(start or min(counts[counts > 0].min() / 2, 0.05))

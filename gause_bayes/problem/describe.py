@@ -1,92 +1,85 @@
-"""A model in words: its equations, signs, noise and priors, in the user's units."""
+"""A problem in words: its equations, known values, noise and priors, in the user's units."""
 
-from collections.abc import Collection, Mapping
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
-from gause_bayes.base.labels import label
-from gause_bayes.model.kinds import FREE, kind_name, sign_pattern
-from gause_bayes.model.model import COUNT_NOISES, KINDS, NOISES, Model
-from gause_bayes.model.prior import Prior
-from gause_bayes.observations.core import Observations
-from gause_bayes.problem.scaling import all_counts, detection_limits
+from gause_bayes.model.model import (
+    FREE,
+    SIGN_WORDS,
+    describe_noise,
+    describe_protocol,
+    general_equations,
+)
+from gause_bayes.problem.priors import PriorInForce
+from gause_bayes.problem.problem import Problem
 
-_SIGN_WORDS = {1: "> 0", -1: "< 0", 0: "= 0", FREE: "of either sign", "free": "of either sign"}
-_MOST_SPECIES = 4
-_MOST_PRIORS = 40
-
-
-def describe_model(model: Model) -> str:
-    """A model that has met no data yet."""
-    lines = [*_general_equations(model), *describe_noise(model)]
-    lines += [f"  prior: {name} ~ {prior}" for name, prior in model.priors.items()]
-    rest = "other priors" if model.priors else "priors"
-    lines.append(f"  {rest}: defaults, scaled to the data; printing a fit shows them")
-    return "\n".join([f"Model: {kind_name(model)}", *lines])
+_MOST_SPECIES, _MOST_LINES = 4, 40
 
 
-def _general_equations(model: Model) -> list[str]:
-    exceptions = [f"  sign: {name} {_SIGN_WORDS[sign]}" for name, sign in model.signs.items()]
-    general = ["  dN_i/dt = N_i (r_i + Σ_j a_ij N_j)", f"  signs: {KINDS[model.kind]}"]
-    return general + exceptions
+def describe_equations(problem: Problem) -> list[str]:
+    """Lines with each species' equation, the signs, the protocol and the values that are fixed."""
+    many = len(problem.data.species) > _MOST_SPECIES
+    lines = general_equations(problem.model) if many else _each_equation(problem)
+    return [*lines, *describe_protocol(problem.model), *_fixed_values(problem)]
 
 
-def describe_equations(model: Model, data: Observations) -> list[str]:
-    """Lines with each species' equation and the signs of its terms."""
-    names, lines = data.species, []
-    if len(names) > _MOST_SPECIES:
-        return _general_equations(model) + _pulses(model)
-    signs, by_sign = sign_pattern(model, names), {1: [], -1: [], FREE: []}  # type: ignore
+def _each_equation(problem: Problem) -> list[str]:
+    names, lines = problem.data.species, []
+    by_sign: dict[int, list[str]] = {1: [], -1: [], FREE: []}
     for i, name in enumerate(names):
-        terms = [(label("r", name), "", signs.r[i])]
-        terms += [(label("a", name, by), f" N[{by}]", signs.A[i, j]) for j, by in enumerate(names)]
-        rate = " + ".join(term + factor for term, factor, sign in terms if sign) or "0"
-        lines.append(f"  dN[{name}]/dt = N[{name}] ({rate})")
-        for term, _, sign in terms:
-            if sign:
-                by_sign[sign].append(term)
-    lines += [f"  {', '.join(terms)} {_SIGN_WORDS[s]}" for s, terms in by_sign.items() if terms]
-    return lines + _pulses(model)
-
-
-def _pulses(model: Model) -> list[str]:
-    return [
-        f"  pulse: {'an estimated amount' if p.amount is None else f'{p.amount:g}'} of {p.species} "
-        f"at time {p.time:g}{f' in {p.culture}' if p.culture else ''}"
-        for p in model.pulses
+        parts = []
+        for row in problem.table.terms:
+            if not row.logged and row.species == i:
+                factor = f" N[{names[row.index[1]]}]" if row.group == "a" else ""
+                parts.append(f"{row.label}{factor}")
+                by_sign[row.sign].append(str(row.label))
+        lines.append(f"  dN[{name}]/dt = N[{name}] ({' + '.join(parts) or '0'})")
+    return lines + [
+        f"  {', '.join(terms)} {SIGN_WORDS[s]}" for s, terms in by_sign.items() if terms
     ]
 
 
-def describe_noise(model: Model, data: Observations | None = None) -> list[str]:
-    """Lines on the observation model, the zeros and the process noise."""
-    lines = [f"  noise: {model.noise}, {NOISES[model.noise]}"]
-    if model.sampled_fraction != 1:
-        lines[0] += f", with N the counted {model.sampled_fraction:g} of the culture"
-    if data is None:
-        lines += _pulses(model)
-        if model.detection_limit is not None:
-            lines.append(f"  zeros: censored at the detection limit {model.detection_limit}")
-    elif model.noise not in COUNT_NOISES:
-        zeros, limits = (all_counts(data) == 0).sum(axis=0), detection_limits(data, model)
+def _fixed_values(problem: Problem) -> list[str]:
+    model = problem.model
+    # A term held at 0 has no row.
+    lines = [f"  fixed: {key} = 0" for key, value in model.fixed.items() if value == 0]
+    for row in problem.table.rows:
+        if row.fixed is not None and not (
+            row.group == "pulse" and model.pulses[row.index[0]].amount
+        ):
+            source = ", from the first count" if row.first_count else ""
+            lines.append(f"  fixed: {row.label} = {row.fixed:.10g}{source}")
+    return _cut_short(lines, "also fixed")
+
+
+def describe_counting(problem: Problem) -> list[str]:
+    """Lines on the noise and on the zeros."""
+    lines, measured, counting = (
+        describe_noise(problem.model),
+        problem.measurements,
+        problem.counting,
+    )
+    if not counting.noise.whole:
         lines += [
-            f"  zeros: {zeros[i]} of {data.species[i]}, censored at the detection limit "
-            f"{limits[i]:.4g}"
-            for i in np.flatnonzero(zeros)
+            f"  zeros: {zeros} of {problem.data.species[i]}, censored at the detection limit "
+            f"{counting.limit[i]:.4g}"
+            for i, zeros in sorted(Counter(measured.species[measured.value == 0]).items())
         ]
-    if model.process_noise:
-        lines.append("  process noise: log N takes shocks of variance process_sigma² × time")
     return lines
 
 
-def describe_priors(priors: Mapping[str, Prior], free: Collection[str]) -> list[str]:
-    """Lines with each prior and its central 95%. All but the ``free`` are on magnitudes."""
-    lines, width = [], max(map(len, priors), default=0)
-    shown = list(priors) if len(priors) <= _MOST_PRIORS else list(priors)[: _MOST_PRIORS // 2]
-    for name in shown:
-        shape = priors[name]._shape
-        cut = ", cut at 0" * (name not in free and shape.lower < 0)
-        low, high = (shape._replace(lower=0) if cut else shape).quantile(np.array([0.025, 0.975]))
-        lines.append(f"  {name:<{width}} ~ {priors[name]}{cut}, 95% in {low:.3g} to {high:.3g}")
-    if len(shown) < len(priors):
-        lines.append(f"  and {len(priors) - len(shown)} more, in the fit's .priors")
-    return lines
+def describe_priors(priors: Sequence[PriorInForce]) -> list[str]:
+    """Lines with each prior and its central 95%."""
+    lines, width = [], max(len(str(entry.row.label)) for entry in priors)
+    for entry in priors:
+        low, high = entry.shape.quantile(np.array([0.025, 0.975]))
+        lines.append(f"  {entry.row.label!s:<{width}} ~ {entry}, 95% in {low:.3g} to {high:.3g}")
+    return _cut_short(lines, "in the fit's .priors")
+
+
+def _cut_short(lines: list[str], rest: str) -> list[str]:
+    if len(lines) <= _MOST_LINES:
+        return lines
+    return [*lines[: _MOST_LINES // 2], f"  and {len(lines) - _MOST_LINES // 2} more, {rest}"]

@@ -7,6 +7,17 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats
 
+#: For each field of ``Parameters``, its variable and dimensions in PyMC, ArviZ and saved files.
+VARIABLES = {
+    "r": ("r", ("species",)),
+    "A": ("a", ("species", "effect_of")),
+    "N0": ("N0", ("culture", "species")),
+    "pulse": ("pulse", ("addition",)),
+    "sigma": ("sigma", ("species",)),
+    "process_sigma": ("process_sigma", ("species",)),
+    "shock": ("shock", ("cell", "species")),
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
@@ -18,7 +29,7 @@ class Parameters:
     pulse: Floats  #: (draws, pulses): the amounts of the model's pulses, known ones too
     sigma: Floats | None = None  #: (draws, species)
     process_sigma: Floats | None = None  #: (draws, species)
-    shock: Floats | None = None  #: (draws, cells, species): see ``Timeline``
+    shock: Floats | None = None  #: (draws, cells, species): jumps in log abundance; see ``Cells``
 
     def __len__(self) -> int:
         return len(self.r)

@@ -1,104 +1,104 @@
-"""The prior of every parameter: the user's where given, else a default scaled to the data."""
+"""The prior of every estimated row: the user's where given, else a default scaled to the data."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gause_bayes.base.arrays import Floats, Ints
 from gause_bayes.base.errors import DataError
-from gause_bayes.base.labels import find_label, label
 from gause_bayes.model.families import Shape
-from gause_bayes.model.kinds import FREE
-from gause_bayes.model.prior import Prior
+from gause_bayes.model.model import FREE
+from gause_bayes.model.prior import Prior, shape_of
 from gause_bayes.problem.defaults import default_prior
+from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
-from gause_bayes.problem.rows import Term, noise_terms
+from gause_bayes.problem.rows import Row
 
 #: A prior on a magnitude may have this share below 0, which is then cut off.
 MOST_NEGATIVE = 0.05
 
 
 @dataclass(frozen=True)
-class TermPrior:
-    """The prior that governs one term, in the user's units.
+class PriorInForce:
+    """The prior of one row, in the user's units: on its magnitude, if its sign is fixed."""
 
-    It is on the term itself, or on its magnitude if the sign is fixed. A prior on ``K[i]`` stands
-    in for that of ``a[i,i]``, and one on ``alpha[i,j]`` for that of ``a[i,j]``.
-    """
-
-    term: Term
-    label: str
+    row: Row
     prior: Prior
-    given: bool = False  #: by the user
 
     @property
-    def group(self) -> str:
-        """The label without its species."""
-        return self.label.partition("[")[0]
+    def cut(self) -> bool:
+        """Whether it is of a magnitude, and reaches below 0."""
+        return self.row.sign != FREE and shape_of(self.prior).lower < 0
 
     @property
     def shape(self) -> Shape:
-        """The distribution, held to positive values where it is of a magnitude."""
-        shape = self.prior._shape
-        return shape if self.term.sign == FREE else shape._replace(lower=max(shape.lower, 0.0))
+        """The distribution, after any cut at 0."""
+        shape = shape_of(self.prior)
+        return shape._replace(lower=0.0) if self.cut else shape
+
+    def __str__(self) -> str:
+        return f"{self.prior}, cut at 0" if self.cut else str(self.prior)
 
 
-def priors_in_force(problem: Problem) -> list[TermPrior]:
-    """One prior for each of the problem's terms, then one for each of its noise terms."""
-    terms = [*problem.terms, *noise_terms(problem.data, problem.model)]
-    keys = [_keys(problem, term) for term in terms]
-    known = list({key: None for own in keys for key, _ in own})
-    given = {}
-    for key, prior in problem.model.priors.items():
-        # A bare name means every such parameter, and there may be none.
-        if "[" in key or key in ("K", "alpha"):
-            key = find_label(key, known, "priors")
-        given[key] = prior
-    found = []
-    for column, (term, own) in enumerate(zip(terms, keys, strict=True)):
-        chosen = [(key, name) for key, name in own if key in given]
-        exact = [key for key, name in chosen if key == name]
-        if len(exact) > 1:
-            raise DataError(f"The priors of {' and '.join(exact)} govern one term. Keep one.")
-        if chosen:
-            key, name = chosen[0]
-            found.append(_checked(TermPrior(term, name, given[key], given=True)))
-        else:
-            found.append(TermPrior(term, term.label, default_prior(problem, term, column)))
-    return found
+def priors_in_force(problem: Problem) -> list[PriorInForce]:
+    """One for each entry of a point."""
+    return [
+        _checked(PriorInForce(row, row.prior))
+        if row.prior
+        else PriorInForce(row, default_prior(problem, row))
+        for row in problem.table.estimated
+    ]
 
 
-def _keys(problem: Problem, term: Term) -> list[tuple[str, str]]:
-    """The keys that reach a term, the most specific first, each with the label it then has."""
-    names, signs, labels = problem.data.species, problem.signs, [term.label]
-    if term.field == "A":
-        i, j = term.index
-        if i == j and signs.capacity[i]:
-            labels.insert(0, label("K", names[i]))
-        elif signs.alpha[i, j]:
-            labels.insert(0, label("alpha", names[i], names[j]))
-    keys = [(name, name) for name in labels]
-    if term.field == "N0" and len(problem.data.cultures) > 1:
-        keys.append((label("N0", names[term.index[1]]), term.label))
-    return keys + [(name.partition("[")[0], name) for name in labels]
-
-
-def _checked(found: TermPrior) -> TermPrior:
-    if found.term.sign != FREE:
+def _checked(found: PriorInForce) -> PriorInForce:
+    if found.row.sign != FREE:
         with np.errstate(invalid="ignore"):
-            negative = found.prior._shape.share_below(0)
+            negative = shape_of(found.prior).share_below(0)
         if negative > MOST_NEGATIVE:
             raise DataError(
-                f"The prior of {found.label}, {found.prior}, contradicts its fixed sign: "
+                f"The prior of {found.row.label}, {found.prior}, contradicts its fixed sign: "
                 f"{negative:.0%} of it is negative, but it describes a magnitude. Use a positive "
                 "one, such as Prior.between(low, high) or a TruncatedNormal with lower=0"
-                + (", or set the sign to 'free'." if found.term.field in ("r", "A") else ".")
+                + (", or set the sign to 'free'." if not found.row.logged else ".")
             )
     elif found.shape.lower >= 0 or found.shape.upper <= 0:
         raise DataError(
-            f"The prior of {found.label}, {found.prior}, contradicts its free sign: it allows "
+            f"The prior of {found.row.label}, {found.prior}, contradicts its free sign: it allows "
             "only one. Fix the sign with signs=, or use a prior such as Normal."
         )
     if not math.isfinite(found.shape.quantile(0.5)):
-        raise DataError(f"The prior of {found.label} has no weight between its bounds. Widen them.")
+        raise DataError(
+            f"The prior of {found.row.label} has no weight between its bounds. Widen them."
+        )
     return found
+
+
+def draw_prior(
+    problem: Problem, priors: Sequence[PriorInForce], draws: int, rng: np.random.Generator
+) -> Parameters:
+    """Independent draws of every parameter, the shocks of process noise among them."""
+    # A share of exactly 0 would give an infinite draw.
+    drawn = [e.shape.quantile(rng.uniform(2.0**-53, 1, draws)) for e in priors]
+    with np.errstate(divide="ignore"):
+        found = problem.table.parameters(problem.table.point_of(np.transpose(drawn)))
+    if found.process_sigma is None:
+        return found
+    cell, species, root_length = shock_layout(problem)
+    steps = rng.standard_normal((draws, len(cell))) * root_length * found.process_sigma[:, species]
+    return with_shocks(problem, found, steps)
+
+
+def shock_layout(problem: Problem) -> tuple[Ints, Ints, Floats]:
+    """Each shock's cell and species, and the root of that cell's length in the user's time."""
+    cell, species = problem.timeline.jumps["shock"].source
+    return cell, species, np.sqrt(problem.timeline.cells.length[cell] / problem.scaling.pace)
+
+
+def with_shocks(problem: Problem, parameters: Parameters, shocks: Floats) -> Parameters:
+    """``parameters``, with ``shocks (draws, shocks)`` in the order of :func:`shock_layout`."""
+    table = np.zeros((len(shocks), len(problem.timeline.cells.end), len(problem.data.species)))
+    cell, species, _ = shock_layout(problem)
+    table[:, cell, species] = shocks
+    return replace(parameters, shock=table)

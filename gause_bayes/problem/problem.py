@@ -1,53 +1,74 @@
-"""Data and a model, checked against each other and scaled: what every estimator works on."""
+"""Data and a model, checked against each other and described once, for every method."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gause_bayes.base.arrays import Floats, Ints
-from gause_bayes.base.errors import DataError
-from gause_bayes.model.kinds import Signs, sign_pattern
-from gause_bayes.model.model import COUNT_NOISES, Model
-from gause_bayes.observations.core import Observations
-from gause_bayes.problem.parameters import Parameters
-from gause_bayes.problem.rows import Term, curve_terms
-from gause_bayes.problem.scaling import all_counts, data_paces, mean_series
+from gause_bayes.base.arrays import Floats, Records
+from gause_bayes.base.errors import DataError, some_of
+from gause_bayes.model.model import Model
+from gause_bayes.observations.core import Culture, Observations
+from gause_bayes.problem.design import Action, Design, Event, make_design
+from gause_bayes.problem.measurements import (
+    Counting,
+    Measurements,
+    make_counting,
+    make_measurements,
+)
+from gause_bayes.problem.products import Product, multiply, pack, with_one
+from gause_bayes.problem.rows import NOISE_SCALES, Row, unit_of
+from gause_bayes.problem.scaling import Scaling, data_paces, make_scaling
+from gause_bayes.problem.table import ParameterTable, make_rows
 from gause_bayes.problem.timeline import Timeline, make_timeline
-from gause_bayes.solver.derivatives import sensitivities
+from gause_bayes.solver.schedule import Schedule, inputs_of, split
 from gause_bayes.solver.taylor import Solution, record
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A fit's inputs, with abundance in units of ``scale`` and time in units of ``1 / pace``.
-
-    A *point* has one scaled number for each of ``terms``: ``r`` and ``a`` with their signs, then
-    the logs of ``N0`` and of the unknown pulses. The ``*_column`` arrays give each entry's place
-    in a point, or -1 where it is fixed.
-    """
+    """The description of one experiment under one model, whose kind is not ``auto``."""
 
     data: Observations
     model: Model
-    signs: Signs
-    scale: Floats  #: (species,): the mean count over the sampled fraction
-    pace: float
-    tempo: Floats  #: (species,): each species' own pace over ``pace``
-    observed: Floats  #: (rows, species): counts over their mean, NaN where there is none
-    timeline: Timeline
-    terms: tuple[Term, ...]
-    units: Floats  #: (terms,): a scaled 1 in the user's units
-    r_column: Ints  #: (species,)
-    A_column: Ints  #: (species, species)
-    added_column: Ints  #: (segments, species)
-    known_added: Floats  #: (segments, species): the logs of known pulses, else -inf
+    design: Design
+    table: ParameterTable
+    scaling: Scaling
+    notes: tuple[str, ...]  #: what was decided on the way
 
-    @property
-    def rates(self) -> int:
-        """How many terms are an ``r`` or an ``a``; they come first."""
-        return int((self.r_column >= 0).sum() + (self.A_column >= 0).sum())
+    @cached_property
+    def measurements(self) -> Measurements:
+        return make_measurements(self.data, [r.index for r in self.table.rows if r.first_count])
+
+    @cached_property
+    def counting(self) -> Counting:
+        return make_counting(self.data, self.model)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        """At the times of the counts, in scaled time."""
+        return make_timeline(self.design, pace=self.scaling.pace)
+
+    @cached_property
+    def wiring(self) -> Records:
+        """The product of a point's entries that fills each slot of the solver."""
+        table, segments = self.table, len(self.timeline.schedule.begin)
+        slots = self.timeline.slots(table.places(table.terms))
+        wiring = np.append(self.products(table.terms), pack([Product(0.0)]))[slots]
+        added = split(wiring, segments, len(self.data.species))[2]
+        added["coefficient"][split(slots, segments, added.shape[1])[2] < 0] = -np.inf
+        return wiring
+
+    def products(self, rows: Sequence[Row]) -> Records:
+        """The rows as the compiled code reads them off a point: rates, and the logs of the rest."""
+        products = self.table.packed(rows)
+        known = np.array([row.logged and row.fixed is not None for row in rows], dtype=bool)
+        products["coefficient"][known] = np.log(products["coefficient"][known])
+        return products
 
     @property
     def max_steps(self) -> int:
@@ -55,40 +76,84 @@ class Problem:
         schedule = self.timeline.schedule
         return int(1000 + 100 * schedule.end.max() + len(schedule.begin))
 
-    def unpack(self, point: Floats) -> tuple[Floats, Floats, Floats]:
-        """The solver's ``r``, ``A`` and ``added``."""
-        padded = np.append(point, 0.0)
-        added = np.where(self.added_column < 0, self.known_added, padded[self.added_column])
-        return padded[self.r_column], padded[self.A_column], added
+    def solve(self, point: Floats, tolerance: float, schedule: Schedule | None = None) -> Solution:
+        """The solution in scaled units, without shocks. ``schedule`` may have other outputs."""
+        schedule = self.timeline.schedule if schedule is None else schedule
+        slots = multiply(self.wiring, with_one(point))
+        inputs = inputs_of(slots, len(schedule.begin), len(self.data.species))
+        return record(schedule, inputs, tolerance, self.max_steps)[1]
 
-    def solve(self, point: Floats, tolerance: float = 1e-8) -> tuple[bool, Solution]:
-        """Whether it stayed finite, and the solution, whose ``x`` is log scaled abundance."""
-        r, A, added = self.unpack(point)
-        keep, shift, schedule = np.ones(added.shape), np.zeros(added.shape), self.timeline.schedule
-        return record(schedule, r, A, added, keep, shift, tolerance, self.max_steps)
+    def estimated_additions(self) -> Iterator[tuple[int, int, Event]]:
+        """Each event that adds an unknown amount, after its entry in a point and its culture."""
+        places = self.table.places(self.table.estimated)
+        for c, plan in enumerate(self.design.cultures):
+            for event in plan.events:
+                if event.action is Action.ADD and places[event.field][event.source] >= 0:
+                    yield int(places[event.field][event.source]), c, event
 
-    def jacobian(self, point: Floats, solution: Solution) -> Floats:
-        """The derivatives ``(rows, species, terms)`` of the ``x`` of a finite solution."""
-        _, A, added = self.unpack(point)
-        columns = self.r_column, self.A_column, self.added_column
-        return sensitivities(self.timeline.schedule, A, added, solution, *columns, len(point))
+    def frame(self) -> pd.DataFrame:
+        """The measurements, as rows of ``Observations.to_frame()``."""
+        return self.data.to_frame().iloc[self.measurements.place]
 
-    def parameters(self, points: Floats) -> Parameters:
-        """Points ``(draws, terms)``, or one point, in the user's units."""
-        values = np.array(points, ndmin=2)
-        values[:, self.rates :] = np.exp(values[:, self.rates :])
-        values *= self.units
-        draws, n = len(values), len(self.scale)
-        amounts = np.array([pulse.amount or 0.0 for pulse in self.model.pulses])
-        found = Parameters(
-            np.zeros((draws, n)),
-            np.zeros((draws, n, n)),
-            np.zeros((draws, *self.timeline.founders.shape)),
-            np.tile(amounts, (draws, 1)),
-        )
-        for term, column in zip(self.terms, values.T, strict=True):
-            getattr(found, term.field)[(slice(None), *term.index)] = column
-        return found
+    def for_curves(self) -> "Problem":
+        """As the methods without noise or priors see it."""
+        return replace(self, table=self.table.for_curves())
+
+    def estimable(self) -> "Problem":
+        """Itself, unless it has nothing to estimate, or too few times to show any change."""
+        if not self.table.estimated:
+            raise DataError(
+                "Every parameter is fixed, so there is nothing to fit. Leave one out of fixed=, or "
+                "solve the equations with gb.Community."
+            )
+        data = with_inocula(self.data, self.design, self.table.rows, self.model.sampled_fraction)
+        for i, name in enumerate(data.species):
+            times = [len(culture.means(i)[0]) for culture in data.series if culture.present[i]]
+            if sum(times) - len(times) < 2:
+                raise DataError(
+                    f"Too few times: {name!r} is counted at only {max(times)} in a culture. A fit "
+                    "needs 3 different times, or 2 in each of several cultures."
+                )
+        return self
+
+
+def make_problem(data: Observations, model: Model) -> Problem:
+    """Check ``model`` against ``data``, and describe the two together."""
+    design, fraction = make_design(data, model), model.sampled_fraction
+    rows, signs, notes = make_rows(data, design, model)
+    scaling = make_scaling(data, fraction, data_paces(with_inocula(data, design, rows, fraction)))
+    rows = [replace(row, unit=float(unit_of(row, scaling, model))) for row in rows]
+    n, cultures = len(data.species), len(data.cultures)
+    shapes = {"r": (n,), "A": (n, n), "N0": (cultures, n), "pulse": (len(model.pulses),)}
+    shapes |= {row.field: (n,) for row in rows if row.group in NOISE_SCALES}
+    early = [p.name for p in design.cultures if model.start is not None and p.start < model.start]
+    if early:
+        notes.append(f"Counted before the start, so N0 is at the first count: {some_of(early)}.")
+    table = ParameterTable(tuple(rows), signs, shapes)
+    return Problem(data, model, design, table, scaling, tuple(notes))
+
+
+def curve_problem(data: Observations, model: Model) -> Problem:
+    """The problem of a method that uses no priors. Those matter only if they outrank ``fixed``."""
+    problem = make_problem(data, model if model.fixed else replace(model, priors={}))
+    return replace(problem.for_curves(), model=model)
+
+
+def with_inocula(
+    data: Observations, design: Design, rows: Iterable[Row], fraction: float
+) -> Observations:
+    """The data, with each known ``N0`` from before the first count as if it had been counted."""
+    known = np.full((len(data.cultures), len(data.species)), np.nan)
+    for row in rows:
+        if row.group == "N0" and row.fixed is not None:
+            known[row.index] = row.fixed * fraction
+    series = [
+        Culture(c.name, np.append(plan.start, c.times), np.vstack([start, c.values]))
+        if plan.start < c.times[0]
+        else c
+        for c, plan, start in zip(data.series, design.cultures, known, strict=True)
+    ]
+    return replace(data, series=tuple(series))
 
 
 def as_observations(data: Any) -> Observations:
@@ -100,74 +165,3 @@ def as_observations(data: Any) -> Observations:
     if not isinstance(data, Observations):
         raise DataError(f"data is a {type(data).__name__}. Give the result of gb.read(...).")
     return data
-
-
-def check_times(data: Observations) -> None:
-    """Refuse data in which a species has too few times to show how it changes."""
-    for i, name in enumerate(data.species):
-        times = [len(mean_series(c, i)[0]) for c in data.series if c.present[i]]
-        if sum(times) - len(times) < 2:
-            raise DataError(
-                f"Too few times: {name!r} is counted at only {max(times)} in a culture. A fit "
-                "needs 3 different times, or 2 in each of several cultures."
-            )
-
-
-def _check_whole(data: Observations, noise: str) -> None:
-    for culture in data.series:
-        broken = np.argwhere(np.abs(culture.values - np.round(culture.values)) > 1e-9)
-        if len(broken):
-            row, i = broken[0]
-            raise DataError(
-                f"{noise} noise needs whole numbers (integer counts), but {data.species[i]!r} is "
-                f"{culture.values[row, i]:.10g} at time {culture.times[row]:g}. Give the raw "
-                "counts with sampled_fraction=, or use noise='sqrt'."
-            )
-
-
-def make_problem(data: Observations, model: Model) -> Problem:
-    """Check and scale ``data`` for a model whose kind is not ``auto``."""
-    check_times(data)
-    if model.noise in COUNT_NOISES:
-        _check_whole(data, model.noise)
-    counts, paces, n = all_counts(data), data_paces(data), len(data.species)
-    pace = float(np.exp(np.log(paces).mean()))
-    mean = np.nanmean(counts, axis=0)
-    scale = mean / model.sampled_fraction
-    timeline = make_timeline(data, model, pace=pace)
-    terms = curve_terms(data, model, timeline.founders)
-    r_column, A_column = np.full(n, -1), np.full((n, n), -1)
-    added_column = np.full((len(timeline.schedule.begin), n), -1)
-    known_added, units = np.full(added_column.shape, -np.inf), np.empty(len(terms))
-    segment, species, pulse = timeline.pulses.T
-    for s, i, k in timeline.pulses:
-        if amount := model.pulses[k].amount:
-            known_added[s, i] = np.log(amount / scale[i])
-    for column, term in enumerate(terms):
-        last = term.index[-1]
-        if term.field == "r":
-            r_column[last], units[column] = column, pace
-        elif term.field == "A":
-            A_column[term.index], units[column] = column, pace / scale[last]
-        elif term.field == "N0":
-            added_column[timeline.schedule.first_segment[term.index[0]], last] = column
-            units[column] = scale[last]
-        else:
-            added_column[segment[pulse == last], species[pulse == last]] = column
-            units[column] = scale[data.species.index(model.pulses[last].species)]
-    return Problem(
-        data=data,
-        model=model,
-        signs=sign_pattern(model, data.species),
-        scale=scale,
-        pace=pace,
-        tempo=paces / pace,
-        observed=counts / mean,
-        timeline=timeline,
-        terms=tuple(terms),
-        units=units,
-        r_column=r_column,
-        A_column=A_column,
-        added_column=added_column,
-        known_added=known_added,
-    )

@@ -1,41 +1,28 @@
 """The data's own units of abundance and time, so that no result depends on the user's."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
-from gause_bayes.base.errors import DataError
-from gause_bayes.model.model import Model
-from gause_bayes.observations.core import Culture, Observations
+from gause_bayes.observations.core import Observations, all_counts
 
 
-def all_counts(data: Observations) -> Floats:
-    """The cultures' values, one below the other: ``(rows, species)``."""
-    return np.concatenate([culture.values for culture in data.series])
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """Scaled abundance is in units of ``abundance``, and scaled time in units of ``1 / pace``."""
+
+    abundance: Floats  #: (species,): the mean count over the sampled fraction
+    pace: float
+    relative_pace: Floats  #: (species,): each species' own pace over ``pace``
+    observed: Floats  #: (rows, species): the counts as scaled abundance, NaN where there is none
 
 
-def mean_series(culture: Culture, species: int) -> tuple[Floats, Floats]:
-    """The distinct times at which a species was counted, and its mean count at each."""
-    seen = ~np.isnan(culture.values[:, species])
-    times, place = np.unique(culture.times[seen], return_inverse=True)
-    return times, np.bincount(place, culture.values[seen, species]) / np.bincount(place)
-
-
-def detection_limits(data: Observations, model: Model) -> Floats:
-    """For each species, the count below which a zero is recorded."""
-    counts, given = all_counts(data), model.detection_limit
-    limits = np.where(counts > 0, counts, np.inf).min(axis=0) / 2
-    if isinstance(given, Mapping):
-        for name, limit in given.items():
-            if name not in data.species:
-                raise DataError(
-                    f"detection_limit names {name!r}. The species are: {', '.join(data.species)}."
-                )
-            limits[data.species.index(name)] = limit
-    elif given is not None:
-        limits[:] = given
-    return np.asarray(limits)
+def make_scaling(data: Observations, fraction: float, paces: Floats) -> Scaling:
+    """The units of counts of a ``fraction`` of the culture, whose species have these ``paces``."""
+    counts, pace = all_counts(data), float(np.exp(np.log(paces).mean()))
+    mean = np.nanmean(counts, axis=0)
+    return Scaling(mean / fraction, pace, paces / pace, counts / mean)
 
 
 def data_paces(data: Observations) -> Floats:
@@ -47,7 +34,7 @@ def data_paces(data: Observations) -> Floats:
     logs, weights = np.zeros((2, len(data.species)))
     for culture in data.series:
         for i in np.flatnonzero(culture.present):
-            times, counts = mean_series(culture, int(i))
+            times, counts = culture.means(int(i))
             if len(times) < 2:
                 continue
             # The floor keeps zeros and the scatter of small counts from setting the pace.
@@ -60,7 +47,7 @@ def data_paces(data: Observations) -> Floats:
             rate = slope / np.clip(np.ptp(x) / 1.5, 1e-9, 1)
             logs[i] += (len(times) - 1) * np.log(max(rate, 0.5 / np.ptp(times)))
             weights[i] += len(times) - 1
-    return np.asarray(np.exp(logs / weights))
+    return np.asarray(np.exp(logs / weights.clip(1)))
 
 
 def _upper_decile(values: Floats) -> float:

@@ -8,15 +8,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gause_bayes.base.errors import DataError
+from gause_bayes.bayes.loo import rank_posteriors
 from gause_bayes.fits.comparison import Comparison
+from gause_bayes.fits.figures import plot_phase
 from gause_bayes.fits.fit import Fit
 from gause_bayes.fits.posterior import BayesFit
-from gause_bayes.model.kinds import kind_name
+from gause_bayes.model.model import kind_name
 from gause_bayes.observations.core import Observations
-from gause_bayes.problem.describe import describe_equations, describe_noise
 from gause_bayes.report import tables, wording
 from gause_bayes.report.blocks import Block, Equations, Page, Table, Text, plate, write
-from gause_bayes.views.phase import plot_phase
 
 _EXTRAPOLATION = (
     "The long run is that of the fitted equations, carried past the data. It holds only as far as "
@@ -43,11 +43,11 @@ def _fit_page(fit: Fit) -> Page:
     verdict += [Text(text, "note") for text in fit.notes]
     curves = "Points are counts, and lines the fitted curves. The key says what any bands hold."
     estimates: list[Block] = [plate(fit.plot, "The fit", curves)]
-    estimates.append(tables.estimates_table(fit, summary))
+    estimates.append(tables.estimates_table(summary))
     if isinstance(fit, BayesFit) and len(fit.data.species) > 2:
         caption = "The effect of each species (across) on the growth of each (down)."
         estimates.append(plate(fit.plot_interactions, "Interactions", caption))
-    method = getattr(fit, "_name", fit.method)
+    method = fit.record.name
     return Page(
         wording.title(fit),
         f"{method[0].upper()}{method[1:]} fit to {wording.about(fit.data)}",
@@ -55,7 +55,7 @@ def _fit_page(fit: Fit) -> Page:
         verdict,
         {
             "Data": _data(fit.data),
-            "Model and priors" if isinstance(fit, BayesFit) else "Model": _model(fit),
+            "Model and priors" if fit.record.posterior else "Model": _model(fit),
             "Estimates": estimates,
             "Long-run outcomes": [Text(f"{long_run} {_EXTRAPOLATION}"), *_outcomes(fit)],
             "Diagnostics": _diagnostics(fit),
@@ -73,9 +73,7 @@ def _data(data: Observations) -> list[Block]:
 
 
 def _model(fit: Fit, name: str = "") -> list[Block]:
-    lines, data = describe_equations(fit.model, fit.data), fit.data
-    if isinstance(fit, BayesFit):
-        lines += describe_noise(fit.model, data)
+    lines, data, posterior = fit.record.model_lines(), fit.data, fit.record.posterior
     text = (
         f"The model is of kind {kind_name(fit.model)}. Each species grows at a per-capita rate "
         "that is linear in the abundances N."
@@ -83,15 +81,17 @@ def _model(fit: Fit, name: str = "") -> list[Block]:
     if len(data.cultures) > 1:
         text += " The cultures share r and a, and each has its own start."
     blocks: list[Block] = [Text(text, lead=name), Equations([line.strip() for line in lines])]
-    if isinstance(fit, BayesFit):
-        blocks.append(tables.priors_table(fit, f"The priors{f' of {name}' * bool(name)}."))
+    if posterior is not None:
+        caption = f"The priors of {name}." if name else "The priors."
+        blocks.append(tables.priors_table(posterior.priors, caption))
     return blocks
 
 
 def _outcomes(fit: Fit) -> list[Block]:
     species, blocks = fit.data.species, list[Block]()
-    if isinstance(fit, BayesFit):
-        blocks += [tables.outcomes_table(fit), *tables.long_run_tables(fit)]
+    if (posterior := fit.record.posterior) is not None:
+        blocks.append(tables.outcomes_table(posterior.communities))
+        blocks += tables.long_run_tables(posterior.communities)
     elif fit.community.feasible():
         levels = zip(species, map(wording.number, fit.community.equilibrium()), strict=True)
         caption = f"The equilibrium at the estimates, which is {fit.community.stability()}."
@@ -108,13 +108,13 @@ def _outcomes(fit: Fit) -> list[Block]:
 
 
 def _diagnostics(fit: Fit) -> list[Block]:
-    blocks: list[Block] = [Text(fit._verdict()), tables.goodness_table(fit)]
+    blocks: list[Block] = [Text(fit.record.verdict), tables.goodness_table(fit)]
     if hasattr(fit, "plot_regression"):
         caption = "The points that the estimates come from, with the lines fitted to them."
         blocks.append(plate(fit.plot_regression, "The regressions", caption))
     if not isinstance(fit, BayesFit):
         return blocks
-    blocks.insert(1, tables.checks_table(fit))
+    blocks.insert(1, tables.checks_table(fit.diagnostics))
     checks: dict[str, tuple[Callable[[], Figure], str]] = {
         "Predicted counts": (
             fit.plot_posterior_predictive,
@@ -151,11 +151,11 @@ def _comparison_page(comparison: Comparison) -> Page:
     for name, fit in fits.items():
         verdict.append(Text(f"{wording.judge(fit)[1]}. {wording.closeness(fit)}", lead=name))
         outcomes.append(Text(wording.long_run(fit), lead=name))
-        diagnostics.append(Text(fit._verdict(), lead=name))
+        diagnostics.append(Text(fit.record.verdict, lead=name))
         diagnostics += [Text(text, "warning") for text in fit.warnings]
         diagnostics += [Text(text, "note") for text in fit.notes]
-        if isinstance(fit, BayesFit):
-            outcomes.append(tables.outcomes_table(fit))
+        if fit.record.posterior is not None:
+            outcomes.append(tables.outcomes_table(fit.record.posterior.communities))
     if any(fit.warnings for fit in fits.values()):
         verdict.append(Text("The warnings are listed under Diagnostics."))
     data, counts = list[Block](), list[Block]()
@@ -213,13 +213,11 @@ def _by_data(comparison: Comparison) -> list[tuple[list[str], Observations]]:
 
 def _ranking(comparison: Comparison) -> list[Block]:
     """Leave-one-out for the Bayesian fits, or the reason that there is none."""
-    from gause_bayes.bayes.checks.loo import rank_fits
-
-    fits = {name: fit for name, fit in comparison.fits.items() if isinstance(fit, BayesFit)}
+    fits = {name: f.record.posterior for name, f in comparison.fits.items() if f.record.posterior}
     if len(fits) < 2:
         return []
     try:
-        ranking = rank_fits(fits)
+        ranking = rank_posteriors(fits)
     except DataError as error:
         return [Text(f"The Bayesian fits cannot be ranked. {error}")]
     best, second = ranking.index[:2]

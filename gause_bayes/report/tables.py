@@ -5,11 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from gause_bayes.bayes.checks.diagnostics import LEAST_ESS, MOST_R_HAT
+from gause_bayes.base.labels import group_of
+from gause_bayes.bayes.checks.diagnostics import LEAST_ESS, MOST_R_HAT, Diagnostics
+from gause_bayes.ecology.communities import Communities
 from gause_bayes.fits.comparison import Comparison
 from gause_bayes.fits.fit import Fit
-from gause_bayes.fits.posterior import BayesFit
 from gause_bayes.observations.core import Observations
+from gause_bayes.problem.priors import PriorInForce
 from gause_bayes.report.blocks import Block, Listing, Table, Text
 from gause_bayes.report.wording import digits_for, interval, number, percent
 
@@ -19,7 +21,7 @@ _MEANINGS = {
     "a": "in a[i,j], the effect of one unit of j on the per-capita growth of i",
     "K": "carrying capacity, the abundance reached alone",
     "alpha": "in alpha[i,j], how many of i one of j counts for, in crowding i",
-    "N0": "abundance at the first count",
+    "N0": "abundance at the culture's start",
     "pulse": "the amount added at that time",
     "sigma": "the scatter of counts about the curve, on the scale of the noise model",
     "process_sigma": "the size of the shocks to log abundance, per square root of time",
@@ -38,7 +40,7 @@ _MEANINGS = {
 
 def glossary(labels: Iterable[str]) -> str:
     """What each group among the labels means."""
-    groups = dict.fromkeys(name.partition("[")[0] for name in labels)
+    groups = dict.fromkeys(map(group_of, labels))
     return " ".join(f"{group}: {_MEANINGS[group]}." for group in groups if group in _MEANINGS)
 
 
@@ -72,15 +74,12 @@ def counts_listing(data: Observations) -> list[Block]:
     return [Listing(tables, folded=total > _PRINTED_ROWS)]
 
 
-def priors_table(fit: BayesFit, caption: str = "The priors.") -> Table:
+def priors_table(priors: Iterable[PriorInForce], caption: str = "The priors.") -> Table:
     """Each prior, with its median and its central 95%."""
     rows = []
-    for name, prior in fit.priors.items():
-        shape = prior._shape
-        cut = name not in fit._free and shape.lower < 0
-        shares = np.array([0.025, 0.5, 0.975])
-        low, median, high = (shape._replace(lower=0) if cut else shape).quantile(shares)
-        rows.append([name, f"{prior}{', cut at 0' * cut}", number(median), interval(low, high)])
+    for entry in priors:
+        low, median, high = entry.shape.quantile(np.array([0.025, 0.5, 0.975]))
+        rows.append([str(entry.row.label), str(entry), number(median), interval(low, high)])
     footnote = "Where the model fixes a term's sign, the prior is on its magnitude."
     return Table(caption, ["Parameter", "Prior", "Median", "Central 95%"], rows, "llrr", footnote)
 
@@ -93,9 +92,9 @@ def _estimated(table: pd.DataFrame) -> list[list[str]]:
     ]
 
 
-def estimates_table(fit: Fit, summary: pd.DataFrame) -> Table:
+def estimates_table(summary: pd.DataFrame) -> Table:
     """The summary, rounded for reading."""
-    bayes, flags = isinstance(fit, BayesFit), summary.select_dtypes(bool)
+    bayes, flags = "r_hat" in summary, summary.select_dtypes(bool)
     extra = {"SD" if bayes else "SE": [number(value, 2) for value in summary.sd]}
     if "p_positive" in summary:
         extra["P(> 0)"] = [f"{value:.3f}" for value in summary.p_positive]
@@ -116,9 +115,9 @@ def estimates_table(fit: Fit, summary: pd.DataFrame) -> Table:
     )
 
 
-def outcomes_table(fit: BayesFit) -> Table:
+def outcomes_table(communities: Communities) -> Table:
     """The most probable outcomes."""
-    shares = fit.outcomes()
+    shares = communities.outcomes()
     likely = shares[shares > 0].sort_values(ascending=False, kind="stable")
     shown, notes = likely[:10], list(shares.attrs.get("notes", ()))
     if len(likely) > len(shown):
@@ -128,19 +127,19 @@ def outcomes_table(fit: BayesFit) -> Table:
     return Table(caption, ["Outcome", "Probability"], rows, "lr", " ".join(notes), list(shown))
 
 
-def long_run_tables(fit: BayesFit) -> list[Table]:
+def long_run_tables(communities: Communities) -> list[Table]:
     """Each species' fate if there are many, and the derived quantities."""
     found = []
-    if len(fit.data.species) > 2:
-        fates = fit.persistence()
+    if len(communities.species) > 2:
+        fates = communities.persistence()
         rows = [[str(name), *map(percent, row)] for name, row in fates.iterrows()]
         header = ["Species", *(name.capitalize() for name in fates)]
         found.append(Table("The fate of each species.", header, rows, "l" + "r" * fates.shape[1]))
-    derived = fit.derived()
+    derived = communities.derived()
     derived = derived[derived.exists > 0]
-    if len(fit.data.species) > 3:  # The pairs' rows would run to pages.
+    if len(communities.species) > 3:  # The pairs' rows would run to pages.
         derived = derived[~derived.index.str.startswith(("niche_overlap", "fitness_ratio"))]
-    if len(derived) and len(fit.data.species) > 1:
+    if len(derived) and len(communities.species) > 1:
         rows = [
             [*row, percent(p)] for row, p in zip(_estimated(derived), derived.exists, strict=True)
         ]
@@ -150,9 +149,9 @@ def long_run_tables(fit: BayesFit) -> list[Table]:
     return found
 
 
-def checks_table(fit: BayesFit) -> Table:
+def checks_table(d: Diagnostics) -> Table:
     """Each check of the sampling, with its figure and its limit."""
-    d, least = fit.diagnostics, f"{LEAST_ESS} or more"
+    least = f"{LEAST_ESS} or more"
     checks = [
         ("The chains agree (largest R-hat)", f"{d.r_hat:.3f}", f"{MOST_R_HAT} or less"),
         ("Enough draws in the middle (smallest bulk ESS)", f"{d.ess_bulk:.0f}", least),

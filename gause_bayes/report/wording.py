@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from gause_bayes.base.labels import label
+from gause_bayes.base.labels import Label
+from gause_bayes.bayes.draws import NUTPIE, PYMC, USER
 from gause_bayes.fits.fit import Fit
-from gause_bayes.fits.posterior import BayesFit
-from gause_bayes.model.kinds import kind_name
-from gause_bayes.model.model import NOISES
+from gause_bayes.model.model import kind_name
+from gause_bayes.model.noise import NOISES
 from gause_bayes.observations.core import Observations
 from gause_bayes.storage.files import library_versions
 
@@ -39,6 +39,11 @@ _METHODS = {
     ),
     "gauseR": "The fit follows the procedure of gause_wrapper in the R package gauseR.",
     "Gause's method": "The estimates come from slopes of the counts, as in Gause's own work.",
+}
+_SAMPLERS = {
+    NUTPIE: "by the No-U-Turn sampler",
+    PYMC: "by PyMC's No-U-Turn sampler",
+    USER: "in a separate run of PyMC, whose model may have had further terms",
 }
 _LIBRARIES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
 _LIBRARIES |= {"arviz": "ArviZ", "pymc": "PyMC", "pytensor": "PyTensor"}
@@ -106,17 +111,18 @@ def about(data: Observations) -> str:
 
 def judge(fit: Fit) -> tuple[str, str]:
     """``good``, ``doubtful`` or ``failed``, and a headline that says so."""
-    if isinstance(fit, BayesFit) and not fit.diagnostics.ok:
+    sampled, ok = fit.record.posterior is not None, fit.record.ok
+    if sampled and not ok:
         return "failed", "The sampling failed its checks: do not rely on these numbers"
-    if not getattr(fit, "converged", True):
+    if ok is False:
         return "failed", "The fit did not converge: do not rely on these numbers"
     if fit.warnings:
         return "doubtful", f"Read with care: the fit gave {counted(len(fit.warnings), 'warning')}"
     if not goodness(fit) >= 0.5:
         return "doubtful", "Read with care: the curves miss most of the variation in the counts"
-    if isinstance(fit, BayesFit):
+    if sampled:
         return "good", "The sampling passed its checks, and the fit gave no warnings"
-    start = "The fit converged, and" if hasattr(fit, "converged") else "The fit"
+    start = "The fit converged, and" if ok else "The fit"
     return "good", f"{start} gave no warnings"
 
 
@@ -148,13 +154,13 @@ def ending(outcome: str, species: Sequence[str]) -> str:
 
 def long_run(fit: Fit) -> str:
     """Where the fitted equations lead."""
-    species = fit.data.species
-    if not isinstance(fit, BayesFit):
+    species, posterior = fit.data.species, fit.record.posterior
+    if posterior is None:
         return (
             f"At the estimates, in the long run {ending(fit.community.outcome(), species)}. "
             "A single best fit does not say how sure that is."
         )
-    shares = fit.outcomes().sort_values(ascending=False, kind="stable")
+    shares = posterior.communities.outcomes().sort_values(ascending=False, kind="stable")
     (first, most), (second, less) = shares[:2].items()
     if not less:
         return f"In the long run {ending(str(first), species)}, in every posterior draw examined."
@@ -168,17 +174,18 @@ def long_run(fit: Fit) -> str:
 def growth(fit: Fit, summary: Any) -> list[str]:
     """For one or two species that can each live alone, a sentence on ``r`` and ``K``."""
 
-    def stated(name: str) -> str:
-        estimate, lower, upper = summary.loc[name, ["estimate", "lower", "upper"]]
+    def stated(label: Label) -> str:
+        estimate, lower, upper = summary.loc[str(label), ["estimate", "lower", "upper"]]
         limits = "" if math.isnan(lower) else f" (95% interval {interval(lower, upper)})"
         return number(estimate, digits_for(lower, upper)) + limits
 
     species = fit.data.species
-    if len(species) > 2 or not all(label("K", name) in summary.index for name in species):
+    shown = {row.label for row in fit.record.problem.table.reported}
+    if len(species) > 2 or not {Label(g, name) for g in ("r", "K") for name in species} <= shown:
         return []
     return [
-        f"On its own, {name} has a growth rate of {stated(label('r', name))} and a carrying "
-        f"capacity of {stated(label('K', name))}."
+        f"On its own, {name} has a growth rate of {stated(Label('r', name))} and a carrying "
+        f"capacity of {stated(Label('K', name))}."
         for name in species
     ]
 
@@ -186,16 +193,19 @@ def growth(fit: Fit, summary: Any) -> list[str]:
 def methods(fit: Fit) -> str:
     """A paragraph with what it takes to repeat the fit."""
     text = f"A Lotka–Volterra model of kind {kind_name(fit.model)} was fitted to {about(fit.data)}."
-    if isinstance(fit, BayesFit):
-        chains, draws = fit._statistics["diverging"].shape
+    if (posterior := fit.record.posterior) is not None:
+        chains, draws = posterior.draws.diverging.shape
         shocks = ", and log abundance took Brownian shocks" * fit.model.process_noise
+        how, seed = _SAMPLERS[posterior.draws.sampler], f", with seed {posterior.seed}"
+        if posterior.draws.sampler == USER:
+            seed = ""
         text += (
-            f" The observation model was {fit.model.noise} noise, {NOISES[fit.model.noise]}"
-            f"{shocks}. The posterior was sampled by the No-U-Turn sampler, in "
-            f"{counted(chains, 'chain')} of {draws} draws after tuning, with seed {fit.seed}. "
+            f" The observation model was {fit.model.noise} noise, {NOISES[fit.model.noise].formula}"
+            f"{shocks}. The posterior was sampled {how}, in {counted(chains, 'chain')} of {draws} "
+            f"draws after tuning{seed}. "
             "Estimates are posterior medians, and intervals are equal-tailed."
         )
     else:
-        text += f" {_METHODS.get(fit.method, '')} {fit._verdict()} The method needs no seed."
+        text += f" {_METHODS.get(fit.method, '')} {fit.record.verdict} The method needs no seed."
     versions = [f"{_LIBRARIES.get(name, name)} {v}" for name, v in library_versions(fit).items()]
     return f"{text} Software: {', '.join(versions)}."

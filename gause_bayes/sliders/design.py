@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from gause_bayes.base.arrays import BySpecies
 from gause_bayes.base.checks import whole
 from gause_bayes.base.errors import DataError, FitWarning
-from gause_bayes.base.labels import label
-from gause_bayes.ecology.community import BySpecies, Community
+from gause_bayes.base.labels import Label
+from gause_bayes.ecology import capacities
+from gause_bayes.ecology.community import Community, a_community
 from gause_bayes.model.model import Model
 from gause_bayes.prediction.simulation import simulate
 from gause_bayes.sliders.board import Board
@@ -43,9 +45,7 @@ def intervals(community: Community, N0: BySpecies, until: float, *, seed: int | 
     from gause_bayes.fits.bayes import fit_bayes
     from gause_bayes.fits.least_squares import fit_least_squares
 
-    if not isinstance(community, Community):
-        raise DataError("community must be a gb.Community, such as a fit's .community.")
-    scene = community_scene(community, N0, until)
+    scene = community_scene(a_community(community), N0, until)
     if not scene.start.all():
         raise DataError("Every species needs an N0 above zero, or nothing would inform its terms.")
     truth = scene.solve(community, scene.start)
@@ -96,9 +96,10 @@ def intervals(community: Community, N0: BySpecies, until: float, *, seed: int | 
 def _terms(community: Community) -> tuple[dict[str, int], dict[str, float]]:
     """The sign of every term, and the values to show: those not 0, for one species with ``K``."""
     names, r, A = community.species, community.r, community.A
-    terms = {label("r", name): float(rate) for name, rate in zip(names, r, strict=True)}
-    terms |= {label("a", names[i], names[j]): float(A[i, j]) for i, j in np.ndindex(A.shape)}
+    terms = {str(Label("r", name)): float(rate) for name, rate in zip(names, r, strict=True)}
+    terms |= {str(Label("a", names[i], names[j])): float(A[i, j]) for i, j in np.ndindex(A.shape)}
     signs = {name: int(np.sign(value)) for name, value in terms.items()}
     if len(names) == 1 and r[0] > 0 > A[0, 0]:
-        return signs, {label("r", *names): float(r[0]), label("K", *names): float(-r[0] / A[0, 0])}
+        shown = {"r": r[0], "K": capacities.capacity(r[0], A[0, 0])}
+        return signs, {str(Label(group, *names)): float(value) for group, value in shown.items()}
     return signs, {name: value for name, value in terms.items() if value}

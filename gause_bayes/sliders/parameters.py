@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from gause_bayes.base.arrays import Floats
+from gause_bayes.base.arrays import BySpecies, Floats
 from gause_bayes.base.errors import DataError
-from gause_bayes.base.labels import label
-from gause_bayes.ecology.community import BySpecies, Community
+from gause_bayes.base.labels import Label
+from gause_bayes.ecology import capacities
+from gause_bayes.ecology.community import Community
 from gause_bayes.fits.fit import Fit
 from gause_bayes.sliders.board import Board
-from gause_bayes.sliders.scenes import Scene, community_scene, fit_scenes
+from gause_bayes.sliders.scenes import community_scene, fit_scenes
 from gause_bayes.views import moving
+from gause_bayes.views.moving import Scene
 
 _MOST_SPECIES = 5
 #: A slider reaches this many times its first value.
@@ -86,11 +88,11 @@ class _Curves:
         self.place = place
         self.seat()
 
-    def slider(self, name: str, value: float, low: float, high: float, size: float) -> Any:
+    def slider(self, name: Label, value: float, low: float, high: float, size: float) -> Any:
         step = 10.0 ** math.floor(math.log10(size / 200))
         low, high = step * math.floor(low / step), step * math.ceil(high / step)
         settings: dict[str, Any] = {"min": low, "max": high, "step": step, "readout_format": ".3g"}
-        control = self.board.add("FloatSlider", name, value=value, **settings)
+        control = self.board.add("FloatSlider", str(name), value=value, **settings)
         self.homes[control] = value
         return control
 
@@ -98,29 +100,30 @@ class _Curves:
         """On a log scale, since a start is often a tiny share of the peak."""
         sizes = np.log10([self.peaks[i], *(s.start[i] for s in self.scenes if s.start[i])])
         ends = {"min": sizes.min() - 1, "max": sizes.max() + 0.1, "step": 0.01}
-        name = label("N0", self.first.species[i])
-        return self.board.add("FloatLogSlider", name, value=self.peaks[i], **ends)
+        name = Label("N0", self.first.species[i])
+        return self.board.add("FloatLogSlider", str(name), value=self.peaks[i], **ends)
 
-    def ranges(self) -> list[tuple[str, float, float, float, float]]:
+    def ranges(self) -> list[tuple[Label, float, float, float, float]]:
         """Label, value, ends and typical size: of each ``r``, then of each cell of the matrix."""
         r, A, names = self.first.r, self.first.A, self.first.species
         paces = np.maximum(np.abs(r), np.abs(A) @ self.peaks / 4)
         paces[paces == 0] = 1 / max(np.ptp(self.scenes[self.place].grid), 1e-9)
         rows = [
-            _signed(label("r", s), float(r[i]), float(abs(r[i]) or paces[i]))
+            _signed(Label("r", s), float(r[i]), float(abs(r[i]) or paces[i]))
             for i, s in enumerate(names)
         ]
         for i, j in self.cells:
             if not self.capacities:
                 size = max(abs(A[i, j]), paces[i] / self.peaks[j] / _REACH)
-                rows.append(_signed(label("a", names[i], names[j]), A[i, j], size, i == j))
+                rows.append(_signed(Label("a", names[i], names[j]), A[i, j], size, i == j))
             elif i == j:
-                K = -r[i] / A[i, i]
-                rows.append((label("K", names[i]), K, K / 10, _REACH * K, K))
+                K = capacities.capacity(r[i], A[i, i])
+                rows.append((Label("K", names[i]), K, K / 10, _REACH * K, K))
             else:
                 # At K_i / K_j the outcome changes, so the slider must reach past that.
-                alpha, edge = A[i, j] / A[i, i], r[i] * A[j, j] / (r[j] * A[i, i])
-                name = label("alpha", names[i], names[j])
+                own, other = capacities.capacity(r[[i, j]], A.diagonal()[[i, j]])
+                alpha, edge = capacities.coefficient(A[i, j], A[i, i]), own / other
+                name = Label("alpha", names[i], names[j])
                 rows.append((name, alpha, 0, _REACH * max(alpha, edge), max(alpha, edge)))
         return rows
 
@@ -153,7 +156,7 @@ class _Curves:
         before, top = scene.solve(self.first, scene.start), 1.4 * self.peaks
         moving.draw_curves(left, scene, community.species, curve, before, top)
         if self.capacities:
-            top = np.maximum(top, -1.4 * self.first.r / self.first.A.diagonal())
+            top = np.maximum(top, 1.4 * capacities.capacity(self.first.r, self.first.A.diagonal()))
         moving.draw_plane(right, scene, community, self.first, curve, top)
         outcome = f"Long-run outcome with every species present: {community.outcome()}."
         sentences = [outcome] if len(top) > 1 else []
@@ -174,8 +177,8 @@ def _has_capacities(community: Community, peaks: Floats) -> bool:
 
 
 def _signed(
-    name: str, value: float, size: float, own: bool = False
-) -> tuple[str, float, float, float, float]:
+    name: Label, value: float, size: float, own: bool = False
+) -> tuple[Label, float, float, float, float]:
     """A slider that keeps the term's sign. From 0 it goes both ways, or for ``a_ii`` down."""
     low, high = value <= 0, value > 0 or (value == 0 and not own)
     return name, value, -_REACH * size * low, _REACH * size * high, size

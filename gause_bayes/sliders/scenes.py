@@ -1,41 +1,15 @@
-"""One culture as the sliders see it: its counts, its start, and its curves at any parameters."""
-
-from collections.abc import Callable
-from dataclasses import dataclass
+"""The scenes of the sliders: of a community, or of each culture of a fit."""
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats
+from gause_bayes.base.arrays import BySpecies, Floats, by_species
 from gause_bayes.base.checks import number, positive
 from gause_bayes.base.errors import DataError
-from gause_bayes.ecology.community import BySpecies, Community, by_species
+from gause_bayes.ecology.community import Community
 from gause_bayes.fits.fit import Fit
-from gause_bayes.prediction.trajectories import drawing_times, trajectories
+from gause_bayes.prediction.trajectories import drawing_times, only_in, trajectories
 from gause_bayes.problem.parameters import Parameters
-
-
-@dataclass(frozen=True, eq=False)
-class Scene:
-    name: str
-    time_name: str
-    start: Floats  #: (species,)
-    grid: Floats  #: the times of the curves
-    times: Floats  #: (rows,): the times of the counts, each of which is in ``grid``
-    counts: Floats  #: (rows, species), for the whole culture; NaN where there is none
-    solve: Callable[[Community, Floats], Floats]  #: from a start to ``(grid, species)``
-
-    def error(self, curve: Floats) -> float:
-        """The least-squares objective of ``curve`` in this culture."""
-        seen = ~np.isnan(self.counts).all(axis=0)
-        counts, fitted = self.counts[:, seen], curve[np.searchsorted(self.grid, self.times)]
-        with np.errstate(over="ignore"):
-            squares = ((fitted[:, seen] - counts) / np.nanmean(counts, axis=0)) ** 2
-        return float(np.sum(squares, where=~np.isnan(counts)))
-
-    def peaks(self, community: Community) -> Floats:
-        """Each species' highest count or, without counts, the highest point of its curve."""
-        values = self.counts if len(self.counts) else self.solve(community, self.start)
-        return np.asarray(np.max(values, axis=0, where=np.isfinite(values), initial=0))
+from gause_bayes.views.moving import Scene
 
 
 def community_scene(community: Community, N0: BySpecies | None, until: float | None) -> Scene:
@@ -51,19 +25,19 @@ def community_scene(community: Community, N0: BySpecies | None, until: float | N
 
 def fit_scenes(fit: Fit, until: float | None) -> list[Scene]:
     """Each culture, with the fit's pulses and without its shocks."""
-    data, best = fit.data, fit._estimate
-    grids = drawing_times(data, fit.model, None if until is None else number(until, "until"))
+    data, design, best = fit.data, fit.record.problem.design, fit.record.estimate
+    grids = drawing_times(design, None if until is None else number(until, "until"))
 
     def scene(c: int) -> Scene:
         culture = data.series[c]
         grid = np.union1d(grids[c], culture.times)
-        times = [grid if k == c else grid[:0] for k in range(len(grids))]
+        times = only_in(design, c, grid)
 
         def solve(community: Community, start: Floats) -> Floats:
             starts = best.N0.copy()
             starts[0, c] = start
             values = Parameters(community.r[None], community.A[None], starts, best.pulse)
-            return trajectories(data, fit.model, values, times)[0]
+            return trajectories(design, values, times)[0]
 
         counts = culture.values / fit.model.sampled_fraction
         name = culture.name if len(grids) > 1 else ""

@@ -7,8 +7,10 @@ import numpy as np
 from gause_bayes.base.arrays import Floats, Ints
 from gause_bayes.base.compilation import compiled, inlined
 from gause_bayes.solver.lanes import LANES, add_product, load, product, spread, store
-from gause_bayes.solver.schedule import Schedule
+from gause_bayes.solver.schedule import Inputs, Schedule, split
 from gause_bayes.solver.taylor import (
+    BEGIN,
+    END,
     INVERSE,
     OF_G,
     OF_N,
@@ -19,6 +21,9 @@ from gause_bayes.solver.taylor import (
     padded,
     place,
 )
+
+#: The rows of the reverse pass's ``state``: the gradients in the state, in an output and in ``r``.
+BY_STATE, BY_OUTPUT, BY_R = 0, 1, 2
 
 
 @compiled
@@ -32,15 +37,15 @@ def _shares(x: float, added: float) -> tuple[float, float]:
 
 @inlined
 def _seed(m: int, state: Floats, row: int, h: float, d_series: Floats) -> None:
-    """Set the gradient in a step's ``g`` from ``state[0]``, or add that from a later ``row``.
+    """Set the gradient in a step's ``g`` from ``BY_STATE``, or add that from ``BY_OUTPUT``.
 
-    That row is the gradient in the state a time ``h`` into the step.
+    The ``row`` is the gradient in the state a time ``h`` into the step.
     """
     for b in range(0, m, LANES):
         weight, power = load(state, row, b), 1.0
         for k in range(ORDER):
             power *= h
-            total = load(d_series, 0, place(m, OF_G, k, b)) if row else spread(0.0)
+            total = load(d_series, 0, place(m, OF_G, k, b)) if row == BY_OUTPUT else spread(0.0)
             store(d_series, 0, place(m, OF_G, k, b), add_product(total, weight, power * INVERSE[k]))
 
 
@@ -77,45 +82,42 @@ def _unwind(m: int, A: Floats, series: Floats, step: int, d_A: Floats, d_series:
 
 @compiled
 def pull_back(
-    schedule: Schedule,
-    A: Floats,
-    added: Floats,
-    keep: Floats,
-    shift: Floats,
-    solution: Solution,
-    d_x: Floats,
-    d_arrival: Floats,
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Gradients in ``r``, ``A``, ``added`` and ``shift``, from those in ``x`` and ``arrival``.
+    schedule: Schedule, inputs: Inputs, solution: Solution, d_x: Floats, d_arrival: Floats
+) -> tuple[Floats, Floats]:
+    """Gradients in the slots and in ``shift``, from those in ``x`` and ``arrival``.
 
     The gradient in ``keep`` is that in ``shift`` times ``arrival``.
     """
-    members, size, first_segment, _, _, first_row, times = schedule
+    members, size, first_segment, _, _, regime, first_row, times = schedule
+    r, A, added, keep, shift = inputs
     _, arrival, first_step, clock, series = solution
-    n = len(A)
-    d_r, d_A = np.zeros(n), np.zeros((n, n))
-    d_added, d_shift = np.zeros(added.shape), np.zeros(added.shape)
-    width = padded(n)
-    # The rows of state are the gradients in the state, in the state at a count, and in r.
+    d_slots, d_shift = np.zeros(r.size + A.size + added.size), np.zeros(added.shape)
+    d_r, d_A, d_added = split(d_slots, len(added), r.shape[1])
+    width = padded(r.shape[1])
     state, a, d_a = np.empty((3, width)), np.empty((width, width)), np.empty((width, width))
     d_series = np.empty((1, series.shape[1]))
     for c in range(len(size)):
-        m = size[c]
+        m, first, last = size[c], first_segment[c], first_segment[c + 1] - 1
         state[:] = 0.0
-        for i in range(m):
-            for j in range(padded(m)):
-                a[i, j], d_a[i, j] = A[members[c, i], members[c, j]] if j < m else 0.0, 0.0
-        for s in range(first_segment[c + 1] - 1, first_segment[c] - 1, -1):
-            row = first_row[s + 1] - 1
+        for s in range(last, first - 1, -1):
+            g, row = regime[s], first_row[s + 1] - 1
+            if s == last or g != regime[s + 1]:
+                for i in range(m):
+                    for j in range(padded(m)):
+                        a[i, j] = A[g, members[c, i], members[c, j]] if j < m else 0.0
+                        d_a[i, j] = 0.0
             for step in range(first_step[s + 1] - 1, first_step[s] - 1, -1):
-                t = clock[step, 0]
-                _seed(m, state, 0, clock[step, 1] - t, d_series)
+                t = clock[step, BEGIN]
+                _seed(m, state, BY_STATE, clock[step, END] - t, d_series)
                 while row >= first_row[s] and (times[row] > t or step == first_step[s]):
                     for i in range(m):
-                        state[1, i] = d_x[row, members[c, i]]
-                    _seed(m, state, 1, times[row] - t, d_series)
+                        state[BY_OUTPUT, i] = d_x[row, members[c, i]]
+                    _seed(m, state, BY_OUTPUT, times[row] - t, d_series)
                     for b in range(0, m, LANES):
-                        store(state, 0, b, add_product(load(state, 0, b), load(state, 1, b), 1.0))
+                        total = add_product(
+                            load(state, BY_STATE, b), load(state, BY_OUTPUT, b), 1.0
+                        )
+                        store(state, BY_STATE, b, total)
                     row -= 1
                 if m == 1:
                     _unwind(1, a, series, step, d_a, d_series)
@@ -125,67 +127,54 @@ def pull_back(
                     _unwind(m, a, series, step, d_a, d_series)
                 for b in range(0, m, LANES):
                     by_N, by_r = load(d_series, 0, b), load(d_series, 0, place(m, OF_G, 0, b))
-                    store(state, 0, b, add_product(load(state, 0, b), by_N, load(series, step, b)))
-                    store(state, 2, b, add_product(load(state, 2, b), by_r, 1.0))
+                    total = add_product(load(state, BY_STATE, b), by_N, load(series, step, b))
+                    store(state, BY_STATE, b, total)
+                    store(state, BY_R, b, add_product(load(state, BY_R, b), by_r, 1.0))
             for i in range(m):
                 p = members[c, i]
                 old, new = _shares(moved(arrival[s, p], keep[s, p], shift[s, p]), added[s, p])
-                d_added[s, p], d_shift[s, p] = state[0, i] * new, state[0, i] * old
-                state[0, i] = d_shift[s, p] * keep[s, p] + d_arrival[s, p]
-        for i in range(m):
-            d_r[members[c, i]] += state[2, i]
-            for j in range(m):
-                d_A[members[c, i], members[c, j]] += d_a[i, j]
-    return d_r, d_A, d_added, d_shift
+                d_added[s, p], d_shift[s, p] = state[BY_STATE, i] * new, state[BY_STATE, i] * old
+                state[BY_STATE, i] = d_shift[s, p] * keep[s, p] + d_arrival[s, p]
+            if s == first or g != regime[s - 1]:
+                for i in range(m):
+                    d_r[g, members[c, i]] += state[BY_R, i]
+                    state[BY_R, i] = 0.0
+                    for j in range(m):
+                        d_A[g, members[c, i], members[c, j]] += d_a[i, j]
+    return d_slots, d_shift
 
 
 @compiled
-def sensitivities(
-    schedule: Schedule,
-    A: Floats,
-    added: Floats,
-    solution: Solution,
-    r_column: Ints,
-    A_column: Ints,
-    added_column: Ints,
-    columns: int,
-) -> Floats:
-    """The Jacobian ``(rows, species, columns)`` of log abundance, for a solution without shocks.
+def sensitivities(schedule: Schedule, inputs: Inputs, solution: Solution, slots: Ints) -> Floats:
+    """The Jacobian ``(rows, species, columns)`` of log abundance.
 
-    The ``*_column`` arrays have the shapes of ``r``, ``A`` and ``added``, and give each entry's
-    column, or -1 for one held fixed. Entries of ``added`` may share a column.
+    Each culture has columns of its own: its row of ``slots``, from ``slots_by_culture``.
     """
-    members, size, first_segment, _, _, first_row, times = schedule
+    members, size, first_segment, _, _, regime, first_row, times = schedule
+    r, A, added, keep, shift = inputs
     _, arrival, first_step, clock, series = solution
-    n = len(A)
+    n, columns = r.shape[1], slots.shape[1]
     out = np.zeros((len(times), n, columns))
-    # A culture works only on the columns that touch it.
-    local, used = np.empty(columns + 1, np.int64), np.empty(columns, np.int64)
+    column_of = np.empty(r.size + A.size + added.size, np.int64)
+    column_of[:] = -1
+    r_column, A_column, added_column = split(column_of, len(added), n)
     x = np.empty((n, columns))
     d_N, d_g = np.empty((ORDER, n, columns)), np.empty((ORDER, n, columns))
     for c in range(len(size)):
         m, width = size[c], 0
-        local[:] = -1
-        for i in range(m):
-            p = members[c, i]
-            local[r_column[p]] = 0
-            for j in range(m):
-                local[A_column[p, members[c, j]]] = 0
-            for s in range(first_segment[c], first_segment[c + 1]):
-                local[added_column[s, p]] = 0
-        for q in range(columns):
-            if local[q] == 0:
-                local[q], used[width] = width, q
-                width += 1
+        while width < columns and slots[c, width] >= 0:
+            column_of[slots[c, width]] = width
+            width += 1
         x[:] = 0.0
         for s in range(first_segment[c], first_segment[c + 1]):
+            g = regime[s]
             for i in range(m):
                 p = members[c, i]
-                old, new = _shares(arrival[s, p], added[s, p])
+                old, new = _shares(moved(arrival[s, p], keep[s, p], shift[s, p]), added[s, p])
                 for q in range(width):
-                    x[i, q] *= old
+                    x[i, q] *= old * keep[s, p]
                 if added_column[s, p] >= 0:
-                    x[i, local[added_column[s, p]]] += new
+                    x[i, added_column[s, p]] += new
             row = first_row[s]
             for step in range(first_step[s], first_step[s + 1]):
                 for i in range(m):
@@ -196,14 +185,14 @@ def sensitivities(
                         p = members[c, i]
                         for q in range(width):
                             d_g[k, i, q] = 0.0
-                        if k == 0 and r_column[p] >= 0:
-                            d_g[k, i, local[r_column[p]]] = 1.0
+                        if k == 0 and r_column[g, p] >= 0:
+                            d_g[k, i, r_column[g, p]] = 1.0
                         for j in range(m):
-                            effect, column = A[p, members[c, j]], A_column[p, members[c, j]]
+                            effect, column = A[g, p, members[c, j]], A_column[g, p, members[c, j]]
                             for q in range(width):
                                 d_g[k, i, q] += effect * d_N[k, j, q]
                             if column >= 0:
-                                d_g[k, i, local[column]] += series[step, place(m, OF_N, k, j)]
+                                d_g[k, i, column] += series[step, place(m, OF_N, k, j)]
                     if k + 1 < ORDER:
                         for i in range(m):
                             for q in range(width):
@@ -214,15 +203,15 @@ def sensitivities(
                                 for q in range(width):
                                     d_N[k + 1, i, q] += u * d_g[j, i, q] + v * d_N[k - j, i, q]
                 while True:
-                    output = row < first_row[s + 1] and times[row] <= clock[step, 1]
-                    h = (times[row] if output else clock[step, 1]) - clock[step, 0]
+                    output = row < first_row[s + 1] and times[row] <= clock[step, END]
+                    h = (times[row] if output else clock[step, END]) - clock[step, BEGIN]
                     for i in range(m):
                         for q in range(width):
                             total = 0.0
                             for k in range(ORDER - 1, -1, -1):
                                 total = total * h + d_g[k, i, q] * INVERSE[k]
                             if output:
-                                out[row, members[c, i], used[q]] = x[i, q] + total * h
+                                out[row, members[c, i], q] = x[i, q] + total * h
                             else:
                                 x[i, q] += total * h
                     if not output:

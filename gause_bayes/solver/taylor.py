@@ -2,10 +2,6 @@
 
 With ``x = log N`` and ``g = dx/dt = r + A N``, the Taylor coefficients obey
 ``g_k = A N_k`` (plus ``r`` for k = 0) and ``(k + 1) N_{k+1} = Σ_j g_j N_{k-j}``.
-
-Where a segment begins, ``x`` becomes ``logaddexp(keep · x + shift, added)``. A culture starts
-empty, so its first ``added`` is log N0; later ones are pulses. ``shift`` is a random shock, and
-``keep`` lets a sampler pull the state toward a count. All three are ``(segments, species)``.
 """
 
 import math
@@ -16,7 +12,7 @@ import numpy as np
 from gause_bayes.base.arrays import Floats, Ints
 from gause_bayes.base.compilation import compiled, inlined
 from gause_bayes.solver.lanes import LANES, add_product, load, product, spread, store
-from gause_bayes.solver.schedule import Schedule
+from gause_bayes.solver.schedule import Inputs, Schedule
 
 ORDER = 10
 #: Local error in log abundance for reported solutions, and the steps that one culture may take.
@@ -24,6 +20,10 @@ TOLERANCE = 1e-11
 MAX_STEPS = 2_000_000
 SOLVED, BLEW_UP, TAPE_FULL = 0, 1, 2
 OF_N, OF_G = 0, 1
+#: The columns of a solution's clock.
+BEGIN, END = 0, 1
+#: The rows of the scratch array ``x``: the state, that at an output, and each sum of ``|a N|``.
+STATE, OUTPUT, CROWDING = 0, 1, 2
 
 INVERSE = 1.0 / np.arange(1, ORDER + 1)
 _FACTORIAL = float(math.factorial(ORDER + 1))
@@ -35,7 +35,7 @@ class Solution(NamedTuple):
     x: Floats  #: (rows, species): -inf where absent, NaN from a blow-up on
     arrival: Floats  #: (segments, species): the state just before each jump
     first_step: Ints  #: (segments + 1,)
-    clock: Floats  #: (steps, 2): each step's start and end
+    clock: Floats  #: (steps, 2): each step's ``BEGIN`` and ``END``
     series: Floats  #: (steps, entries): the coefficients of N and of g, at ``place``
 
 
@@ -87,12 +87,12 @@ def log_sum(a: float, b: float) -> float:
 
 @inlined
 def _expand(m: int, x: Floats, effects: Floats, series: Floats, step: int) -> None:
-    """Fill in a step's Taylor coefficients for ``m`` species about the state ``x[0]``.
+    """Fill in a step's Taylor coefficients for ``m`` species about the state ``x[STATE]``.
 
     Row ``j`` of ``effects`` is column ``j`` of ``A``, and row ``m`` is ``r``.
     """
     for i in range(padded(m)):
-        series[step, i] = math.exp(x[0, i]) if i < m else 0.0
+        series[step, i] = math.exp(x[STATE, i]) if i < m else 0.0
     for k in range(ORDER):
         for b in range(0, m, LANES):
             growth = load(effects, m, b) if k == 0 else spread(0.0)
@@ -120,15 +120,15 @@ def _step_size(
         pull = spread(0.0)
         for j in range(m):
             pull = add_product(pull, load(strengths, j, b), series[step, j])
-        store(x, 2, b, pull)
+        store(x, CROWDING, b, pull)
     last, before, rate, check = 0.0, 0.0, 0.0, 0.0
     for i in range(m):
         check += series[step, place(m, OF_G, ORDER - 1, i)] + series[step, i]
-        if x[0, i] > -np.inf:
+        if x[STATE, i] > -np.inf:
             last = max(last, abs(series[step, place(m, OF_G, ORDER - 1, i)]))
             before = max(before, abs(series[step, place(m, OF_G, ORDER - 2, i)]))
             # A rare species is invisible in the coefficients until it has grown.
-            rate = max(rate, max(x[2, i] / reach, series[step, place(m, OF_G, 0, i)] / 3))
+            rate = max(rate, max(x[CROWDING, i] / reach, series[step, place(m, OF_G, 0, i)] / 3))
     h = 1 / rate
     if last * h**ORDER > ORDER * tolerance:
         h = (ORDER * tolerance / last) ** (1 / ORDER)
@@ -140,32 +140,24 @@ def _step_size(
 
 @inlined
 def _advance(m: int, x: Floats, series: Floats, step: int, h: float, row: int) -> None:
-    """Put the state a time ``h`` after ``x[0]`` into ``x[row]``."""
+    """Put the state a time ``h`` after ``x[STATE]`` into ``x[row]``."""
     for b in range(0, m, LANES):
         total = spread(0.0)
         for k in range(ORDER - 1, -1, -1):
             term = product(load(series, step, place(m, OF_G, k, b)), INVERSE[k])
             total = add_product(term, total, h)
-        store(x, row, b, add_product(load(x, 0, b), total, h))
+        store(x, row, b, add_product(load(x, STATE, b), total, h))
 
 
 @compiled
 def integrate(
-    schedule: Schedule,
-    r: Floats,
-    A: Floats,
-    added: Floats,
-    keep: Floats,
-    shift: Floats,
-    tolerance: float,
-    max_steps: int,
-    solution: Solution,
+    schedule: Schedule, inputs: Inputs, tolerance: float, max_steps: int, solution: Solution
 ) -> int:
     """Fill ``solution`` and return its status. With room for one step, nothing is recorded."""
-    members, size, first_segment, begin, end, first_row, times = schedule
+    members, size, first_segment, begin, end, regime, first_row, times = schedule
+    r, A, added, keep, shift = inputs
     out, arrival, first_step, clock, series = solution
-    width = padded(len(r))
-    # The rows of x are the state, the state at a count, and each species' sum of |a N|.
+    width = padded(r.shape[1])
     x = np.empty((3, width))
     effects, strengths = np.empty((width + 1, width)), np.empty((width, width))
     out[:] = -np.inf
@@ -177,16 +169,20 @@ def integrate(
     for c in range(len(size)):
         m, taken, failed = size[c], 0, False
         for i in range(padded(m)):
-            x[0, i], effects[m, i] = -np.inf, r[members[c, i]] if i < m else 0.0
-            for j in range(m):
-                effects[j, i] = A[members[c, i], members[c, j]] if i < m else 0.0
-                strengths[j, i] = abs(effects[j, i])
+            x[STATE, i] = -np.inf
         for s in range(first_segment[c], first_segment[c + 1]):
+            g = regime[s]
+            if s == first_segment[c] or g != regime[s - 1]:
+                for i in range(padded(m)):
+                    effects[m, i] = r[g, members[c, i]] if i < m else 0.0
+                    for j in range(m):
+                        effects[j, i] = A[g, members[c, i], members[c, j]] if i < m else 0.0
+                        strengths[j, i] = abs(effects[j, i])
             first_step[s] = step
             for i in range(m):
                 p = members[c, i]
-                arrival[s, p] = np.nan if failed else x[0, i]
-                x[0, i] = log_sum(moved(x[0, i], keep[s, p], shift[s, p]), added[s, p])
+                arrival[s, p] = np.nan if failed else x[STATE, i]
+                x[STATE, i] = log_sum(moved(x[STATE, i], keep[s, p], shift[s, p]), added[s, p])
             t, row = begin[s], first_row[s]
             while not failed:
                 if step == len(clock):
@@ -207,13 +203,13 @@ def integrate(
                     failed, status = True, BLEW_UP
                     break
 
-                clock[step, 0], clock[step, 1] = t, stop
+                clock[step, BEGIN], clock[step, END] = t, stop
                 while row < first_row[s + 1] and times[row] <= stop:
-                    _advance(m, x, series, step, times[row] - t, 1)
+                    _advance(m, x, series, step, times[row] - t, OUTPUT)
                     for i in range(m):
-                        out[row, members[c, i]] = x[1, i]
+                        out[row, members[c, i]] = x[OUTPUT, i]
                     row += 1
-                _advance(m, x, series, step, stop - t, 0)
+                _advance(m, x, series, step, stop - t, STATE)
                 t = stop
                 if recording:
                     step += 1
@@ -228,20 +224,13 @@ def integrate(
 
 @compiled
 def record(
-    schedule: Schedule,
-    r: Floats,
-    A: Floats,
-    added: Floats,
-    keep: Floats,
-    shift: Floats,
-    tolerance: float,
-    max_steps: int,
+    schedule: Schedule, inputs: Inputs, tolerance: float, max_steps: int
 ) -> tuple[bool, Solution]:
     """Solve, keeping the steps for the derivatives. The flag is false after a blow-up."""
     steps = 96 * len(schedule.size) + 3 * len(schedule.times) + len(schedule.begin)
     while True:
         solution = allocate(schedule, steps)
-        status = integrate(schedule, r, A, added, keep, shift, tolerance, max_steps, solution)
+        status = integrate(schedule, inputs, tolerance, max_steps, solution)
         if status != TAPE_FULL:
             return status == SOLVED, solution
         steps *= 4
@@ -257,14 +246,15 @@ def solve_draws(
     tolerance: float,
     max_steps: int,
 ) -> Floats:
-    """Log abundance ``(draws, rows, species)``, for arguments with a leading axis of draws."""
-    rows, n = len(schedule.times), r.shape[1]
+    """Log abundance ``(draws, rows, species)``, for ``Inputs`` with a leading axis of draws."""
+    rows, n = len(schedule.times), r.shape[2]
     out = np.empty((len(r), rows, n))
     keep = np.empty((len(schedule.begin), n))
     keep[:] = 1.0
     solution = allocate(schedule, np.int64(1))  # type: ignore[arg-type]
     for d in range(len(r)):
-        integrate(schedule, r[d], A[d], added[d], keep, shift[d], tolerance, max_steps, solution)
+        inputs = Inputs(r[d], A[d], added[d], keep, shift[d])
+        integrate(schedule, inputs, tolerance, max_steps, solution)
         for row in range(rows):
             for i in range(n):
                 out[d, row, i] = solution.x[row, i]

@@ -9,9 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from gause_bayes.base.errors import DataError
 from gause_bayes.bayes.checks.diagnostics import Diagnostics
+from gause_bayes.bayes.draws import NUTPIE, read_draws
+from gause_bayes.bayes.idata import sampled_groups
+from gause_bayes.bayes.posterior import Posterior
 from gause_bayes.fits.posterior import BayesFit
-from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.priors import PriorInForce
+from gause_bayes.problem.problem import make_problem
 from gause_bayes.storage.inputs import priors_record, read_priors
 from gause_bayes.storage.netcdf import Group, Variable, from_dataset, to_dataset
 
@@ -21,24 +26,31 @@ _CONVERGENCE = ("r_hat", "ess_bulk", "ess_tail")
 
 def bayes_attrs(fit: BayesFit) -> dict[str, str]:
     """What a posterior adds at the root. The seed is text, since it may not fit in 64 bits."""
-    return {"seed": str(fit.seed), "priors": json.dumps(priors_record(fit.priors))}
+    return {
+        "seed": str(fit.seed),
+        "priors": json.dumps(priors_record(fit.priors)),
+        "sampler": fit.sampled.draws.sampler,
+    }
 
 
 def bayes_groups(fit: BayesFit) -> dict[str, Group]:
     """ArviZ's groups, and ``diagnostics``."""
-    verdict = fit.diagnostics
+    posterior, verdict = fit.sampled, fit.diagnostics
     attrs = {
-        "labels": json.dumps(list(fit._values)),
+        "labels": json.dumps([str(label) for label in posterior.values]),
         "largest_r_hat": verdict.r_hat,
         "smallest_ess_bulk": verdict.ess_bulk,
         "smallest_ess_tail": verdict.ess_tail,
         "divergences": verdict.divergences,
         "problems": json.dumps(verdict.problems),
-        "uninformed": json.dumps(fit._uninformed),
+        "uninformed": json.dumps(posterior.uninformed),
     }
-    columns = zip(_CONVERGENCE, fit._convergence.T, strict=True)
+    groups = sampled_groups(posterior)
+    if taken := groups.keys() & _OUR_GROUPS:
+        raise DataError(f"A saved fit has its own group {taken.pop()!r}. Rename that of the draws.")
+    columns = zip(_CONVERGENCE, posterior.convergence.T, strict=True)
     return {
-        **{name: from_dataset(dataset) for name, dataset in fit._groups.items()},
+        **{name: from_dataset(dataset) for name, dataset in groups.items()},
         "diagnostics": Group({name: Variable(("parameter",), v) for name, v in columns}, attrs),
     }
 
@@ -47,14 +59,16 @@ def read_bayes(
     attrs: Mapping[str, Any], groups: Mapping[str, Group], common: Mapping[str, Any]
 ) -> BayesFit:
     """The inverse of the two above. ``common`` holds the fields of every fit."""
-    posterior, sampler, table = groups["posterior"], groups["sample_stats"], groups["diagnostics"]
-    model, count = common["model"], sampler["diverging"].size
-
-    def draws(name: str) -> Any:
-        return posterior[name].reshape(count, *posterior[name].shape[2:]).copy()
-
-    fit = BayesFit(
-        **common,
+    problem, table = make_problem(common["data"], common["model"]), groups["diagnostics"]
+    # Made again, the predictive draws could differ under another version of NumPy.
+    stored = {name: to_dataset(group) for name, group in groups.items() if name not in _OUR_GROUPS}
+    priors = read_priors(json.loads(attrs["priors"]))
+    posterior = Posterior(
+        problem=problem,
+        priors=[PriorInForce(row, priors[str(row.label)]) for row in problem.table.estimated],
+        draws=read_draws(problem, stored, attrs.get("sampler", NUTPIE)),
+        seed=int(attrs["seed"]),
+        convergence=np.column_stack([table[name] for name in _CONVERGENCE]),
         diagnostics=Diagnostics(
             r_hat=float(table.attrs["largest_r_hat"]),
             ess_bulk=float(table.attrs["smallest_ess_bulk"]),
@@ -62,27 +76,6 @@ def read_bayes(
             divergences=int(table.attrs["divergences"]),
             problems=json.loads(table.attrs["problems"]),
         ),
-        priors=read_priors(json.loads(attrs["priors"])),
-        seed=int(attrs["seed"]),
-        _draws=Parameters(
-            r=draws("r"),
-            A=draws("a"),
-            N0=draws("N0"),
-            pulse=draws("pulse") if model.pulses else np.zeros((count, 0)),
-            sigma=draws("sigma") if "sigma" in posterior.variables else None,
-            process_sigma=draws("process_sigma") if model.process_noise else None,
-            shock=draws("shock") if model.process_noise else None,
-        ),
-        _statistics={
-            name: values
-            for name, (dims, values) in sampler.variables.items()
-            if dims == ("chain", "draw")
-        },
-        _convergence=np.column_stack([table[name] for name in _CONVERGENCE]),
-        _uninformed=tuple(json.loads(table.attrs["uninformed"])),
+        uninformed=tuple(json.loads(table.attrs["uninformed"])),
     )
-    # Made again, the predictive draws could differ under another version of NumPy.
-    vars(fit)["_groups"] = {
-        name: to_dataset(group) for name, group in groups.items() if name not in _OUR_GROUPS
-    }
-    return fit
+    return BayesFit(**common, sampled=posterior)

@@ -4,15 +4,20 @@ Each name on the left of a table is part of the file format (docs/saving.md), an
 The name on the right is the fit's field, which may.
 """
 
-import importlib
 import json
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gause_bayes.fits.fit import Fit
-from gause_bayes.problem.parameters import Parameters
+from gause_bayes.fits.gause import GauseFit
+from gause_bayes.fits.least_squares import LeastSquaresFit
+from gause_bayes.fits.regression import RegressionFit
+from gause_bayes.fits.wrapped import WrapperFit
+from gause_bayes.problem.parameters import VARIABLES, Parameters
+from gause_bayes.problem.problem import curve_problem
 from gause_bayes.storage.netcdf import Group, Variable
 
 Arrays = Mapping[str, tuple[str, tuple[str, ...]]]
@@ -21,19 +26,12 @@ Arrays = Mapping[str, tuple[str, tuple[str, ...]]]
 class Layout(NamedTuple):
     """What one method adds to the group ``estimates``."""
 
-    module: str
-    name: str  #: of the class
+    kind: type[Fit]
     attrs: Mapping[str, tuple[str, Callable[[Any], Any]]]  #: field and type
     arrays: Arrays  #: field and dimensions
 
 
 _ROW = ("parameter",)
-_POINT: Arrays = {
-    "r": ("r", ("species",)),
-    "a": ("A", ("species", "effect_of")),
-    "N0": ("N0", ("culture", "species")),
-    "pulse": ("pulse", ("addition",)),
-}
 _SHARED: Arrays = {
     "estimate": ("estimates", _ROW),
     "sd": ("sd", _ROW),
@@ -44,8 +42,7 @@ _SHARED: Arrays = {
 _SEARCH = {"objective": ("objective", float), "converged": ("converged", bool)}
 LAYOUTS = {
     "least_squares": Layout(
-        "least_squares",
-        "LeastSquaresFit",
+        LeastSquaresFit,
         {
             **_SEARCH,
             "starts": ("starts", int),
@@ -61,8 +58,7 @@ LAYOUTS = {
         },
     ),
     "regression": Layout(
-        "regression",
-        "RegressionFit",
+        RegressionFit,
         {},
         {
             "per_capita_growth": ("growth", ("step", "species")),
@@ -71,23 +67,15 @@ LAYOUTS = {
         },
     ),
     "gause": Layout(
-        "gause",
-        "GauseFit",
+        GauseFit,
         {"first_stage": ("growth", str), "differences": ("differences", str)},
         {
             "working_index": ("point_place", ("point", "index_column")),
             "working_value": ("point_values", ("point", "value_column")),
         },
     ),
-    "gauser": Layout("wrapped", "WrapperFit", _SEARCH, {}),
+    "gauser": Layout(WrapperFit, _SEARCH, {}),
 }
-
-
-def fit_class(method: str) -> type[Fit]:
-    """The class of the fits that ``method`` makes."""
-    layout = LAYOUTS[method]
-    module = importlib.import_module(f"gause_bayes.fits.{layout.module}")
-    return getattr(module, layout.name)  # type: ignore[no-any-return]
 
 
 def classical_groups(fit: Any, method: str) -> dict[str, Group]:
@@ -101,9 +89,9 @@ def classical_groups(fit: Any, method: str) -> dict[str, Group]:
         for name, (field, dims) in {**_SHARED, **layout.arrays}.items()
     }
     curve = {
-        name: Variable(dims, getattr(fit.parameters, field)[0])
-        for name, (field, dims) in _POINT.items()
-        if name != "pulse" or fit.model.pulses
+        VARIABLES[field][0]: Variable(VARIABLES[field][1], values[0])
+        for field, values in fit.parameters.arrays().items()
+        if values.size
     }
     return {"estimates": Group(estimates, attrs), "curve": Group(curve)}
 
@@ -111,14 +99,17 @@ def classical_groups(fit: Any, method: str) -> dict[str, Group]:
 def read_classical(groups: Mapping[str, Group], method: str, common: Mapping[str, Any]) -> Fit:
     """The inverse of :func:`classical_groups`. ``common`` holds the fields of every fit."""
     layout, estimates, curve = LAYOUTS[method], groups["estimates"], groups["curve"]
-    point = {
-        field: curve[name][None] if name != "pulse" or common["model"].pulses else np.zeros((1, 0))
-        for name, (field, _) in _POINT.items()
-    }
+    point = {}
+    for field, shape in curve_problem(common["data"], common["model"]).table.shapes.items():
+        point[field] = (
+            curve[VARIABLES[field][0]][None] if math.prod(shape) else np.zeros((1, *shape))
+        )
+        if point[field].shape[1:] != shape:  # The compiled solver trusts these shapes.
+            raise ValueError("the estimates do not match the counts")
     fields = {
         "parameters": Parameters(**point),
         "labels": tuple(json.loads(estimates.attrs["labels"])),
         **{field: kind(estimates.attrs[name]) for name, (field, kind) in layout.attrs.items()},
         **{field: estimates[name] for name, (field, _) in {**_SHARED, **layout.arrays}.items()},
     }
-    return fit_class(method)(**common, **fields)
+    return layout.kind(**common, **fields)

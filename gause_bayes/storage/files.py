@@ -11,32 +11,39 @@ from typing import Any
 import gause_bayes
 from gause_bayes.base.atomic import atomic_path
 from gause_bayes.base.errors import DataError
+from gause_bayes.bayes.draws import USER
 from gause_bayes.fits.fit import Fit
 from gause_bayes.storage import netcdf
 from gause_bayes.storage.classical import LAYOUTS, classical_groups, read_classical
 from gause_bayes.storage.inputs import counts_group, model_record, read_counts, read_model
 
-#: Raised only by a change that older versions would misread. Every older format stays readable.
-FORMAT = 1
+#: The newest format. It is raised only by a change that older versions would misread, and every
+#: older format stays readable.
+FORMAT = 2
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba")
 _SAMPLING_LIBRARIES = ("nutpie", "pymc", "arviz")
 
 
 def method_of(fit: Fit) -> str:
     """The name of a fit's method in a file."""
-    methods = {"BayesFit": "bayes"} | {layout.name: name for name, layout in LAYOUTS.items()}
-    for kind in type(fit).__mro__:
-        if kind.__name__ in methods:
-            return methods[kind.__name__]
-    raise DataError(f"A {type(fit).__name__} cannot be saved. Give the result of a gb.fit_*.")
+    if fit.record.posterior is not None:
+        return "bayes"
+    return next(name for name, layout in LAYOUTS.items() if isinstance(fit, layout.kind))
+
+
+def format_of(fit: Fit) -> int:
+    """The oldest format that holds the fit, so that as many versions as may be can open it."""
+    posterior = fit.record.posterior
+    theirs = posterior is not None and posterior.draws.sampler == USER
+    return 2 if fit.model.fixed or fit.model.start is not None or theirs else 1
 
 
 def library_versions(fit: Fit) -> dict[str, str]:
     """The versions that made a fit: those in its file if it was loaded, else those installed."""
-    if "_versions" in vars(fit):
-        return dict(vars(fit)["_versions"])
+    if fit.made_with is not None:
+        return dict(fit.made_with)
     versions = {"gause-bayes": gause_bayes.__version__, "python": platform.python_version()}
-    for name in _LIBRARIES + _SAMPLING_LIBRARIES * (method_of(fit) == "bayes"):
+    for name in _LIBRARIES if fit.record.posterior is None else _LIBRARIES + _SAMPLING_LIBRARIES:
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
     return versions
@@ -47,7 +54,7 @@ def save(fit: Fit, path: str | os.PathLike[str], request: str | None = None) -> 
     with atomic_path(_checked(path)) as temporary:
         method = method_of(fit)
         attrs = {
-            "gause_bayes_format": FORMAT,
+            "gause_bayes_format": format_of(fit),
             "method": method,
             "model": json.dumps(model_record(fit.model)),
             "notes": json.dumps(fit.notes),
@@ -164,20 +171,13 @@ def _rebuild(attrs: Mapping[str, Any], groups: Mapping[str, netcdf.Group]) -> Fi
         "model": read_model(json.loads(attrs["model"])),
         "notes": tuple(json.loads(attrs["notes"])),
         "warnings": tuple(json.loads(attrs["warnings"])),
+        "made_with": json.loads(attrs["versions"]),
     }
-    fit: Any
+    fit: Fit
     if attrs["method"] == "bayes":
         from gause_bayes.storage.bayes import read_bayes
 
         fit = read_bayes(attrs, groups, common)
-        point = fit._draws
     else:
         fit = read_classical(groups, attrs["method"], common)
-        point = fit.parameters
-    # The compiled solver trusts these shapes.
-    n, cultures = len(fit.data.species), len(fit.data.cultures)
-    shapes = [array.shape[1:] for array in (point.r, point.A, point.N0, point.pulse)]
-    if shapes != [(n,), (n, n), (cultures, n), (len(fit.model.pulses),)]:
-        raise ValueError("the estimates do not match the counts")
-    vars(fit)["_versions"] = json.loads(attrs["versions"])
-    return fit  # type: ignore[no-any-return]
+    return fit

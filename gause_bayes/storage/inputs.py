@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from gause_bayes.model.model import Model, Pulse
+from gause_bayes.model.events import Pulse
+from gause_bayes.model.model import Model
 from gause_bayes.model.prior import Prior
-from gause_bayes.observations.core import Culture, Observations
+from gause_bayes.observations.core import Culture, Observations, all_counts
 from gause_bayes.storage.netcdf import Group, Variable
 
 
 def counts_group(data: Observations) -> Group:
     """The cultures' rows, one culture after the other."""
     sizes = [len(culture.times) for culture in data.series]
-    values = np.concatenate([culture.values for culture in data.series])
+    values = all_counts(data)
     about = {
         "species": data.species,
         "cultures": data.cultures,
@@ -72,6 +73,8 @@ def model_record(model: Model) -> dict[str, Any]:
             {"time": p.time, "species": p.species, "amount": p.amount, "culture": p.culture}
             for p in model.pulses
         ],
+        "fixed": dict(model.fixed),
+        "start": model.start,
     }
 
 
@@ -89,4 +92,7 @@ def read_model(record: Mapping[str, Any]) -> Model:
         pulses=[
             Pulse(p["time"], p["species"], p["amount"], p["culture"]) for p in record["pulses"]
         ],
+        # Format 1 may lack these two.
+        fixed=record.get("fixed", {}),
+        start=record.get("start"),
     )

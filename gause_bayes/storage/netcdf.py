@@ -69,13 +69,17 @@ def _write_group(place: Any, group: Group) -> None:
             values = np.array(texts, dtype=object).reshape(values.shape)
             place.create_variable(name, dims, h5py.string_dtype(), values)
             continue
-        stored = values.astype(np.int8) if values.dtype == bool else values
+        # netCDF has no types for these, so they are stored as integers, with the type beside them.
+        integers = {"b": np.int8, "M": np.int64, "m": np.int64}.get(values.dtype.kind)
+        stored = values if integers is None else values.astype(integers)
         options: dict[str, Any] = {}
         if values.ndim and values.size:
             options = {"fletcher32": True, "chunks": values.shape if values.size < 2**17 else True}
         variable = place.create_variable(name, dims, stored.dtype, stored, **options)
-        if values.dtype == bool:
-            _write_attrs(variable, {"dtype": "bool"})
+        if integers is not None:
+            _write_attrs(
+                variable, {"dtype" if values.dtype == bool else "numpy_dtype": values.dtype.name}
+            )
 
 
 def root_attrs(content: bytes) -> dict[str, Any]:
@@ -104,16 +108,24 @@ def _read_group(place: Any) -> Group:
         values = np.asarray(variable[...])
         if _plain(variable.attrs.get("dtype")) == "bool":
             values = values.astype(bool)
+        if "numpy_dtype" in variable.attrs:
+            values = values.astype(_plain(variable.attrs["numpy_dtype"]))
         coordinates += _plain(variable.attrs.get("coordinates", "")).split()
         variables[name] = Variable(variable.dimensions, values)
     return Group(variables, attrs, tuple(dict.fromkeys(coordinates)))
 
 
 def from_dataset(dataset: Any) -> Group:
-    """An xarray data set as a group."""
+    """An xarray data set as a group. An attribute that is no number becomes text."""
     variables = {name: Variable(v.dims, v.values) for name, v in dataset.variables.items()}
     labelling = tuple(name for name in dataset.coords if name not in dataset.dims)
-    return Group(variables, dataset.attrs, labelling)
+    attrs = {
+        str(name): value
+        if isinstance(value, str | float | np.number) or type(value) is int
+        else str(value)
+        for name, value in dataset.attrs.items()
+    }
+    return Group(variables, attrs, labelling)
 
 
 def to_dataset(group: Group) -> Any:

@@ -1,23 +1,26 @@
 """A forest plot of several fits' estimates, and their trajectories on top of each other."""
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gause_bayes.base.arrays import Floats
+from gause_bayes.base.labels import Label, chosen_labels
 from gause_bayes.observations.core import Observations
-from gause_bayes.prediction.trajectories import trajectories
+from gause_bayes.prediction.trajectories import only_in, trajectories
+from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.problem import Problem
 from gause_bayes.views import framing, style
 
-if TYPE_CHECKING:
-    from gause_bayes.fits.comparison import Comparison
-
+#: Each fit's problem and estimate, by its name.
+Curves = Mapping[str, tuple[Problem, Parameters]]
 _MOST_PARAMETERS, _MOST_CULTURES = 24, 6
 # Colours belong to species, so fits differ by marker and dashes.
 _DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 2.5)))
@@ -25,18 +28,23 @@ _INKS = ("#000000", "#666666")
 
 
 def plot_comparison(
-    comparison: "Comparison", parameters: str | Sequence[str] | None = None, ax: Any = None
+    table: pd.DataFrame,
+    labels: Sequence[Label],
+    fits: Curves,
+    prob: float,
+    parameters: str | Sequence[str] | None,
+    ax: Any,
 ) -> Figure:
     """The forest plot, and beside it a panel for each of the first few cultures."""
-    rows, cultures = _rows(comparison, parameters), _cultures(comparison)
+    rows, cultures = _rows(table, labels, parameters), _cultures(fits)
     if ax is None:
-        figure, (forest, *axes) = _layout(len(rows), len(comparison.fits), len(cultures))
+        figure, (forest, *axes) = _layout(len(rows), len(fits), len(cultures))
     else:
         figure, (forest, *axes) = style.panels(min(np.size(ax), 1 + len(cultures)), ax)
-    _forest(forest, comparison, rows)
-    species = list(dict.fromkeys(s for f in comparison.fits.values() for s in f.data.species))
+    _forest(forest, table.loc[rows], len(fits), prob)
+    species = list(dict.fromkeys(s for problem, _ in fits.values() for s in problem.data.species))
     for panel, (culture, data) in zip(axes, cultures.items(), strict=False):
-        _overlay(panel, comparison, data, culture, species)
+        _overlay(panel, fits, data, culture, species)
         title = culture if len(cultures) > 1 else ""
         if panel is axes[-1] and len(axes) < len(cultures):
             title += f" ({len(cultures) - len(axes)} more cultures not shown)"
@@ -44,7 +52,7 @@ def plot_comparison(
         style.time_ticks(panel)
     keys = [
         Line2D([], [], label=style.plain(name), linestyle=_DASHES[k % len(_DASHES)], **_look(k))
-        for k, name in enumerate(comparison.fits)
+        for k, name in enumerate(fits)
     ]
     if axes:
         keys += [
@@ -65,19 +73,20 @@ def _look(k: int) -> dict[str, Any]:
     return {"color": ink, "marker": style.marker(k), "markerfacecolor": face, "markersize": 4.5}
 
 
-def _rows(comparison: "Comparison", wanted: str | Sequence[str] | None) -> list[str]:
-    labels = list(comparison.table.index)
+def _rows(
+    table: pd.DataFrame, labels: Sequence[Label], wanted: str | Sequence[str] | None
+) -> list[str]:
     if wanted is None:
-        have = comparison.table.xs("estimate", axis=1, level=1).notna().sum(axis=1)
-        return (list(have.index[have > 1]) or labels)[:_MOST_PARAMETERS]
-    return framing.chosen(wanted, labels)
+        have = table.xs("estimate", axis=1, level=1).notna().sum(axis=1)
+        return (list(have.index[have > 1]) or list(table.index))[:_MOST_PARAMETERS]
+    return [str(label) for label in chosen_labels(wanted, labels)]
 
 
-def _cultures(comparison: "Comparison") -> dict[str, Observations]:
+def _cultures(fits: Curves) -> dict[str, Observations]:
     """Each culture's name, and the data that hold the most species of it."""
     found: dict[str, Observations] = {}
-    for fit in sorted(comparison.fits.values(), key=lambda fit: -len(fit.data.species)):
-        found |= {name: fit.data for name in fit.data.cultures if name not in found}
+    for data in sorted((p.data for p, _ in fits.values()), key=lambda data: -len(data.species)):
+        found |= {name: data for name in data.cultures if name not in found}
     return found
 
 
@@ -97,11 +106,11 @@ def _layout(rows: int, fits: int, cultures: int) -> tuple[Figure, list[Axes]]:
     return figure, axes
 
 
-def _forest(ax: Axes, comparison: "Comparison", rows: list[str]) -> None:
+def _forest(ax: Axes, table: pd.DataFrame, count: int, prob: float) -> None:
     """Parameters differ by orders of magnitude, so each row has a scale of its own."""
-    count = len(comparison.fits)
+    rows = list(table.index)
     for y, row in enumerate(rows):
-        values = comparison.table.loc[row].to_numpy(dtype=float).reshape(count, 4)[:, [0, 2, 3]]
+        values = table.loc[row].to_numpy(dtype=float).reshape(count, 4)[:, [0, 2, 3]]
         low, high = _range(values)
         if y % 2 == 0:
             ax.axhspan(y - 0.5, y + 0.5, color="#f2f2f2", linewidth=0)
@@ -123,9 +132,7 @@ def _forest(ax: Axes, comparison: "Comparison", rows: list[str]) -> None:
     ax.set(xlim=(-0.25, 1.25), ylim=(max(len(rows), 1) - 0.5, -0.5), xticks=[])
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
-    style.label(
-        ax, f"estimate and {100 * comparison.prob:g}% interval;\neach row has its own scale"
-    )
+    style.label(ax, f"estimate and {100 * prob:g}% interval;\neach row has its own scale")
 
 
 def _range(values: Floats) -> tuple[float, float]:
@@ -142,9 +149,7 @@ def _range(values: Floats) -> tuple[float, float]:
     return (low, high) if high > low else (low - reach, high + reach)
 
 
-def _overlay(
-    ax: Axes, comparison: "Comparison", data: Observations, name: str, species: list[str]
-) -> None:
+def _overlay(ax: Axes, fits: Curves, data: Observations, name: str, species: list[str]) -> None:
     """One culture's counts and every fit's curves, in the units of the counts."""
     counted = data.series[data.cultures.index(name)]
     for j in np.flatnonzero(counted.present):
@@ -152,16 +157,16 @@ def _overlay(
         points = counted.times, counted.values[:, j], style.marker(i)
         ax.plot(*points, color=style.colour(i), markersize=3.5, alpha=0.7)
     top = highest = float(np.nanmax(counted.values))
-    for k, fit in enumerate(comparison.fits.values()):
-        if name not in fit.data.cultures:
+    for k, (problem, estimate) in enumerate(fits.values()):
+        if name not in problem.data.cultures:
             continue
-        own = fit.data.series[fit.data.cultures.index(name)]
-        grid = np.linspace(own.times[0], own.times[-1], min(max(300, 4 * len(own.times)), 3000))
-        times = [grid if culture is own else grid[:0] for culture in fit.data.series]
-        curves = trajectories(fit.data, fit.model, fit._estimate, times)[0]
-        curves *= fit.model.sampled_fraction
+        c = problem.data.cultures.index(name)
+        own = problem.design.cultures[c]
+        grid = np.linspace(own.start, own.times[-1], min(max(300, 4 * len(own.times)), 3000))
+        curves = trajectories(problem.design, estimate, only_in(problem.design, c, grid))[0]
+        curves *= problem.model.sampled_fraction
         for j in np.flatnonzero(own.present):
-            colour = style.colour(species.index(fit.data.species[j]))
+            colour = style.colour(species.index(problem.data.species[j]))
             ax.plot(grid, curves[:, j], color=colour, linestyle=_DASHES[k % len(_DASHES)])
         top = max(top, np.max(curves, where=np.isfinite(curves), initial=0))
     # A curve that blows up would flatten everything else.

@@ -1,7 +1,7 @@
 """A panel for each parameter: its chains, or its posterior over its prior."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -12,23 +12,21 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy.ndimage import gaussian_filter1d
 
 from gause_bayes.base.arrays import Floats
+from gause_bayes.base.labels import Label, chosen_labels
+from gause_bayes.bayes.posterior import Posterior
 from gause_bayes.problem.parameters import Parameters
-from gause_bayes.problem.rows import labelled_values
 from gause_bayes.views import framing, style
-
-if TYPE_CHECKING:
-    from gause_bayes.fits.posterior import BayesFit
 
 _MOST = 16
 
 
 def _shown(
-    wanted: str | Sequence[str] | None, concern: dict[str, float], which: str
-) -> tuple[list[str], str]:
+    wanted: str | Sequence[str] | None, concern: dict[Label, float], which: str
+) -> tuple[list[Label], str]:
     """The labels to draw, by default those of most ``concern``, and a remark on any left out."""
     labels = list(concern)
     if wanted is not None:
-        return framing.chosen(wanted, labels), ""
+        return chosen_labels(wanted, labels), ""
     worst = set(sorted(labels, key=lambda name: -np.nan_to_num(concern[name], nan=np.inf))[:_MOST])
     remark = f"The {_MOST} of {len(labels)} parameters {which}." * (len(labels) > _MOST)
     return [name for name in labels if name in worst], remark
@@ -40,11 +38,11 @@ def _panels(count: int, ax: Any) -> tuple[Figure, list[Any]]:
     return style.panels(count, ax, (2.7, 2.0), 3 if count in (3, 5, 6, 9) else 4)
 
 
-def plot_traces(fit: "BayesFit", parameters: str | Sequence[str] | None, ax: Any) -> Figure:
+def plot_traces(posterior: Posterior, parameters: str | Sequence[str] | None, ax: Any) -> Figure:
     """The chains on top of each other, with R̂ and the smaller ESS in the title."""
-    diverging = np.asarray(fit._statistics["diverging"], dtype=bool)
-    r_hat = dict(zip(fit._values, fit._convergence[:, 0], strict=True))
-    ess = dict(zip(fit._values, fit._convergence[:, 1:].min(axis=1), strict=True))
+    diverging = posterior.draws.diverging
+    r_hat = dict(zip(posterior.values, posterior.convergence[:, 0], strict=True))
+    ess = dict(zip(posterior.values, posterior.convergence[:, 1:].min(axis=1), strict=True))
     # Both are 1 at the limit of their check.
     concern = {name: np.fmax(100 * (r_hat[name] - 1), 400 / ess[name]) for name in ess}
     labels, remark = _shown(parameters, concern, "that were sampled worst")
@@ -52,7 +50,7 @@ def plot_traces(fit: "BayesFit", parameters: str | Sequence[str] | None, ax: Any
     shades = [to_hex(c) for c in mpl.colormaps["viridis"](np.linspace(0, 0.9, len(diverging)))]
     at = np.nonzero(diverging)[1]
     for panel, name in zip(axes, labels, strict=True):
-        values = fit._values[name]
+        values = posterior.values[name]
         for chain, shade in zip(values.reshape(diverging.shape), shades, strict=True):
             panel.plot(chain, color=shade, linewidth=0.4, alpha=0.7)
         # A ratio such as K can have a few huge draws, which would flatten the rest.
@@ -61,7 +59,7 @@ def plot_traces(fit: "BayesFit", parameters: str | Sequence[str] | None, ax: Any
         if len(at):
             floor, edge = np.full(len(at), 0.03), panel.get_xaxis_transform()
             panel.plot(at, floor, "|", color=framing.ALARM, transform=edge, gid="divergences")
-        style.label(panel, "draw", framing.folded(name, 18))
+        style.label(panel, "draw", framing.folded(str(name), 18))
         panel.yaxis.label.set_fontsize("small")
         panel.set_title(f"R-hat {r_hat[name]:.3f}, ESS {ess[name]:.0f}", size="small", loc="right")
         panel.tick_params(labelsize="small")
@@ -73,11 +71,11 @@ def plot_traces(fit: "BayesFit", parameters: str | Sequence[str] | None, ax: Any
 
 
 def plot_prior_posterior(
-    fit: "BayesFit", prior_draws: Parameters, parameters: str | Sequence[str] | None, ax: Any
+    posterior: Posterior, prior_draws: Parameters, parameters: str | Sequence[str] | None, ax: Any
 ) -> Figure:
     """Both densities at one height; of the logarithm of the magnitude, if the sign is fixed."""
-    prior, signs, both = labelled_values(fit.data, fit.model, prior_draws), {}, {}
-    for name, after in fit._values.items():
+    prior, signs, both = posterior.problem.table.values(prior_draws), {}, {}
+    for name, after in posterior.values.items():
         before = prior[name][np.isfinite(prior[name])]
         sign = signs[name] = int((before >= 0).all()) - int((before <= 0).all())
         both[name] = [np.log10((sign * x).clip(1e-300)) if sign else x for x in (before, after)]
@@ -105,8 +103,9 @@ def plot_prior_posterior(
         panel.xaxis.set_minor_formatter(NullFormatter())
         panel.set(xlim=10**span if signs[name] else span, ylim=(0, 1.08), yticks=[])
         panel.tick_params(labelsize="small")
-        mark = "uninformed" * (name in fit._uninformed)
-        style.label(panel, framing.folded("−" * (signs[name] < 0) + name), "density", mark)
+        mark = "uninformed" if str(name) in posterior.uninformed else ""
+        text = f"−{name}" if signs[name] < 0 else str(name)
+        style.label(panel, framing.folded(text), "density", mark)
     return framing.finish(figure, axes[0], ax is None, [Patch(**look) for look in looks], remark)
 
 

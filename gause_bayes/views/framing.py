@@ -1,4 +1,4 @@
-"""What the checks' figures share: the choice of parameters, and a key above the panels."""
+"""What the checks' figures share: folded labels, and a key above the panels."""
 
 import textwrap
 from collections.abc import Sequence
@@ -9,23 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from gause_bayes.base.errors import DataError
-from gause_bayes.base.labels import find_label
 from gause_bayes.views import style
 
 #: No species has these colours.
 INK, ALARM = "#33415C", "#E4002B"
-
-
-def chosen(wanted: str | Sequence[str], labels: Sequence[str]) -> list[str]:
-    """The labels that ``wanted`` names, each once; a bare ``"r"`` means every ``r``."""
-    found = []
-    for key in map(str, np.atleast_1d(np.array(wanted, dtype=object))):
-        group = [name for name in labels if name.partition("[")[0] == key]
-        found += group or [find_label(key, labels, "parameters")]
-    if not found:
-        raise DataError("parameters is empty. Give labels such as 'r', or leave it out.")
-    return list(dict.fromkeys(found))
 
 
 def folded(name: str, width: int = 26) -> str:

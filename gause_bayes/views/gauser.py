@@ -1,20 +1,17 @@
 """The figure of ``gause_wrapper``: counts and fitted curves."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gause_bayes.views import style
 
-if TYPE_CHECKING:
-    from gause_bayes.gauser.wrapper import GauseResult
 
-
-def plot_wrapper(result: "GauseResult", ax: Any = None) -> Figure:
+def plot_wrapper(counts: pd.DataFrame, curves: pd.DataFrame, title: str, ax: Any) -> Figure:
     """All species on one panel, as gauseR draws them."""
     figure, (panel,) = style.panels(1, ax)
-    counts, curves = result.rawdata, result.out.sort_values("time")
     handles = []
     for index, name in enumerate(counts.columns[1:]):
         colour, marker = style.colour(index), style.marker(index)
@@ -27,10 +24,6 @@ def plot_wrapper(result: "GauseResult", ax: Any = None) -> Figure:
     highest = counts.iloc[:, 1:].max().max()
     if panel.get_ylim()[1] > 3 * highest:
         panel.set_ylim(-0.1 * highest, 3 * highest)
-    if result.optout is None:
-        title = "Starting values"
-    else:
-        title = "Not converged" if result.optout.convergence else ""
     style.label(panel, "time", "abundance", title)
     style.time_ticks(panel)
     style.legend(panel, handles)

@@ -1,7 +1,8 @@
 """The panels under the sliders. Their axes stay still, so that a change shows."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,18 +12,41 @@ from gause_bayes.base.arrays import Floats
 from gause_bayes.ecology.community import Community
 from gause_bayes.observations.core import Observations
 from gause_bayes.views import phase, style
-from gause_bayes.views.trajectories import _SCALE_GAP
-
-if TYPE_CHECKING:
-    from gause_bayes.sliders.scenes import Scene
+from gause_bayes.views.trajectories import SCALE_GAP
 
 #: The panel of intervals reaches this many percent either side of the truth.
 _PERCENT = 60
 
 
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """One culture as the sliders see it."""
+
+    name: str
+    time_name: str
+    start: Floats  #: (species,)
+    grid: Floats  #: the times of the curves
+    times: Floats  #: (rows,): the times of the counts, each of which is in ``grid``
+    counts: Floats  #: (rows, species), for the whole culture; NaN where there is none
+    solve: Callable[[Community, Floats], Floats]  #: from a start to ``(grid, species)``
+
+    def error(self, curve: Floats) -> float:
+        """The least-squares objective of ``curve`` in this culture."""
+        seen = ~np.isnan(self.counts).all(axis=0)
+        counts, fitted = self.counts[:, seen], curve[np.searchsorted(self.grid, self.times)]
+        with np.errstate(over="ignore"):
+            squares = ((fitted[:, seen] - counts) / np.nanmean(counts, axis=0)) ** 2
+        return float(np.sum(squares, where=~np.isnan(counts)))
+
+    def peaks(self, community: Community) -> Floats:
+        """Each species' highest count or, without counts, the highest point of its curve."""
+        values = self.counts if len(self.counts) else self.solve(community, self.start)
+        return np.asarray(np.max(values, axis=0, where=np.isfinite(values), initial=0))
+
+
 def _shared_axis(ax: Axes, top: Floats, time_name: str, title: str) -> Floats:
     """Set the axis, and return each species' divisor: 1, unless their scales are far apart."""
-    apart = top.max() > _SCALE_GAP * top.min()
+    apart = top.max() > SCALE_GAP * top.min()
     units = 10.0 ** np.round(np.log10(top / top.min())) if apart else np.ones(len(top))
     ax.set_ylim(np.array([-0.025, 1]) * (top / units).max())
     style.label(ax, time_name, "abundance", title)
@@ -40,7 +64,7 @@ def _legend(ax: Axes) -> None:
 
 
 def draw_curves(
-    ax: Axes, scene: "Scene", species: Sequence[str], curve: Floats, before: Floats, top: Floats
+    ax: Axes, scene: Scene, species: Sequence[str], curve: Floats, before: Floats, top: Floats
 ) -> None:
     """The counts and the curves, with the first curves dotted."""
     units = _shared_axis(ax, top, scene.time_name, "")
@@ -54,7 +78,7 @@ def draw_curves(
 
 
 def draw_plane(
-    ax: Axes, scene: "Scene", community: Community, first: Community, curve: Floats, top: Floats
+    ax: Axes, scene: Scene, community: Community, first: Community, curve: Floats, top: Floats
 ) -> None:
     """The first two species' phase plane, or one species' growth against its abundance."""
     names, r, A = community.species, community.r, community.A
@@ -70,9 +94,9 @@ def draw_plane(
         return
     title = "Path of the first two species"
     if len(names) == 2:
-        phase._flow(ax, r, A, top)
-        phase._isoclines(ax, r[None], A[None], top, [0, 1], faint=False)
-        phase._equilibria(ax, r, A, top)
+        phase.draw_flow(ax, r, A, top)
+        phase.draw_isoclines(ax, r[None], A[None], top, [0, 1], faint=False)
+        phase.draw_equilibria(ax, r, A, top)
         title = "Isoclines, and equilibria (filled if stable)"
     ax.plot(*scene.counts.T[:2], "o", color="black", markersize=3, alpha=0.6)
     ax.plot(*np.minimum(curve, 1e3 * top).T[:2], color="black", linewidth=1.1)

@@ -1,7 +1,7 @@
 """A posterior on the plane of the four competition outcomes, and its interaction matrix."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,21 +12,20 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.checks import check_prob
 from gause_bayes.base.errors import DataError
-from gause_bayes.base.labels import label
+from gause_bayes.base.labels import Label
+from gause_bayes.bayes.posterior import Posterior
+from gause_bayes.ecology import capacities
 from gause_bayes.ecology.outcomes import COEXISTENCE, PRIORITY, long_run
-from gause_bayes.problem.scaling import all_counts
 from gause_bayes.views import style
 from gause_bayes.views.phase import choose_pair, pair_title
 
-if TYPE_CHECKING:
-    from gause_bayes.fits.posterior import BayesFit
 
-
-def plot_outcomes(fit: "BayesFit", species: Sequence[str] | None, ax: Any) -> Figure:
+def plot_outcomes(posterior: Posterior, species: Sequence[str] | None, ax: Any) -> Figure:
     """Each axis is the share of one species' growth that the other removes at its capacity."""
-    pair = choose_pair(fit.data.species, species)
-    one, two = names = [fit.data.species[i] for i in pair]
-    r, A = fit._draws.r[:, pair], fit._draws.A[:, pair][..., pair]
+    data, draws = posterior.problem.data, posterior.draws.parameters
+    pair = choose_pair(data.species, species)
+    one, two = names = [data.species[i] for i in pair]
+    r, A = draws.r[:, pair], draws.A[:, pair][..., pair]
     own, cross = A[:, [0, 1], [0, 1]], A[:, [0, 1], [1, 0]]
     placed = ((r > 0) & (own < 0)).all(axis=1)
     if not placed.any():
@@ -34,7 +33,7 @@ def plot_outcomes(fit: "BayesFit", species: Sequence[str] | None, ax: Any) -> Fi
             f"This plane is for species that each have a carrying capacity, and {one!r} and "
             f"{two!r} do not. Use plot_phase() or outcomes()."
         )
-    pressure = cross[placed] * (r[placed] / own[placed])[:, ::-1] / r[placed]
+    pressure = -cross[placed] * capacities.capacity(r[placed], own[placed])[:, ::-1] / r[placed]
     run = long_run(r, A, names)
     ends = np.array(run.names(), dtype=object)[placed]
     figure, (panel,) = style.panels(1, ax, (4.4, 4.0))
@@ -56,7 +55,7 @@ def plot_outcomes(fit: "BayesFit", species: Sequence[str] | None, ax: Any) -> Fi
     panel.scatter(across, up, s=5, c=colours, alpha=0.35, linewidths=0, clip_on=False)
     panel.axvline(1, color=style.GREY, linewidth=0.8)
     panel.axhline(1, color=style.GREY, linewidth=0.8)
-    remarks = [pair_title(fit.data.species)]
+    remarks = [pair_title(data.species)]
     remarks += [f"{name} {_percent(p)}" for name, p in shares.items() if p and name not in corners]
     if not placed.all():
         remarks.append(f"{_percent(1 - placed.mean())} of draws lack a capacity and are not drawn")
@@ -88,12 +87,13 @@ def _percent(share: float) -> str:
     return "under 0.1%" if 0 < share < 0.001 else f"{round(100 * share, 1):g}%"
 
 
-def plot_interactions(fit: "BayesFit", prob: float, ax: Any) -> Figure:
+def plot_interactions(posterior: Posterior, prob: float, ax: Any) -> Figure:
     """The text is ``a``. The colour is ``a`` times mean abundance, which is alike in its units."""
-    names, tail = fit.data.species, (1 - check_prob(prob)) / 2
+    data, draws = posterior.problem.data, posterior.draws.parameters
+    names, tail = data.species, (1 - check_prob(prob)) / 2
     n = len(names)
-    median, lower, upper = np.quantile(fit._draws.A, [0.5, tail, 1 - tail], axis=0)
-    effect = median * np.nanmean(all_counts(fit.data), axis=0) / fit.model.sampled_fraction
+    median, lower, upper = np.quantile(draws.A, [0.5, tail, 1 - tail], axis=0)
+    effect = median * posterior.problem.scaling.abundance
     side = max(3.2, 0.85 * n + 1.2) / 1.35
     margin = 1.1 + 0.06 * max(map(len, names))
     figure, (panel,) = style.panels(1, ax, (1.12 * side + margin, side + 0.6))
@@ -101,11 +101,11 @@ def plot_interactions(fit: "BayesFit", prob: float, ax: Any) -> Figure:
     image = panel.imshow(effect, cmap="RdBu", vmin=-reach, vmax=reach, aspect="auto")
     doubts = set()
     for i, j in np.ndindex(n, n):
-        text, dark = "0 (fixed)", abs(effect[i, j]) > 0.6 * reach
-        if lower[i, j] or upper[i, j]:
+        text, dark = f"{median[i, j]:.3g} (fixed)", abs(effect[i, j]) > 0.6 * reach
+        if Label("a", names[i], names[j]) in posterior.values:
             between = " to " if n < 3 else "\nto "
             text = f"{median[i, j]:.3g}\n({lower[i, j]:.2g}{between}{upper[i, j]:.2g})"
-        if label("a", names[i], names[j]) in fit._uninformed:
+        if str(Label("a", names[i], names[j])) in posterior.uninformed:
             text += " *"
             doubts.add("* the data hardly changed the prior")
         if lower[i, j] < 0 < upper[i, j]:
@@ -125,5 +125,5 @@ def plot_interactions(fit: "BayesFit", prob: float, ax: Any) -> Figure:
     title = [f"a: median and {100 * prob:g}% interval", "; ".join(sorted(doubts))]
     style.label(panel, "effect of", "on the growth of", "\n".join(filter(None, title)))
     bar = figure.colorbar(image, ax=panel, shrink=0.7)
-    bar.set_label(style.plain(f"a × mean abundance, per {fit.data.time_name}"))
+    bar.set_label(style.plain(f"a × mean abundance, per {data.time_name}"))
     return figure

@@ -1,7 +1,7 @@
 """The draws of each pair of parameters, in a triangle of panels."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,30 +11,30 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gause_bayes.base.errors import DataError
+from gause_bayes.base.labels import Label, chosen_labels
+from gause_bayes.bayes.posterior import Posterior
+from gause_bayes.problem.rows import TEXTBOOK
 from gause_bayes.views import framing, style
-
-if TYPE_CHECKING:
-    from gause_bayes.fits.posterior import BayesFit
 
 _DEFAULT, _MOST, _POINTS = 6, 12, 2000
 
 
-def plot_pairs(fit: "BayesFit", parameters: str | Sequence[str] | None, ax: Any) -> Figure:
+def plot_pairs(posterior: Posterior, parameters: str | Sequence[str] | None, ax: Any) -> Figure:
     """Scatter plots, each with its rank correlation, and every divergence on top."""
-    values = fit._values
-    labels = _default(fit) if parameters is None else framing.chosen(parameters, list(values))
+    values = posterior.values
+    labels = _default(posterior) if parameters is None else chosen_labels(parameters, list(values))
     if not 2 <= len(labels) <= _MOST:
         raise DataError(
             f"A plot of pairs takes 2 to {_MOST} parameters, not {len(labels)}. Give labels of "
-            f"the summary, such as parameters={list(values)[:2]!r}."
+            f"the summary, such as parameters={list(map(str, values))[:2]!r}."
         )
     side = len(labels) - 1
     places = [(row, column) for row in range(side) for column in range(row + 1)]
     figure, axes = _triangle(side, places, ax)
-    diverging = np.asarray(fit._statistics["diverging"], dtype=bool).ravel()
+    diverging = posterior.draws.diverging.ravel()
     some = slice(None, None, max(len(diverging) // _POINTS, 1))
     size, width = (2.5, 18) if side > 2 else (4.5, 28)
-    correlation = _correlations(fit, labels)
+    correlation = _correlations(posterior, labels)
     for panel, (row, column) in zip(axes, places, strict=True):
         across, up = labels[column], labels[row + 1]
         x, y = values[across], values[up]
@@ -42,7 +42,7 @@ def plot_pairs(fit: "BayesFit", parameters: str | Sequence[str] | None, ax: Any)
         if diverging.any():
             look: dict[str, Any] = {"color": framing.ALARM, "markersize": 4, "gid": "divergences"}
             panel.plot(x[diverging], y[diverging], "x", **look)
-        style.label(panel, framing.folded(across, width), framing.folded(up, width))
+        style.label(panel, framing.folded(str(across), width), framing.folded(str(up), width))
         text = f"ρ = {correlation[row + 1, column]:.2f}".replace("-", "−")
         panel.set_title(text, fontsize="x-small", loc="right", color=style.GREY, pad=2)
         panel.tick_params(labelsize="x-small")
@@ -61,20 +61,19 @@ def plot_pairs(fit: "BayesFit", parameters: str | Sequence[str] | None, ax: Any)
     return framing.finish(figure, axes[0], ax is None, keys)
 
 
-def _correlations(fit: "BayesFit", labels: Sequence[str]) -> np.ndarray:
-    ranks = pd.DataFrame({name: fit._values[name] for name in labels}).rank()
+def _correlations(posterior: Posterior, labels: Sequence[Label]) -> np.ndarray:
+    ranks = pd.DataFrame(np.transpose([posterior.values[label] for label in labels])).rank()
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.nan_to_num(np.corrcoef(ranks.to_numpy().T))
 
 
-def _default(fit: "BayesFit") -> list[str]:
+def _default(posterior: Posterior) -> list[Label]:
     """Rates before other terms; of too many rates, the pairs that trade off most."""
-    groups = {name: name.partition("[")[0] for name in fit._values}
-    rates = [name for name, group in groups.items() if group in ("r", "a")]
+    rates = [label for label in posterior.values if label.group in ("r", "a")]
     if len(rates) <= _DEFAULT:
-        return [name for name, group in groups.items() if group not in ("K", "alpha")][:_DEFAULT]
+        return [label for label in posterior.values if label.group not in TEXTBOOK][:_DEFAULT]
     rows, columns = np.triu_indices(len(rates), 1)
-    order = np.argsort(-np.abs(_correlations(fit, rates)[rows, columns]))
+    order = np.argsort(-np.abs(_correlations(posterior, rates)[rows, columns]))
     ranked = dict.fromkeys(np.column_stack([rows, columns])[order].ravel().tolist())
     return [rates[k] for k in sorted(list(ranked)[:_DEFAULT])]
 

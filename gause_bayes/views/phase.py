@@ -9,14 +9,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from gause_bayes.base.arrays import Floats
+from gause_bayes.base.arrays import Floats, evenly, positions
 from gause_bayes.base.errors import DataError
-from gause_bayes.ecology import equilibria
+from gause_bayes.ecology import capacities, equilibria
 from gause_bayes.ecology.community import Community
-from gause_bayes.ecology.outcomes import evenly
-from gause_bayes.fits.fit import Fit
-from gause_bayes.observations.core import _positions
 from gause_bayes.prediction.trajectories import drawing_times, trajectories
+from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.problem import Problem
 from gause_bayes.views import style
 
 _MOST_DRAWS, _MOST_PATHS = 80, 25
@@ -26,7 +25,7 @@ def choose_pair(species: Sequence[str], wanted: Sequence[str] | None) -> list[in
     """The positions of the two species that a plane shows."""
     if len(species) < 2:
         raise DataError("A plane needs two species, and there is only one. Use plot().")
-    pair = _positions(wanted, species, "species")
+    pair = positions(wanted, species, "species")
     if len(pair) != 2 or pair[0] == pair[1]:
         raise DataError(f"A plane shows two species. Give species= two of: {', '.join(species)}.")
     return pair
@@ -37,41 +36,27 @@ def pair_title(species: Sequence[str]) -> str:
     return "The pair on its own" if len(species) > 2 else ""
 
 
-def plot_phase(
-    source: Fit | Community, species: Sequence[str] | None = None, ax: Any = None
+def plot_plane(
+    community: Community,
+    species: Sequence[str] | None,
+    ax: Any,
+    problem: Problem | None = None,
+    draws: Parameters | None = None,
 ) -> Figure:
-    """Draw the phase plane: where each of two species stops growing, and the flow.
-
-    A fit adds its counts and curves, and a posterior the isoclines and equilibria of its draws.
-
-    Parameters
-    ----------
-    source : fit or Community
-    species : pair of str, optional
-        Those on the horizontal and the vertical axis. Any others are taken to be absent, so
-        cultures that hold them are not drawn.
-    ax : Axes, optional
-
-    Examples
-    --------
-    >>> figure = gb.plot_phase(gb.Community([1.0, -0.5], [[0, -0.1], [0.02, 0]]))
-    """
-    if not isinstance(source, Fit | Community):
-        raise DataError(f"source must be a fit or a gb.Community, not a {type(source).__name__}.")
-    community = source if isinstance(source, Community) else source.community
+    """The plane of ``community``; for a fit, with its counts and its one or more ``draws``."""
     pair = choose_pair(community.species, species)
     names = [community.species[i] for i in pair]
     r, A = community.r[None, pair], community.A[None, pair][..., pair]
-    counts, curves = _cultures(source, pair) if isinstance(source, Fit) else ([], [])
+    counts, curves = _cultures(problem, draws, pair) if problem and draws else ([], [])
     top = _extent(r[0], A[0], counts)
     figure, (panel,) = style.panels(1, ax, (4.4, 4.0))
-    _flow(panel, r[0], A[0], top)
+    draw_flow(panel, r[0], A[0], top)
     keys = []
-    if (posterior := getattr(source, "_draws", None)) is not None:
-        some = posterior.take(evenly(len(posterior), _MOST_DRAWS))
-        _isoclines(panel, some.r[:, pair], some.A[:, pair][..., pair], top, pair, faint=True)
+    if draws and len(draws) > 1:
+        some = draws.take(evenly(len(draws), _MOST_DRAWS))
+        draw_isoclines(panel, some.r[:, pair], some.A[:, pair][..., pair], top, pair, faint=True)
         keys.append(Line2D([], [], color=style.GREY, linewidth=0.6, alpha=0.5, label="draws"))
-    _isoclines(panel, r, A, top, pair, faint=False)
+    draw_isoclines(panel, r, A, top, pair, faint=False)
     keys[:0] = [
         Line2D([], [], color=style.colour(i), linewidth=2, label=style.plain(f"{name} isocline"))
         for i, name in zip(pair, names, strict=True)
@@ -81,7 +66,7 @@ def plot_phase(
         panel.add_collection(LineCollection(list(paths[1:]), colors="k", lw=0.5, alpha=0.1))
         line = panel.plot(*paths[0].T, color="black", linewidth=1.1, label="fitted path")
         keys += [*dots, *line] * (k == 0)
-    keys += _equilibria(panel, r[0], A[0], top)
+    keys += draw_equilibria(panel, r[0], A[0], top)
     panel.set(xlim=(-0.025 * top[0], top[0]), ylim=(-0.025 * top[1], top[1]))
     style.label(panel, names[0], names[1], pair_title(community.species))
     if ax is None:
@@ -92,20 +77,21 @@ def plot_phase(
     return figure
 
 
-def _cultures(fit: Fit, pair: list[int]) -> tuple[list[Floats], list[Floats]]:
-    """For each culture of the pair alone: its counts, and its paths with the estimate's first."""
-    data, grids = fit.data, drawing_times(fit.data, fit.model, None)
-    own = [c for c, x in enumerate(data.series) if set(np.flatnonzero(x.present)) == set(pair)]
+def _cultures(
+    problem: Problem, draws: Parameters, pair: list[int]
+) -> tuple[list[Floats], list[Floats]]:
+    """For each culture of the pair alone: its counts, and its paths with the median first."""
+    series, grids = problem.data.series, drawing_times(problem.design, None)
+    own = [c for c, x in enumerate(series) if set(np.flatnonzero(x.present)) == set(pair)]
     if not own:
         return [], []
     times = [grid if c in own else grid[:0] for c, grid in enumerate(grids)]
-    paths = trajectories(data, fit.model, fit._estimate, times)
-    if (draws := getattr(fit, "_draws", None)) is not None:
-        some = trajectories(data, fit.model, draws.take(evenly(len(draws), 200)), times)
+    paths = trajectories(problem.design, draws.take(evenly(len(draws), 200)), times)
+    if len(draws) > 1:
         # The path of the median parameters need not lie among the paths of the draws.
-        faint = some[evenly(len(some), max(1, _MOST_PATHS // len(own)))]
-        paths = np.concatenate([np.median(some, axis=0)[None], faint])
-    counts = [data.series[c].values[:, pair] / fit.model.sampled_fraction for c in own]
+        faint = paths[evenly(len(paths), max(1, _MOST_PATHS // len(own)))]
+        paths = np.concatenate([np.median(paths, axis=0)[None], faint])
+    counts = [series[c].values[:, pair] / problem.model.sampled_fraction for c in own]
     return counts, np.split(paths[..., pair], np.cumsum([len(grids[c]) for c in own])[:-1], axis=1)
 
 
@@ -123,7 +109,7 @@ def _extent(r: Floats, A: Floats, counts: list[Floats]) -> Floats:
     return np.where(near > 0, 1.25 * near, 1.0)
 
 
-def _flow(ax: Axes, r: Floats, A: Floats, top: Floats) -> None:
+def draw_flow(ax: Axes, r: Floats, A: Floats, top: Floats) -> None:
     """Arrows of one length on the page, whatever the species' units."""
     side = (np.arange(16) + 0.5) / 16
     N = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2) * top
@@ -144,7 +130,9 @@ def isocline(rate: float, effects: Floats, top: Floats) -> Floats:
     return np.asarray(corners[edges] + along[:, None] * (corners[edges + 1] - corners[edges]))
 
 
-def _isoclines(ax: Axes, r: Floats, A: Floats, top: Floats, pair: list[int], faint: bool) -> None:
+def draw_isoclines(
+    ax: Axes, r: Floats, A: Floats, top: Floats, pair: list[int], faint: bool
+) -> None:
     look: dict[str, Any] = {"lw": 0.6, "alpha": 0.16} if faint else {"lw": 2}
     for i, place in enumerate(pair):
         lines = [isocline(r[d, i], A[d, i], top) for d in range(len(r))]
@@ -154,10 +142,10 @@ def _isoclines(ax: Axes, r: Floats, A: Floats, top: Floats, pair: list[int], fai
         ax.plot(*N[(N > 0).all(axis=1)].T, ".", color=style.GREY, markersize=3, alpha=0.5)
 
 
-def _equilibria(ax: Axes, r: Floats, A: Floats, top: Floats) -> list[Line2D]:
+def draw_equilibria(ax: Axes, r: Floats, A: Floats, top: Floats) -> list[Line2D]:
     """Mark the rest points: filled if they attract, half filled if neutral, else open."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        points = [np.zeros(2), *np.diag(-r / np.diag(A))]
+        points = [np.zeros(2), *np.diag(capacities.capacity(r, np.diag(A)))]
     keys = {}
     for N in (*points, equilibria.equilibrium(r[None], A[None])[0]):
         if ((N >= 0) & (top >= N)).all():

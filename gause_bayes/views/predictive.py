@@ -12,12 +12,9 @@ from matplotlib.patches import Patch
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.checks import check_prob
 from gause_bayes.base.errors import DataError
-from gause_bayes.model.model import Model
-from gause_bayes.model.noise import draw_counts
 from gause_bayes.observations.core import Culture, Observations
-from gause_bayes.prediction.trajectories import trajectories
-from gause_bayes.problem.parameters import Parameters
-from gause_bayes.problem.scaling import detection_limits
+from gause_bayes.prediction.forecasts import Forecast
+from gause_bayes.prediction.trajectories import only_in, trajectories, with_jumps
 from gause_bayes.views import framing, style
 
 _MOST_CULTURES, _GRID, _SAMPLE_CURVES = 12, 150, 24
@@ -26,9 +23,7 @@ _SIZE = (4.0, 3.1)
 
 def plot_prior_counts(
     data: Observations,
-    model: Model,
-    draws: Parameters,
-    rng: np.random.Generator,
+    forecast: Forecast,
     cultures: str | Sequence[str] | None,
     prob: float,
     ax: Any,
@@ -36,9 +31,9 @@ def plot_prior_counts(
     """Bands and a few single curves, on an axis that is logarithmic above the smallest counts."""
     prob, (shown, rest) = check_prob(prob), _cultures(data, cultures)
     figure, axes = style.panels(len(shown), ax, _SIZE)
-    lost = np.zeros(len(draws), dtype=bool)
+    lost = np.zeros(len(forecast.draws), dtype=bool)
     for panel, (culture, times, curves, counts) in zip(
-        axes, _predictions(data, model, draws, rng, shown), strict=True
+        axes, _predictions(data, forecast, shown), strict=True
     ):
         finite = np.isfinite(curves).all(axis=(1, 2))
         lost |= ~finite
@@ -58,9 +53,7 @@ def plot_prior_counts(
 
 def plot_posterior_counts(
     data: Observations,
-    model: Model,
-    draws: Parameters,
-    rng: np.random.Generator,
+    forecast: Forecast,
     cultures: str | Sequence[str] | None,
     prob: float,
     ax: Any,
@@ -72,7 +65,7 @@ def plot_posterior_counts(
     ring |= {"color": framing.ALARM, "markerfacecolor": "none"}
     missed = total = 0
     for panel, (culture, times, curves, counts) in zip(
-        axes, _predictions(data, model, draws, rng, shown), strict=True
+        axes, _predictions(data, forecast, shown), strict=True
     ):
         band = _bands(panel, culture, times, counts[np.isfinite(curves).all(axis=(1, 2))], prob)
         lower, _, upper = band[:, np.searchsorted(times, culture.times)]
@@ -105,27 +98,18 @@ def _cultures(data: Observations, wanted: str | Sequence[str] | None) -> tuple[l
 
 def _predictions(
     data: Observations,
-    model: Model,
-    draws: Parameters,
-    rng: np.random.Generator,
+    forecast: Forecast,
     shown: Sequence[Culture],
 ) -> Iterator[tuple[Culture, Floats, Floats, Floats]]:
     """Each culture, its times, and its expected and new counts ``(draws, times, species)``."""
-    limits, seed = detection_limits(data, model), rng.integers(2**63)
     for culture in shown:
-        first, last = culture.times[[0, -1]]
-        jumps = np.array([p.time for p in model.pulses if first < p.time <= last])
-        grid = np.linspace(first, last, _GRID)
-        times = np.unique([*grid, *culture.times, *jumps, *np.nextafter(jumps, first)])
-        wanted = [times if other is culture else times[:0] for other in data.series]
-        curves = trajectories(data, model, draws, wanted, rng) * model.sampled_fraction
-        # Each draw keeps its error through time, so that the band's edges are smooth.
-        with np.errstate(divide="ignore"):
-            counts = [
-                draw_counts(model.noise, now, draws.sigma, limits, np.random.default_rng(seed))
-                for now in curves.swapaxes(0, 1)
-            ]
-        yield culture, times, curves, np.stack(counts, axis=1)
+        c = data.cultures.index(culture.name)
+        plan = forecast.design.cultures[c]
+        grid = with_jumps(np.linspace(plan.start, plan.times[-1], _GRID), plan)
+        times = np.union1d(grid, plan.times)
+        wanted = only_in(forecast.design, c, times)
+        paths = trajectories(forecast.design, forecast.draws, wanted, forecast.rng(3, c))
+        yield culture, times, paths * forecast.counting.fraction, forecast.new_counts(paths)
 
 
 def _bands(ax: Axes, culture: Culture, times: Floats, counts: Floats, prob: float) -> Floats:

@@ -9,7 +9,7 @@ from scipy import special
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.checks import check_prob
-from gause_bayes.observations.core import Observations
+from gause_bayes.problem.problem import Problem
 from gause_bayes.views import framing, style
 
 #: With more series than this, lines between the residuals would hide them.
@@ -17,10 +17,10 @@ _MOST_JOINED = 6
 
 
 def plot_residuals(
-    data: Observations, fitted: Floats, residuals: Floats, prob: float, ax: Any
+    problem: Problem, fitted: Floats, residuals: Floats, prob: float, ax: Any
 ) -> Figure:
-    """``fitted`` and ``residuals`` are in the order of ``data.to_frame()``."""
-    tail, n = (1 - check_prob(prob)) / 2, len(residuals)
+    """``fitted`` and ``residuals`` are those of the problem's measurements."""
+    data, tail, n = problem.data, (1 - check_prob(prob)) / 2, len(residuals)
     figure, (by_time, by_fit, by_rank) = style.panels(3, ax, (3.3, 3.3))
     shade: dict[str, Any] = {"color": style.GREY, "alpha": 0.12, "linewidth": 0}
     rank = np.arange(1, n + 1)
@@ -32,7 +32,7 @@ def plot_residuals(
     for panel in (by_time, by_fit):
         panel.axhspan(special.ndtri(tail), -special.ndtri(tail), **shade)
         panel.axhline(0, color=style.GREY, linewidth=0.8)
-    frame = data.to_frame().assign(
+    frame = problem.frame().assign(
         fitted=fitted, residual=residuals, normal=normal[np.argsort(np.argsort(residuals))]
     )
     joined = frame.groupby(["culture", "species"]).ngroups <= _MOST_JOINED

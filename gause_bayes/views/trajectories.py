@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,65 +12,60 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
-from gause_bayes.base.arrays import Floats
-from gause_bayes.base.checks import check_prob
-from gause_bayes.ecology.outcomes import evenly
-from gause_bayes.model.model import Model
+from gause_bayes.base.arrays import Floats, evenly
 from gause_bayes.observations.core import ONLY_CULTURE, Culture, Observations
+from gause_bayes.prediction.forecasts import Forecast
 from gause_bayes.prediction.trajectories import Bands, drawing_times
+from gause_bayes.problem.design import CulturePlan, Design
+from gause_bayes.problem.problem import Problem
 from gause_bayes.views import style
-
-if TYPE_CHECKING:
-    from gause_bayes.fits.fit import Fit
-    from gause_bayes.prediction.forecasts import Forecast
 
 _MOST_PANELS = 80
 #: A figure of many curves uses fewer draws: the eye cannot tell.
 _MOST_VALUES, _FEWEST_DRAWS = 10_000_000, 1000
 #: Species whose peaks differ by more than this factor cannot share a linear axis.
-_SCALE_GAP = 15
+SCALE_GAP = 15
 _CURVE_ALPHA, _COUNT_ALPHA = 0.28, 0.11
 
 
 def plot_observations(data: Observations, ax: Any = None) -> Figure:
     """The counts alone."""
-    return draw_cultures(data, Model(), None, ax)
+    return draw_cultures(data, None, 1.0, None, ax)
 
 
-def plot_fit(
-    fit: "Fit", times: ArrayLike | None = None, prob: float = 0.95, ax: Any = None
-) -> Figure:
-    """The counts with the curve and its interval, and for a posterior that of a new count."""
-    if hasattr(fit, "_forecast"):
-        return fit.plot(times, prob, ax)
-    grid = drawing_times(fit.data, fit.model, times)
-    bands = Bands(grid, check_prob(prob), np.array(fit._band(grid, prob)))
-    return draw_cultures(fit.data, fit.model, bands, ax)
+def plot_curves(problem: Problem, bands: Bands, ax: Any) -> Figure:
+    """The counts with the curves and their intervals."""
+    return draw_cultures(problem.data, problem.design, problem.model.sampled_fraction, bands, ax)
 
 
 def plot_forecast(
-    fit: "Fit", forecast: "Forecast", times: ArrayLike | None, prob: float, ax: Any
+    data: Observations, forecast: Forecast, times: ArrayLike | None, new: bool, prob: float, ax: Any
 ) -> Figure:
-    """A posterior's bands, in the cultures of the data or in a new one."""
-    data, model = forecast.data, forecast.model
-    if data is not fit.data:
+    """A posterior's bands, in the cultures of the data or in a ``new`` one."""
+    colours, fraction = list(range(len(data.species))), forecast.counting.fraction
+    if new:
         # A new culture has no counts. Only its start is marked.
-        (new,) = data.series
-        start = Culture("new culture", new.times[:1], new.values[:1])
-        data = replace(data, series=(start,))
-    grid = drawing_times(data, model, times)
+        colours, forecast = (
+            np.flatnonzero(forecast.design.cultures[0].present).tolist(),
+            forecast.alone(0),
+        )
+        start = Culture(
+            "new culture", forecast.design.cultures[0].times, forecast.draws.N0[0] * fraction
+        )
+        data = Observations(forecast.design.species, (start,), data.time_name)
+    grid = drawing_times(forecast.design, times)
     size = sum(len(own) * c.present.sum() for own, c in zip(grid, data.series, strict=True))
     some = evenly(len(forecast.draws), max(_FEWEST_DRAWS, _MOST_VALUES // size))
     forecast = replace(forecast, draws=forecast.draws.take(some))
     bands = forecast.bands(grid, prob, counts=True)
     forecast.warn(bands.blown_up, bands.times, "From then on they count as infinite.")
-    colours = [fit.data.species.index(name) for name in data.species]
-    return draw_cultures(data, model, bands, ax, colours)
+    return draw_cultures(data, forecast.design, fraction, bands, ax, colours)
 
 
 def draw_cultures(
     data: Observations,
-    model: Model,
+    design: Design | None,
+    fraction: float,
     bands: Bands | None,
     ax: Any,
     colours: Sequence[int] | None = None,
@@ -81,14 +76,13 @@ def draw_cultures(
     small = count > 9
     columns = math.ceil(math.sqrt(count)) if small else 3
     figure, axes = style.panels(count, ax, (2.7, 2.0) if small else (4.6, 3.4), columns)
-    fraction = model.sampled_fraction
     unit = "abundance" if fraction == 1 else f"count in {100 * fraction:.3g}% of the culture"
     layers = [np.zeros((0, 0, len(data.species)))] * count
     if bands is not None:
         layers = bands.by_culture(fraction)
     peaks = [_peaks(culture, own) for culture, own in zip(cultures, layers, strict=False)]
     overall = np.max(peaks, axis=0)
-    apart = overall.max() > _SCALE_GAP * overall.min(where=overall > 0, initial=np.inf)
+    apart = overall.max() > SCALE_GAP * overall.min(where=overall > 0, initial=np.inf)
     log = bool(apart and len(data.species) > 2)
     for c, (panel, culture) in enumerate(zip(axes, cultures, strict=True)):
         title = "" if data.cultures == (ONLY_CULTURE,) else culture.name
@@ -111,13 +105,15 @@ def draw_cultures(
                 _draw_counts(side, culture, i, colours[i], limits[0] * log, bands is None, small)
                 _draw_bands(side, grid, layers[c][..., i], style.colour(colours[i]), limits[1])
             side.tick_params(labelsize="small" if small else None)
-        _mark_events(panel, data, model, culture, grid, colours)
+        if design is not None:
+            _mark_events(panel, design.cultures[c], grid, colours)
     if small and ax is None:
         left = len(data.cultures) - count
         more = f" ({left} more cultures are not shown)" if left else ""
         figure.supxlabel(style.plain(data.time_name + more), fontsize="medium")
         figure.supylabel(unit, fontsize="medium")
-    keys = _keys(data, model, bands, colours, log)
+    pulsed = design is not None and any(plan.interventions for plan in design.cultures)
+    keys = _keys(data, pulsed, bands, colours, log)
     if ax is None:
         inches = 0.6 + 0.075 * max(len(key.get_label()) for key in keys)
         rows = math.ceil(len(keys) / max(1, figure.get_figwidth() // inches))
@@ -183,29 +179,20 @@ def _draw_bands(ax: Axes, grid: Floats, layers: Floats, colour: str, top: float)
     ax.plot(grid, curve, color=colour, linewidth=1.5)
 
 
-def _mark_events(
-    ax: Axes,
-    data: Observations,
-    model: Model,
-    culture: Culture,
-    grid: Floats,
-    colours: Sequence[int],
-) -> None:
+def _mark_events(ax: Axes, plan: CulturePlan, grid: Floats, colours: Sequence[int]) -> None:
     """Pulses, and the last count if the curves go past it."""
-    end = np.max(grid, initial=culture.times[-1])
-    if end > culture.times[-1] and len(culture.times) > 1:
-        ax.axvline(culture.times[-1], color=style.GREY, linewidth=0.8, linestyle=":")
-    for pulse in model.pulses:
-        i = data.species.index(pulse.species)
-        here = pulse.culture in (None, culture.name) and culture.present[i]
-        if here and culture.times[0] < pulse.time <= end:
-            colour, edge = style.colour(colours[i]), ax.get_xaxis_transform()
-            ax.plot(pulse.time, 1, marker=7, color=colour, transform=edge, clip_on=False)
-            ax.axvline(pulse.time, color=colour, linewidth=0.6, alpha=0.35)
+    end = np.max(grid, initial=plan.times[-1])
+    if end > plan.times[-1] > plan.start:
+        ax.axvline(plan.times[-1], color=style.GREY, linewidth=0.8, linestyle=":")
+    for event in plan.interventions:
+        if event.time <= end:
+            colour, edge = style.colour(colours[event.species]), ax.get_xaxis_transform()
+            ax.plot(event.time, 1, marker=7, color=colour, transform=edge, clip_on=False)
+            ax.axvline(event.time, color=colour, linewidth=0.6, alpha=0.35)
 
 
 def _keys(
-    data: Observations, model: Model, bands: Bands | None, colours: Sequence[int], log: bool
+    data: Observations, pulsed: bool, bands: Bands | None, colours: Sequence[int], log: bool
 ) -> list[Any]:
     keys: list[Any] = [
         Line2D([], [], color=style.colour(i), marker=style.marker(i), label=style.plain(name))
@@ -214,7 +201,7 @@ def _keys(
     grey: dict[str, Any] = {"color": style.GREY, "linestyle": "none"}
     if log and any((culture.values == 0).any() for culture in data.series):
         keys.append(Line2D([], [], marker="o", mfc="white", label="zero", **grey))
-    if model.pulses:
+    if pulsed:
         keys.append(Line2D([], [], marker=7, label="pulse", **grey))
     if bands is None:
         return keys

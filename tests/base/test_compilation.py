@@ -106,3 +106,17 @@ def test_with_no_cache_it_still_runs_and_says_why_it_is_slow(folder):
     assert result == "6 1"
     assert said.count("GAUSE_BAYES_CACHE") == 1
     assert not list(folder.rglob("*.nbc"))
+
+
+def test_a_change_in_a_constant_of_another_folder_is_noticed(tmp_path):
+    for name in ("package/kernels", "package/settings"):
+        (tmp_path / name).mkdir(parents=True)
+        (tmp_path / name / "__init__.py").touch()
+    (tmp_path / "package/__init__.py").touch()
+    (tmp_path / "outer.py").write_text("from package.kernels.scaling import scale\n")
+    kernel = "from package.settings import codes\n"
+    kernel += "@compiled\ndef scale(x):\n    return codes.FACTOR * x\n"
+    (tmp_path / "package/kernels/scaling.py").write_text(HEADER + kernel)
+    for factor, expected in ((2, "6 1"), (2, "6 0"), (5, "15 1")):
+        (tmp_path / "package/settings/codes.py").write_text(f"FACTOR = {factor}\n")
+        assert run(tmp_path, "3")[0] == expected

@@ -181,7 +181,7 @@ def test_fields_are_plain_enough_to_store(method):
         elif isinstance(value, tuple):
             assert all(type(item) is str for item in value)
         else:
-            assert type(value) in (Parameters, float, int, bool, str)
+            assert type(value) in (Parameters, type(None), float, int, bool, str)
 
 
 def test_fitting_loads_neither_sampler_nor_plots():

@@ -3,6 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import gause_bayes as gb
+from gause_bayes.base.labels import Label
 from gause_bayes.ecology.quantities import derived
 
 POND = gb.Community([1.0, -0.5], [[0, -0.1], [0.02, 0]], ["prey", "predator"])
@@ -92,7 +93,8 @@ def test_residents_with_two_states_give_no_invasion_rate():
 
 def test_derived_labels():
     found = derived(np.array([RIVALS.r, POND.r]), np.array([RIVALS.A, POND.A]), ["x", "y"])
+    found = {str(label): values for label, values in found.items()}
     np.testing.assert_allclose(found["equilibrium[x]"], [140 / 0.96, 25])
     np.testing.assert_allclose(found["niche_overlap[x,y]"], [0.2, np.nan])
     np.testing.assert_allclose(found["damping"], [np.nan, 0])
-    assert "period" not in derived(RIVALS.r[None], RIVALS.A[None], ["x", "y"])
+    assert Label("period") not in derived(RIVALS.r[None], RIVALS.A[None], ["x", "y"])

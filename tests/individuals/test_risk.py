@@ -1,32 +1,25 @@
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import gause_bayes as gb
-from gause_bayes.fits.fit import Fit
 from gause_bayes.individuals import extinction
 from gause_bayes.model.model import Model
 from gause_bayes.problem.parameters import Parameters
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Drawn(Fit):
-    """A posterior whose draws are given, so that its risk is known."""
+@pytest.fixture
+def drawn(written_down):
+    def make(r, a, N0, **options):
+        """One species, in a culture for each column of ``N0``."""
+        r, a, N0 = (np.array(values, dtype=float) for values in (r, a, N0))
+        tubes = np.repeat(list("xyz")[: N0.shape[1]], 3)
+        table = pd.DataFrame({"tube": tubes, "day": np.resize([0, 1, 2], len(tubes)), "cells": 1.0})
+        data = gb.read(table, time="day", species=["cells"], culture="tube")
+        draws = Parameters(r[:, None], a[:, None, None], N0[:, :, None], np.empty((len(r), 0)))
+        return written_down(data, Model("free", **options), draws)
 
-    _draws: Parameters
-    _estimate = summary = _band = _verdict = None
-
-
-def drawn(r, a, N0, **options):
-    """One species, in a culture for each column of ``N0``."""
-    r, a, N0 = (np.array(values, dtype=float) for values in (r, a, N0))
-    tubes = np.repeat(list("xyz")[: N0.shape[1]], 3)
-    table = pd.DataFrame({"tube": tubes, "day": np.resize([0, 1, 2], len(tubes)), "cells": 1.0})
-    data = gb.read(table, time="day", species=["cells"], culture="tube")
-    draws = Parameters(r[:, None], a[:, None, None], N0[:, :, None], np.empty((len(r), 0)))
-    return Drawn(data=data, model=Model("free", **options), _draws=draws)
+    return make
 
 
 def test_pure_death_has_its_known_times():
@@ -39,7 +32,7 @@ def test_pure_death_has_its_known_times():
     assert "N1 5" in repr(risk)
 
 
-def test_each_draw_keeps_its_own_rates_and_start():
+def test_each_draw_keeps_its_own_rates_and_start(drawn):
     fit = drawn([-2, -0.2], [0, 0], [[1, 3], [1, 0.2]])
     row = extinction(fit, culture="y", horizon=1, runs=20_000, seed=1).summary().iloc[0]
     exact = ((1 - np.exp(-2)) ** 3 + 1 - np.exp(-0.2)) / 2
@@ -55,7 +48,7 @@ def test_the_factor_scales_the_crowding_too():
     np.testing.assert_array_equal(per_cc.times, whole.times)
 
 
-def test_draws_that_run_away_are_counted():
+def test_draws_that_run_away_are_counted(drawn):
     fit = drawn([-5, -5, -5, 1], [0, 0, 0, 1], [[2]] * 4)
     with pytest.warns(gb.FitWarning, match="25 of 100"):
         risk = extinction(fit, horizon=20, runs=100, seed=1, max_events=1000)
@@ -64,7 +57,7 @@ def test_draws_that_run_away_are_counted():
         extinction(gb.Community(1, 1), 2, horizon=20, max_events=1000)
 
 
-def test_process_noise_is_not_left_out_in_silence():
+def test_process_noise_is_not_left_out_in_silence(drawn):
     with pytest.warns(gb.FitWarning, match="process noise"):
         extinction(drawn([-1], [0], [[2]], process_noise=True), horizon=1, runs=5)
 

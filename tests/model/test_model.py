@@ -1,3 +1,4 @@
+import json
 import math
 import pickle
 
@@ -7,11 +8,12 @@ import pytest
 from scipy import stats
 
 import gause_bayes as gb
-from gause_bayes.model.kinds import FREE, sign_pattern
-from gause_bayes.model.model import model_from_json, model_to_json
+from gause_bayes.model.kinds import sign_pattern
+from gause_bayes.model.model import FREE
 from gause_bayes.problem.priors import priors_in_force
 from gause_bayes.problem.problem import make_problem
 from gause_bayes.problem.scaling import data_paces
+from gause_bayes.storage.inputs import model_record, read_model
 
 
 @pytest.mark.parametrize(
@@ -113,7 +115,7 @@ def test_the_most_specific_prior_wins():
     wide, narrow, limit = gb.Prior.between(0.1, 9), gb.Prior.between(1, 2), gb.Prior.between(9, 900)
     priors = {"N0[mixed,aurelia]": narrow, "N0[aurelia]": limit, "N0": wide, "K": limit, "a": wide}
     problem = make_problem(gb.datasets.load("paramecium"), gb.Model("competition", priors=priors))
-    found = {entry.label: entry.prior for entry in priors_in_force(problem)}
+    found = {str(entry.row.label): entry.prior for entry in priors_in_force(problem)}
     assert found["N0[mixed,aurelia]"] == narrow
     assert found["N0[aurelia_alone,aurelia]"] == found["K[caudatum]"] == limit
     assert found["N0[mixed,caudatum]"] == found["a[aurelia,caudatum]"] == wide
@@ -128,9 +130,25 @@ def test_a_model_is_plain_data_and_prints_its_choices():
         noise="lognormal",
         detection_limit={"x": 0.25},
         pulses=[gb.Pulse(3, "y")],
+        fixed={"N0": "first", "r[y]": -0.5},
+        start=-2,
     )
-    assert model_from_json(model_to_json(model)) == model == pickle.loads(pickle.dumps(model))
-    for text in ("dN_i/dt", "a[y,y] = 0", "TruncatedNormal(mu=1", "lognormal", "0.25", "pulse"):
+    assert (
+        read_model(json.loads(json.dumps(model_record(model))))
+        == model
+        == pickle.loads(pickle.dumps(model))
+    )
+    for text in (
+        "dN_i/dt",
+        "a[y,y] = 0",
+        "TruncatedNormal(mu=1",
+        "lognormal",
+        "0.25",
+        "pulse",
+        "N0 = first",
+        "r[y] = -0.5",
+        "time -2",
+    ):
         assert text in str(model)
 
 

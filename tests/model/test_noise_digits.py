@@ -1,15 +1,18 @@
 import math
 from decimal import Decimal, localcontext
 
-import numba
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
 import pytest
 
-from gause_bayes.bayes.density.priors import COUNTED, NEGATIVE_BINOMIAL, count_density
+from gause_bayes.model.noise import NOISES
+from gause_bayes.model.noise.counts import negative_binomial_kernel
+from gause_bayes.problem.measurements import Counting
 
 
-@numba.njit
 def negative_binomial(count, x, log_sigma):
-    return count_density(NEGATIVE_BINOMIAL, COUNTED, count, x, math.exp(log_sigma), log_sigma)
+    return negative_binomial_kernel(count, x, math.exp(log_sigma))
 
 
 def exact(count, x, log_sigma):
@@ -31,3 +34,22 @@ def test_negative_binomial_keeps_its_digits_up_to_the_poisson_limit(sigma, count
     # The terms that cancel are about as large as the count.
     close = pytest.approx(expected, rel=0, abs=1e-13 * (count + 10))
     assert list(negative_binomial(float(count), x, log_sigma)) == close
+
+
+@pytest.mark.parametrize("library", ["NumPy", "PyTensor"])
+@pytest.mark.parametrize("sigma", [1e-7, 1e-5, 3e-3, 0.25, 0.26, 1, 30])
+def test_so_do_its_other_forms(sigma, library):
+    noise, counts = NOISES["negative_binomial"], np.array([0, 1, 7, 40, 3000.0])
+    x = np.log(1.3 * counts + 2)
+    if library == "NumPy":
+        found = Counting(noise, 1.0, np.zeros(1)).log_likelihood(counts, np.exp(x), sigma)
+    else:
+        scale = pt.dscalar()
+        graph = noise.log_likelihood(pt, pt.as_tensor(counts), pt.as_tensor(x), scale, 0.0)
+        found = graph.eval({scale: sigma}, mode=pytensor.compile.mode.Mode("py", "fast_run"))
+    with localcontext(prec=80):
+        expected = [
+            float(exact(int(k), Decimal(at), Decimal(sigma).ln())) - math.lgamma(k + 1)
+            for k, at in zip(counts, x, strict=True)
+        ]
+    assert (np.abs(found - expected) < 1e-13 * (counts + 10)).all()

@@ -15,6 +15,7 @@ from scipy.integrate import solve_ivp
 import gause_bayes as gb
 from gause_bayes.prediction import forecasts
 from gause_bayes.prediction.trajectories import trajectories
+from gause_bayes.problem.design import make_design
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.timeline import make_timeline
 
@@ -44,7 +45,7 @@ def paramecium():
 
 
 @pytest.fixture(scope="module")
-def posterior(paramecium):
+def posterior(written_down):
     """Makes a fit with the given draws. Its data, at times 0 to 2, only set the layout."""
 
     def make(r, A, N0, model=None, sigma=0.1, process_sigma=None):
@@ -63,9 +64,9 @@ def posterior(paramecium):
         )
         draws = replace(draws, sigma=each(sigma, n))
         if model.process_noise:
-            shock = each(0, len(make_timeline(data, model).cell_culture), n)
+            shock = each(0, len(make_timeline(make_design(data, model)).cells.end), n)
             draws = replace(draws, process_sigma=each(process_sigma, n), shock=shock)
-        return replace(paramecium, data=data, model=model, _draws=draws, _uninformed=())
+        return written_down(data, model, draws)
 
     return make
 
@@ -171,13 +172,13 @@ def test_a_new_culture_starts_at_the_first_time_and_takes_no_pulses(posterior):
     np.testing.assert_allclose(found.estimate, 150 / (1 + 14 * np.exp(-0.6 * (t + 3))), rtol=1e-6)
 
 
-def test_cultures_keep_their_own_species_pulses_and_shocks(posterior):
+def test_cultures_keep_their_own_species_pulses_and_shocks(posterior, written_down):
     pulses = [gb.Pulse(0.5, "N2", 3), gb.Pulse(1, "N1", 9, "culture_3")]
     starts = [[5, 0], [0, 7], [4, 6]]
     fit = posterior([1, 0.8], rivals(0.5, 0.6).A, starts, gb.Model(pulses=pulses), 0.1, 0.2)
-    shock = np.random.default_rng(1).normal(0, 0.2, fit._draws.shock.shape)
-    fit = replace(fit, _draws=replace(fit._draws, shock=shock))
-    together = trajectories(fit.data, fit.model, fit._draws)[0]
+    shock = np.random.default_rng(1).normal(0, 0.2, fit.record.draws.shock.shape)
+    fit = written_down(fit.data, fit.model, replace(fit.record.draws, shock=shock))
+    together = trajectories(fit.record.problem.design, fit.record.draws)[0]
     np.testing.assert_allclose(fit.predict().estimate, together[together > 0])
 
 
@@ -204,7 +205,7 @@ def test_a_long_grid_is_done_in_parts(paramecium, monkeypatch):
     parts = paramecium.predict(times)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 8 * len(paramecium._draws) * len(times)
+    assert peak < 8 * len(paramecium.record.draws) * len(times)
     np.testing.assert_allclose(parts[parts.time.isin(whole.time)].upper, whole.upper, rtol=1e-6)
 
 
@@ -218,7 +219,9 @@ def test_process_noise_widens_with_the_root_of_the_horizon(walk, N0):
 
 def test_paths_between_counts_are_brownian_bridges(walk):
     times = [np.array([0.25, 0.5, 1.5])]
-    x = np.log(trajectories(walk.data, walk.model, walk._draws, times, np.random.default_rng(1)))
+    x = np.log(
+        trajectories(walk.record.problem.design, walk.record.draws, times, np.random.default_rng(1))
+    )
     expected = np.array([[3, 2, 0], [2, 4, 0], [0, 0, 4]]) / 16
     np.testing.assert_allclose(np.cov(x[..., 0].T) / 0.2**2, expected, atol=0.02)
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import gause_bayes as gb
-from gause_bayes.problem.prior_draws import draw_prior
+from gause_bayes.problem.priors import draw_prior, priors_in_force
 from gause_bayes.problem.problem import make_problem
 
 DRAWS = 4000
@@ -11,7 +11,7 @@ DRAWS = 4000
 
 def drawn(name, model):
     problem = make_problem(gb.datasets.load(name), model)
-    return draw_prior(problem, DRAWS, np.random.default_rng(0))
+    return draw_prior(problem, priors_in_force(problem), DRAWS, np.random.default_rng(0))
 
 
 def follows(values, law):

@@ -54,12 +54,12 @@ def post():
 
 
 @pytest.fixture(scope="module")
-def pages(post, tmp_path_factory):
+def pages(post, tmp_path_factory, written_down):
     folder, squares = (
         tmp_path_factory.mktemp("pages"),
         gb.fit_least_squares(post.data, "competition"),
     )
-    other = replace(post, model=replace(post.model, noise="normal"))
+    other = written_down(post.data, replace(post.model, noise="normal"), post.record.draws, 2)
     both = gb.compare(squares, post, other, names=["<b>squares", "first", "second"])
     return {"bayes": written(post, folder), "comparison": written(both, folder)}
 

@@ -1,10 +1,12 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 import gause_bayes as gb
 from gause_bayes.solver.derivatives import pull_back, sensitivities
-from gause_bayes.solver.schedule import make_schedule
+from gause_bayes.solver.schedule import Inputs, make_schedule, slots_by_culture
 from gause_bayes.solver.taylor import record
 
 
@@ -60,16 +62,21 @@ def test_an_absent_species_stays_absent_and_has_no_effect():
 
 @pytest.fixture
 def design():
-    """Two cultures, with replicate times, a late arrival and a pulse at the last time."""
+    """Two cultures, with replicate times, a late arrival and a pulse at the last time.
+
+    The first changes its rates and then goes back to them, and the second has rates of its own.
+    """
     rng = np.random.default_rng(0)
     schedule = make_schedule(
         [np.array([0, 0, 1, 2, 2.5, 6]), np.array([1.5, 4])],
-        [np.array([0, 2, 6.0]), np.array([1.0])],
+        [np.array([0, 2, 3, 6.0]), np.array([1.0])],
         [[True, True, True], [True, False, True]],
+        np.array([0, 1, 0, 0, 2]),
     )
-    added = rng.normal(-1, 0.5, (4, 3))
-    added[0, 2] = added[1, 0] = added[3, 1] = -np.inf
-    return schedule, [rng.uniform(0.5, 1, 3), -rng.uniform(0.2, 1, (3, 3)), added]
+    r, A = rng.uniform(0.5, 1, (3, 3)), -rng.uniform(0.2, 1, (3, 3, 3))
+    added = rng.normal(-1, 0.5, (5, 3))
+    added[0, 2] = added[1, 0] = added[2] = added[4, 1] = -np.inf
+    return schedule, Inputs(r, A, added, rng.uniform(0.2, 1, (5, 3)), rng.normal(0, 0.3, (5, 3)))
 
 
 def differences(function, arrays):
@@ -87,21 +94,49 @@ def finite(x):
     return np.where(np.isfinite(x), x, 0)
 
 
+def solved(schedule, inputs):
+    return record(schedule, inputs, 1e-12, 10_000)[1]
+
+
+def jacobian(schedule, inputs):
+    """The forward sensitivities, with a column for every slot."""
+    size = inputs.r.size + inputs.A.size + inputs.added.size
+    slots = slots_by_culture(schedule, np.ones(size, dtype=bool))
+    compact = sensitivities(schedule, inputs, solved(schedule, inputs), slots)
+    full = np.zeros((*compact.shape[:2], size))
+    for rows, own in zip(schedule.culture_rows, slots, strict=True):
+        full[rows, :, own[own >= 0]] = compact[rows, :, own >= 0]
+    return full
+
+
+def test_each_segment_follows_its_own_rates(design):
+    schedule, (r, A, added, keep, shift) = design
+    found = np.exp(solved(schedule, Inputs(r, A, added, np.ones(keep.shape), shift)).x)
+    for c, (first, last) in enumerate(pairwise(schedule.first_segment)):
+        N = np.zeros(3)
+        for s in range(first, last):
+            N = (N * np.exp(shift[s]) + np.exp(added[s])) * np.isin(
+                range(3), schedule.members[c, : schedule.size[c]]
+            )
+            g, span = schedule.regime[s], (schedule.begin[s], schedule.end[s] + 1e-13)
+            options = {"method": "DOP853", "dense_output": True, "rtol": 1e-12, "atol": 1e-14}
+            path = solve_ivp(lambda _, y, g=g: y * (r[g] + A[g] @ y), span, N, **options).sol
+            for row in range(schedule.first_row[s], schedule.first_row[s + 1]):
+                np.testing.assert_allclose(found[row], path(schedule.times[row]), rtol=1e-8)
+            N = path(schedule.end[s])
+
+
 def test_reverse_pass_matches_finite_differences(design):
-    schedule, (r, A, added) = design
-    rng = np.random.default_rng(1)
-    keep, shift = rng.uniform(0.2, 1, (4, 3)), rng.normal(0, 0.3, (4, 3))
-
-    def solve():
-        return record(schedule, r, A, added, keep, shift, 1e-12, 10_000)[1]
-
-    at = solve()
+    schedule, inputs = design
+    rng, at = np.random.default_rng(1), solved(*design)
     d_x, d_arrival = (rng.normal(size=x.shape) * np.isfinite(x) for x in (at.x, at.arrival))
-    expected = differences(
-        lambda: (finite(solve().x) * d_x).sum() + (finite(solve().arrival) * d_arrival).sum(),
-        [r, A, added, shift],
-    )
-    found = pull_back(schedule, A, added, keep, shift, at, d_x, d_arrival)
+
+    def weighted():
+        now = solved(*design)
+        return (finite(now.x) * d_x).sum() + (finite(now.arrival) * d_arrival).sum()
+
+    expected = differences(weighted, [inputs.r, inputs.A, inputs.added, inputs.shift])
+    found = pull_back(schedule, inputs, at, d_x, d_arrival)
     np.testing.assert_allclose(np.concatenate(found, axis=None), list(expected), atol=1e-6)
 
 
@@ -110,41 +145,28 @@ def test_derivatives_are_right_when_cultures_differ_in_size(sizes):
     rng, n, cultures = np.random.default_rng(0), max(sizes), len(sizes)
     present = np.array([rng.permutation(n) < size for size in sizes])
     schedule = make_schedule([np.arange(4.0)] * cultures, [np.zeros(1)] * cultures, present)
-    r, A = rng.uniform(0.5, 1, n), rng.normal(0, 0.1, (n, n)) - np.eye(n)
+    r, A = rng.uniform(0.5, 1, (1, n)), rng.normal(0, 0.1, (1, n, n)) - np.eye(n)
     added, ones = np.where(present, rng.normal(-1, 0.5, present.shape), -np.inf), present * 0 + 1.0
-
-    def solve():
-        return record(schedule, r, A, added, ones, 0 * ones, 1e-12, 10_000)[1]
-
-    at = solve()
+    inputs = Inputs(r, A, added, ones, 0 * ones)
+    at = solved(schedule, inputs)
     d_x = rng.normal(size=at.x.shape) * np.isfinite(at.x)
-    expected = list(differences(lambda: (finite(solve().x) * d_x).sum(), [r, A, added]))
-    found = pull_back(schedule, A, added, ones, 0 * ones, at, d_x, 0 * ones)[:3]
-    np.testing.assert_allclose(np.concatenate(found, axis=None), expected, atol=1e-6)
-    columns = np.split(np.arange(len(expected)), [n, n + n * n])
-    columns = columns[0], columns[1].reshape(n, n), columns[2].reshape(cultures, n)
-    forward = sensitivities(schedule, A, added, at, *columns, len(expected))
-    np.testing.assert_allclose(np.tensordot(d_x, forward), expected, atol=1e-6)
+    expected = list(
+        differences(lambda: (finite(solved(schedule, inputs).x) * d_x).sum(), [r, A, added])
+    )
+    np.testing.assert_allclose(
+        pull_back(schedule, inputs, at, d_x, 0 * ones)[0], expected, atol=1e-6
+    )
+    np.testing.assert_allclose(np.tensordot(d_x, jacobian(schedule, inputs)), expected, atol=1e-6)
 
 
 def test_sensitivities_match_finite_differences(design):
-    schedule, (r, A, added) = design
-
-    def solve():
-        return record(schedule, r, A, added, np.ones((4, 3)), np.zeros((4, 3)), 1e-12, 10_000)[1]
-
-    column = np.arange(24)
-    columns = column[:3], column[3:12].reshape(3, 3), column[12:].reshape(4, 3)
-    found = sensitivities(schedule, A, added, solve(), *columns, 24)
-    expected = np.stack(list(differences(lambda: finite(solve().x), [r, A, added])), axis=-1)
-    seen = np.isfinite(solve().x)
-    np.testing.assert_allclose(found[seen], expected[seen], atol=1e-6)
+    slopes = differences(lambda: finite(solved(*design).x), design[1][:3])
+    expected, seen = np.stack(list(slopes), axis=-1), np.isfinite(solved(*design).x)
+    np.testing.assert_allclose(jacobian(*design)[seen], expected[seen], atol=1e-6)
 
 
 def test_derivatives_are_right_at_an_equilibrium():
     schedule = make_schedule([np.array([0, 3.0, 30])], [np.zeros(1)], [[True]])
-    A, zero = -np.ones((1, 1)), np.zeros((1, 1))
-    _, solution = record(schedule, np.ones(1), A, zero, zero + 1, zero, 1e-11, 1000)
-    fixed = np.full((1, 1), -1)
-    found = sensitivities(schedule, A, zero, solution, fixed[0], fixed, fixed + 1, 1)
-    np.testing.assert_allclose(found.ravel(), np.exp(-schedule.times), atol=1e-8)
+    one = np.ones((1, 1))
+    found = jacobian(schedule, Inputs(one, -one[None], 0 * one, one, 0 * one))
+    np.testing.assert_allclose(found[:, 0, -1], np.exp(-schedule.times), atol=1e-8)

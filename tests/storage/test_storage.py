@@ -86,8 +86,9 @@ def assert_same(new, old, where="fit"):
     if dataclasses.is_dataclass(old):
         assert type(new) is type(old), where
         for field in dataclasses.fields(old):
-            name = field.name
-            assert_same(getattr(new, name), getattr(old, name), f"{where}.{name}")
+            # Only a loaded fit has the versions and the groups of its file.
+            if (name := field.name) not in ("made_with", "groups"):
+                assert_same(getattr(new, name), getattr(old, name), f"{where}.{name}")
     elif isinstance(old, Mapping):
         assert list(new) == list(old), where
         for key in old:
@@ -184,10 +185,10 @@ def test_saving_again_keeps_the_versions_that_made_the_fit(saved, tmp_path):
     assert library_versions(gb.load(path)) == {"numpy": "0.9"}
 
 
-def test_names_of_any_length_and_content_survive(saved, tmp_path):
+def test_names_of_any_length_and_content_survive(saved, tmp_path, written_down):
     fit = saved["poisson"][0]
     data = dataclasses.replace(fit.data, species=("a\0b", "猞" * 70_000))
-    dataclasses.replace(fit, data=data).save(tmp_path / "fit.nc")
+    written_down(data, fit.model, fit.record.draws).save(tmp_path / "fit.nc")
     assert gb.load(tmp_path / "fit.nc").data.species == data.species
 
 
@@ -221,7 +222,7 @@ def test_a_changed_bit_in_a_number_or_in_the_model_is_noticed(saved, tmp_path):
 @pytest.mark.parametrize(
     ("attrs", "message"),
     [
-        ({"gause_bayes_format": 2}, "format 2, from a newer version"),
+        ({"gause_bayes_format": 3}, "format 3, from a newer version"),
         ({"method": "variational"}, "'variational', from a newer version"),
         ({"gause_bayes_format": "one"}, "damaged"),
         ({"model": "{"}, "damaged"),

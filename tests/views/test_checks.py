@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import gause_bayes as gb
-from gause_bayes.problem.prior_draws import draw_prior
-from gause_bayes.problem.priors import priors_in_force
+from gause_bayes.bayes.draws import NUTPIE, Draws
+from gause_bayes.problem.priors import draw_prior, priors_in_force
 from gause_bayes.problem.problem import make_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::gause_bayes.FitWarning")
@@ -49,24 +49,16 @@ def post():
 
 
 @pytest.fixture(scope="module")
-def large(post):
+def large(written_down):
     """Over 100 parameters. The draws are the prior's, which is all that a figure needs."""
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.uniform(5, 9, (45, 5)), columns=list("vwxyz"))
     frame = frame.assign(time=np.tile([0, 1, 2], 15), culture=np.repeat(np.arange(15), 3))
     problem = make_problem(gb.read(frame), gb.Model("competition"))
-    fit = replace(
-        post,
-        data=problem.data,
-        model=problem.model,
-        priors={entry.label: entry.prior for entry in priors_in_force(problem)},
-        _draws=draw_prior(problem, 200, rng),
-        _statistics={"diverging": np.zeros((2, 100), dtype=bool)},
-        _uninformed=(),
-    )
-    convergence = np.tile([1.0, 900, 900], (len(fit._values), 1))
-    convergence[list(fit._values).index("sigma[z]"), 0] = 1.5
-    return replace(fit, _convergence=convergence)
+    draws = draw_prior(problem, priors_in_force(problem), 200, rng)
+    fit = written_down(problem.data, problem.model, draws, chains=2)
+    fit.sampled.convergence[fit.summary().index.get_loc("sigma[z]"), 0] = 1.5
+    return fit
 
 
 @pytest.mark.parametrize(
@@ -114,10 +106,15 @@ def test_residuals_are_the_standardised_errors(post):
 
 
 def test_divergences_are_marked_where_they_happened(post):
-    diverging = np.zeros_like(post._statistics["diverging"])
+    diverging = np.zeros_like(post.sampled.draws.diverging)
     diverging[2, 17] = True
-    fit = replace(post, _statistics={**post._statistics, "diverging": diverging})
-    r, K = (post._values[name].reshape(diverging.shape) for name in ("r[x]", "K[x]"))
+    fit = replace(
+        post,
+        sampled=replace(
+            post.sampled, draws=Draws(post.record.draws, {"diverging": diverging}, NUTPIE)
+        ),
+    )
+    r, K = (post.idata.posterior[name].values[..., 0] for name in ("r", "K"))
     (panel,) = fit.plot_traces("r").axes
     np.testing.assert_array_equal(panel.lines[2].get_ydata(), r[2])
     assert marked(panel, "divergences")[:, 0].tolist() == [17]
@@ -125,8 +122,10 @@ def test_divergences_are_marked_where_they_happened(post):
     assert marked(panel, "divergences").tolist() == [[r[2, 17], K[2, 17]]]
 
 
-def test_the_prior_is_the_fits_own_and_the_posterior_lies_over_it(post):
-    (panel,) = replace(post, model=replace(post.model, priors={})).plot_prior_posterior("r").axes
+def test_the_prior_is_the_fits_own_and_the_posterior_lies_over_it(post, written_down):
+    plain = replace(post.model, priors={})
+    fit = written_down(post.data, plain, post.record.draws, priors=post.sampled.priors)
+    (panel,) = fit.plot_prior_posterior("r").axes
     prior, posterior = (shape.get_paths()[0].vertices for shape in panel.collections)
     x, height = prior[prior[:, 1] > 0].T
     np.testing.assert_allclose(height, np.exp(-0.5 * (1.96 * np.log10(x)) ** 2), atol=0.08)
@@ -134,14 +133,19 @@ def test_the_prior_is_the_fits_own_and_the_posterior_lies_over_it(post):
     assert row.lower < posterior[posterior[:, 1].argmax(), 0] < row.upper
 
 
-def test_many_parameters_are_cut_down_to_those_that_matter(large):
-    assert len(large._values) > 100
+def test_many_parameters_are_cut_down_to_those_that_matter(large, written_down):
+    assert len(large.summary()) > 100
     traces = large.plot_traces()
     assert len(traces.axes) == 16
     assert "sigma[z]" in [panel.get_ylabel() for panel in traces.axes]
     assert len(large.plot_pairs().axes) == 15
-    narrowed = replace(large._draws, r=large._draws.median().r * large._draws.r**0.01)
-    shown = [p.get_xlabel() for p in replace(large, _draws=narrowed).plot_prior_posterior().axes]
+    narrowed = replace(
+        large.record.draws, r=large.record.draws.median().r * large.record.draws.r**0.01
+    )
+    shown = [
+        p.get_xlabel()
+        for p in written_down(large.data, large.model, narrowed).plot_prior_posterior().axes
+    ]
     assert len(shown) == 16
     assert not any(name.startswith("r[") for name in shown)
     assert len(large.plot_traces(["r", "r[v]", "K[z]"]).axes) == 6

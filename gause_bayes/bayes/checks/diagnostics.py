@@ -8,6 +8,9 @@ import pandas as pd
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.bayes.compat import convergence
+from gause_bayes.bayes.draws import Draws
+from gause_bayes.problem.priors import shock_layout
+from gause_bayes.problem.problem import Problem
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
@@ -40,21 +43,42 @@ class Diagnostics:
         """Whether every check passed."""
         return not self.problems
 
-    @property
-    def _figures(self) -> str:
-        return (
-            f"largest R-hat {self.r_hat:.3f}, smallest bulk ESS {self.ess_bulk:.0f} and tail ESS "
-            f"{self.ess_tail:.0f}, {self.divergences} divergence{'s' * (self.divergences != 1)}"
-        )
-
     def __str__(self) -> str:
-        return f"Sampling {'passed' if self.ok else 'FAILED'} its checks: {self._figures}."
+        return f"Sampling {'passed' if self.ok else 'FAILED'} its checks: {figures_of(self)}."
 
 
-def convergence_table(values: Mapping[str, Floats], chains: int) -> pd.DataFrame:
-    """R̂ and ESS by label, from draws that are laid out chain after chain."""
-    rows = [convergence(draws.reshape(chains, -1)) for draws in values.values()]
-    return pd.DataFrame(rows, list(values), list(COLUMNS))
+def figures_of(verdict: Diagnostics) -> str:
+    """The figures of a verdict, as part of a sentence."""
+    noun = "divergence" if verdict.divergences == 1 else "divergences"
+    return (
+        f"largest R-hat {verdict.r_hat:.3f}, smallest bulk ESS {verdict.ess_bulk:.0f} and tail ESS "
+        f"{verdict.ess_tail:.0f}, {verdict.divergences} {noun}"
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A sampler's last run, the verdict on it, and what the sampler has to say."""
+
+    draws: Draws
+    convergence: Floats  #: (rows of the summary, ``COLUMNS``)
+    diagnostics: Diagnostics
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def judge(problem: Problem, draws: Draws, others: Mapping[str, Floats] | None = None) -> Sample:
+    """Check the rows of the summary, any shocks, and the draws of ``others`` by name."""
+    named = [(str(label), v) for label, v in problem.table.values(draws.parameters).items()]
+    rows = len(named)
+    if draws.parameters.shock is not None:
+        cell, species, _ = shock_layout(problem)
+        shocks = draws.parameters.shock[:, cell, species].T
+        named += [(f"shock {k + 1}", shock) for k, shock in enumerate(shocks)]
+    named += (others or {}).items()
+    figures = [convergence(values.reshape(draws.diverging.shape)) for _, values in named]
+    table = pd.DataFrame(figures, [name for name, _ in named], list(COLUMNS))
+    return Sample(draws, table.to_numpy()[:rows], diagnose(table, draws.diverging))
 
 
 def diagnose(table: pd.DataFrame, diverging: np.ndarray) -> Diagnostics:

@@ -1,56 +1,64 @@
-"""The compiled map from the sampler's unbounded coordinates to a position.
+"""The compiled transport map, from the sampler's unbounded *coordinates* to a point.
 
 Log abundance is nearly linear in ``r``, ``a`` and log ``N0``, so the posterior's ridges are
-straight in those, and would bend if the rates were logged. The map sets one entry after another:
-each is a regression on those before it, plus a scaled coordinate, bent only near its bounds.
+straight in those, and would curve if the rates were logged. The map sets one entry after another:
+each is a regression on those before it, plus a scaled coordinate, constrained only near its bounds.
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats, Ints
+from gause_bayes.base.arrays import Floats, Ints, Records, record_type
 from gause_bayes.base.compilation import linked
 
-#: The columns of ``Transport.entries``.
-CENTRE, SPREAD, KNEE, LOWER, UPPER, PIVOT, WIDTH = range(7)
+#: How an entry is set. Within ``softness`` of a lone bound it is in effect logged (a softplus).
+#: Links read it as its distance from ``pivot``, and as a ``curve`` of this ``width``.
+ENTRY = record_type(
+    centre=float, spread=float, softness=float, lower=float, upper=float, pivot=float, width=float
+)
+#: What an earlier entry adds to the mean of a later one, and to the log of its spread.
+LINK = record_type(
+    source=int, mean_line=float, mean_curve=float, spread_line=float, spread_curve=float
+)
+#: What ``push`` notes of each entry, for the links and for ``pull``.
+MEMO = record_type(
+    line=float, curve=float, curve_slope=float, spread=float, slope=float, log_slope_slope=float
+)
 
 
 class Transport(NamedTuple):
-    """Entry ``k`` is ``bend(mean + spread · u_k)``.
-
-    Each link adds to the mean, and to the log of the spread, multiples of two features of an
-    earlier entry: its distance from its pivot, and a ``curve`` of it.
-    """
+    """Entry ``k`` of the point is ``constrain(mean + spread · coordinates[k])``."""
 
     order: Ints  #: (size,): the entries, in the order that they are set
-    entries: Floats  #: (size, 7)
+    entries: Annotated[Records, ENTRY]  #: (size,)
     first_link: Ints  #: (size + 1,), by place in the order
-    source: Ints  #: (links,)
-    weights: Floats  #: (links, 4)
+    links: Annotated[Records, LINK]
 
 
 @linked
-def bend(free: float, knee: float, lower: float, upper: float) -> tuple[float, float, float]:
+def constrain(
+    unbounded: float, softness: float, lower: float, upper: float
+) -> tuple[float, float, float]:
     """A value within the bounds, its slope, and the slope of the log of that slope."""
     if lower == -np.inf and upper == np.inf:
-        return free, 1.0, 0.0
+        return unbounded, 1.0, 0.0
     if lower > -np.inf and upper < np.inf:
-        share = 1 / (1 + math.exp(-free))
-        slope = (upper - lower) * share / (1 + math.exp(free))
+        share = 1 / (1 + math.exp(-unbounded))
+        slope = (upper - lower) * share / (1 + math.exp(unbounded))
         return lower + (upper - lower) * share, slope, 1 - 2 * share
     side = 1.0 if upper == np.inf else -1.0
-    t = side * free / knee
+    t = side * unbounded / softness
     tail = math.exp(-abs(t))
     slope = (1 if t > 0 else tail) / (1 + tail)
-    gap = knee * (max(t, 0.0) + math.log1p(tail))
-    return (lower + gap if upper == np.inf else upper - gap), slope, side * (1 - slope) / knee
+    gap = softness * (max(t, 0.0) + math.log1p(tail))
+    return (lower + gap if upper == np.inf else upper - gap), slope, side * (1 - slope) / softness
 
 
 @linked
 def curve(value: float, pivot: float, width: float, lower: float) -> tuple[float, float]:
-    """A gentle bend that is 0 at the pivot, and its slope: a shifted log, or else a hyperbola."""
+    """A gentle curve that is 0 at the pivot, and its slope: a shifted log, or else a hyperbola."""
     if lower > -np.inf:
         return math.log((value - lower + width) / (pivot - lower + width)), 1 / (
             value - lower + width
@@ -61,42 +69,51 @@ def curve(value: float, pivot: float, width: float, lower: float) -> tuple[float
 
 
 @linked
-def push(transport: Transport, u: Floats, position: Floats, work: Floats) -> float:
-    """Fill in the ``position``, and ``work`` ``(size, 6)``. Returns the log Jacobian."""
-    order, entries, first_link, source, weights = transport
+def push(transport: Transport, coordinates: Floats, point: Floats, memos: Records) -> float:
+    """Fill in the ``point`` and the ``memos``. Returns the log Jacobian."""
+    order, entries, first_link, links = transport
     total = 0.0
     for place in range(len(order)):
         k = order[place]
-        mean, stretch = entries[k, CENTRE], 0.0
-        for link in range(first_link[place], first_link[place + 1]):
-            line, bent = work[source[link], 0], work[source[link], 1]
-            mean += weights[link, 0] * line + weights[link, 1] * bent
-            stretch += weights[link, 2] * line + weights[link, 3] * bent
-        spread, lower, pivot = (
-            entries[k, SPREAD] * math.exp(stretch),
-            entries[k, LOWER],
-            entries[k, PIVOT],
+        entry, memo = entries[k], memos[k]
+        mean, log_spread = entry["centre"], 0.0
+        for j in range(first_link[place], first_link[place + 1]):
+            link = links[j]
+            line, curved = memos[link["source"]]["line"], memos[link["source"]]["curve"]
+            mean += link["mean_line"] * line + link["mean_curve"] * curved
+            log_spread += link["spread_line"] * line + link["spread_curve"] * curved
+        memo["spread"] = entry["spread"] * math.exp(log_spread)
+        point[k], memo["slope"], memo["log_slope_slope"] = constrain(
+            mean + memo["spread"] * coordinates[k],
+            entry["softness"],
+            entry["lower"],
+            entry["upper"],
         )
-        value, slope, turn = bend(mean + spread * u[k], entries[k, KNEE], lower, entries[k, UPPER])
-        position[k], work[k, 0] = value, value - pivot
-        work[k, 1], work[k, 2] = curve(value, pivot, entries[k, WIDTH], lower)
-        work[k, 3], work[k, 4], work[k, 5] = spread, slope, turn
-        total += math.log(slope * spread)
+        memo["line"] = point[k] - entry["pivot"]
+        memo["curve"], memo["curve_slope"] = curve(
+            point[k], entry["pivot"], entry["width"], entry["lower"]
+        )
+        total += math.log(memo["slope"] * memo["spread"])
     return total
 
 
 @linked
-def pull(transport: Transport, u: Floats, work: Floats, by_position: Floats, by_u: Floats) -> None:
-    """Turn a gradient in the position into one in ``u``, with that of the log Jacobian added."""
-    order, _, first_link, source, weights = transport
-    by_u[:] = 0.0
+def pull(
+    transport: Transport, coordinates: Floats, memos: Records, by_point: Floats, gradient: Floats
+) -> None:
+    """Turn a gradient in the point into one in the coordinates, with the log Jacobian's added."""
+    order, _, first_link, links = transport
+    gradient[:] = 0.0
     for place in range(len(order) - 1, -1, -1):
         k = order[place]
-        # Until its turn, an entry of by_u gathers the gradient in its curve.
-        by_mean = (by_position[k] + by_u[k] * work[k, 2]) * work[k, 4] + work[k, 5]
-        by_u[k] = by_mean * work[k, 3]
-        by_stretch = by_u[k] * u[k] + 1
-        for link in range(first_link[place], first_link[place + 1]):
-            j = source[link]
-            by_position[j] += by_mean * weights[link, 0] + by_stretch * weights[link, 2]
-            by_u[j] += by_mean * weights[link, 1] + by_stretch * weights[link, 3]
+        memo = memos[k]
+        # Until its turn, an entry of the gradient gathers that in its curve.
+        by_entry = by_point[k] + gradient[k] * memo["curve_slope"]
+        by_mean = by_entry * memo["slope"] + memo["log_slope_slope"]
+        gradient[k] = by_mean * memo["spread"]
+        by_log_spread = gradient[k] * coordinates[k] + 1
+        for j in range(first_link[place], first_link[place + 1]):
+            link = links[j]
+            source = link["source"]
+            by_point[source] += by_mean * link["mean_line"] + by_log_spread * link["spread_line"]
+            gradient[source] += by_mean * link["mean_curve"] + by_log_spread * link["spread_curve"]

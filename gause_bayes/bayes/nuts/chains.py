@@ -1,44 +1,45 @@
 """Chains that share an optimum, and the coordinates that they learn as they go."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
-from gause_bayes.bayes.density.target import Density, Posterior
+from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.nuts.learning import learnt_transport
 from gause_bayes.bayes.nuts.runs import Run, Settings, run_nuts
 from gause_bayes.bayes.search.coordinates import coordinates_of, laplace_transport
-from gause_bayes.bayes.search.optima import Optimum
+from gause_bayes.bayes.search.optima import Peak
 
 #: A transport is learnt from at most this many draws.
-_LESSON = 4000
+MAX_TRAINING_DRAWS = 4000
 
 
 @dataclass(frozen=True, eq=False)
 class Chains:
     """Where some chains have been, and the transport that took them there."""
 
-    posterior: Posterior
+    target: Target
     transport: Transport
-    positions: Floats  #: (chains, draws, size)
+    points: Floats  #: (chains, draws, size)
 
     @classmethod
-    def at(cls, posterior: Posterior, optimum: Optimum, count: int) -> "Chains":
+    def at(cls, target: Target, optimum: Peak, count: int) -> "Chains":
         """``count`` chains that have yet to leave ``optimum``."""
-        transport = laplace_transport(optimum.plain, optimum.position, optimum.precision)
-        return cls(posterior, transport, np.tile(optimum.position, (count, 1, 1)))
+        transport = laplace_transport(optimum.plain, optimum.point, optimum.precision)
+        return cls(target, transport, np.tile(optimum.point, (count, 1, 1)))
 
     @property
     def pooled(self) -> Floats:
-        """The positions as ``(draws, size)``."""
-        return self.positions.reshape(-1, self.posterior.size)
+        """The points as ``(draws, size)``."""
+        return self.points.reshape(-1, self.target.size)
 
     @property
     def scattered(self) -> bool:
         """Whether, in most entries, the chains differ more from each other than each one varies."""
-        between, within = self.positions.mean(axis=1).var(axis=0), self.positions.var(axis=1)
+        between, within = self.points.mean(axis=1).var(axis=0), self.points.var(axis=1)
         return bool(np.mean(between > within.mean(axis=0)) > 0.5)
 
     def advance(
@@ -54,15 +55,16 @@ class Chains:
         ``count`` changes the number of chains.
         """
         pooled = self.pooled
-        transport = learnt_transport(self.transport, pooled[:: -(-len(pooled) // _LESSON)])
-        density = Density(self.posterior, transport)
+        stride = math.ceil(len(pooled) / MAX_TRAINING_DRAWS)
+        transport = learnt_transport(self.transport, pooled[::stride])
+        density = Density(self.target, transport)
         starts = coordinates_of(
             transport,
-            np.resize(self.positions[:, -1], (count or len(self.positions), self.posterior.size)),
+            np.resize(self.points[:, -1], (count or len(self.points), self.target.size)),
         )
         for start in starts:
             # nutpie takes its first scales from the gradient, which vanishes at an optimum.
-            nudge = rng.normal(0, 1 if self.positions.shape[1] == 1 else 1e-3, len(start))
+            nudge = rng.normal(0, 1 if self.points.shape[1] == 1 else 1e-3, len(start))
             floor = density(start)[0] - 3 * len(start)
             for _ in range(30):
                 if density(start + nudge)[0] > floor:
@@ -70,5 +72,5 @@ class Chains:
                     break
                 nudge /= 2
         run = run_nuts(density, starts, settings, cores, int(rng.integers(2**63)), progress)
-        positions = run.results[..., : self.posterior.size]
-        return replace(self, transport=transport, positions=positions), run
+        points = run.results[..., : self.target.size]
+        return replace(self, transport=transport, points=points), run

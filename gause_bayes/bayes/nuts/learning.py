@@ -3,58 +3,53 @@
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
-from gause_bayes.bayes.density.transport import (
-    CENTRE,
-    KNEE,
-    LOWER,
-    PIVOT,
-    SPREAD,
-    UPPER,
-    WIDTH,
-    Transport,
-)
-from gause_bayes.bayes.search.coordinates import features_of, unbend, with_links
+from gause_bayes.bayes.density.transport import LINK, Transport
+from gause_bayes.bayes.search.coordinates import features_of, unconstrain, with_links
 
-#: Knees to try, in posterior sds: from nearly linear above the bound to nearly logged.
-KNEES = (0.1, 0.6, 3.0, 15.0)
-#: Up to this size, every entry may bend with all before it. Past it, only with its strongest few.
+#: Softnesses to try, in posterior sds: from nearly linear above the bound to nearly logged.
+SOFTNESSES = (0.1, 0.6, 3.0, 15.0)
+#: Up to this size, every entry may curve with all before it. Past it, only with its strongest few.
 SMALL, FEW = 20, 6
 
 
-def learnt_transport(before: Transport, positions: Floats) -> Transport:
+def learnt_transport(before: Transport, points: Floats) -> Transport:
     """The map that best explains draws ``(draws, size)``, with the links of the map ``before``.
 
     It stays as it was if the draws are too few to learn from.
     """
     order, entries = before.order, before.entries.copy()
-    deviation, small = positions.std(axis=0), len(order) <= SMALL
-    distinct = len(np.unique(positions[:, 0]))
+    deviation, small = points.std(axis=0), len(order) <= SMALL
+    distinct = len(np.unique(points[:, 0]))
     if distinct < 50 + 6 * np.diff(before.first_link).max() or not deviation.all():
         return before
-    below = np.isfinite(entries[:, LOWER])
-    entries[:, PIVOT] = np.median(positions, axis=0)
-    entries[:, WIDTH] = np.where(below, 0.3 * (entries[:, PIVOT] - entries[:, LOWER]), deviation)
-    features, sources, weights = features_of(positions, entries), [], []
+    below, above = np.isfinite(entries["lower"]), np.isfinite(entries["upper"])
+    entries["pivot"] = np.median(points, axis=0)
+    entries["width"] = np.where(below, 0.3 * (entries["pivot"] - entries["lower"]), deviation)
+    (lines, curves), links = features_of(points, entries), []
     for place, k in enumerate(order):
-        j = order[:place] if small else before.source[slice(*before.first_link[place : place + 2])]
-        curved = j if small else j[:FEW]
-        which = below[curved].astype(int)
-        by_mean = np.hstack([features[:, j, 0], features[:, curved, 1]])
-        knees = KNEES if below[k] != np.isfinite(entries[k, UPPER]) else KNEES[:1]
-        trials = np.repeat(entries[None, k], len(knees), axis=0)
-        trials[:, KNEE] = np.multiply(knees, deviation[k])
-        free, slope = unbend(positions[:, k, None], trials)
-        fits = [_regress(y, by_mean, features[:, curved, which]) for y in free.T]
-        best = int(np.argmax([fit[2] for fit in fits] - np.log(slope).mean(axis=0)))
-        mean, stretch, _ = fits[best]
+        old = before.links[before.first_link[place] : before.first_link[place + 1]]
+        sources = order[:place] if small else old["source"]
+        curved = sources if small else sources[:FEW]
+        by_mean = np.hstack([lines[:, sources], curves[:, curved]])
+        by_spread = np.where(below[curved], curves[:, curved], lines[:, curved])
+        softnesses = SOFTNESSES if below[k] != above[k] else SOFTNESSES[:1]
+        trials = np.repeat(entries[k : k + 1], len(softnesses))
+        trials["softness"] = np.multiply(softnesses, deviation[k])
+        unbounded, slope = unconstrain(points[:, k, None], trials)
+        means, spreads, scores = zip(
+            *(_regress(y, by_mean, by_spread) for y in unbounded.T), strict=True
+        )
+        best = int(np.argmax(scores - np.log(slope).mean(axis=0)))
+        mean, log_spread = means[best], spreads[best]
         entries[k] = trials[best]
-        entries[k, CENTRE], entries[k, SPREAD] = mean[0], np.exp(stretch[0])
-        own = np.zeros((len(j), 4))
-        own[:, 0], own[: len(curved), 1] = np.split(mean[1:], [len(j)])
-        own[np.arange(len(curved)), 2 + which] = stretch[1:]
-        sources.append(j)
-        weights.append(own)
-    return with_links(before._replace(entries=entries), sources, weights)
+        entries["centre"][k], entries["spread"][k] = mean[0], np.exp(log_spread[0])
+        own, few = np.zeros(len(sources), LINK), slice(len(curved))
+        own["source"] = sources
+        own["mean_line"], own["mean_curve"][few] = np.split(mean[1:], [len(sources)])
+        own["spread_line"][few] = log_spread[1:] * ~below[curved]
+        own["spread_curve"][few] = log_spread[1:] * below[curved]
+        links.append(own)
+    return with_links(order, entries, links)
 
 
 def _regress(y: Floats, by_mean: Floats, by_spread: Floats) -> tuple[Floats, Floats, float]:
@@ -64,14 +59,14 @@ def _regress(y: Floats, by_mean: Floats, by_spread: Floats) -> tuple[Floats, Flo
     shrink = np.diag(by_mean.var(axis=0))
     ridge = np.diag(by_spread.var(axis=0)) * draws * 0.2
     inverse = np.linalg.inv(2 * by_spread.T @ by_spread + ridge)
-    stretch = np.zeros(by_spread.shape[1])
+    log_spread = np.zeros(by_spread.shape[1])
     for _ in range(4):
-        weight = np.exp(-2 * by_spread @ stretch)
+        weight = np.exp(-2 * by_spread @ log_spread)
         weighted = by_mean.T * weight
         mean = np.linalg.solve(weighted @ by_mean + 0.02 * weight.mean() * shrink, weighted @ y)
         errors = y - by_mean @ mean
         squares = errors**2 * weight
-        score = by_spread.T @ (squares / squares.mean() - 1).clip(max=30) - ridge @ stretch
-        stretch += 0.8 * inverse @ score
-    stretch[0] += np.log(np.mean((errors / np.exp(by_spread @ stretch)) ** 2)) / 2
-    return mean, stretch, -float(np.mean(by_spread @ stretch))
+        score = by_spread.T @ (squares / squares.mean() - 1).clip(max=30) - ridge @ log_spread
+        log_spread += 0.8 * inverse @ score
+    log_spread[0] += np.log(np.mean((errors / np.exp(by_spread @ log_spread)) ** 2)) / 2
+    return mean, log_spread, -float(np.mean(by_spread @ log_spread))

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from gause_bayes.bayes.density.target import Posterior
+from gause_bayes.bayes.density.target import Target
 from gause_bayes.bayes.nuts.chains import Chains
 from gause_bayes.bayes.nuts.runs import Settings
-from gause_bayes.bayes.search.optima import Optimum
+from gause_bayes.bayes.search.optima import Peak
 
 #: An optimum with this share of the weight is reported; with the second, it gets chains.
 REPORTED, SAMPLED = 0.02, 0.1
@@ -19,13 +19,13 @@ _MOST_RIVALS = 3
 class Mode:
     """An optimum, its estimated share of the posterior, and the chains that explored it."""
 
-    optimum: Optimum
+    optimum: Peak
     share: float
     chains: Chains
 
 
 def separate_modes(
-    main: Chains, optima: list[Optimum], scout: Settings, cores: int, rng: np.random.Generator
+    main: Chains, optima: list[Peak], scout: Settings, cores: int, rng: np.random.Generator
 ) -> list[Mode]:
     """The best optimum, which ``main`` explored, then the weighty rivals that lie apart from it.
 
@@ -36,16 +36,16 @@ def separate_modes(
     for rival, share in list(zip(optima, shares, strict=True))[1 : 1 + _MOST_RIVALS]:
         if share < REPORTED or any(_nearer(mode.chains, rival, mode.optimum) for mode in modes):
             continue
-        chains = Chains.at(main.posterior, rival, 2).advance(scout, cores, rng)[0]
+        chains = Chains.at(main.target, rival, 2).advance(scout, cores, rng)[0]
         if not any(_nearer(chains, mode.optimum, rival) for mode in modes):
             modes.append(Mode(rival, share, chains))
     return modes
 
 
-def _nearer(chains: Chains, there: Optimum, home: Optimum) -> bool:
+def _nearer(chains: Chains, there: Peak, home: Peak) -> bool:
     """Whether the chains spent any time to speak of nearer ``there`` than ``home``."""
-    positions = chains.pooled
-    return bool(np.mean(there.log_density(positions) > home.log_density(positions)) > 0.01)
+    points = chains.pooled
+    return bool(np.mean(there.log_density(points) > home.log_density(points)) > 0.01)
 
 
 def allot_chains(modes: list[Mode], count: int) -> list[int]:
@@ -58,14 +58,14 @@ def allot_chains(modes: list[Mode], count: int) -> list[int]:
     return allotted
 
 
-def describe_modes(posterior: Posterior, modes: list[Mode], allotted: list[int]) -> str:
+def describe_modes(target: Target, modes: list[Mode], allotted: list[int]) -> str:
     """A warning that names the modes by the term in which they differ most."""
-    terms = posterior.problem.terms[: posterior.problem.rates or None]
-    gap = np.abs(modes[0].optimum.position - modes[1].optimum.position)
+    terms = target.problem.table.estimated[: target.problem.table.rates or None]
+    gap = np.abs(modes[0].optimum.point - modes[1].optimum.point)
     term = terms[int(np.argmax((gap / modes[0].chains.pooled.std(axis=0))[: len(terms)]))]
     places = []
     for mode in modes:
-        value = term.of(mode.optimum.parameters(posterior))[0]
+        value = term.of(mode.optimum.parameters(target))[0]
         places.append(f"{value:.3g} (roughly {mode.share:.0%} of the weight)")
     covered = (
         "Each has chains of its own, so the intervals span them, with uncertain weights"

@@ -43,7 +43,7 @@ class Settings:
 class Run:
     """The draws after tuning."""
 
-    results: Floats  #: (chains, draws, size + shocks)
+    results: Floats  #: (chains, draws, size + shocks): each point, then its shocks
     statistics: dict[str, np.ndarray]  #: each (chains, draws)
     gradients: int  #: the evaluations that it took, tuning included
 

@@ -1,27 +1,24 @@
 """From optima to checked draws: pilots, a run, and retries within a budget."""
 
-import logging
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from gause_bayes.base.arrays import Floats
 from gause_bayes.bayes.checks.diagnostics import (
     LEAST_ESS,
     MOST_R_HAT,
     Diagnostics,
-    convergence_table,
-    diagnose,
+    Sample,
+    judge,
 )
-from gause_bayes.bayes.density.target import Posterior
+from gause_bayes.bayes.density.target import Target
+from gause_bayes.bayes.draws import NUTPIE, Draws
 from gause_bayes.bayes.nuts.chains import Chains
 from gause_bayes.bayes.nuts.modes import allot_chains, describe_modes, separate_modes
 from gause_bayes.bayes.nuts.runs import Run, Settings
-from gause_bayes.bayes.search.optima import MANY_TERMS, Optimum
-from gause_bayes.problem.parameters import Parameters
-from gause_bayes.problem.rows import labelled_values
+from gause_bayes.bayes.request import Request
+from gause_bayes.bayes.search.optima import MANY_TERMS, Peak
 
 #: Target acceptance rates, for a smooth posterior and for one with divergences. Tuning cannot
 #: reach much higher, so past the second the step size is set directly.
@@ -34,8 +31,6 @@ MOST_GRADIENTS, MOST_THIN = 3_000_000, 16
 #: No retry begins that would take the runs past this many gradients in all, at 4000 draws. Dear
 #: gradients count as several.
 BUDGET = 7_000_000
-#: Below this many draws in all, the user has asked for a quick look, and nothing is retried.
-QUICK_LOOK = 2 * LEAST_ESS
 #: A pilot whose trajectories are this long on average has not found good coordinates yet.
 _LONG_TRAJECTORY = 12
 _SECOND_PILOT_DEPTH = 7
@@ -46,71 +41,41 @@ _LOST = (
 )
 
 
-@dataclass(frozen=True)
-class Request:
-    """The user's settings."""
-
-    draws: int
-    tune: int
-    chains: int
-    cores: int
-    retries: int
-    progress: bool
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """The last run, and the verdict on it."""
-
-    run: Run
-    draws: Parameters
-    values: dict[str, Floats]  #: the draws of each row of the summary
-    table: pd.DataFrame  #: R̂ and ESS of the rows of the summary
-    diagnostics: Diagnostics
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-
-
-def sample(
-    posterior: Posterior, optima: list[Optimum], request: Request, rng: np.random.Generator
+def sample_with_nutpie(
+    target: Target, optima: list[Peak], request: Request, rng: np.random.Generator
 ) -> Sample:
     """Sample until a run passes its checks or the retries are used up."""
     # Of the tuning, half is the pilot's draws, and the rest adapts the pilot and the run.
     pilot = Settings(max(request.tune // 2, 4), max(request.tune // 6, 10), 0.8, depth=5)
     chains, settings, lost = _warm_up(
-        Chains.at(posterior, optima[0], request.chains), pilot, request, rng
+        Chains.at(target, optima[0], request.chains), pilot, request, rng
     )
     scout = replace(pilot, draws=2 * pilot.draws, target_accept=0.9, depth=6)
     modes = separate_modes(chains, optima, scout, request.cores, rng)
     allotted = allot_chains(modes, request.chains)
     groups = [(mode.chains, count) for mode, count in zip(modes, allotted, strict=True) if count]
-    warnings = [describe_modes(posterior, modes, allotted)] if len(modes) > 1 else []
+    warnings = [describe_modes(target, modes, allotted)] if len(modes) > 1 else []
     notes, spent = [], 0
     for attempt in range(request.retries + 1):
         moved = [
             group.advance(settings, request.cores, rng, request.progress, count)
             for group, count in groups
         ]
-        groups = [(group, len(group.positions)) for group, _ in moved]
-        found = _judge(posterior, Run.joined([run for _, run in moved]))
+        groups = [(group, len(group.points)) for group, _ in moved]
+        run = Run.joined([run for _, run in moved])
+        parameters = target.parameters(run.results.reshape(-1, run.results.shape[-1]))
+        found = judge(target.problem, Draws(parameters, run.statistics, NUTPIE))
         # No retry can make chains in separate modes agree.
-        hopeless = request.chains == 1 or (len(groups) > 1 and not found.diagnostics.r_hat < 1.3)
-        quick = request.draws * request.chains < QUICK_LOOK
-        if found.diagnostics.ok or lost or hopeless or quick or attempt == request.retries:
+        hopeless = lost or (len(groups) > 1 and not found.diagnostics.r_hat < 1.3)
+        if found.diagnostics.ok or hopeless or not request.retryable or attempt == request.retries:
             break
-        spent += found.run.gradients
+        spent += run.gradients
         left = _budget(chains, request) - spent
-        settings, cost = _more_careful(settings, found, left)
+        settings, cost = _more_careful(settings, run, found.diagnostics, left)
         if cost > left:
             notes.append("Another retry would pass the budget of work. More draws would raise it.")
             break
-        notes.append(
-            f"Run {attempt + 1} failed its checks ({found.diagnostics._figures}) and its draws "
-            f"were discarded. Retry {attempt + 1} of at most {request.retries} has "
-            f"{_plan(settings)}."
-        )
-        if request.progress:
-            logging.getLogger("gause_bayes").warning(notes[-1])
+        notes.append(request.announce_retry(attempt, found.diagnostics, _plan(settings)))
     if lost and not found.diagnostics.ok:
         warnings.append(_LOST)
     return replace(found, notes=tuple(notes), warnings=tuple(warnings))
@@ -126,7 +91,7 @@ def _warm_up(
     settings = Settings(request.draws, 2 * pilot.tune, EASY)
     chains, run = chains.advance(pilot, request.cores, rng)
     # Even a standard normal takes longer trajectories in many dimensions.
-    leeway = 1 if run.statistics["diverging"].any() else max(1, np.cbrt(chains.posterior.size / 16))
+    leeway = 1 if run.statistics["diverging"].any() else max(1, np.cbrt(chains.target.size / 16))
     if run.statistics["n_steps"].mean() < _LONG_TRAJECTORY * leeway:
         return chains, settings, False
     affordable = _budget(chains, request) / (request.chains * (request.draws + 2 * settings.tune))
@@ -138,14 +103,14 @@ def _warm_up(
     chains, run = chains.advance(
         Settings(2 * pilot.draws, pilot.tune, EASY, depth=_SECOND_PILOT_DEPTH), request.cores, rng
     )
-    if chains.posterior.size > MANY_TERMS and chains.scattered:
+    if chains.target.size > MANY_TERMS and chains.scattered:
         return chains, replace(settings, depth=pilot.depth), True
     return chains, _shorter_steps(settings, run)[0], False
 
 
 def _budget(chains: Chains, request: Request) -> float:
     """The gradients that the runs may take together."""
-    effort = chains.posterior.effort(chains.positions[0, -1])
+    effort = chains.target.effort(chains.points[0, -1])
     return BUDGET * max(1, request.draws * request.chains / 4000) / effort
 
 
@@ -163,31 +128,22 @@ def _shorter_steps(settings: Settings, run: Run) -> tuple[Settings, float]:
     return replace(settings, step=float(f"{step:.2g}")), factor
 
 
-def _judge(posterior: Posterior, run: Run) -> Sample:
-    data, model, chains = posterior.problem.data, posterior.problem.model, len(run.results)
-    results = run.results.reshape(-1, run.results.shape[-1])
-    draws = posterior.parameters(results)
-    values = labelled_values(data, model, draws)
-    table = convergence_table(values, chains)
-    shocks = {f"shock {k + 1}": shock for k, shock in enumerate(results[:, posterior.size :].T)}
-    whole = pd.concat([table, convergence_table(shocks, chains)]) if shocks else table
-    return Sample(run, draws, values, table, diagnose(whole, run.statistics["diverging"]))
-
-
-def _more_careful(settings: Settings, failed: Sample, left: float) -> tuple[Settings, float]:
+def _more_careful(
+    settings: Settings, failed: Run, verdict: Diagnostics, left: float
+) -> tuple[Settings, float]:
     """Shorter steps against divergences, longer chains against slow mixing, and what they cost.
 
     ``left`` is the budget of gradients that remains.
     """
-    verdict, (settings, dearer) = failed.diagnostics, _shorter_steps(settings, failed.run)
+    settings, dearer = _shorter_steps(settings, failed)
     ess = np.nan_to_num(min(verdict.ess_bulk, verdict.ess_tail), nan=1).clip(1)
     # R̂ needs about twice the least ESS to stay below its limit.
     shortfall = max(2 * LEAST_ESS / ess, 1 if verdict.r_hat <= MOST_R_HAT else 2)
-    cost = failed.run.gradients / settings.thin * dearer
+    cost = failed.gradients / settings.thin * dearer
     longest = MOST_GRADIENTS / cost
     # A run too short to reach the least ESS is wasted. Where divergences are many, they may be
     # what holds the ESS down, so there shorter steps are tried first.
-    if failed.run.statistics["diverging"].mean() / settings.thin <= MANY_DIVERGENCES:
+    if failed.statistics["diverging"].mean() / settings.thin <= MANY_DIVERGENCES:
         longest = max(longest, min(math.ceil(settings.thin * LEAST_ESS / ess), left / cost))
     thin = min(math.ceil(settings.thin * min(shortfall, 4)), MOST_THIN, longest)
     kept = max(int(thin), 1)
@@ -200,4 +156,4 @@ def _plan(settings: Settings) -> str:
         if settings.step
         else f"target acceptance {settings.target_accept}"
     )
-    return steps + f" and keeps 1 draw in {settings.thin}" * (settings.thin > 1)
+    return f"{steps} and keeps 1 draw in {settings.thin}" if settings.thin > 1 else steps

@@ -1,6 +1,9 @@
 """``build_pymc_model``: the posterior that ``fit_bayes`` samples, written out in PyMC."""
 
+import math
 import warnings
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,24 +11,29 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from gause_bayes.base.errors import FitWarning
-from gause_bayes.bayes.density.priors import NOISE_CODES
-from gause_bayes.bayes.density.target import TOLERANCE, Posterior
-from gause_bayes.bayes.idata import VARIABLES
+from gause_bayes.base.labels import GROUPS
+from gause_bayes.bayes.density.target import SAMPLING_TOLERANCE, Target
+from gause_bayes.bayes.draws import draw_shapes
 from gause_bayes.bayes.pymc.noise import Abundance
 from gause_bayes.bayes.pymc.operator import LogAbundance
-from gause_bayes.bayes.pymc.priors import (
-    Block,
-    add_priors,
-    add_variable,
-    shock_layout,
-    starting_values,
+from gause_bayes.bayes.pymc.priors import add_priors
+from gause_bayes.bayes.search.choice import resolve_repeatably
+from gause_bayes.bayes.search.optima import Peak
+from gause_bayes.bayes.variables import (
+    CHECKSUMS,
+    checksums,
+    coordinates,
+    prior_blocks,
+    textbook_variables,
 )
-from gause_bayes.bayes.search.choice import resolve
-from gause_bayes.bayes.search.optima import Optimum
-from gause_bayes.model.kinds import FREE
-from gause_bayes.model.model import COUNT_NOISES, Model, as_model
+from gause_bayes.ecology import capacities
+from gause_bayes.model.model import Model, as_model
+from gause_bayes.model.noise import NOISES
+from gause_bayes.problem.design import Action
+from gause_bayes.problem.parameters import VARIABLES
+from gause_bayes.problem.priors import shock_layout
 from gause_bayes.problem.problem import Problem, as_observations
-from gause_bayes.problem.scaling import all_counts, detection_limits
+from gause_bayes.problem.rows import TEXTBOOK
 
 #: A second optimum with this weight, against the best one's, is worth a warning.
 RIVAL_ODDS = 0.05
@@ -53,45 +61,38 @@ def build_pymc_model(data: Any, model: Model | str | None = "auto") -> pm.Model:
     >>> with gb.build_pymc_model(gb.datasets.load("paramecium"), "competition"):
     ...     idata = pm.sample()
     """
-    # A fixed seed, so that the same arguments always give the same model.
-    resolved = resolve(as_observations(data), as_model(model), np.random.default_rng(0))
-    (best, *others), doubts = resolved.optima, list(resolved.warnings)
-    if others and (odds := np.exp(others[0].log_mass - best.log_mass)) > RIVAL_ODDS:
-        doubts.append(
-            f"A second optimum has about {odds:.0%} of the weight of the best, where all the "
-            "chains start, and they may never visit it. Check the result against fit_bayes."
-        )
-    for doubt in doubts:
+    resolved = resolve_repeatably(as_observations(data), as_model(model))
+    for doubt in (*resolved.warnings, *rival_warnings(resolved.optima)):
         warnings.warn(doubt, FitWarning, stacklevel=2)
-    return _write_out(resolved.posterior, best)
+    return write_model(resolved.target, resolved.optima[0])
 
 
-def _write_out(posterior: Posterior, optimum: Optimum) -> pm.Model:
-    problem, count = posterior.problem, len(posterior.priors)
-    data, model = problem.data, problem.model
-    start, deviation = starting_values(posterior, optimum)
-    coords: dict[str, Any] = {
-        "species": data.species,
-        "effect_of": data.species,
-        "culture": data.cultures,
-        "observation": np.arange(np.isfinite(problem.observed).sum()),
-    }
-    if model.pulses:
-        coords["addition"] = np.arange(len(model.pulses))
-    if model.process_noise:
-        coords["cell"] = np.arange(len(problem.timeline.cell_segment))
+def rival_warnings(optima: Sequence[Peak]) -> list[str]:
+    """A warning, if chains that all start at the best optimum could miss a weighty one."""
+    odds = np.exp(optima[1].log_mass - optima[0].log_mass) if len(optima) > 1 else 0.0
+    warning = (
+        f"A second optimum has about {odds:.0%} of the weight of the best, where all the chains "
+        "start, and they may never visit it. Check the result against fit_bayes with its default "
+        "sampler."
+    )
+    return [warning] if odds > RIVAL_ODDS else []
+
+
+def write_model(target: Target, peak: Peak) -> pm.Model:
+    """The PyMC model of ``target``, whose chains start at ``peak``."""
+    problem, sums = target.problem, checksums(target.problem)
+    coords = {name: labels.tolist() for name, labels in coordinates(problem).items()}
     # With no parent, it stays a model of its own when it is built inside another's block.
-    with pm.Model(coords=coords, model=None) as built:
-        values = _parameters(problem, add_priors(posterior.priors, start, deviation))
-        if model.process_noise:
-            cell, species, root_length = shock_layout(posterior)
-            labels = [f"shock[{c},{data.species[i]}]" for c, i in zip(cell, species, strict=True)]
-            law = pm.Normal.dist(shape=len(cell))
-            z = add_variable("shock_prior", labels, law, start[count:], deviation[count:])
-            sizes = z * root_length * values["process_sigma"][species]
-            empty = np.zeros((len(coords["cell"]), len(data.species)))
+    with pm.Model(coords=coords | {f"{CHECKSUMS}_of": list(sums)}, model=None) as built:
+        free = add_priors(target, peak)
+        values = _parameters(target, free)
+        if "shock_prior" in free:
+            cell, species, root_length = shock_layout(problem)
+            sizes = free["shock_prior"] * root_length * values["process_sigma"][species]
+            empty = np.zeros(draw_shapes(problem)["shock"])
             values["shock"] = _named("shock", _put(empty, (cell, species), sizes))
         _add_counts(built, problem, values)
+        pm.Data(CHECKSUMS, np.array(list(sums.values())), dims=f"{CHECKSUMS}_of")
     return built
 
 
@@ -112,67 +113,82 @@ def _named(field: str, value: Any) -> Any:
     return pm.Deterministic(name, pt.as_tensor(value), dims=dims)
 
 
-def _parameters(problem: Problem, blocks: list[Block]) -> dict[str, Any]:
-    """The fields of ``Parameters``, put together from what the priors are on."""
-    n, model, signs = len(problem.scale), problem.model, problem.signs
-    fixed = {"r": np.zeros(n), "A": np.zeros((n, n))}
-    fixed["N0"] = np.zeros(problem.timeline.founders.shape)
-    if model.pulses:
-        fixed["pulse"] = np.array([pulse.amount or 0.0 for pulse in model.pulses])
-    fixed |= {b.priors[0].term.field: np.zeros(n) for b in blocks if "sigma" in b.priors[0].group}
-    # alpha needs a_ii, which may itself come from K.
-    blocks = sorted(blocks, key=lambda block: block.priors[0].group == "alpha")
+def _parameters(target: Target, free: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of ``Parameters``, put together from the priors' variables and fixed values."""
+    table, parts = target.problem.table, defaultdict(list)
+    for name, places in prior_blocks(target.priors).items():
+        rows = [target.priors[k].row for k in places]
+        parts[rows[0].group].append(
+            (rows, free[name] * np.array([float(r.direction) for r in rows]))
+        )
+    for group in GROUPS:
+        if rows := [row for row in table.rows if row.group == group and row.fixed is not None]:
+            parts[group].append((rows, np.array([row.fixed for row in rows])))
     values: dict[str, Any] = {}
-    for field, array in fixed.items():
-        for block in (block for block in blocks if block.priors[0].term.field == field):
-            terms, group = [entry.term for entry in block.priors], block.priors[0].group
-            index, size = np.array([term.index for term in terms]).T, block.variable
-            direction = np.array([term.direction for term in terms], dtype=float)
-            if group == "K":
-                size = values["r"][index[0]] / size
-            elif group == "alpha":
-                size = -size * _take(array, (index[0], index[0]))
-                # With no sign fixed the prior is on alpha itself, whose sign is opposite to a's.
-                direction[[term.sign == FREE for term in terms]] = -1
-            array = _put(array, index, direction * size)
-        values[field] = _named(field, array)
-    if signs.capacity.all():
-        diagonal = _take(values["A"], np.diag_indices(n))
-        pm.Deterministic("K", -values["r"] / diagonal, dims="species")
-        if signs.alpha.any():
-            pm.Deterministic("alpha", values["A"] / diagonal[:, None], dims=VARIABLES["A"][1])
+    for field, shape in table.shapes.items():
+        array = pt.as_tensor(np.zeros(shape))
+        # In this order K comes before alpha, which needs the a_ii that it gives.
+        for rows, given in (part for group in GROUPS for part in parts[group]):
+            if rows[0].field == field:
+                index, species = np.transpose([r.index for r in rows]), [r.species for r in rows]
+                if rows[0].group == "K":
+                    given = capacities.own_effect(values["r"][species], given)
+                elif rows[0].group == "alpha":
+                    given = capacities.effect(given, _take(array, (species, species)))
+                array = _put(array, index, given)
+        if field == "A":
+            array = _through_textbook(target.problem, values["r"], array)
+        if math.prod(shape):
+            values[field] = _named(field, array)
     return values
 
 
-def _log_abundance(problem: Problem, values: dict[str, Any]) -> Any:
+def _through_textbook(problem: Problem, r: Any, A: Any) -> Any:
+    """``A`` again, by way of the variables ``K`` and ``alpha``, so that ``pm.do`` can set those."""
+    variables = textbook_variables(problem)
+    if not variables:
+        return A
+    values = dict(zip(TEXTBOOK, capacities.from_matrix(r, A), strict=True))
+    values |= {
+        name: pm.Deterministic(name, values[name], dims=variables[name]) for name in variables
+    }
+    alpha = values["alpha"] if "alpha" in variables else np.eye(len(problem.data.species))
+    # An r that pm.do has set to 0 leaves K no meaning.
+    still = pt.eq(r, 0)
+    rebuilt = capacities.to_matrix(r, pt.switch(still, 1.0, values["K"]), alpha)
+    return pt.specify_shape(pt.switch(still[:, None], A, rebuilt), A.type.shape)
+
+
+def _log_abundance(problem: Problem, values: Mapping[str, Any]) -> Any:
     """The log of scaled abundance ``(rows, species)``, solved in the units that a fit uses."""
-    timeline, scale, shape = problem.timeline, problem.scale, problem.added_column.shape
-    culture, species = np.nonzero(timeline.founders)
-    starts = pt.log(_take(values["N0"], (culture, species)) / scale[species])
-    places = timeline.schedule.first_segment[culture], species
-    added, shift = _put(np.full(shape, -np.inf), places, starts), np.zeros(shape)
-    if "pulse" in values:
-        segment, species, pulse = timeline.pulses.T
-        added = _put(added, (segment, species), pt.log(values["pulse"][pulse] / scale[species]))
-    if "shock" in values:
-        shift = pt.set_subtensor(pt.as_tensor(shift)[timeline.cell_segment], values["shock"])
-    r, A = values["r"] / problem.pace, values["A"] * (scale / problem.pace)
-    x: Any = LogAbundance(TOLERANCE, problem.max_steps)(r, A, added, shift, *timeline.schedule)
-    return pt.specify_shape(x, problem.observed.shape)
+    schedule, scale, pace = (
+        problem.timeline.schedule,
+        problem.scaling.abundance,
+        problem.scaling.pace,
+    )
+    shape = len(schedule.begin), len(scale)
+    added, shift = np.full(shape, -np.inf), np.zeros(shape)
+    for field, jumps in problem.timeline.jumps.items():
+        given, places = _take(values[field], jumps.source), (jumps.segment, jumps.species)
+        if jumps.action is Action.ADD:
+            added = _put(added, places, pt.log(given / scale[jumps.species]))
+        else:
+            shift = _put(shift, places, given)
+    r, A = values["r"][None] / pace, values["A"][None] * (scale / pace)
+    x: Any = LogAbundance(SAMPLING_TOLERANCE, problem.max_steps)(r, A, added, shift, *schedule)
+    return pt.specify_shape(x, (len(schedule.times), len(scale)))
 
 
-def _add_counts(built: pm.Model, problem: Problem, values: dict[str, Any]) -> None:
+def _add_counts(built: pm.Model, problem: Problem, values: Mapping[str, Any]) -> None:
     """Add the observed variable, in the order of ``Observations.to_frame()``."""
-    data, model, table = problem.data, problem.model, all_counts(problem.data)
-    rows, species = np.nonzero(~np.isnan(table))
-    mean_count = problem.scale * model.sampled_fraction
-    x = _take(_log_abundance(problem, values), (rows, species)) + np.log(mean_count)[species]
+    measured, species = problem.measurements, problem.measurements.species
+    counting, code = problem.counting.of(species), list(NOISES).index(problem.model.noise)
+    offset = np.log(problem.scaling.abundance * counting.fraction)[species]
+    x = _take(_log_abundance(problem, values), (measured.row, species)) + offset
     sigma = values["sigma"][species] if "sigma" in values else 0.0
-    limit, code = detection_limits(data, model)[species], NOISE_CODES.index(model.noise)
-    counts = table[rows, species]
     built.register_rv(
-        Abundance.rv_op(x, sigma, limit, code, size=(len(counts),)),
+        Abundance.rv_op(x, sigma, counting.limit, code, size=(len(measured),)),
         "abundance",
-        observed=counts.round() if model.noise in COUNT_NOISES else counts,
+        observed=counting.exact(measured.value),
         dims=("observation",),
     )

@@ -12,15 +12,15 @@ from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
+from gause_bayes.base.arrays import BAD_TIMES
 from gause_bayes.base.compilation import source_key
 from gause_bayes.base.errors import DataError
-from gause_bayes.bayes.pymc.passes import BAD_SHAPES, BAD_TIMES, backward, forward
+from gause_bayes.bayes.pymc.passes import BAD_SHAPES, backward, forward
+from gause_bayes.prediction.trajectories import CURVE_STEPS, CURVE_TOLERANCE
+from gause_bayes.solver.schedule import Schedule
 
-#: The local error in log abundance, and the steps past which a point is rejected as absurd.
-TOLERANCE = 1e-9
-MAX_STEPS = 100_000
 #: The types of ``r``, ``A``, ``added``, ``shift`` and the fields of a ``Schedule``.
-_DTYPES = (*["float64"] * 4, *["int64"] * 3, "float64", "float64", "int64", "float64")
+_DTYPES = (*["float64"] * 4, *["int64"] * 3, "float64", "float64", "int64", "int64", "float64")
 
 
 class _Pass(Op):
@@ -35,7 +35,7 @@ class LogAbundance(_Pass):
 
     def make_node(self, *arrays: Any) -> Apply:
         inputs = [pt.cast(array, dtype) for array, dtype in zip(arrays, _DTYPES, strict=True)]
-        shape = inputs[-1].type.shape[0], inputs[0].type.shape[0]
+        shape = inputs[-1].type.shape[0], inputs[0].type.shape[1]
         return Apply(self, inputs, [pt.tensor(dtype="float64", shape=shape)])
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: Any) -> None:
@@ -43,17 +43,19 @@ class LogAbundance(_Pass):
 
     def infer_shape(self, *arguments: Any) -> list[tuple[Any, ...]]:
         shapes = arguments[-1]  # PyTensor 2 passes one more argument before them than PyTensor 3.
-        return [(shapes[-1][0], shapes[0][0])]
+        return [(shapes[-1][0], shapes[0][1])]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[True]] * 4 + [[False]] * 6 + [[True]]
+        return [[True]] * 4 + [[False]] * 7 + [[True]]
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        (r, A, *_), (x,), (d_x,) = inputs, outputs, cotangents
+        (r, A, _, _, *fields), (x,), (d_x,) = inputs, outputs, cotangents
         by_arrays: Any = LogAbundanceGradient(self.tolerance, self.max_steps)(d_x, *inputs)
-        growth = r + (pt.exp(x)[:, None, :] * A).sum(axis=-1)
+        schedule = Schedule(*fields)
+        regime = pt.repeat(schedule.regime, pt.diff(schedule.first_row))
+        growth = r[regime] + (pt.exp(x)[:, None, :] * A[regime]).sum(axis=-1)
         by_times = pt.switch(pt.isinf(x), 0.0, d_x * growth).sum(axis=1)
-        return [*by_arrays, *(DisconnectedType()() for _ in range(6)), by_times]
+        return [*by_arrays, *(DisconnectedType()() for _ in range(7)), by_times]
 
     if not hasattr(Op, "pullback"):
         L_op: Any = pullback  # Its name in PyTensor 2.
@@ -78,9 +80,8 @@ class LogAbundanceGradient(_Pass):
 
 def _cache_key(op: _Pass) -> str:
     """PyTensor's cache holds copies of the kernels, so the key has to follow their source."""
-    here = Path(__file__)
-    about = type(op).__name__, op.tolerance, op.max_steps, source_key(here.parent)
-    return hashlib.sha256(repr(about).encode() + here.read_bytes()).hexdigest()
+    about = type(op).__name__, op.tolerance, op.max_steps, source_key(Path(__file__))
+    return hashlib.sha256(repr(about).encode()).hexdigest()
 
 
 @register_funcify_and_cache_key(LogAbundance)
@@ -144,12 +145,21 @@ def lotka_volterra(N0: Any, r: Any, A: Any, times: Any) -> pt.TensorVariable:
     if times.type.shape == (0,) or (isinstance(times, Constant) and any(np.diff(times.data) < 0)):
         raise DataError(BAD_TIMES)
     elapsed, n = times - times[0], r.shape[0]
-    members, first_row = pt.arange(n)[None], pt.stack([0, times.shape[0]])
-    schedule = members, n[None], np.arange(2), np.zeros(1), elapsed[-1:], first_row, elapsed
+    schedule = Schedule(
+        members=pt.arange(n)[None],
+        size=n[None],
+        first_segment=np.arange(2),
+        begin=np.zeros(1),
+        end=elapsed[-1:],
+        regime=np.zeros(1, dtype=np.int64),
+        first_row=pt.stack([0, times.shape[0]]),
+        times=elapsed,
+    )
     # The inner switch keeps 0/0 out of the gradient of an absent species.
     absent = pt.eq(N0, 0)
     added = pt.switch(absent, -np.inf, pt.log(pt.switch(absent, 1.0, N0)))[None]
-    return pt.exp(LogAbundance(TOLERANCE, MAX_STEPS)(r, A, added, pt.zeros_like(added), *schedule))
+    solve = LogAbundance(CURVE_TOLERANCE, CURVE_STEPS)
+    return pt.exp(solve(r[None], A[None], added, pt.zeros_like(added), *schedule))
 
 
 def _tensor(values: Any, name: str, ndim: int) -> Any:

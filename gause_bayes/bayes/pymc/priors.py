@@ -1,6 +1,5 @@
 """The priors in force as PyMC variables, which start at the posterior's best optimum."""
 
-from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,11 +11,10 @@ from pymc.distributions.distribution import SymbolicRandomVariable, _support_poi
 from pymc.logprob.abstract import _logprob
 
 from gause_bayes.base.arrays import Floats
-from gause_bayes.bayes.density.target import Density, Posterior
-from gause_bayes.bayes.search.optima import Optimum
-from gause_bayes.model.kinds import FREE
-from gause_bayes.problem.priors import TermPrior
-from gause_bayes.problem.rows import labelled_values
+from gause_bayes.bayes.density.target import Density, Target
+from gause_bayes.bayes.search.optima import Peak
+from gause_bayes.bayes.variables import free_values, free_variables, prior_blocks
+from gause_bayes.problem.priors import PriorInForce
 
 
 class Started(SymbolicRandomVariable):
@@ -71,92 +69,54 @@ class Stretched(transforms.Transform):
         return pt.zeros_like(value) + np.log(self.step)
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Priors of one group and one form, and the vector that holds their values."""
-
-    priors: list[TermPrior]
-    variable: Any
-
-
-def starting_values(posterior: Posterior, optimum: Optimum) -> tuple[Floats, Floats]:
-    """The optimum, and each value's deviation there when all the others are held still.
-
-    The values are what each prior is on, then the shocks over their standard deviations.
-    """
-    problem, size, step = posterior.problem, posterior.size, 1e-5
-    density, results = Density(posterior, optimum.plain), []
-    for free in optimum.free + step * np.eye(size + 1, size, k=-1):
-        density(free)
+def starting_values(target: Target, peak: Peak) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """Each free variable at ``peak``, and its deviations there when all else is held still."""
+    density, results, step = Density(target, peak.plain), [], 1e-5
+    for coordinates in peak.coordinates + step * np.eye(target.size + 1, target.size, k=-1):
+        density(coordinates)
         results.append(density.result.copy())
-    found = posterior.parameters(np.array(results))
-    named, columns = labelled_values(problem.data, problem.model, found), []
-    for entry in posterior.priors:
-        value = named[entry.label] if entry.group in ("K", "alpha") else entry.term.of(found)
-        columns.append(value if entry.term.sign == FREE else np.abs(value))
-    if found.shock is not None and found.process_sigma is not None:
-        cell, species, root_length = shock_layout(posterior)
-        spread = found.process_sigma[:, species] * root_length
-        columns.extend((found.shock[:, cell, species] / spread).T)
-    values = np.array(columns)
+    named = free_values(target.problem, target.priors, target.parameters(np.array(results)))
+    values = np.hstack(list(named.values())).T
     slopes = (values[:, 1:] - values[:, :1]) / step
     # Rows of one size, since the user's units may differ by many powers of ten.
     unit = np.abs(slopes).max(axis=1).clip(1e-300)
     inverse = np.linalg.pinv(slopes / unit[:, None])
-    precision = np.sum(inverse * (optimum.precision @ inverse), axis=0)
-    return values[:, 0], unit / np.sqrt(precision.clip(1e-2))
+    precision = np.sum(inverse * (peak.precision @ inverse), axis=0)
+    ends = np.cumsum([own.shape[1] for own in named.values()])[:-1]
+    deviations = np.split(unit / np.sqrt(precision.clip(1e-2)), ends)
+    return {name: own[0] for name, own in named.items()}, dict(zip(named, deviations, strict=True))
 
 
-def shock_layout(posterior: Posterior) -> tuple[Any, Any, Floats]:
-    """Each shock's cell and species, and the root of the cell's length in the user's time."""
-    timeline, (segment, species) = posterior.problem.timeline, posterior.target.shock_places.T
-    cell = np.searchsorted(timeline.cell_segment, segment)
-    return cell, species, np.sqrt(np.diff(timeline.cell_edges)[cell, 0] / posterior.problem.pace)
+def add_priors(target: Target, peak: Peak) -> dict[str, Any]:
+    """Add the free variables to the open model, and give them by name."""
+    (start, deviation), blocks = starting_values(target, peak), prior_blocks(target.priors)
+    variables = {}
+    for name, labels in free_variables(target.problem, target.priors).items():
+        if name in blocks:
+            entries = [target.priors[k] for k in blocks[name]]
+            law, bounds = (
+                _law(entries),
+                np.transpose([(e.shape.lower, e.shape.upper) for e in entries]),
+            )
+        else:
+            law, bounds = pm.Normal.dist(shape=len(labels)), np.array([-np.inf, np.inf])
+        variables[name] = _add_variable(name, labels, law, start[name], deviation[name], *bounds)
+    return variables
 
 
-def add_priors(priors: list[TermPrior], start: Floats, deviation: Floats) -> list[Block]:
-    """Add the priors to the open model, as ``r_prior``, ``a_prior``, ``a_prior_2`` and so on.
-
-    A vector for each form, and not a variable for each term, keeps compilation short for many
-    species, and keeps the user's names out of the variables' names.
-    """
-    forms: dict[tuple[Any, ...], list[int]] = defaultdict(list)
-    for k, entry in enumerate(priors):
-        shape, prior = entry.shape, entry.prior
-        bounds = shape.lower == 0, np.isfinite(shape.lower), np.isfinite(shape.upper)
-        cut = shape.lower > prior._shape.lower
-        forms[entry.group, prior.name, frozenset(prior.params), cut, bounds].append(k)
-    blocks, seen = [], Counter[str]()
-    for (group, *_), places in forms.items():
-        seen[group] += 1
-        name = f"{group}_prior" + f"_{seen[group]}" * (seen[group] > 1)
-        entries = [priors[k] for k in places]
-        lower, upper = np.array([(entry.shape.lower, entry.shape.upper) for entry in entries]).T
-        labels, law = [entry.label for entry in entries], _law(entries)
-        variable = add_variable(name, labels, law, start[places], deviation[places], lower, upper)
-        blocks.append(Block(entries, variable))
-    return blocks
-
-
-def _law(entries: list[TermPrior]) -> Any:
+def _law(entries: list[PriorInForce]) -> Any:
     """PyMC's distribution of that name, cut off at 0 if it is of magnitudes and reaches below."""
     prior, lower = entries[0].prior, np.array([entry.shape.lower for entry in entries])
     params = {key: np.array([e.prior.params[key] for e in entries], float) for key in prior.params}
-    cut = lower[0] > prior._shape.lower
+    cut = entries[0].cut
     if cut and prior.name in ("TruncatedNormal", "Uniform"):
         params["lower"], cut = lower, False
     law = getattr(pm, prior.name).dist(**params, shape=len(entries))
     return pm.Truncated.dist(law, lower=lower, shape=len(entries)) if cut else law
 
 
-def add_variable(
-    name: str,
-    labels: Any,
-    law: Any,
-    start: Floats,
-    deviation: Floats,
-    lower: Any = -np.inf,
-    upper: Any = np.inf,
+def _add_variable(
+    name: str, labels: Any, law: Any, start: Floats, deviation: Floats, lower: Any, upper: Any
 ) -> Any:
     """Add a vector to the open model. The same of its bounds are finite for every entry."""
     below, above, to_line = np.isfinite(lower).all(), np.isfinite(upper).all(), None

@@ -17,9 +17,9 @@ _MOST_ROUNDS = 8
 _REJECTED = 1e30
 
 
-def climb(surface: Surface, free: Floats, steps: int) -> tuple[float, Floats]:
+def climb(surface: Surface, coordinates: Floats, steps: int) -> tuple[float, Floats]:
     """The height and the point that L-BFGS reaches."""
-    start = surface(free)[0]
+    start = surface(coordinates)[0]
 
     def cost(at: Floats) -> tuple[float, Floats]:
         value, gradient = surface(at)
@@ -27,11 +27,15 @@ def climb(surface: Surface, free: Floats, steps: int) -> tuple[float, Floats]:
             return abs(start) + 1e3 - start, np.zeros(len(at))
         return -value, -gradient
 
-    found, value, _ = optimize.fmin_l_bfgs_b(cost, free, m=25, factr=1e8, pgtol=1e-3, maxiter=steps)
+    found, value, _ = optimize.fmin_l_bfgs_b(
+        cost, coordinates, m=25, factr=1e8, pgtol=1e-3, maxiter=steps
+    )
     return -value, found
 
 
-def summit(surface: Surface, free: Floats, precision: Floats) -> tuple[Floats, Floats] | None:
+def summit(
+    surface: Surface, coordinates: Floats, precision: Floats
+) -> tuple[Floats, Floats] | None:
     """Finish a climb, in coordinates whitened by the curvature: the summit and its precision.
 
     With hundreds of parameters, L-BFGS alone stops well short. None means that the ground kept
@@ -39,13 +43,15 @@ def summit(surface: Surface, free: Floats, precision: Floats) -> tuple[Floats, F
     """
     for done in range(_MOST_ROUNDS + 1):
         root = linalg.cholesky(precision)
-        whitened = _whitened(surface, free, root)
-        origin = np.zeros(len(free))
+        whitened = _whitened(surface, coordinates, root)
+        origin = np.zeros(len(coordinates))
         if np.sum(whitened(origin)[1] ** 2) / 2 < SETTLED:
-            return free, precision
+            return coordinates, precision
         if done < _MOST_ROUNDS:
-            free = free + linalg.solve_triangular(root, climb(whitened, origin, 100)[1])
-            precision = precision_at(surface, free)
+            coordinates = coordinates + linalg.solve_triangular(
+                root, climb(whitened, origin, 100)[1]
+            )
+            precision = precision_at(surface, coordinates)
     return None
 
 
@@ -59,17 +65,20 @@ def _whitened(surface: Surface, origin: Floats, root: Floats) -> Surface:
     return whitened
 
 
-def precision_at(surface: Surface, free: Floats) -> Floats:
+def precision_at(surface: Surface, coordinates: Floats) -> Floats:
     """The negative Hessian by differences of the gradient, made positive definite."""
-    steps = 1e-5 * np.eye(len(free))
+    steps = 1e-5 * np.eye(len(coordinates))
     with np.errstate(invalid="ignore"):
         rows = []
         for step in steps:
-            (left, before), (right, after) = surface(free - step), surface(free + step)
+            (left, before), (right, after) = (
+                surface(coordinates - step),
+                surface(coordinates + step),
+            )
             rows.append((before - after) / 2e-5 if np.isfinite(left + right) else step * 1e7)
     precision = (np.array(rows) + np.array(rows).T) / 2
     with contextlib.suppress(np.linalg.LinAlgError):
-        np.linalg.cholesky(precision - 0.02 * np.eye(len(free)))
+        np.linalg.cholesky(precision - 0.02 * np.eye(len(coordinates)))
         return precision
     values, vectors = np.linalg.eigh(precision)
     return np.asarray(vectors * np.maximum(np.abs(values), 0.1) @ vectors.T)

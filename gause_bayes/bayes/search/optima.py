@@ -1,5 +1,6 @@
 """The search for the posterior's optima, from which the chains start."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -7,16 +8,19 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.errors import DataError
-from gause_bayes.bayes.density.priors import MISSING
-from gause_bayes.bayes.density.target import Density, Posterior
+from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.search.climbing import climb, precision_at, summit
-from gause_bayes.bayes.search.coordinates import plain_transport, unbend
+from gause_bayes.bayes.search.coordinates import plain_transport, unconstrain
 from gause_bayes.classical.starts import starting_points
 from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.products import multiply, with_one
+from gause_bayes.problem.rows import NOISE_SCALES
 
 #: In scaled units, a rate is treated as linear above this, and as logged below it.
-KNEE = 0.3
+SOFTNESS = 0.3
+#: Every scaled noise term starts here.
+_FIRST_NOISE = 0.3
 FEWEST_STARTS, MOST_STARTS = 6, 36
 #: Past this size, work on a rugged posterior is dear and in vain, and is cut short.
 MANY_TERMS = 100
@@ -29,48 +33,50 @@ _SHARES = np.array([0.001, 0.999, 0.75, 0.25, 0.5, 0.9, 0.1, 0.98])
 
 
 @dataclass(frozen=True, eq=False)
-class Optimum:
-    """A local peak of the posterior, and the Gaussian about it in the free values of ``plain``."""
+class Peak:
+    """A local peak of the posterior, and the Gaussian about it in the coordinates of ``plain``."""
 
     plain: Transport
-    position: Floats
-    free: Floats
+    point: Floats
+    coordinates: Floats
     height: float
     precision: Floats
     log_mass: float  #: Laplace's estimate of the peak's weight
 
-    def parameters(self, posterior: Posterior) -> Parameters:
+    def parameters(self, target: Target) -> Parameters:
         """The peak in the user's units, as one draw."""
-        density = Density(posterior, self.plain)
-        density(self.free)
-        return posterior.parameters(density.result[None])
+        density = Density(target, self.plain)
+        density(self.coordinates)
+        return target.parameters(density.result[None])
 
-    def log_density(self, positions: Floats) -> Floats:
-        """The Gaussian's, at positions ``(..., size)``, on the scale of ``height``."""
-        gap = unbend(positions, self.plain.entries)[0] - self.free
+    def log_density(self, points: Floats) -> Floats:
+        """The Gaussian's, at points ``(..., size)``, on the scale of ``height``."""
+        gap = unconstrain(points, self.plain.entries)[0] - self.coordinates
         return np.asarray(self.height - np.sum(gap @ self.precision * gap, axis=-1) / 2)
 
 
-def find_optima(posterior: Posterior, rng: np.random.Generator) -> list[Optimum]:
+def find_optima(target: Target, rng: np.random.Generator) -> list[Peak]:
     """The distinct optima that many starts lead to, the weightiest first.
 
     The search ends early when most starts agree, as they do on easy data.
     """
-    plain = plain_transport(posterior, KNEE)
-    density, windows = Density(posterior, plain), _windows(posterior, plain)
+    plain = plain_transport(target, SOFTNESS)
+    density, windows = Density(target, plain), _windows(target, plain)
     peaks: list[tuple[float, Floats]] = []
-    most = max(FEWEST_STARTS, min(MOST_STARTS, 1000 // posterior.size))
-    for attempt, choices in zip(range(10 * most), _starts(posterior, rng), strict=False):
-        free = max(unbend(choices, plain.entries)[0], key=lambda choice: density(choice)[0])
-        if density(free)[0] == -np.inf:
+    most = max(FEWEST_STARTS, min(MOST_STARTS, 1000 // target.size))
+    for attempt, choices in zip(range(10 * most), _starts(target, rng), strict=False):
+        coordinates = max(
+            unconstrain(choices, plain.entries)[0], key=lambda choice: density(choice)[0]
+        )
+        if density(coordinates)[0] == -np.inf:
             continue
         for window in windows if attempt % 2 else []:
-            free = climb(window, free, 40)[1]
-        peaks.append(climb(density, free, 400))
+            coordinates = climb(window, coordinates, 40)[1]
+        peaks.append(climb(density, coordinates, 400))
         heights = np.array([height for height, _ in peaks])
         agree = np.sum(heights > heights.max() - 0.1)
         # Peaks of comparable height mean rough ground, where a better one may yet be found.
-        rough = len(posterior.problem.scale) > 2 or np.sum(heights > heights.max() - 30) > agree
+        rough = len(target.problem.data.species) > 2 or np.sum(heights > heights.max() - 30) > agree
         if len(peaks) >= most or agree >= max(FEWEST_STARTS * (1 + rough), 0.5 * len(peaks)):
             break
     if not peaks:
@@ -82,31 +88,29 @@ def find_optima(posterior: Posterior, rng: np.random.Generator) -> list[Optimum]
     return _distinct(density, plain, peaks)
 
 
-def _distinct(
-    density: Density, plain: Transport, peaks: list[tuple[float, Floats]]
-) -> list[Optimum]:
+def _distinct(density: Density, plain: Transport, peaks: list[tuple[float, Floats]]) -> list[Peak]:
     """One optimum for each hill that comes near the highest or outweighs it, the weightiest first.
 
     Height alone misleads: shocks that follow one species exactly make a tall spike of no weight.
     """
-    optima: list[Optimum] = []
+    optima: list[Peak] = []
     floor = -np.inf
-    for height, free in sorted(peaks, key=lambda peak: -peak[0]):
-        if any(_same_hill(density, optimum, free, height) for optimum in optima):
+    for height, coordinates in sorted(peaks, key=lambda peak: -peak[0]):
+        if any(_same_hill(density, optimum, coordinates, height) for optimum in optima):
             continue
-        precision = precision_at(density, free)
+        precision = precision_at(density, coordinates)
         if height < floor and _log_mass(height, precision) < max(o.log_mass for o in optima):
             continue
-        top = summit(density, free, precision)
-        free, precision = top or (free, precision)
-        height, position = density(free)[0], density.result[: density.size].copy()
+        top = summit(density, coordinates, precision)
+        coordinates, precision = top or (coordinates, precision)
+        height, point = density(coordinates)[0], density.result[: density.size].copy()
         log_mass, floor = _log_mass(height, precision), max(floor, height - _NEAR)
-        if top is None and len(free) > MANY_TERMS:
+        if top is None and len(coordinates) > MANY_TERMS:
             # On rugged ground, the correlations at one point mislead everywhere else, and only
             # a weightier peak is worth another climb.
             precision, floor = np.diag(np.diag(precision)), np.inf
-        if not any(_same_hill(density, optimum, free, height) for optimum in optima):
-            optima.append(Optimum(plain, position, free, height, precision, log_mass))
+        if not any(_same_hill(density, optimum, coordinates, height) for optimum in optima):
+            optima.append(Peak(plain, point, coordinates, height, precision, log_mass))
     return sorted(optima, key=lambda optimum: -optimum.log_mass)
 
 
@@ -114,45 +118,49 @@ def _log_mass(height: float, precision: Floats) -> float:
     return float(height - np.linalg.slogdet(precision)[1] / 2)
 
 
-def _same_hill(density: Density, optimum: Optimum, free: Floats, height: float) -> bool:
+def _same_hill(density: Density, optimum: Peak, coordinates: Floats, height: float) -> bool:
     """Whether the straight path from a lower peak to ``optimum`` has no valley to speak of."""
-    path = (free + share * (optimum.free - free) for share in (0.5, 0.2, 0.8))
+    path = (coordinates + share * (optimum.coordinates - coordinates) for share in (0.5, 0.2, 0.8))
     return all(density(point)[0] > height - 1 for point in path)
 
 
-def _starts(posterior: Posterior, rng: np.random.Generator) -> Iterator[Floats]:
-    """For each start, positions ``(choices, size)`` read off the data and moved into the priors.
+def _starts(target: Target, rng: np.random.Generator) -> Iterator[Floats]:
+    """For each start, points ``(choices, size)`` read off the data and moved into the priors.
 
     Every third is taken from the user's priors, which may know of rates too fast for the counts
     to show. With more than two species, half of the starts offer slower versions of themselves.
     """
-    problem, given = posterior.problem, np.flatnonzero([entry.given for entry in posterior.priors])
+    table, curves = target.problem.table, target.problem.for_curves()
+    rows = [row for row in table.estimated if row.group not in NOISE_SCALES]
+    products, direction = curves.table.packed(rows), [row.direction for row in rows]
+    given = np.flatnonzero([row.prior is not None for row in table.estimated])
     if len(given):
-        low, high, *typical = posterior.prior_quantiles(_SHARES)[:, given]
-    for attempt, point in enumerate(starting_points(problem, rng)):
-        slowings = _SLOWINGS if len(problem.scale) > 2 and attempt % 4 >= 2 else _SLOWINGS[:1]
-        points = np.tile(point, (len(slowings), 1))
-        points[:, : problem.rates] *= np.array(slowings)[:, None]
-        positions = np.array([posterior.position(each, noise=0.3) for each in points])
+        quantiles = np.transpose([entry.shape.quantile(_SHARES) for entry in target.priors])
+        low, high, *typical = table.point_of(quantiles)[:, given]
+    for attempt, guess in enumerate(starting_points(curves, rng)):
+        slowings = _SLOWINGS if len(curves.data.species) > 2 and attempt % 4 >= 2 else _SLOWINGS[:1]
+        guesses = np.tile(guess, (len(slowings), 1))
+        guesses[:, : table.rates] *= np.array(slowings)[:, None]
+        points = np.zeros((len(slowings), target.size))
+        points[:, : len(rows)] = multiply(products, with_one(guesses)) * direction
+        points[:, len(rows) : len(table.estimated)] = math.log(_FIRST_NOISE)
         if len(given):
-            positions[:, given] = positions[:, given].clip(low, high)
+            points[:, given] = points[:, given].clip(low, high)
             if attempt % 3 == 1:
-                rates = given < problem.rates
-                positions[:, given[rates]] = typical[attempt // 3 % len(typical)][rates]
-        yield positions
+                rates = given < table.rates
+                points[:, given[rates]] = typical[attempt // 3 % len(typical)][rates]
+        yield points
 
 
-def _windows(posterior: Posterior, plain: Transport) -> list[Density]:
+def _windows(target: Target, plain: Transport) -> list[Density]:
     """Densities of ever longer openings of the series: cycles are best caught one at a time."""
-    problem, found = posterior.problem, []
-    times = problem.timeline.schedule.times
-    if len(problem.scale) == 1 or problem.model.process_noise:
+    packed, found = target.packed, []
+    if len(target.problem.data.species) == 1 or len(packed.shocks):
         return []
+    times = packed.schedule.times
     reach = max(6.0, times.max() / 32)
     while reach < 0.7 * times.max():
-        state = np.where(times[:, None] > reach, MISSING, posterior.target.state)
-        found.append(
-            Density(replace(posterior, target=posterior.target._replace(state=state)), plain)
-        )
+        early = packed._replace(counts=packed.counts[times[packed.counts["row"]] <= reach])
+        found.append(Density(replace(target, packed=early), plain))
         reach *= 2
     return found

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gause_bayes as gb
-from gause_bayes.bayes.density.transport import LOWER, UPPER, Transport
+from gause_bayes.bayes.density.transport import ENTRY, LINK, Transport
 from gause_bayes.bayes.nuts.chains import Chains
 from gause_bayes.bayes.search.coordinates import MOST_LINKS, coordinates_of, laplace_transport
 
@@ -15,9 +15,9 @@ def test_a_gaussian_gets_unit_variances_even_when_links_are_dropped(size):
     rng = np.random.default_rng(0)
     common = rng.normal(size=(size, 20))
     covariance, mean = common @ common.T + 0.1 * np.eye(size), rng.normal(size=size)
-    entries = np.ones((size, 7))
-    entries[:, LOWER], entries[:, UPPER] = -np.inf, np.inf
-    links = np.zeros(size + 1, np.int64), np.zeros(0, np.int64), np.zeros((0, 4))
+    entries = np.ones(size, ENTRY)
+    entries["lower"], entries["upper"] = -np.inf, np.inf
+    links = np.zeros(size + 1, np.int64), np.zeros(0, LINK)
     plain = Transport(rng.permutation(size), entries, *links)
     transport = laplace_transport(plain, mean, np.linalg.inv(covariance))
     assert np.diff(transport.first_link).max() == min(size - 1, MOST_LINKS)

@@ -71,9 +71,11 @@ def test_values_and_gradients_match_scipy(n):
 @pytest.mark.parametrize("linker", ["cvm", "numba"])
 def test_compiled_modes(linker, recwarn):
     """The operator alone, since compiling the arithmetic around it would test only PyTensor."""
-    schedule = [[0, 1]], [2], [0, 1], [0.0], [12.0], [0, 5], TIMES - 1900
+    schedule = [[0, 1]], [2], [0, 1], [0.0], [12.0], [0], [0, 5], TIMES - 1900
     inputs = [pt.dvector(), pt.dmatrix(), pt.dmatrix(), pt.dmatrix()]
-    x = operator.LogAbundance(1e-9, 1000)(*inputs, *map(np.array, schedule))
+    x = operator.LogAbundance(1e-9, 1000)(
+        inputs[0][None], inputs[1][None], *inputs[2:], *map(np.array, schedule)
+    )
     weights = pt.dmatrix()
     gradients = pt.grad(None, inputs[:3], known_grads={x: weights})
     mode = pytensor.compile.mode.Mode(linker=linker, optimizer=None)

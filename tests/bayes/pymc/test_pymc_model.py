@@ -13,18 +13,15 @@ from scipy import stats
 import gause_bayes as gb
 from gause_bayes.base.compilation import compiled
 from gause_bayes.bayes.density.log_posterior import log_posterior
-from gause_bayes.bayes.density.target import Density, make_posterior
-from gause_bayes.bayes.idata import VARIABLES
+from gause_bayes.bayes.density.target import Density, make_target
 from gause_bayes.bayes.pymc import model as pymc_model
 from gause_bayes.bayes.search.optima import find_optima
-from gause_bayes.model import noise
+from gause_bayes.bayes.variables import free_values
 from gause_bayes.model.families import DISTRIBUTIONS
-from gause_bayes.model.kinds import FREE
-from gause_bayes.model.model import NOISES
+from gause_bayes.model.noise import NOISES
 from gause_bayes.prediction.counts import expected_counts
-from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.parameters import VARIABLES, Parameters
 from gause_bayes.problem.problem import make_problem
-from gause_bayes.problem.rows import labelled_values
 
 P, compiled_density = gb.Prior, compiled(log_posterior)
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore:A second optimum")
@@ -54,7 +51,7 @@ class Pair:
 
     def __init__(self, data, model):
         self.built = gb.build_pymc_model(data, model)
-        self.posterior = make_posterior(make_problem(data, model))
+        self.posterior = make_target(make_problem(data, model))
         variables = self.built.free_RVs
         values = [variable.type() for variable in variables]
         transforms = [self.built.rvs_to_transforms[variable] for variable in variables]
@@ -68,29 +65,21 @@ class Pair:
         density = Density(self.posterior, best.plain)
         spread = 1 / np.sqrt(np.diag(best.precision).clip(4))
         while count:
-            if density(best.free + spread * rng.standard_normal(len(spread)))[0] > -np.inf:
+            if density(best.coordinates + spread * rng.standard_normal(len(spread)))[0] > -np.inf:
                 count -= 1
                 yield density.result[: density.size].copy()
 
     def ours(self, position):
         """The compiled density, and the parameters in the user's units."""
-        target, schedule = self.posterior.target, self.posterior.problem.timeline.schedule
-        shocks = np.empty(len(target.shock_places))
-        value = compiled_density(schedule, target, position, np.empty(len(position)), shocks)
+        packed = self.posterior.packed
+        shocks = np.empty(len(packed.shocks))
+        value = compiled_density(packed, position, np.empty(len(position)), shocks)
         return value, self.posterior.parameters(np.append(position, shocks)[None])
 
     def coordinates(self, position):
-        problem, found = self.posterior.problem, self.ours(position)[1]
-        named = labelled_values(problem.data, problem.model, found)
-        for entry in self.posterior.priors:
-            if entry.term.sign != FREE:
-                named[entry.label] = np.abs(named[entry.label])
-        if found.shock is not None:
-            lengths = np.diff(problem.timeline.cell_edges) / problem.pace
-            for (cell, i), z in np.ndenumerate(found.shock[0] / found.process_sigma / lengths**0.5):
-                named[f"shock[{cell},{problem.data.species[i]}]"] = [z]
-        labels = [self.built.coords[f"{variable.name}_term"] for variable in self.built.free_RVs]
-        return self.forward(*([named[label][0] for label in own] for own in labels))
+        target = self.posterior
+        values = free_values(target.problem, target.priors, self.ours(position)[1])
+        return self.forward(*(values[variable.name][0] for variable in self.built.free_RVs))
 
     def point(self, position):
         names = [value.name for value in self.built.value_vars]
@@ -114,7 +103,7 @@ def check_same_posterior(data, model, gradient=False):
         (ours, found), (theirs, each, *values) = pair.ours(position), evaluate(pair.point(position))
         gaps.append(theirs + np.linalg.slogdet(pair.jacobian(position))[1] - ours)
         heights.append(ours)
-        likelihood = expected_counts(data, model, found).log_likelihood()[0]
+        likelihood = expected_counts(pair.posterior.problem, found).log_likelihood()[0]
         np.testing.assert_allclose(each, likelihood, atol=1e-3, rtol=1e-4)
         values = {variable.name: value for variable, value in zip(named, values, strict=True)}
         for field, array in found.arrays().items():
@@ -195,6 +184,20 @@ def test_free_signs_and_terms_held_at_zero():
     check_same_posterior(tubes(), model)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"fixed": {"K[x]": 90, "alpha[y,x]": 0.3, "sigma[y]": 0.5, "N0[x]": "first"}},
+        {"fixed": {"r[x]": 0.9, "a[y,y]": -0.02}, "priors": {"K[x]": P.between(30, 200)}},
+        {"fixed": {"K": 80, "N0[both,x]": 2}, "priors": {"alpha": P("HalfNormal")}, "start": -1},
+        {"fixed": {"process_sigma[x]": 0.1}, "process_noise": True, "start": -2.5},
+        {"fixed": {"pulse": 3, "a[x,y]": 0}, "pulses": [gb.Pulse(1.5, "y")]},
+    ],
+)
+def test_fixed_values_and_an_early_start(options):
+    check_same_posterior(tubes(), gb.Model("competition", **options), gradient=True)
+
+
 def test_odd_names_and_extreme_units():
     names, cultures = ("cells/mL, $x$", "β::[2]:"), ("a/b", "_log__")
     data = tubes(names, cultures, time_unit=86400, units=(1e7, 1e-4))
@@ -231,11 +234,11 @@ def test_auto_chooses_a_kind():
 
 def test_a_rival_optimum_gives_a_warning(monkeypatch):
     data = gb.datasets.load("yeast")
-    found = pymc_model.resolve(data, gb.Model("logistic"), np.random.default_rng(0))
+    found = pymc_model.resolve_repeatably(data, gb.Model("logistic"))
     best = found.optima[0]
     rival = replace(best, height=best.height - np.log(4), log_mass=best.log_mass - np.log(4))
     torn = replace(found, optima=[best, rival])
-    monkeypatch.setattr(pymc_model, "resolve", lambda *_: torn)
+    monkeypatch.setattr(pymc_model, "resolve_repeatably", lambda *_: torn)
     with pytest.warns(gb.FitWarning, match="25% of the weight"):
         gb.build_pymc_model(data)
 
@@ -260,11 +263,12 @@ def test_new_counts_follow_the_likelihood(name):
     fixed = pm.do(gb.build_pymc_model(data, model), values)
     drawn = pm.draw(fixed["abundance"], 150, random_seed=1)
     arrays = [value[None] for value in values.values()]
-    counts = expected_counts(data, model, Parameters(*arrays[:3], np.zeros((1, 0)), *arrays[3:]))
+    counts = expected_counts(
+        make_problem(data, model), Parameters(*arrays[:3], np.zeros((1, 0)), *arrays[3:])
+    )
     rng = np.random.default_rng(0)
     residuals = [
-        noise.quantile_residuals(name, row, counts.expected, counts.sigma, counts.limit, rng)
-        for row in drawn
+        counts.counting.residuals(row, counts.abundance, counts.sigma, rng) for row in drawn
     ]
     assert (drawn == 0).any()
     assert stats.kstest(np.ravel(residuals), "norm").pvalue > 1e-3

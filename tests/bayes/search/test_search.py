@@ -34,7 +34,7 @@ def test_a_tall_spike_does_not_hide_a_weightier_hill(size, settles, monkeypatch)
     mixture = Mixture(size, [-20, 0], [0.01, 1])
     assert mixture.heights[0] > mixture.heights[1] + 20
     hill, spike = mixture.optima()
-    np.testing.assert_allclose(hill.free, mixture.centres[1])
+    np.testing.assert_allclose(hill.coordinates, mixture.centres[1])
     assert [hill.log_mass, spike.log_mass] == pytest.approx([0, -20], abs=1e-3)
 
 

@@ -7,8 +7,8 @@ import pytest
 from scipy import special, stats
 
 import gause_bayes as gb
-from gause_bayes.bayes.checks.loo import _stacking_weights
 from gause_bayes.bayes.compat import arviz, has_data_tree
+from gause_bayes.bayes.loo import _stacking_weights
 
 pytestmark = pytest.mark.filterwarnings("ignore::gause_bayes.FitWarning")
 
@@ -98,34 +98,40 @@ def test_an_influential_count_is_named(right):
         assert gb.compare(outlier, names=["odd"]).loo().high_k["odd"] >= 1
 
 
-def test_a_zero_that_every_draw_expects_needs_no_smoothing(right):
+def test_a_zero_that_every_draw_expects_needs_no_smoothing(right, written_down):
     model = replace(right.model, detection_limit=1e4)
-    censored = replace(right, data=table(x=np.where(TIMES == 1, 0, COUNTS)), model=model)
+    censored = written_down(table(x=np.where(TIMES == 1, 0, COUNTS)), model, right.record.draws)
     zero = censored.loo().pointwise.set_index("time").loc[1]
     assert zero.elpd == pytest.approx(0, abs=1e-9)
     assert np.isnan(zero.pareto_k)
 
 
-def test_fits_that_cannot_be_compared_are_refused(right):
+def test_fits_that_cannot_be_compared_are_refused(right, written_down):
     def refused(first, second, reason):
         with pytest.raises(gb.DataError, match=reason):
             gb.compare(first, second).loo()
 
     refused(right, gb.fit_regression(right.data), "none for 'regression'")
-    refused(right, replace(right, data=table(x=COUNTS + 1)), "different data")
-    refused(right, replace(right, model=gb.Model("logistic", noise="poisson")), "a density")
-    limited = replace(right, model=replace(right.model, detection_limit=1))
+
+    def changed(data=right.data, model=right.model, draws=right.record.draws):
+        return written_down(data, model, draws)
+
+    refused(right, changed(table(x=COUNTS + 1)), "different data")
+    refused(right, changed(model=replace(right.model, fixed={"N0": "first"})), "first counts")
+    whole = table(x=COUNTS.round())
+    refused(changed(whole), changed(whole, gb.Model("logistic", noise="poisson")), "a density")
+    limited = replace(right.model, detection_limit=1)
     zeros = table(x=np.where(TIMES == 0, 0, COUNTS))
-    refused(replace(right, data=zeros), replace(limited, data=zeros), "detection limits for 'x'")
+    refused(changed(zeros), changed(zeros, limited), "detection limits for 'x'")
     # Without zeros the limit plays no part.
-    assert gb.compare(right, limited).loo().elpd_diff.tolist() == [0, 0]
+    assert gb.compare(changed(), changed(model=limited)).loo().elpd_diff.tolist() == [0, 0]
     with pytest.raises(gb.DataError, match="at least 100 draws"):
-        replace(right, _draws=right._draws.take(slice(40))).loo()
+        changed(draws=right.record.draws.take(slice(40))).loo()
 
 
-def test_counts_are_matched_whatever_the_order_of_the_species(right):
+def test_counts_are_matched_whatever_the_order_of_the_species(right, written_down):
     def pair(data, order):
-        one = right._draws
+        one = right.record.draws
         sizes = np.array([1, 2.0])[order]
         both = replace(
             one,
@@ -134,16 +140,16 @@ def test_counts_are_matched_whatever_the_order_of_the_species(right):
             N0=one.N0 * sizes,
             sigma=np.tile(one.sigma, 2),
         )
-        return replace(right, data=data, _draws=both)
+        return written_down(data, right.model, both)
 
     data = table(x=COUNTS, y=2 * COUNTS)
     ranking = gb.compare(pair(data, [0, 1]), pair(data.select(species=["y", "x"]), [1, 0])).loo()
     np.testing.assert_allclose(ranking[["elpd_diff", "diff_se"]], 0, atol=1e-5)
 
 
-def test_process_noise_is_said_to_measure_gap_filling(right):
-    draws = replace(right._draws, process_sigma=np.full(right._draws.r.shape, 0.01))
-    shaken = replace(right, model=replace(right.model, process_noise=True), _draws=draws)
+def test_process_noise_is_said_to_measure_gap_filling(right, written_down):
+    draws = replace(right.record.draws, process_sigma=np.full(right.record.draws.r.shape, 0.01))
+    shaken = written_down(right.data, replace(right.model, process_noise=True), draws)
     assert "not forecasting" in shaken.loo().notes[0]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

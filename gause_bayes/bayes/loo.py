@@ -2,25 +2,18 @@
 
 import math
 import textwrap
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
 from gause_bayes.base.arrays import Floats
-from gause_bayes.base.errors import DataError, FitWarning
+from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.bayes.compat import pointwise_loo
-from gause_bayes.fits.fit import Fit
-from gause_bayes.model.model import COUNT_NOISES
+from gause_bayes.bayes.posterior import Posterior
 from gause_bayes.prediction.counts import expected_counts
-from gause_bayes.problem.scaling import detection_limits
-
-if TYPE_CHECKING:
-    from gause_bayes.fits.posterior import BayesFit
 
 _LEAST_DRAWS = 100
 #: Log weights within this range of each other need no smoothing, and have no tail to fit.
@@ -69,15 +62,17 @@ class Loo:
         return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
 
 
-def fit_loo(fit: "BayesFit") -> Loo:
+def cross_validate(posterior: Posterior) -> Loo:
     """Cross-validate one fit. Its doubts are returned, and not raised."""
-    draws = len(fit._draws)
+    draws = len(posterior.draws.parameters)
     if draws < _LEAST_DRAWS:
         raise DataError(
             f"Leave-one-out needs at least {_LEAST_DRAWS} draws, and the fit has {draws}. Fit "
             "again with more draws."
         )
-    log_likelihood = expected_counts(fit.data, fit.model, fit._draws).log_likelihood()
+    log_likelihood, notes = _log_likelihood(posterior)
+    if posterior.problem.model.process_noise:
+        notes.append(_INTERPOLATES)
     if not np.isfinite(log_likelihood).all():
         raise DataError(
             "Some draws give a count no likelihood at all, so they cannot be reweighted. See the "
@@ -87,12 +82,12 @@ def fit_loo(fit: "BayesFit") -> Loo:
     k = np.full(len(elpd), np.nan)
     varied = np.ptp(log_likelihood, axis=0) > _FLAT
     if varied.any():
-        efficiency = np.nan_to_num(np.mean(fit._convergence[:, 1]) / draws, nan=1.0)
-        chains = log_likelihood[:, varied].reshape(*fit._statistics["diverging"].shape, -1)
+        efficiency = np.nan_to_num(np.mean(posterior.convergence[:, 1]) / draws, nan=1.0)
+        chains = log_likelihood[:, varied].reshape(*posterior.draws.diverging.shape, -1)
         smoothed, shape = pointwise_loo(chains, float(np.clip(efficiency, 0.01, 1)))
         elpd[varied] = np.where(np.isfinite(smoothed), smoothed, elpd[varied])
         k[varied] = np.where(np.isnan(shape), np.inf, shape)
-    pointwise = fit.data.to_frame().assign(elpd=elpd, pareto_k=k)
+    pointwise = posterior.problem.frame().assign(elpd=elpd, pareto_k=k)
     within = special.logsumexp(log_likelihood, axis=0) - math.log(draws)
     good_k = min(1 - 1 / math.log10(draws), 0.7)
     return Loo(
@@ -101,47 +96,58 @@ def fit_loo(fit: "BayesFit") -> Loo:
         p_loo=float((within - elpd).sum()),
         pointwise=pointwise,
         good_k=good_k,
-        notes=(_INTERPOLATES,) * fit.model.process_noise,
-        warnings=tuple(_doubts(fit, pointwise, good_k)),
+        notes=tuple(notes),
+        warnings=tuple(_doubts(posterior, pointwise, good_k)),
     )
+
+
+def _log_likelihood(posterior: Posterior) -> tuple[Floats, list[str]]:
+    """``(draws, counts)``: that which came with the draws, if any did; and notes on it."""
+    draws, counts = posterior.draws, len(posterior.problem.measurements)
+    given = draws.groups.get("log_likelihood")
+    if given is None and not draws.other_likelihood:
+        return expected_counts(posterior.problem, draws.parameters).log_likelihood(), []
+    size, variables = len(draws.parameters) * counts, {} if given is None else dict(given.items())
+    fitting = [name for name, values in variables.items() if values.size == size]
+    if "abundance" not in fitting and len(fitting) != 1:
+        raise DataError(
+            f"The draws came with no single log likelihood of the {counts} counts. Run "
+            "pm.compute_log_likelihood before gb.from_pymc, or give fit.idata to az.loo."
+        )
+    name = "abundance" if "abundance" in fitting else fitting[0]
+    values = variables.pop(name).transpose("chain", "draw", ...).to_numpy().reshape(-1, counts)
+    note = f"Only the counts are left out, and not {some_of(list(variables))}."
+    return values, [note] if variables else []
 
 
 def _error_of_sum(values: Floats) -> float:
     return math.sqrt(len(values) * values.var(ddof=1))
 
 
-def _doubts(fit: "BayesFit", pointwise: pd.DataFrame, good_k: float) -> list[str]:
-    doubts, high = [], pointwise[pointwise.pareto_k > good_k]
+def _doubts(posterior: Posterior, pointwise: pd.DataFrame, good_k: float) -> list[str]:
+    doubts, high, problem = [], pointwise[pointwise.pareto_k > good_k], posterior.problem
     if len(high):
         worst = high.loc[high.pareto_k.idxmax()]
-        where = f" in {worst.culture}" * (len(fit.data.cultures) > 1)
+        where = f" in {worst.culture}" if len(problem.data.cultures) > 1 else ""
         cause = (
             "That is usual under process noise, where each count steers a shock of its own."
-            if fit.model.process_noise
+            if problem.model.process_noise
             else "Such counts steer the fit: check them, or try noise with heavier tails."
         )
         doubts.append(
             f"Pareto k is above {good_k:.2f} for {len(high)} of {len(pointwise)} counts, so elpd "
             f"may be too high. The largest is {worst.pareto_k:.2f}, for {worst.species} at "
-            f"{fit.data.time_name} {worst.time:.10g}{where}. {cause}"
+            f"{problem.data.time_name} {worst.time:.10g}{where}. {cause}"
         )
-    if not fit.diagnostics.ok:
-        doubts.append(f"elpd rests on doubtful draws. {fit.diagnostics}")
+    if not posterior.diagnostics.ok:
+        doubts.append(f"elpd rests on doubtful draws. {posterior.diagnostics}")
     return doubts
 
 
-def compare_loo(named: Mapping[str, Fit]) -> pd.DataFrame:
-    """Rank Bayesian fits of the same counts, the best first, and raise the doubts as warnings."""
-    table = rank_fits(named)
-    for text in table.attrs["warnings"]:
-        warnings.warn(text, FitWarning, stacklevel=3)
-    return table
-
-
-def rank_fits(named: Mapping[str, Fit]) -> pd.DataFrame:
-    """The table of ``compare_loo``, with its doubts in ``attrs["warnings"]``."""
+def rank_posteriors(named: Mapping[str, Posterior | None]) -> pd.DataFrame:
+    """Rank fits of the same counts, the best first, with any doubts in ``attrs["warnings"]``."""
     fits = _comparable(named)
-    found = {name: fit_loo(fit) for name, fit in fits.items()}
+    found = {name: cross_validate(fit) for name, fit in fits.items()}
     found = dict(sorted(found.items(), key=lambda item: -item[1].elpd))
     each = np.array([_in_order(loo.pointwise).elpd for loo in found.values()])
     table = pd.DataFrame(
@@ -158,7 +164,7 @@ def rank_fits(named: Mapping[str, Fit]) -> pd.DataFrame:
         pd.Index(list(found), name="fit"),
     )
     doubts = [f"{name}: {text}" for name, loo in found.items() for text in loo.warnings]
-    if len({fit.model.process_noise for fit in fits.values()}) > 1:
+    if len({fit.problem.model.process_noise for fit in fits.values()}) > 1:
         doubts.append(f"{_INTERPOLATES} That favours it over the fits without.")
     table.attrs["warnings"] = doubts
     return table
@@ -183,44 +189,39 @@ def _stacking_weights(elpd: Floats) -> Floats:
     return np.asarray((best / best.sum()).round(9))
 
 
-def _comparable(named: Mapping[str, Fit]) -> dict[str, "BayesFit"]:
-    """The fits, if their likelihoods are of the same events."""
-    from gause_bayes.fits.posterior import BayesFit
-
-    fits = {name: fit for name, fit in named.items() if isinstance(fit, BayesFit)}
+def _comparable(named: Mapping[str, Posterior | None]) -> dict[str, Posterior]:
+    """The posteriors, if their likelihoods are of the same events."""
+    fits = {name: fit for name, fit in named.items() if fit is not None}
     if others := [repr(name) for name in named if name not in fits]:
         raise DataError(
             f"Leave-one-out needs a posterior, and there is none for {', '.join(others)}. "
             "Compare only Bayesian fits, from gb.fit_bayes."
         )
-    (first, reference), *rest = fits.items()
-    counts = _in_order(reference.data.to_frame())
-    for name, fit in rest:
-        pair, own = f"{first!r} and {name!r}", _in_order(fit.data.to_frame())
+    (first, reference), *rest = ((name, fit.problem) for name, fit in fits.items())
+    counts = _in_order(reference.frame())
+    for name, problem in rest:
+        pair, own = f"{first!r} and {name!r}", _in_order(problem.frame())
         if not own.equals(counts):
             sizes = f"{len(counts)} and {len(own)} counts"
             raise DataError(
                 f"{pair} are fits of different data "
                 f"({sizes if len(own) != len(counts) else 'names, times or counts differ'}), so "
-                "their elpd cannot be compared. Fit every model to the same data."
+                "their elpd cannot be compared. Fit every model to the same data, and hold the "
+                "same starts at their first counts."
             )
-        if (reference.model.noise in COUNT_NOISES) != (fit.model.noise in COUNT_NOISES):
+        if reference.counting.noise.whole != problem.counting.noise.whole:
             raise DataError(
-                f"{pair} have {reference.model.noise} and {fit.model.noise} noise. Count noise "
+                f"{pair} have {reference.model.noise} and {problem.model.noise} noise. Count noise "
                 "gives a probability and continuous noise a density, which cannot be compared. "
                 "Compare count models with each other, and continuous ones with each other."
             )
-        if fit.model.noise not in COUNT_NOISES:
-            for species in counts.species[counts.abundance == 0].unique():
-                limits = _limit(reference, species), _limit(fit, species)
-                if not math.isclose(*limits):
-                    raise DataError(
-                        f"{pair} have different detection limits for {species!r} ({limits[0]:g} "
-                        f"and {limits[1]:g}), so its zeros mean different things. Give every "
-                        "model the same detection_limit."
-                    )
+        censored = [] if problem.counting.noise.whole else counts.species[counts.abundance == 0]
+        for species in dict.fromkeys(censored):
+            limits = [p.counting.limit[p.data.species.index(species)] for p in (reference, problem)]
+            if not math.isclose(*limits):
+                raise DataError(
+                    f"{pair} have different detection limits for {species!r} ({limits[0]:g} "
+                    f"and {limits[1]:g}), so its zeros mean different things. Give every "
+                    "model the same detection_limit."
+                )
     return fits
-
-
-def _limit(fit: Fit, species: str) -> float:
-    return float(detection_limits(fit.data, fit.model)[fit.data.species.index(species)])

@@ -1,0 +1,83 @@
+"""Draws of a posterior, whichever sampler or file they come from."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gause_bayes.base.arrays import Bools, Floats
+from gause_bayes.base.labels import Label
+from gause_bayes.problem.parameters import VARIABLES, Parameters
+from gause_bayes.problem.problem import Problem
+
+#: Who sampled: ``fit_bayes`` with either sampler, or the user, from a model of their own.
+NUTPIE, PYMC, USER = "nutpie", "pymc", "user"
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Named arrays, the sampler's statistics, and whatever else came with them."""
+
+    parameters: Parameters  #: chain after chain
+    statistics: Mapping[str, np.ndarray]  #: each (chains, draws); ``diverging`` is always there
+    sampler: str
+    #: ArviZ's attributes, such as ``sampling_time``.
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    #: ArviZ's groups that came with the draws, as xarray data sets. They are never made again.
+    groups: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def diverging(self) -> Bools:
+        """``(chains, draws)``."""
+        return np.asarray(self.statistics["diverging"], dtype=bool)
+
+    @property
+    def other_likelihood(self) -> bool:
+        """Whether the user's model explained the counts without our variable ``abundance``."""
+        observed = self.groups.get("observed_data")
+        return observed is not None and "abundance" not in observed
+
+
+def read_draws(problem: Problem, groups: Mapping[str, Any], sampler: str) -> Draws:
+    """The draws in ArviZ's ``groups``, whose ``posterior`` has the problem's variables."""
+    posterior = groups["posterior"]
+    shape = posterior.sizes["chain"], posterior.sizes["draw"]
+    arrays = {}
+    for name, own in draw_shapes(problem).items():
+        variable, dims = VARIABLES[name]
+        values = np.zeros((*shape, *own))
+        if values.size:
+            values = posterior[variable].transpose("chain", "draw", *dims).to_numpy()
+        if values.shape != (*shape, *own):  # The compiled solver trusts these shapes.
+            raise ValueError(f"{variable} has the shape {values.shape[2:]} and not {own}")
+        arrays[name] = np.array(values, dtype=float, order="C").reshape(math.prod(shape), *own)
+    statistics = {
+        str(name): values.to_numpy()
+        for name, values in groups.get("sample_stats", {}).items()
+        if values.dims == ("chain", "draw")
+    }
+    statistics.setdefault("diverging", np.zeros(shape, dtype=bool))
+    return Draws(Parameters(**arrays), statistics, sampler, dict(posterior.attrs), groups)
+
+
+def draw_shapes(problem: Problem) -> dict[str, tuple[int, ...]]:
+    """The shape of one draw of each field of ``Parameters``, the shocks included."""
+    shapes = dict(problem.table.shapes)
+    if problem.model.process_noise:
+        shapes["shock"] = len(problem.timeline.cells.end), len(problem.data.species)
+    return shapes
+
+
+def moving_entries(draws: Draws, names: Iterable[str]) -> dict[str, Floats]:
+    """The draws of each entry of these variables that is a number and not a constant, by name."""
+    found = {}
+    for name in names:
+        variable = draws.groups["posterior"][name]
+        if variable.dtype.kind in "fiub" and {"chain", "draw"} <= set(variable.dims):
+            values = variable.transpose(..., "chain", "draw").to_numpy().astype(float)
+            for index in np.ndindex(values.shape[:-2]):
+                if np.isfinite(values[index]).all() and np.ptp(values[index]):
+                    found[str(Label(name, *map(str, index)))] = values[index]
+    return found

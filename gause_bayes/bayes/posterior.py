@@ -1,0 +1,66 @@
+"""A checked posterior as plain data: what figures, reports, files and ArviZ are made from."""
+
+import enum
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.labels import Label
+from gause_bayes.bayes.checks.diagnostics import Diagnostics
+from gause_bayes.bayes.draws import Draws
+from gause_bayes.ecology.communities import Communities
+from gause_bayes.prediction.forecasts import Forecast, make_forecast
+from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.priors import PriorInForce, draw_prior
+from gause_bayes.problem.problem import Problem
+
+
+class Stream(enum.IntEnum):
+    """Each purpose has random numbers of its own, so that asking twice gives the same answer."""
+
+    IDATA_COUNTS = 1
+    # 2 is the forecasts'.
+    PRIOR = 40
+    PRIOR_COUNTS = 41
+    RESIDUALS = 43
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Draws, with the problem and the priors that they belong to, and the verdict on them."""
+
+    problem: Problem
+    priors: Sequence[PriorInForce]  #: those of the fit, whatever the defaults have become since
+    draws: Draws
+    seed: int
+    convergence: Floats  #: (rows of the summary, 3): R̂, bulk ESS, tail ESS
+    diagnostics: Diagnostics
+    uninformed: tuple[str, ...]  #: the labels whose posterior is nearly their prior
+
+    @cached_property
+    def values(self) -> dict[Label, Floats]:
+        """The draws of each row of the summary."""
+        return self.problem.table.values(self.draws.parameters)
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        return make_forecast(self.problem, self.draws.parameters, self.seed)
+
+    @cached_property
+    def communities(self) -> Communities:
+        draws = self.draws.parameters
+        return Communities(draws.r, draws.A, self.problem.data.species)
+
+    def rng(self, purpose: Stream) -> np.random.Generator:
+        return np.random.default_rng([self.seed, purpose])
+
+    def thinned(self, least: int) -> Parameters:
+        """Evenly spaced draws: at least so many, and under twice as many."""
+        draws = self.draws.parameters
+        return draws.take(slice(None, None, max(len(draws) // least, 1)))
+
+    def prior_draws(self, count: int) -> Parameters:
+        return draw_prior(self.problem, self.priors, count, self.rng(Stream.PRIOR))

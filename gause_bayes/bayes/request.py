@@ -1,0 +1,36 @@
+"""What the user asked of a sampler."""
+
+import logging
+from dataclasses import dataclass
+
+from gause_bayes.bayes.checks.diagnostics import LEAST_ESS, Diagnostics, figures_of
+
+#: Below this many draws in all, the user has asked for a quick look, and nothing is retried.
+QUICK_LOOK = 2 * LEAST_ESS
+
+
+@dataclass(frozen=True)
+class Request:
+    """The user's settings."""
+
+    draws: int
+    tune: int
+    chains: int
+    cores: int
+    retries: int
+    progress: bool
+
+    @property
+    def retryable(self) -> bool:
+        """Whether a more careful run could pass the checks."""
+        return self.chains > 1 and self.draws * self.chains >= QUICK_LOOK
+
+    def announce_retry(self, attempt: int, failed: Diagnostics, plan: str) -> str:
+        """The note on a retry, which is also shown as progress."""
+        note = (
+            f"Run {attempt + 1} failed its checks ({figures_of(failed)}) and its draws were "
+            f"discarded. Retry {attempt + 1} of at most {self.retries} has {plan}."
+        )
+        if self.progress:
+            logging.getLogger("gause_bayes").warning(note)
+        return note

@@ -1,0 +1,114 @@
+"""The variables of the PyMC model, worked out without PyMC, so that ``idata`` can match them."""
+
+import json
+import zlib
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.labels import Label
+from gause_bayes.bayes.draws import Draws
+from gause_bayes.problem.parameters import VARIABLES, Parameters
+from gause_bayes.problem.priors import PriorInForce, shock_layout
+from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.rows import TEXTBOOK
+
+#: The model's record of what it was built from, which PyMC copies into ``constant_data``.
+CHECKSUMS = "gause_bayes_checksum"
+
+
+def prior_blocks(priors: Sequence[PriorInForce]) -> dict[str, list[int]]:
+    """The places among ``priors`` of ``r_prior``, ``a_prior``, ``a_prior_2`` and so on.
+
+    A vector for each form of prior, and not a variable for each term, keeps compilation short for
+    many species, and keeps the user's names out of the variables' names.
+    """
+    forms: dict[tuple[Any, ...], list[int]] = defaultdict(list)
+    for k, entry in enumerate(priors):
+        shape, prior = entry.shape, entry.prior
+        bounds = shape.lower == 0, np.isfinite(shape.lower), np.isfinite(shape.upper)
+        forms[entry.row.group, prior.name, frozenset(prior.params), entry.cut, bounds].append(k)
+    blocks, seen = {}, Counter[str]()
+    for (group, *_), places in forms.items():
+        seen[group] += 1
+        blocks[f"{group}_prior_{seen[group]}" if seen[group] > 1 else f"{group}_prior"] = places
+    return blocks
+
+
+def free_variables(problem: Problem, priors: Sequence[PriorInForce]) -> dict[str, list[str]]:
+    """The labels along each free variable: the blocks of priors, then any ``shock_prior``."""
+    blocks = prior_blocks(priors).items()
+    labels = {name: [str(priors[k].row.label) for k in places] for name, places in blocks}
+    if problem.model.process_noise:
+        places = zip(*shock_layout(problem)[:2], strict=True)
+        labels["shock_prior"] = [
+            str(Label("shock", str(c), problem.data.species[i])) for c, i in places
+        ]
+    return labels
+
+
+def free_values(
+    problem: Problem, priors: Sequence[PriorInForce], draws: Parameters
+) -> dict[str, Floats]:
+    """The ``(draws, labels)`` of each free variable: magnitudes, and shocks over their sds."""
+    magnitudes = problem.table.magnitudes(draws)
+    values = {name: magnitudes[:, places] for name, places in prior_blocks(priors).items()}
+    if draws.shock is not None and draws.process_sigma is not None:
+        cell, species, root_length = shock_layout(problem)
+        spread = draws.process_sigma[:, species] * root_length
+        values["shock_prior"] = draws.shock[:, cell, species] / spread
+    return values
+
+
+def textbook_variables(problem: Problem) -> dict[str, tuple[str, ...]]:
+    """The dimensions of ``K`` and ``alpha``, which are variables if every species has a ``K``."""
+    signs, found = problem.table.signs, {}
+    if signs.capacity.all():
+        found["K"] = VARIABLES["r"][1]
+        if signs.alpha.any():
+            found["alpha"] = VARIABLES["A"][1]
+    return found
+
+
+def coordinates(problem: Problem) -> dict[str, np.ndarray]:
+    """The labels along each dimension of the named variables and of the counts."""
+    species = np.array(problem.data.species, dtype=object)
+    found = {"species": species, "effect_of": species}
+    found["culture"] = np.array(problem.data.cultures, dtype=object)
+    found["observation"] = problem.measurements.place
+    for name, size in (
+        ("addition", len(problem.model.pulses)),
+        ("cell", len(problem.timeline.cells.end)),
+    ):
+        if size:
+            found[name] = np.arange(size)
+    return found
+
+
+def checksums(problem: Problem) -> dict[str, float]:
+    """A number for each thing that a posterior depends on, and that its draws do not show."""
+    model, table = problem.model, problem.table
+    settings = {
+        "times": [plan.times.tolist() for plan in problem.design.cultures],
+        "start": [plan.start for plan in problem.design.cultures],
+        "pulses": [[(e.time, e.species) for e in p.interventions] for p in problem.design.cultures],
+        "kind or signs": [table.signs.r.tolist(), table.signs.A.tolist()],
+        "priors": [
+            (str(r.label), r.prior.name, sorted(r.prior.params.items()))
+            for r in table.rows
+            if r.prior
+        ],
+        "noise": model.noise,
+        "sampled_fraction": model.sampled_fraction,
+        "detection_limit": problem.counting.limit.tolist(),
+    }
+    return {name: float(zlib.crc32(json.dumps(value).encode())) for name, value in settings.items()}
+
+
+def foreign_variables(problem: Problem, priors: Sequence[PriorInForce], draws: Draws) -> list[str]:
+    """The names in the ``posterior`` that came with the draws that are not this model's."""
+    ours = {*free_variables(problem, priors), *TEXTBOOK, *(name for name, _ in VARIABLES.values())}
+    return [name for name in draws.groups.get("posterior", ()) if name not in ours]

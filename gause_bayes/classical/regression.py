@@ -1,0 +1,78 @@
+"""Per-capita growth regressed on the abundances one count earlier, as gauseR begins."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gause_bayes.base.arrays import Bools, Floats
+from gause_bayes.base.errors import DataError
+from gause_bayes.classical.linear import linear_fit
+from gause_bayes.model.kinds import sign_pattern
+from gause_bayes.model.model import FREE, Model
+from gause_bayes.observations.core import Observations
+from gause_bayes.problem.problem import Problem
+
+
+class Steps(NamedTuple):
+    """The steps from one count to the next. The arrays are ``(steps, species)``."""
+
+    growth: Floats  #: per capita; NaN where it cannot be used
+    lagged: Floats  #: abundance at the beginning of the step
+    skipped: int  #: how many growths were lost to a zero or a pulse
+
+
+def make_steps(problem: Problem) -> Steps:
+    """Replicate counts each end a step, and their mean begins the next."""
+    growths, lags, skipped = [], [], 0
+    for culture, plan in zip(problem.data.series, problem.design.cultures, strict=True):
+        times, rank = np.unique(culture.times, return_inverse=True)
+        means = np.zeros((len(times), len(plan.present)))
+        for i in np.flatnonzero(plan.present):
+            seen, mean = culture.means(int(i))
+            means[:, i] = np.nan
+            means[np.searchsorted(times, seen), i] = mean
+        later, before = culture.values[rank > 0], rank[rank > 0] - 1
+        start, end = times[before], times[before + 1]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            growth = np.log(later / means[before]) / (end - start)[:, None]
+        for event in plan.interventions:
+            growth[(start < event.time) & (event.time <= end), event.species] = np.nan
+        skipped += int((~np.isfinite(growth) & ~np.isnan(later + means[before])).sum())
+        growths.append(np.where(np.isfinite(growth), growth, np.nan))
+        lags.append(means[before] / problem.model.sampled_fraction)
+    return Steps(np.concatenate(growths), np.concatenate(lags), skipped)
+
+
+def regress(problem: Problem, steps: Steps) -> tuple[Floats, Floats, Floats, Bools]:
+    """The arguments of ``linear_rows``. A growth that lacks an abundance it needs is made NaN."""
+    table, scaling, size = problem.table, problem.scaling, problem.table.rates
+    values, root = np.zeros(size), np.zeros((size, size))
+    dof, aliased = np.zeros(size), np.zeros(size, dtype=bool)
+    design = np.column_stack([np.ones(len(steps.lagged)), steps.lagged / scaling.abundance])
+    for i, name in enumerate(problem.data.species):
+        own, weights, offset = table.growth(i)
+        needed = weights.any(axis=1) | (offset != 0)
+        steps.growth[np.isnan(design[:, needed]).any(axis=1), i] = np.nan
+        used = np.isfinite(steps.growth[:, i])
+        if not used.any():
+            raise DataError(
+                f"{name!r} never has two counts in a row above zero, with the other species "
+                "counted too, so it has no growth rate to regress. Use gb.fit_least_squares."
+            )
+        X = np.nan_to_num(design[used])
+        line = linear_fit(X @ weights, steps.growth[used, i] / scaling.pace - X @ offset)
+        values[own], root[np.ix_(own, own)], dof[own], aliased[own] = line
+    factor = np.array([row.direction * row.unit for row in table.estimated[:size]])
+    return values * factor, root * factor[:, None], dof, aliased
+
+
+def agrees(model: Model, data: Observations, r: Floats, A: Floats) -> bool:
+    """Whether a kind has the estimates' terms and signs. Self-limitation tells no kind apart."""
+    signs = sign_pattern(model, data.species)
+    free = sign_pattern(replace(model, kind="free", prey=None), data.species)
+    between = ~np.eye(len(r), dtype=bool)
+    wanted, found = np.append(signs.r, signs.A[between]), np.append(r, A[between])
+    same_terms = np.array_equal(signs.A == 0, free.A == 0)
+    given = np.append(free.r, free.A[between]) != FREE
+    return same_terms and bool((given | (wanted == FREE) | (wanted * found >= 0)).all())

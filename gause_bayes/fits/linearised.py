@@ -1,0 +1,104 @@
+"""What the classical fits share: one estimate, and intervals from a linear approximation."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from gause_bayes.base.arrays import Bools, Floats
+from gause_bayes.base.checks import check_prob
+from gause_bayes.base.errors import DataError
+from gause_bayes.base.labels import group_of
+from gause_bayes.classical.linearised import Linearised
+from gause_bayes.fits.fit import Fit
+from gause_bayes.fits.record import FitRecord
+from gause_bayes.model.model import Model
+from gause_bayes.prediction.trajectories import Bands
+from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.problem import curve_problem
+from gause_bayes.problem.rows import NOISE_SCALES
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LinearisedFit(Fit):
+    """A point estimate with standard errors. Every field is in the user's units.
+
+    Attributes
+    ----------
+    parameters : Parameters
+        The estimate, as one draw.
+    labels, estimates, sd, dof, undetermined
+        For each row of the summary: its name, value, standard error, the degrees of freedom of
+        that error, and whether the data leave it open.
+    spread : ndarray
+        ``(terms, directions)``. Times its transpose, it is the covariance of ``r``, ``a`` and the
+        logs of ``N0`` and of unknown pulses, less any direction that the data leave open.
+    """
+
+    parameters: Parameters
+    labels: tuple[str, ...]
+    estimates: Floats
+    sd: Floats
+    dof: Floats
+    undetermined: Bools
+    spread: Floats
+
+    @cached_property
+    def record(self) -> FitRecord:
+        problem = curve_problem(self.data, self.model)
+        converged = getattr(self, "converged", None)
+        return FitRecord(problem, self.parameters, self._name(), self._verdict(), converged)
+
+    @cached_property
+    def _linearised(self) -> Linearised:
+        return Linearised(self.record.problem, self.parameters, self.spread, self.dof)
+
+    def _name(self) -> str:
+        return self.method
+
+    @abstractmethod
+    def _verdict(self) -> str:
+        """In a sentence, whether the method did its job."""
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """A row for each parameter: ``estimate, sd``, the interval ``lower, upper``, and flags."""
+        lower, upper = self._limits(check_prob(prob))
+        columns = {"estimate": self.estimates, "sd": self.sd, "lower": lower, "upper": upper}
+        return pd.DataFrame(columns | self._flags(), pd.Index(self.labels, name="parameter"))
+
+    def _flags(self) -> dict[str, Bools]:
+        return {"undetermined": self.undetermined}
+
+    def _limits(self, prob: float) -> tuple[Floats, Floats]:
+        reach = stdtrit(self.dof, (1 + prob) / 2) * self.sd
+        with np.errstate(invalid="ignore"):
+            lower, upper = self.estimates - reach, self.estimates + reach
+        return np.where(reach == np.inf, -np.inf, lower), np.where(reach == np.inf, np.inf, upper)
+
+    def _bands(self, times: Sequence[Floats], prob: float) -> Bands:
+        return self._linearised.bands(times, prob)
+
+
+def unused_settings(model: Model, method: str) -> list[str]:
+    """A note on what only a Bayesian fit uses. Process noise changes the curves, so is refused."""
+    if model.process_noise:
+        raise DataError(
+            f"{method} fits a curve with no process noise. Use gb.fit_bayes, or leave out "
+            "process_noise=True."
+        )
+    if scales := [key for key in model.fixed if group_of(key) in NOISE_SCALES]:
+        raise DataError(
+            f"{method} takes the noise from its own residuals, so it cannot hold {scales[0]} "
+            "fixed. Use gb.fit_bayes, or remove that from fixed=."
+        )
+    given = {
+        "priors": bool(model.priors),
+        f"noise ({model.noise})": model.noise != Model().noise,
+        "detection_limit": model.detection_limit is not None,
+    }
+    unused = " or ".join(name for name, is_set in given.items() if is_set)
+    return [f"{method} does not use the model's {unused}; gb.fit_bayes does."] if unused else []

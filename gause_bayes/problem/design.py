@@ -1,0 +1,195 @@
+"""The cultures of an experiment: when each starts, who lives in it, and what happens to it."""
+
+import enum
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from gause_bayes.base.arrays import Bools, Floats, Ints
+from gause_bayes.base.errors import DataError
+from gause_bayes.model.events import Pulse
+from gause_bayes.model.model import Model
+from gause_bayes.observations.core import Observations
+from gause_bayes.problem.parameters import Parameters
+
+#: A long gap between counts takes at most the first number of shocks, and a forecast the second.
+MOST_CELLS_IN_A_GAP, MOST_CELLS_AHEAD = 20, 2000
+
+
+class Action(enum.Enum):
+    """What an event does to a species."""
+
+    ADD = "its value is added to abundance"
+    MULTIPLY = "its value is added to log abundance"
+
+
+class Event(NamedTuple):
+    """A jump in one species' abundance. Its value is ``field`` of ``Parameters`` at ``source``."""
+
+    action: Action
+    time: float
+    species: int
+    field: str
+    source: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class CulturePlan:
+    """One culture. It is empty until its events, of which the first are its ``N0``."""
+
+    name: str
+    start: float
+    times: Floats  #: (rows,): those of its counts, ascending
+    present: Bools  #: (species,): who lives in it at some time
+    events: tuple[Event, ...]
+    shock_gap: float | None = None  #: under process noise, the usual time between two shocks
+
+    @property
+    def interventions(self) -> list[Event]:
+        """The events after the start."""
+        return [event for event in self.events if event.time > self.start]
+
+    def cell_edges(self, horizon: float) -> Floats:
+        """The times since the start that part one shock's cell from the next.
+
+        Cells end at the counts. Long gaps and the future are cut at about ``shock_gap``.
+        """
+        edges = [np.zeros(1)]
+        if self.shock_gap is None:
+            return edges[0]
+        counted = np.union1d(self.times, self.start) - self.start
+        for low, high in pairwise(counted):
+            parts = int(np.clip((high - low) / self.shock_gap + 0.25, 1, MOST_CELLS_IN_A_GAP))
+            edges.append(np.linspace(low, high, parts + 1)[1:])
+        ahead = horizon - self.times[-1]
+        if ahead > 0:
+            step = max(self.shock_gap / 2, ahead / MOST_CELLS_AHEAD)
+            edges.append(counted[-1] + step * np.arange(1, np.ceil(ahead / step) + 1))
+        return np.concatenate(edges)
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """All that curves depend on, besides the values of the parameters."""
+
+    species: tuple[str, ...]
+    cultures: tuple[CulturePlan, ...]
+    time_name: str = "time"
+
+    def events(self, field: str) -> list[tuple[int, Event]]:
+        """The events that take their values from ``field``, each after its culture's number."""
+        return [
+            (c, event)
+            for c, plan in enumerate(self.cultures)
+            for event in plan.events
+            if event.field == field
+        ]
+
+    def alone(self, c: int, parameters: Parameters) -> tuple["Design", Parameters]:
+        """One culture with only its own species, so that it does not pay for the others."""
+        plan, held = self.cultures[c], np.flatnonzero(self.cultures[c].present).tolist()
+        events = []
+        for event in plan.events:
+            i = held.index(event.species)
+            source = (0, i) if event.field == "N0" else event.source
+            events.append(event._replace(species=i, source=source))
+        arrays = parameters.arrays() | {"A": parameters.A[:, held], "N0": parameters.N0[:, [c]]}
+        if parameters.shock is not None:
+            arrays["shock"] = parameters.shock[:, self._first_cell[c] : self._first_cell[c + 1]]
+        kept = {name: a if name == "pulse" else a[..., held] for name, a in arrays.items()}
+        plan = replace(plan, present=plan.present[held], events=tuple(events))
+        species = tuple(self.species[i] for i in held)
+        return Design(species, (plan,), self.time_name), Parameters(**kept)
+
+    @cached_property
+    def _first_cell(self) -> Ints:
+        return np.cumsum([0, *(len(p.cell_edges(p.times[-1])) - 1 for p in self.cultures)])
+
+
+def founding(c: int, start: float, founders: Bools) -> list[Event]:
+    """The events that put ``N0`` into culture ``c``."""
+    return [Event(Action.ADD, start, i, "N0", (c, i)) for i in np.flatnonzero(founders).tolist()]
+
+
+def usual_gap(cultures: Sequence[CulturePlan]) -> float | None:
+    """The median time between two counts or, if each culture has one, from its start to that."""
+    gaps = np.concatenate([np.diff(np.unique(plan.times)) for plan in cultures])
+    if not len(gaps):
+        gaps = np.array([p.times[0] - p.start for p in cultures if p.times[0] > p.start])
+    return float(np.median(gaps)) if len(gaps) else None
+
+
+def make_design(data: Observations, model: Model) -> Design:
+    """The design that ``model`` gives to the cultures of ``data``."""
+    starts = culture_starts([culture.times[0] for culture in data.series], model.start)
+    plans = [
+        CulturePlan(culture.name, start, culture.times, culture.present, ())
+        for culture, start in zip(data.series, starts, strict=True)
+    ]
+    additions: list[list[Event]] = [[] for _ in plans]
+    for k, pulse in enumerate(model.pulses):
+        targets, i = pulse_targets(pulse, data.species, plans), data.species.index(pulse.species)
+        if pulse.amount is None and all(plans[c].times[-1] < pulse.time for c in targets):
+            raise pulse_error(
+                pulse,
+                "comes after the last count, so its amount cannot be estimated. Give the amount, "
+                "or remove it.",
+            )
+        for c in targets:
+            if any((other.species, other.time) == (i, pulse.time) for other in additions[c]):
+                raise pulse_error(pulse, "is given twice. Give one pulse with the total amount.")
+            additions[c].append(Event(Action.ADD, pulse.time, i, "pulse", (k,)))
+    cultures = []
+    for c, (plan, culture) in enumerate(zip(plans, data.series, strict=True)):
+        founders = plan.present.copy()
+        for event in additions[c]:
+            # A species with no count above zero before its pulse arrives with it.
+            earlier = culture.values[culture.times < event.time, event.species]
+            founders[event.species] &= (earlier > 0).any()
+        gap = None
+        if model.process_noise:
+            gap = usual_gap([plan] if np.ptp(plan.times) else plans)
+        events = (*founding(c, plan.start, founders), *additions[c])
+        cultures.append(replace(plan, events=events, shock_gap=gap))
+    return Design(data.species, tuple(cultures), data.time_name)
+
+
+def culture_starts(first_counts: Sequence[float], start: float | None) -> list[float]:
+    """When each culture's ``N0`` applies."""
+    if start is not None and start > max(first_counts):
+        raise DataError(
+            f"start is {start:.10g}, after the first count of every culture "
+            f"({max(first_counts):.10g} at the latest). Give an earlier time, or leave it out."
+        )
+    return [float(first if start is None else min(first, start)) for first in first_counts]
+
+
+def pulse_targets(pulse: Pulse, species: Sequence[str], plans: Sequence[CulturePlan]) -> list[int]:
+    """The cultures that get a pulse: those that hold its species and have started."""
+    names = [plan.name for plan in plans]
+    if pulse.species not in species:
+        raise pulse_error(pulse, f"names no species. Choose from: {', '.join(species)}.")
+    if pulse.culture not in (None, *names):
+        raise pulse_error(
+            pulse, f"names the culture {pulse.culture!r}. Choose from: {', '.join(names)}."
+        )
+    i = species.index(pulse.species)
+    holders = [c for c, p in enumerate(plans) if pulse.culture in (None, p.name) and p.present[i]]
+    if not holders:
+        raise pulse_error(pulse, "goes to a culture where it is never counted. Remove it.")
+    started = [c for c in holders if plans[c].start < pulse.time]
+    if not started:
+        raise pulse_error(
+            pulse,
+            "is not after the start, so N0 includes it. Add it to N0 if known, or remove it.",
+        )
+    return started
+
+
+def pulse_error(pulse: Pulse, problem: str) -> DataError:
+    """An error that names the pulse."""
+    return DataError(f"The pulse of {pulse.species!r} at time {pulse.time:g} {problem}")

@@ -1,0 +1,98 @@
+"""Which of the user's ``priors`` and ``fixed`` governs each term: the most specific key wins."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from gause_bayes.base.errors import DataError, some_of
+from gause_bayes.base.labels import Label, find_labels, group_of
+from gause_bayes.model.model import FIRST, FREE, SIGN_WORDS, Model
+from gause_bayes.observations.core import Observations
+from gause_bayes.problem.design import Design
+from gause_bayes.problem.rows import TEXTBOOK, Row
+
+
+def apply_keys(
+    terms: Sequence[Row], textbook: Sequence[Row], data: Observations, design: Design, model: Model
+) -> tuple[list[Row], list[str]]:
+    """The rows that a key governs, each with its prior or its value; and notes on the choices."""
+    stand_in = {row.index: row for row in textbook}
+    choices = [
+        _keys(
+            [stand_in[term.index], term] if term.field == "A" and term.index in stand_in else [term]
+        )
+        for term in terms
+        if term.fixed is None
+    ]
+    known = [key for own in choices for key, _ in own]
+    # A prior on a whole group applies to all of it that there is, which may be nothing.
+    named = {
+        k: p
+        for k, p in model.priors.items()
+        if k in TEXTBOOK or k != group_of(k) or Label(k) in known
+    }
+    priors = dict(zip(find_labels(named, known, "priors"), named.values(), strict=True))
+    fixed = dict(zip(find_labels(model.fixed, known, "fixed"), model.fixed.values(), strict=True))
+    rows, used, uncounted = [], set(), []
+    for own in choices:
+        given = [(key, row) for key, row in own if key in priors or key in fixed]
+        if not given:
+            continue
+        _check_one(given, priors, fixed)
+        key, row = given[0]
+        if key in priors:
+            rows.append(replace(row, prior=priors[key]))
+        elif fixed[key] != FIRST:
+            rows.append(_held(row, float(fixed[key])))
+            used.add(key)
+        elif count := _first_count(row, data, design):
+            rows.append(replace(row, fixed=count / model.sampled_fraction, first_count=True))
+            used.add(key)
+        else:
+            uncounted.append((key, str(row.label)))
+    for key in (key for key in fixed if key not in used):
+        if missing := [name for other, name in uncounted if other == key]:
+            raise DataError(
+                f"{some_of(missing)} cannot be held at the first count: there is none above zero "
+                "at the culture's start. Give a number, or leave it to be estimated."
+            )
+        raise DataError(
+            f"The fixed value of {key} applies to nothing, since other keys of priors= or fixed= "
+            "come first for all of its terms. Remove it, or those."
+        )
+    names = some_of([name for _, name in uncounted])
+    return rows, [f"Estimated, with no count above zero at the start: {names}."] if names else []
+
+
+def _keys(forms: list[Row]) -> list[tuple[Label, Row]]:
+    """The keys that reach a term, the most specific first, each with the form that it gives it."""
+    keys, term = [(row.label, row) for row in forms], forms[-1]
+    if term.group == "N0" and len(term.label.names) > 1:
+        keys.append((Label("N0", term.label.names[-1]), term))
+    return keys + [(Label(row.group), row) for row in forms]
+
+
+def _check_one(
+    given: list[tuple[Label, Row]], priors: Collection[Label], fixed: Collection[Label]
+) -> None:
+    first = given[0][0]
+    if first in priors and first in fixed:
+        raise DataError(f"{first} has both a prior and a fixed value. Keep one.")
+    exact = [str(key) for key, row in given if key == row.label]
+    if len(exact) > 1:
+        raise DataError(f"{' and '.join(exact)} govern one term, in priors= or fixed=. Keep one.")
+
+
+def _held(row: Row, value: float) -> Row:
+    if row.sign != FREE and row.sign * value < 0:
+        raise DataError(
+            f"{row.label} is fixed at {value:g}, but in this model it is {SIGN_WORDS[row.sign]}. "
+            f"A fixed value has its sign: give {-value:g}, or change the kind or signs=."
+        )
+    return replace(row, fixed=value)
+
+
+def _first_count(row: Row, data: Observations, design: Design) -> float:
+    """The mean count at the start of the culture of an ``N0``; 0 if there is none then."""
+    c, i = row.index
+    times, counts = data.series[c].means(i)
+    return float(counts[0]) if times[0] == design.cultures[c].start else 0.0

@@ -1,0 +1,173 @@
+"""The parameter table: what is estimated, what is known, and what follows from those.
+
+A *point* has an entry for each estimated row, in scaled units. The rates come first, as magnitudes
+where their signs are fixed. All other entries are logarithms.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gause_bayes.base.arrays import Floats, Ints, Records
+from gause_bayes.base.errors import DataError, some_of
+from gause_bayes.base.labels import Label
+from gause_bayes.ecology import capacities
+from gause_bayes.model.kinds import Signs, sign_pattern
+from gause_bayes.model.model import Model
+from gause_bayes.observations.core import Observations
+from gause_bayes.problem.design import Design
+from gause_bayes.problem.keys import apply_keys
+from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.products import Product, multiply, pack, with_one
+from gause_bayes.problem.rows import NOISE_SCALES, TEXTBOOK, Row, term_rows, textbook_rows
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterTable:
+    """Every quantity of a model, in the order of a summary."""
+
+    rows: tuple[Row, ...]
+    signs: Signs
+    shapes: dict[str, tuple[int, ...]]  #: of one draw of each field of ``Parameters``
+
+    @cached_property
+    def terms(self) -> list[Row]:
+        """The rows that are values in ``Parameters``."""
+        return [row for row in self.rows if row.group not in TEXTBOOK]
+
+    @cached_property
+    def governing(self) -> list[Row]:
+        """For each term, its own row, or that of a ``K`` or ``alpha`` with a prior or a value."""
+        given = {
+            (row.field, row.index): row
+            for row in self.rows
+            if row.prior is not None or row.fixed is not None
+        }
+        return [given.get((term.field, term.index), term) for term in self.terms]
+
+    @cached_property
+    def estimated(self) -> list[Row]:
+        """The row of each entry of a point."""
+        return [row for row in self.governing if row.fixed is None]
+
+    @cached_property
+    def rates(self) -> int:
+        """How many entries of a point are rates."""
+        return sum(not row.logged for row in self.estimated)
+
+    @cached_property
+    def reported(self) -> list[Row]:
+        """The rows of a summary: all whose values are not known."""
+        return [row for row in self.rows if self.products[row.label].varies]
+
+    @cached_property
+    def products(self) -> dict[Label, Product]:
+        """Each row's scaled value, in terms of a point whose logarithms have been undone."""
+        found = {row.label: Product(row.direction, (k,)) for k, row in enumerate(self.estimated)}
+        found |= {r.label: Product(r.fixed / r.unit) for r in self.rows if r.fixed is not None}
+        label = {(row.group, row.index): row.label for row in self.rows}
+
+        def value(group: str, *index: int) -> Product:
+            if (name := label[group, index]) not in found:
+                i, j = index
+                if group == "K":
+                    found[name] = capacities.capacity(value("r", i), value("a", i, i))
+                elif group == "alpha":
+                    found[name] = capacities.coefficient(value("a", i, j), value("a", i, i))
+                elif i == j:
+                    found[name] = capacities.own_effect(value("r", i), value("K", i, i))
+                else:
+                    found[name] = capacities.effect(value("alpha", i, j), value("a", i, i))
+            return found[name]
+
+        return {row.label: value(row.group, *row.index) for row in self.rows}
+
+    def packed(self, rows: Iterable[Row]) -> Records:
+        """The products of ``rows``."""
+        return pack(self.products[row.label] for row in rows)
+
+    def places(self, rows: Iterable[Row]) -> dict[str, Ints]:
+        """Arrays like one draw of ``Parameters``, with the place of each of ``rows``, else -1."""
+        found = {field: np.full(shape, -1) for field, shape in self.shapes.items()}
+        for k, row in enumerate(rows):
+            found[row.field][row.index] = k
+        return found
+
+    def point_of(self, magnitudes: ArrayLike) -> Floats:
+        """Points, from the magnitudes ``(..., estimated rows)`` in the user's units."""
+        points = np.divide(magnitudes, [row.unit for row in self.estimated])
+        points[..., self.rates :] = np.log(points[..., self.rates :])
+        return points
+
+    def magnitudes(self, parameters: Parameters) -> Floats:
+        """What the priors are on, ``(draws, estimated rows)``."""
+        return np.transpose([row.direction * row.of(parameters) for row in self.estimated])
+
+    def parameters(self, points: Floats) -> Parameters:
+        """Points ``(draws, size)``, or one point, in the user's units."""
+        entries = np.array(points, ndmin=2)[:, : len(self.estimated)]
+        entries[:, self.rates :] = np.exp(entries[:, self.rates :])
+        scaled = multiply(self.packed(self.terms), with_one(entries))
+        arrays = {field: np.zeros((len(entries), *shape)) for field, shape in self.shapes.items()}
+        for row, values in zip(self.terms, scaled.T, strict=True):
+            cells = np.moveaxis(arrays[row.field], 0, -1)
+            # Adding 0 turns -0 into 0.
+            cells[row.index] = values * row.unit + 0.0 if row.fixed is None else row.fixed
+        return Parameters(**arrays)
+
+    def values(self, parameters: Parameters) -> dict[Label, Floats]:
+        """The draws of each row of a summary."""
+        return {row.label: row.of(parameters) for row in self.reported}
+
+    def for_curves(self) -> "ParameterTable":
+        """Without the noise or any prior. Each rate is then known, or a multiple of one entry."""
+        rows = tuple(replace(row, prior=None) for row in self.rows if row.group not in NOISE_SCALES)
+        shapes = {field: shape for field, shape in self.shapes.items() if field not in NOISE_SCALES}
+        return ParameterTable(rows, self.signs, shapes)
+
+    def growth(self, species: int) -> tuple[Ints, Floats, Floats]:
+        """For a table ``for_curves``: a species' entries, and the ``weights`` and ``offset``.
+
+        Its scaled ``r``, followed by its row of ``A``, is ``weights @ point[entries] + offset``.
+        """
+        entries = [
+            k for k, row in enumerate(self.estimated[: self.rates]) if row.species == species
+        ]
+        size = 1 + len(self.signs.r)
+        weights, offset = np.zeros((size, len(entries))), np.zeros(size)
+        for row in self.terms:
+            if not row.logged and row.species == species:
+                product, place = (
+                    self.products[row.label],
+                    0 if row.group == "r" else 1 + row.index[1],
+                )
+                if product.varies:
+                    weights[place, entries.index(product.above[0])] = product.coefficient
+                else:
+                    offset[place] = product.coefficient
+        return np.array(entries, dtype=np.int64), weights, offset
+
+
+def make_rows(
+    data: Observations, design: Design, model: Model
+) -> tuple[list[Row], Signs, list[str]]:
+    """The rows, as yet without units; the signs that are left; and notes on the choices made."""
+    signs = sign_pattern(model, data.species)
+    terms, textbook = term_rows(design, model, signs), textbook_rows(data.species, signs)
+    given, notes = apply_keys(terms, textbook, data, design, model)
+    # A term held at 0 is as if it were not there, and may leave a K or an alpha no meaning.
+    zeros = [row for row in given if row.fixed == 0]
+    for row in zeros:
+        getattr(signs, row.field)[row.index] = 0
+    rows = [*term_rows(design, model, signs), *textbook_rows(data.species, signs)]
+    by_label = {row.label: row for row in given if row.fixed != 0}
+    if lost := by_label.keys() - {row.label for row in rows}:
+        held = some_of([str(row.label) for row in zeros])
+        raise DataError(
+            f"{min(map(str, lost))} has no meaning with {held} fixed at 0. "
+            "Remove it from priors= or fixed=."
+        )
+    return [by_label.get(row.label, row) for row in rows], signs, notes
