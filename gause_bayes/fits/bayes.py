@@ -152,6 +152,8 @@ def from_pymc(idata: Any, data: Any, model: Model | str | None = "auto") -> Baye
         priors = [by_label[row.label] for row in problem.table.estimated]
         foreign = foreign_variables(built, priors_in_force(built), draws)
         found = judge(problem, draws, moving_entries(draws, foreign))
+        if found.diagnostics.divergences:
+            remarks.append("Against divergences, give pm.sample a target_accept of 0.95 or more.")
         found = replace(found, notes=(*notes, _FROM_PYMC, *remarks))
         fit = _checked_fit(problem, priors, found, 0, np.random.default_rng(0))
     return warned(fit)

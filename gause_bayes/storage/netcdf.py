@@ -7,6 +7,7 @@ fit that is not Bayesian is saved and loaded without importing xarray.
 import io
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any, NamedTuple
 
 import h5netcdf
@@ -116,16 +117,19 @@ def _read_group(place: Any) -> Group:
 
 
 def from_dataset(dataset: Any) -> Group:
-    """An xarray data set as a group. An attribute that is no number becomes text."""
+    """An xarray data set as a group."""
     variables = {name: Variable(v.dims, v.values) for name, v in dataset.variables.items()}
     labelling = tuple(name for name in dataset.coords if name not in dataset.dims)
-    attrs = {
-        str(name): value
-        if isinstance(value, str | float | np.number) or type(value) is int
-        else str(value)
-        for name, value in dataset.attrs.items()
-    }
+    attrs = {str(name): _storable(value) for name, value in dataset.attrs.items()}
     return Group(variables, attrs, labelling)
+
+
+def _storable(value: Any) -> Any:
+    """An attribute as it is if netCDF can hold it, and otherwise as text."""
+    if isinstance(value, list | tuple) and value and all(isinstance(x, str) for x in value):
+        return list(value)
+    numeric = isinstance(value, Real | np.ndarray) and np.asarray(value).dtype.kind in "fiu"
+    return value if numeric and np.ndim(value) <= 1 else str(value)
 
 
 def to_dataset(group: Group) -> Any:

@@ -89,9 +89,11 @@ def test_the_settings_of_arviz_change_nothing(right):
     assert other == pytest.approx(right.loo().elpd)
 
 
-def test_an_influential_count_is_named(right):
+def test_an_influential_count_is_named(right, written_down):
     # Draws that never saw the outlier give it weights with a very heavy tail.
-    outlier = replace(right, data=table(x=np.where(TIMES == 9, 20 * COUNTS, COUNTS)))
+    outlier = written_down(
+        table(x=np.where(TIMES == 9, 20 * COUNTS, COUNTS)), right.model, right.record.draws
+    )
     with pytest.warns(gb.FitWarning, match=r"Pareto k is above 0\.70 .* for x at time 9\."):
         assert "Pareto k is above" in repr(outlier.loo())
     with pytest.warns(gb.FitWarning, match="odd: Pareto k"):
@@ -117,7 +119,7 @@ def test_fits_that_cannot_be_compared_are_refused(right, written_down):
         return written_down(data, model, draws)
 
     refused(right, changed(table(x=COUNTS + 1)), "different data")
-    refused(right, changed(model=replace(right.model, fixed={"N0": "first"})), "first counts")
+    refused(right, changed(model=replace(right.model, fixed={"N0[x]": "first"})), "first counts")
     whole = table(x=COUNTS.round())
     refused(changed(whole), changed(whole, gb.Model("logistic", noise="poisson")), "a density")
     limited = replace(right.model, detection_limit=1)

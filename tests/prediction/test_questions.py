@@ -300,7 +300,11 @@ def test_the_plane_of_outcomes_places_each_draw(mixture, posterior):
 def test_the_matrix_shows_intervals_doubtful_signs_and_fixed_terms(posterior):
     A = np.tile([[-1.0, 0], [0, -2]], (101, 1, 1))
     A[:, 1, 0] = np.linspace(-0.5, 1.5, 101)
-    panel = posterior([1, 1], A, [1, 1]).plot_interactions(0.9).axes[0]
+    panel = (
+        posterior([1, 1], A, [1, 1], gb.Model("free", signs={"a[N1,N2]": 0}))
+        .plot_interactions(0.9)
+        .axes[0]
+    )
     cells = {text.get_position(): text.get_text() for text in panel.texts}
     assert (cells[0, 1], cells[1, 0]) == ("0.5\n(−0.4 to 1.4)", "0 (fixed)")
     assert [patch.get_xy() for patch in panel.patches] == [(-0.5, 0.5)]

@@ -1,6 +1,7 @@
 """What a release offered is still there. Never edit a release's record to make these pass."""
 
 import json
+import re
 import runpy
 from pathlib import Path
 
@@ -16,7 +17,9 @@ def today():
 
 
 def accepts_every_old_call(old, new):
-    positional = [p for p in old if p[1] != "KEYWORD_ONLY"]
+    # The default of lv_optim is a function, which prints with its address.
+    old, new = (json.loads(re.sub(r" at 0x\w+", "", json.dumps(each))) for each in (old, new))
+    positional = [p for p in old if "POSITIONAL" in p[1]]
     added = [p for p in new if p not in old]
     return (
         new[: len(positional)] == positional

@@ -88,8 +88,10 @@ def test_draws_that_blow_up_are_counted():
     assert "1000 of 1000" in figure.get_suptitle()
 
 
-def test_a_count_outside_the_band_is_ringed(post):
-    outlier = replace(post, data=table(np.where(TIMES == 5, 5 * CURVE, CURVE)))
+def test_a_count_outside_the_band_is_ringed(post, written_down):
+    outlier = written_down(
+        table(np.where(TIMES == 5, 5 * CURVE, CURVE)), post.model, post.record.draws
+    )
     figure = outlier.plot_posterior_predictive()
     assert marked(figure.axes[0], "outside")[:, 0].tolist() == [5]
     assert "39 of 40 counts" in figure.get_suptitle()

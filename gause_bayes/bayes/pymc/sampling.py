@@ -51,9 +51,9 @@ def _run(
     built: pm.Model, request: Request, acceptance: float, thin: int, seed: int
 ) -> dict[str, Any]:
     """The ``posterior`` and ``sample_stats`` of one run, with every ``thin``-th draw."""
-    # PyMC shows its progress on stdout, and warns that a dense metric is experimental.
+    # PyMC shows progress on stdout. It warns of its dense metric, and of a BLAS that is not used.
     with built, contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "QuadPotentialFullAdapt")
+        warnings.filterwarnings("ignore", "QuadPotentialFullAdapt|PyTensor could not link")
         warnings.simplefilter("ignore", RuntimeWarning)
         idata = pm.sample(
             draws=request.draws * thin,
