@@ -1,4 +1,4 @@
-"""The package's one error and one warning, and lists of names for their messages."""
+"""The package's one error and one warning, and lists and counts for their messages."""
 
 from collections.abc import Sequence
 
@@ -15,3 +15,8 @@ def some_of(names: Sequence[str], most: int = 6) -> str:
     """The first few names for a message, with a count of the rest."""
     shown = ", ".join(names[:most])
     return f"{shown} and {len(names) - most} more" if len(names) > most else shown
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as ``1 culture`` and ``3 cultures``."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -45,7 +45,7 @@ def _wide_table(data: Observations) -> str:
         cells.insert(20, ["..."] * len(cells[0]))
     table = pd.DataFrame(cells, columns=["culture", data.time_name, *data.species])
     text = table.iloc[:, int(data.cultures == (ONLY_CULTURE,)) :].to_string(index=False)
-    return str(text) + f"\n\n{len(rows)} rows; --csv prints them all." * (len(shown) < len(rows))
+    return f"{text}\n\n{len(rows)} rows; --csv prints them all." if len(shown) < len(rows) else text
 
 
 def datasets(arguments: argparse.Namespace, console: Console) -> int:

@@ -170,7 +170,7 @@ def parse(argv: Sequence[str], console: Console) -> argparse.Namespace:
         actions = parser._actions  # noqa: SLF001
         known = [name for action in actions for name in action.option_strings]
         close = difflib.get_close_matches(unknown[0].partition("=")[0], known, 1, 0.75)
-        parser.error(f"there is no flag {unknown[0]}" + f"; try {''.join(close)}" * bool(close))
+        parser.error(f"there is no flag {unknown[0]}" + (f"; try {close[0]}" if close else ""))
     if arguments.command is None:
         top.error(f"give a command: {', '.join(commands)}")
     if arguments.command == "datasets":

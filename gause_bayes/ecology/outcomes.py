@@ -55,7 +55,8 @@ class LongRun:
         size = members.sum(axis=1)
         some = (size > 1) & (size < n)
         sets, which = np.unique(~members[some], axis=0, return_inverse=True)
-        names = [COEXISTENCE] * (n > 1) + [f"only {name}" for name in self.species]
+        names = [COEXISTENCE] if n > 1 else []
+        names += [f"only {name}" for name in self.species]
         code = np.where(size == 1, members.argmax(axis=1) + (n > 1), 0)
         code[some] = len(names) + which.ravel()
         names += ["only " + ", ".join(np.array(self.species)[~absent]) for absent in sets]

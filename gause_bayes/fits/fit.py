@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.checks import check_prob
-from gause_bayes.base.errors import FitWarning
+from gause_bayes.base.errors import FitWarning, counted
 from gause_bayes.ecology.community import Community
 from gause_bayes.fits.record import FitRecord
 from gause_bayes.model.model import Model, kind_name
@@ -163,11 +163,10 @@ def notebook_html(page: str) -> str:
 
 
 def _heading(fit: Fit) -> str:
-    cultures = len(fit.data.cultures)
     return (
         f"{fit.method[0].upper()}{fit.method[1:]} fit of {kind_name(fit.model)} to "
-        f"{len(fit.record.problem.measurements)} counts in {cultures} "
-        f"culture{'s' * (cultures > 1)} (time: {fit.data.time_name})"
+        f"{len(fit.record.problem.measurements)} counts in "
+        f"{counted(len(fit.data.cultures), 'culture')} (time: {fit.data.time_name})"
     )
 
 

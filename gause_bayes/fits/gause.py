@@ -70,7 +70,7 @@ class GauseFit(LinearisedFit):
         return f"Gause's {self.growth if self.model.kind == 'logistic' else 'two stages'}"
 
     def _verdict(self) -> str:
-        second = " Each alpha is the median of .by_time." * (self.model.kind != "logistic")
+        second = "" if self.model.kind == "logistic" else " Each alpha is the median of .by_time."
         return (
             f"r and K are from {_GROWTH[self.growth]}, in the monocultures. Slopes are "
             f"{self.differences} differences.{second} Curves start from the first counts."

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gause_bayes.base.arrays import Floats
-from gause_bayes.base.errors import DataError
+from gause_bayes.base.errors import DataError, counted
 
 
 def numbers(values: Any, name: str) -> Floats:
@@ -30,7 +30,7 @@ def vector(values: Any, name: str, size: int | None = None, finite: bool = False
     if array.ndim > 1:
         raise DataError(f"{name} has the shape {array.shape}. Give a flat list of numbers.")
     if size is not None and len(array) != size:
-        raise DataError(f"{name} must have {size} value{'s' * (size != 1)}, not {len(array)}.")
+        raise DataError(f"{name} must have {counted(size, 'value')}, not {len(array)}.")
     if finite and not np.isfinite(array).all():
         raise DataError(f"{name} holds a missing or infinite value. Give finite numbers.")
     return array

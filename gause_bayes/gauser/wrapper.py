@@ -120,7 +120,7 @@ def gause_wrapper(
     scale = observed_means(names, observed)
 
     numbers = range(1, size + 1)
-    comma = "," * (size > 10)  # Else a111 would be both the effect of 11 on 1 and of 1 on 11.
+    comma = "," if size > 10 else ""  # Else a111 would be both 11 on 1 and 1 on 11.
     labels = np.array(
         [*(f"r{i}" for i in numbers), *(f"a{i}{comma}{j}" for i in numbers for j in numbers)]
     )

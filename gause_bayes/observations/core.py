@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gause_bayes.base.arrays import Bools, Floats, positions
-from gause_bayes.base.errors import DataError, some_of
+from gause_bayes.base.errors import DataError, counted, some_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -148,7 +148,7 @@ class Observations:
         frame = self.to_frame()
         lines = [
             f"Observations: {len(frame)} counts of {len(self.species)} species in "
-            f"{len(self.series)} culture{'s' * (len(self.series) > 1)}",
+            f"{counted(len(self.series), 'culture')}",
             f"  species:  {some_of(self.species, 12)}",
             f"  time:     {self.time_name}, {frame.time.min():.10g} to {frame.time.max():.10g}",
         ]

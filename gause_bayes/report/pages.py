@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.figure import Figure
 
-from gause_bayes.base.errors import DataError
+from gause_bayes.base.errors import DataError, counted
 from gause_bayes.bayes.loo import rank_posteriors
 from gause_bayes.fits.comparison import Comparison
 from gause_bayes.fits.figures import plot_phase
@@ -141,7 +141,7 @@ def _comparison_page(comparison: Comparison) -> Page:
     fits = comparison.fits
     states = [wording.judge(fit)[0] for fit in fits.values()]
     state = next(state for state in ("failed", "doubtful", "good") if state in states)
-    share = f"{states.count(state)} of {wording.counted(len(fits), 'fit')}"
+    share = f"{states.count(state)} of {counted(len(fits), 'fit')}"
     headline = {
         "failed": f"{share} failed to converge",
         "doubtful": f"Read {share} with care",
@@ -161,7 +161,7 @@ def _comparison_page(comparison: Comparison) -> Page:
     data, counts = list[Block](), list[Block]()
     groups = _by_data(comparison)
     for names, own in groups:
-        which = [Text(f"For {wording.joined(names, len(names))}:")] * (len(groups) > 1)
+        which = [Text(f"For {wording.joined(names, len(names))}:")] if len(groups) > 1 else []
         data += [*which, *_data(own)]
         counts += [*which, *tables.counts_listing(own)]
     species = list(dict.fromkeys(name for fit in fits.values() for name in fit.data.species))
@@ -177,7 +177,7 @@ def _comparison_page(comparison: Comparison) -> Page:
         "All the counts": counts,
     }
     return Page(
-        f"{wording.counted(len(fits), 'fit')} to the counts of {wording.joined(species)}",
+        f"{counted(len(fits), 'fit')} to the counts of {wording.joined(species)}",
         f"A comparison of {wording.joined(list(fits), 6)}",
         state,
         headline,

@@ -181,7 +181,10 @@ def side_by_side(comparison: Comparison) -> Table:
     """Each parameter under each fit."""
     table = comparison.table
     columns = [
-        [value + f"\n({limits})" * (limits != "–") for _, value, limits in _estimated(table[name])]
+        [
+            value if limits == "–" else f"{value}\n({limits})"
+            for _, value, limits in _estimated(table[name])
+        ]
         for name in comparison.fits
     ]
     return Table(

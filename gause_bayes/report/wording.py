@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gause_bayes.base.errors import counted
 from gause_bayes.base.labels import Label
 from gause_bayes.bayes.draws import NUTPIE, PYMC, USER
 from gause_bayes.fits.fit import Fit
@@ -82,11 +83,6 @@ def percent(share: float) -> str:
     return f"{100 * share:.1f}%".replace(".0%", "%")
 
 
-def counted(count: int, noun: str) -> str:
-    """Such as ``1 culture`` and ``3 cultures``."""
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
 def joined(names: Sequence[str], most: int = 4) -> str:
     """Such as ``a, b and c``."""
     if len(names) > most:
@@ -138,7 +134,7 @@ def closeness(fit: Fit) -> str:
         return "Goodness of fit is undefined: the curves blow up, or the counts do not vary."
     if share <= 0:
         return f"The curves fit worse than a flat line would (goodness of fit {number(share)})."
-    shocks = ", with the help of the estimated shocks" * fit.model.process_noise
+    shocks = ", with the help of the estimated shocks" if fit.model.process_noise else ""
     return f"The curves account for {percent(share)} of the variance of the counts{shocks}."
 
 
@@ -195,7 +191,7 @@ def methods(fit: Fit) -> str:
     text = f"A Lotka–Volterra model of kind {kind_name(fit.model)} was fitted to {about(fit.data)}."
     if (posterior := fit.record.posterior) is not None:
         chains, draws = posterior.draws.diverging.shape
-        shocks = ", and log abundance took Brownian shocks" * fit.model.process_noise
+        shocks = ", and log abundance took Brownian shocks" if fit.model.process_noise else ""
         how, seed = _SAMPLERS[posterior.draws.sampler], f", with seed {posterior.seed}"
         if posterior.draws.sampler == USER:
             seed = ""

@@ -28,7 +28,7 @@ def _shown(
     if wanted is not None:
         return chosen_labels(wanted, labels), ""
     worst = set(sorted(labels, key=lambda name: -np.nan_to_num(concern[name], nan=np.inf))[:_MOST])
-    remark = f"The {_MOST} of {len(labels)} parameters {which}." * (len(labels) > _MOST)
+    remark = f"The {_MOST} of {len(labels)} parameters {which}." if len(labels) > _MOST else ""
     return [name for name in labels if name in worst], remark
 
 

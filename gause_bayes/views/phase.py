@@ -65,7 +65,8 @@ def plot_plane(
         dots = panel.plot(*points.T, "o", color="black", markersize=3, alpha=0.6, label="counts")
         panel.add_collection(LineCollection(list(paths[1:]), colors="k", lw=0.5, alpha=0.1))
         line = panel.plot(*paths[0].T, color="black", linewidth=1.1, label="fitted path")
-        keys += [*dots, *line] * (k == 0)
+        if k == 0:
+            keys += [*dots, *line]
     keys += draw_equilibria(panel, r[0], A[0], top)
     panel.set(xlim=(-0.025 * top[0], top[0]), ylim=(-0.025 * top[1], top[1]))
     style.label(panel, names[0], names[1], pair_title(community.species))

@@ -45,7 +45,7 @@ def plot_prior_counts(
         panel.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(floor)), linscale=0.5)
         panel.set_ylim(0, 2 * np.clip(highest, top, 1e4 * top))
         _label(panel, data, culture)
-    fate = ", or are too fast to solve, and are left out" * bool(lost.any())
+    fate = ", or are too fast to solve, and are left out" if lost.any() else ""
     remark = f"Prior predictive: {lost.sum()} of {len(lost)} draws blow up{fate}.{rest}"
     single = Line2D([], [], color=style.GREY, linewidth=0.5, label="single draws")
     return framing.finish(figure, axes[0], ax is None, [*_keys(data, prob), single], remark)
@@ -89,7 +89,7 @@ def _cultures(data: Observations, wanted: str | Sequence[str] | None) -> tuple[l
     if wanted is None:
         total = len(data.series)
         rest = f" The first {_MOST_CULTURES} of {total} cultures are shown."
-        return list(data.series[:_MOST_CULTURES]), rest * (total > _MOST_CULTURES)
+        return list(data.series[:_MOST_CULTURES]), rest if total > _MOST_CULTURES else ""
     names = list(dict.fromkeys(map(str, np.atleast_1d(np.array(wanted, dtype=object)))))
     if not names:
         raise DataError("cultures is empty. Give names of cultures, or leave it out.")

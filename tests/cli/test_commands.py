@@ -299,3 +299,24 @@ def test_several_sources_are_fitted_apart_and_a_rerun_reuses_them(run):
     assert second.out.index("== bad ==") < second.out.index("== good ==")
     K = pd.read_csv("out/summary.csv").query("parameter == 'K[yeast]'").estimate
     assert K.iloc[0] == pytest.approx(2 * K.iloc[1])
+
+
+def test_fixed_values_and_a_start(run):
+    words = ("--fixed", "K[yeast]=665", "N0=2", "--start=-3", "--times=-3", "--json")
+    found = run("fit", "yeast", *LSQ, *words).json
+    assert (found["model"]["fixed"], found["model"]["start"]) == ({"K[yeast]": 665, "N0": 2}, -3)
+    assert [row["parameter"] for row in found["summary"]] == ["r[yeast]", "a[yeast,yeast]"]
+    assert found["predictions"][0]["estimate"] == pytest.approx(2)
+    assert (
+        "N0[yeast] = 9.6, from the first count"
+        in run("fit", "yeast", *LSQ, "--fixed", "N0=first").out
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "remedy"),
+    [("--priors K=600", "use --fixed"), ("--fixed 600", "LABEL=VALUE"), ("--sampler stan", "pymc")],
+)
+def test_bad_values_and_samplers_are_refused_before_the_fit(run, no_sampling, words, remedy):
+    ran = run("fit", "yeast", *words.split())
+    assert (ran.status, remedy in ran.err) == (2, True)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gause_bayes.base.arrays import Floats
+from gause_bayes.base.errors import counted
 from gause_bayes.bayes.compat import convergence
 from gause_bayes.bayes.draws import Draws
 from gause_bayes.problem.priors import shock_layout
@@ -49,10 +50,9 @@ class Diagnostics:
 
 def figures_of(verdict: Diagnostics) -> str:
     """The figures of a verdict, as part of a sentence."""
-    noun = "divergence" if verdict.divergences == 1 else "divergences"
     return (
         f"largest R-hat {verdict.r_hat:.3f}, smallest bulk ESS {verdict.ess_bulk:.0f} and tail ESS "
-        f"{verdict.ess_tail:.0f}, {verdict.divergences} {noun}"
+        f"{verdict.ess_tail:.0f}, {counted(verdict.divergences, 'divergence')}"
     )
 
 

@@ -126,7 +126,7 @@ def _add_variable(
         margin = 1e-3 * (upper - lower if below and above else np.abs(lower if below else upper))
         margin = np.minimum(margin, 0.1 * deviation)
         start = start.clip(lower + margin, upper - margin)
-        gaps = [start - lower] * int(below) + [upper - start] * int(above)
+        gaps = [gap for gap in (start - lower, upper - start) if np.isfinite(gap).all()]
         centre = np.log(gaps[0] / gaps[1] if below and above else gaps[0])
         step = np.minimum(deviation * sum(1 / gap for gap in gaps), 1.0)
         if above or np.any(lower):

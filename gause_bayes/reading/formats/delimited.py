@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gause_bayes.base.errors import DataError
+from gause_bayes.base.errors import DataError, counted
 from gause_bayes.reading.cell import DATE, NUMBER, TEXT, clean, kind_of
 from gause_bayes.reading.limits import enforce
 from gause_bayes.reading.request import Request
@@ -41,7 +41,7 @@ def text_grid(text: str, request: Request) -> Grid:
         enforce("cells", max(line.count(" ") for line in lines))
     comments = _comments(lines, separator)
     if comments:
-        request.note(f"Left out {len(comments)} comment line{'s' * (len(comments) > 1)}.")
+        request.note(f"Left out {counted(len(comments), 'comment line')}.")
     for position in comments:
         lines[position] = ""
     if "# " in text:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gause_bayes.base.arrays import Bools, Floats
-from gause_bayes.base.errors import DataError
+from gause_bayes.base.errors import DataError, counted
 from gause_bayes.observations.core import ONLY_CULTURE, Culture, Observations
 from gause_bayes.reading import vocabulary
 from gause_bayes.reading.cells.dates import spell
@@ -223,7 +223,7 @@ def _rows(
         )
     if repeats := known.sum() - distinct:
         request.note(
-            f"{repeats} count{'s' * int(repeats > 1)} at a repeated time, kept as replicate "
+            f"{counted(repeats, 'count')} at a repeated time, kept as replicate "
             "counts. If they are from separate cultures, pass culture=."
         )
     return combine([samples, pd.Series(slots).groupby(slots).cumcount().to_numpy()], len(times))

@@ -1,10 +1,11 @@
-"""Files of format 1 must open for ever. Never write them again to make these tests pass.
+"""Files of every format must open for ever. Never write them again to make these tests pass.
 
 The tables beside them are what each fit gave before it was saved.
 """
 
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,22 +13,26 @@ import pytest
 import gause_bayes as gb
 from gause_bayes.bayes.compat import arviz
 
-FOLDER = Path(__file__).with_name("format_1")
+HERE = Path(__file__).parent
+FOLDER = HERE / "format_1"
 TABLES = {
-    "bayes": "hare_lynx",
-    "least_squares": "paramecium",
-    "regression": "hare_lynx",
-    "gause": "faking_gause",
-    "gauser": "yeast",
+    "format_2/bayes": "paramecium",
+    "format_2/from_pymc": "yeast",
+    "format_2/least_squares": "paramecium",
+    "format_1/bayes": "hare_lynx",
+    "format_1/least_squares": "paramecium",
+    "format_1/regression": "hare_lynx",
+    "format_1/gause": "faking_gause",
+    "format_1/gauser": "yeast",
 }
 
 
 @pytest.mark.parametrize("method", TABLES)
 def test_the_file_gives_what_it_gave_when_it_was_written(method):
-    fit = gb.load(FOLDER / f"{method}.nc")
-    summary = pd.read_csv(FOLDER / f"{method}_summary.csv", index_col=0)
+    fit = gb.load(HERE / f"{method}.nc")
+    summary = pd.read_csv(HERE / f"{method}_summary.csv", index_col=0)
     pd.testing.assert_frame_equal(fit.summary()[summary.columns], summary, rtol=1e-9, atol=0)
-    predictions = pd.read_csv(FOLDER / f"{method}_predictions.csv")
+    predictions = pd.read_csv(HERE / f"{method}_predictions.csv")
     pd.testing.assert_frame_equal(fit.predict()[predictions.columns], predictions, rtol=1e-5)
     counts = fit.data.to_frame()
     published = gb.datasets.load(TABLES[method]).to_frame()
@@ -51,3 +56,17 @@ def test_the_posterior_has_its_model_and_seed_and_opens_in_arviz():
     for idata in (fit.idata, arviz().from_netcdf(str(FOLDER / "bayes.nc"))):
         draws = idata["posterior"]["a"].sel(species="hare", effect_of="lynx")
         assert np.median(draws) == pytest.approx(expected)
+
+
+def test_format_2_keeps_known_values_and_a_users_variables():
+    model = gb.load(HERE / "format_2/bayes.nc").model
+    assert (model.fixed, model.start) == ({"K[aurelia]": 500, "N0[caudatum]": 1, "sigma": 1}, -1)
+    idata = gb.load(HERE / "format_2/from_pymc.nc").idata
+    assert "bias" in idata["posterior"] and "assay" in idata["log_likelihood"]
+
+
+def test_a_fit_is_written_in_the_oldest_format_that_holds_it(tmp_path):
+    for name in TABLES:
+        gb.load(HERE / f"{name}.nc").save(tmp_path / "fit.nc")
+        with h5py.File(tmp_path / "fit.nc") as file:
+            assert name.startswith(f"format_{file.attrs['gause_bayes_format'].item()}")
