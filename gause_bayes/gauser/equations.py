@@ -1,6 +1,5 @@
 """The model's equations, and their solution by LSODA at gauseR's settings."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.integrate import ODEintWarning, odeint
 
 from gause_bayes.base.arrays import Floats
+from gause_bayes.base.threads import ignoring
 from gause_bayes.gauser.arguments import numbers, vector
 
 Slope = Callable[[float, Floats], Any]
@@ -90,7 +90,7 @@ def solve(
 def _lsoda(slope: Slope, start: Floats, times: Floats, tolerance: float) -> Floats:
     """The states at ``times[1:]``."""
     with (
-        warnings.catch_warnings(action="ignore", category=ODEintWarning),
+        ignoring(ODEintWarning),
         np.errstate(all="ignore"),
     ):
         states, report = odeint(

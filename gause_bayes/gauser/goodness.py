@@ -1,12 +1,12 @@
 """The share of variance that a prediction explains."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.errors import DataError
+from gause_bayes.base.threads import ignoring
 from gause_bayes.gauser.arguments import columns
 
 
@@ -40,7 +40,7 @@ def test_goodness_of_fit(
         raise DataError(f"observed has the columns {names} and predicted {others}. Reorder one.")
     axis = 0 if bycolumn else None
     # A constant or empty column gives -inf or NaN, as in R.
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+    with ignoring(RuntimeWarning):
         share = 1 - np.nanmean((actual - fitted) ** 2, axis=axis) / np.nanvar(actual, axis=axis)
     return share if bycolumn else float(share)
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from gause_bayes.base.atomic import writable_folder
@@ -159,9 +158,7 @@ def run_plan(
         unit="fit",
         disable=not plan.progress,
     )
-    # Jobs on threads change these two for the whole process, and undo it in any order.
-    with bar, warnings.catch_warnings(), threadpool_limits(1):
-        warnings.simplefilter("ignore", FitWarning)
+    with bar:
         run_all(jobs, plan.executor, workers, collect)
     failures = {name: results[name] for name in named if isinstance(results[name], str)}
     made = {name: results[name] for name in named if name not in failures}

@@ -3,15 +3,13 @@
 import hashlib
 import inspect
 import json
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 import gause_bayes
 from gause_bayes.base.errors import DataError, FitWarning
+from gause_bayes.base.threads import ignoring, one_blas_thread
 from gause_bayes.fits.fit import Fit
 from gause_bayes.model.model import Model
 from gause_bayes.observations.core import Observations
@@ -79,10 +77,8 @@ def describe_failure(error: BaseException) -> str:
 def run_job(job: Job) -> Fit | str:
     """The fit, or why there is none. Text crosses between processes where an error may not."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FitWarning)
-            # One thread everywhere, so that sums come out the same on any worker.
-            with threadpool_limits(1):
-                return estimator(job.method)(job.data, job.model, **job.settings)
+        # One thread everywhere, so that sums come out the same on any worker.
+        with ignoring(FitWarning), one_blas_thread:
+            return estimator(job.method)(job.data, job.model, **job.settings)
     except Exception as error:
         return describe_failure(error)

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gause_bayes.base.errors import DataError
+from gause_bayes.base.threads import ignoring
 from gause_bayes.reading.formats.compression import unpack
 from gause_bayes.reading.limits import enforce
 from gause_bayes.reading.request import quoted
@@ -47,7 +47,7 @@ def r_tables(data: bytes, name: str) -> dict[str, pd.DataFrame]:
         "ts": _time_series,
     }
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring():
             parsed = rdata.parser.parse_data(data, altrep_constructor_dict=sequences)
             if data.startswith(b"RD"):
                 parsed = replace(parsed, object=_tables_only(parsed.object))

@@ -2,12 +2,12 @@
 
 import io
 import re
-import warnings
 import zipfile
 from itertools import islice, zip_longest
 from typing import Any
 
 from gause_bayes.base.errors import DataError
+from gause_bayes.base.threads import ignoring
 from gause_bayes.reading.cell import DATE, NUMBER, Cell, as_cell, clean, kind_of
 from gause_bayes.reading.limits import enforce
 from gause_bayes.reading.request import Request, listed, quoted
@@ -21,7 +21,7 @@ def workbook_grid(data: bytes, request: Request) -> Grid:
     import openpyxl
 
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings(action="ignore"):
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, ignoring():
             enforce("bytes when unpacked", sum(part.file_size for part in archive.infolist()))
             parts = archive.namelist()
             if "[Content_Types].xml" not in parts:
