@@ -4,7 +4,6 @@ import functools
 import importlib
 import os
 import tempfile
-import warnings
 from collections.abc import Mapping
 from typing import Any
 from unittest import mock
@@ -12,13 +11,13 @@ from unittest import mock
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
+from gause_bayes.base.threads import ignoring
 
 
 @functools.cache
 def arviz() -> Any:
     """The ArviZ module, without the notice of its coming rewrite."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
+    with ignoring(FutureWarning):
         try:
             return importlib.import_module("arviz")
         except OSError:
@@ -69,8 +68,7 @@ def convergence(draws: Floats) -> tuple[float, float, float]:
     if draws.shape[1] < 4:
         return np.nan, np.nan, np.nan
     tail = {"prob": (0.05, 0.95)} if has_data_tree() else {}
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with ignoring(), np.errstate(all="ignore"):
         r_hat = az.rhat(draws) if len(draws) > 1 else np.nan
         return float(r_hat), float(az.ess(draws)), float(az.ess(draws, method="tail", **tail))
 
@@ -84,8 +82,7 @@ def pointwise_loo(log_likelihood: Floats, efficiency: float) -> tuple[Floats, Fl
 
     values = xarray.Dataset({"abundance": (("chain", "draw", "observation"), log_likelihood)})
     groups = inference_data({"posterior": values.isel(observation=0), "log_likelihood": values})
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with ignoring(), np.errstate(all="ignore"):
         found = arviz().loo(groups, pointwise=True, reff=efficiency)
     if has_data_tree():
         return np.asarray(found.elpd_i), np.asarray(found.pareto_k)

@@ -38,7 +38,7 @@ class Posterior:
     seed: int
     convergence: Floats  #: (rows of the summary, 3): R̂, bulk ESS, tail ESS
     diagnostics: Diagnostics
-    uninformed: tuple[str, ...]  #: the labels whose posterior is nearly their prior
+    uninformed: tuple[str, ...]  #: the labels whose estimates are mostly the priors' doing
 
     @cached_property
     def values(self) -> dict[Label, Floats]:

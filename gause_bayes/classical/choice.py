@@ -21,10 +21,15 @@ def search_all(problems: Sequence[Problem]) -> tuple[list[Search], list[Optimum]
     optima, lowest = [search.best for search in searches], np.inf
     for k in np.argsort(first):
         if first[k] < lowest + _WITHIN_REACH:
-            searches[k].run()
-            optima[k] = searches[k].polish(searches[k].found or searches[k].aliases)
+            optima[k] = finish(searches[k])
             lowest = min(lowest, aic(searches[k].problem, optima[k]))
     return searches, optima
+
+
+def finish(search: Search) -> Optimum:
+    """The optimum of a search that has had all its starts."""
+    search.run()
+    return search.polish(search.found or search.aliases)
 
 
 def consider_aliases(search: Search, optimum: Optimum, allowed: bool) -> tuple[Optimum, list[str]]:

@@ -6,6 +6,7 @@ the counts, that is a linear regression, here held to the model's signs.
 
 import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
@@ -65,13 +66,24 @@ def _from_inocula(problem: Problem) -> list[tuple[Floats, Floats]]:
     return series
 
 
-def starting_points(problem: Problem, rng: np.random.Generator) -> Iterator[Floats]:
-    """Endless points of a problem ``for_curves``: the regression's, then ever wider variations.
+class Gaps(NamedTuple):
+    """The gaps between neighbouring counts, in scaled units."""
 
-    Some of them may blow up.
-    """
-    table, series = problem.table, _from_inocula(problem)
-    floor, first = zero_floor(problem), first_abundances(problem)
+    design: Floats  #: (gaps, 1 + species): its length, and the integral of each abundance
+    change: Floats  #: (gaps, species): in log abundance
+    weight: Floats  #: (gaps, species)
+
+    def regression(
+        self, i: int, weights: Floats, offset: Floats, factor: Floats | float = 1.0
+    ) -> tuple[Floats, Floats]:
+        """Weighted ``X`` and ``y`` for species ``i``, whose terms are as ``table.growth`` gives."""
+        w = self.weight[:, i] * factor
+        return self.design @ weights * w[:, None], (self.change[:, i] - self.design @ offset) * w
+
+
+def make_gaps(problem: Problem) -> Gaps:
+    """Those of every culture."""
+    series, floor = _from_inocula(problem), zero_floor(problem)
     spans = np.concatenate([np.diff(times) for times, _ in series])
     before = np.concatenate([values[:-1] for _, values in series])
     after = np.concatenate([values[1:] for _, values in series])
@@ -79,8 +91,17 @@ def starting_points(problem: Problem, rng: np.random.Generator) -> Iterator[Floa
     change = np.log(np.maximum(after, floor) / np.maximum(before, floor))
     # A small count says little about its logarithm, and two zeros say nothing.
     weight = (np.sqrt(before * after) + 0.1 * (before + after)).clip(max=2) ** 0.5
+    return Gaps(design, change, weight)
+
+
+def starting_points(problem: Problem, rng: np.random.Generator) -> Iterator[Floats]:
+    """Endless points of a problem ``for_curves``: the regression's, then ever wider variations.
+
+    Some of them may blow up.
+    """
+    table, first, gaps = problem.table, first_abundances(problem), make_gaps(problem)
     signed = np.array([row.sign != FREE for row in table.estimated[: table.rates]], dtype=bool)
-    growth = [table.growth(i) for i in range(len(floor))]
+    growth = [table.growth(i) for i in range(len(problem.data.species))]
     # An N0 from before the first count is that count, run backward at the growth rate there.
     counted, early = filled_series(problem), []
     for k, c, event in problem.estimated_additions():
@@ -90,9 +111,10 @@ def starting_points(problem: Problem, rng: np.random.Generator) -> Iterator[Floa
     for attempt in itertools.count():
         point = np.concatenate([np.zeros(table.rates), first])
         for i, (entries, weights, offset) in enumerate(growth):
-            w = weight[:, i] * (rng.exponential(size=len(spans)) if attempt else 1)
-            X, y = design @ weights * w[:, None], (change[:, i] - design @ offset) * w
-            point[entries] = _signed_ridge(X, y, signed[entries])
+            luck = rng.exponential(size=len(gaps.design)) if attempt else 1.0
+            point[entries] = signed_ridge(
+                *gaps.regression(i, weights, offset, luck), signed[entries]
+            )
         rates = point[: table.rates]
         rates[signed] = rates[signed].clip(0.02)
         if attempt:
@@ -106,7 +128,7 @@ def starting_points(problem: Problem, rng: np.random.Generator) -> Iterator[Floa
         yield point
 
 
-def _signed_ridge(X: Floats, y: Floats, positive: np.ndarray) -> Floats:
+def signed_ridge(X: Floats, y: Floats, positive: np.ndarray) -> Floats:
     """Ridge regression whose ``positive`` coefficients may not fall below 0."""
     if not X.shape[1]:
         return np.zeros(0)

@@ -54,9 +54,9 @@ def without_warnings(fit: Any) -> Any:
 
 def _quiet_text(fit: Any, prob: float) -> str:
     """The fit as it prints in Python, but with every row, and intervals of ``prob``."""
-    from gause_bayes.fits.fit import fit_text
+    from gause_bayes.fits.fit import printout
 
-    return fit_text(without_warnings(fit), prob)
+    return replace(printout(fit, prob), warnings=()).text(folded=False)
 
 
 def _chance(probability: float) -> str:

@@ -105,7 +105,7 @@ def write_fit(answer: Answer, folder: Path) -> list[str]:
     figures = _figures(answer)
     for name, draw in figures.items():
         _write_figure(draw, folder / name)
-    fit.report(folder / "report.html")
+    fit.report(folder / "report.html", answer.prob)
     return [*tables, *figures, "report.html"]
 
 

@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import sys
-import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any
 import gause_bayes as gb
 from gause_bayes.base.checks import check_prob, one_of, whole
 from gause_bayes.base.errors import DataError, FitWarning
+from gause_bayes.base.threads import ignoring
 from gause_bayes.cli import files
 from gause_bayes.cli.answers import Answer, without_warnings
 from gause_bayes.cli.console import BAD_INPUT, FAILED_CHECKS, OK, Console
@@ -220,8 +220,7 @@ def _estimate(method: str, data: Observations, model: Model, arguments: argparse
     if method == "bayes":
         settings["progress"] = _progress(arguments)
     # The fit keeps its warnings, which are printed after the result, where they are seen.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)
+    with ignoring(FitWarning):
         return getattr(gb, f"fit_{method.replace('-', '_')}")(data, model, **settings)
 
 

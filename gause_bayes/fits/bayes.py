@@ -11,12 +11,14 @@ from importlib import metadata
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 import gause_bayes
+from gause_bayes.base.arrays import evenly
 from gause_bayes.base.checks import one_of, whole
-from gause_bayes.bayes.checks.criticism import against_priors, check_fit
+from gause_bayes.base.threads import one_blas_thread
+from gause_bayes.bayes.checks.criticism import check_fit
 from gause_bayes.bayes.checks.diagnostics import Sample, judge
+from gause_bayes.bayes.checks.sensitivity import against_priors
 from gause_bayes.bayes.draws import NUTPIE, PYMC, moving_entries
 from gause_bayes.bayes.importing import import_draws
 from gause_bayes.bayes.nuts.sampling import sample_with_nutpie
@@ -24,14 +26,19 @@ from gause_bayes.bayes.posterior import Posterior
 from gause_bayes.bayes.request import Request
 from gause_bayes.bayes.search.choice import Resolved, resolve, resolve_repeatably
 from gause_bayes.bayes.variables import foreign_variables
+from gause_bayes.checks.estimates import nil_effects
+from gause_bayes.checks.series import absent_species, flat_series
 from gause_bayes.fits.fit import warned
 from gause_bayes.fits.posterior import BayesFit
 from gause_bayes.model.model import Model, as_model
+from gause_bayes.prediction.counts import expected_counts
+from gause_bayes.prediction.trajectories import trajectories
 from gause_bayes.problem.priors import PriorInForce, priors_in_force
 from gause_bayes.problem.problem import Problem, as_observations, make_problem
 
-_thread_pools = functools.cache(ThreadpoolController)
 _version = functools.cache(metadata.version)
+#: Power-scaling uses at most this many draws.
+_SCALED_DRAWS = 2000
 _FROM_PYMC = (
     "The draws are from your own run of PyMC. The equations, noise and priors shown, and all "
     "predictions, are those of the model as it was built, without what you added."
@@ -97,7 +104,7 @@ def fit_bayes(
         progress=bool(progress),
     )
     sample, rng = _sampler(sampler), np.random.default_rng(seed)
-    with _one_blas_thread():
+    with one_blas_thread:
         resolved = resolve(data, model, rng)
         target, began = resolved.target, time.perf_counter()
         found = sample(target, resolved.optima, request, rng)
@@ -139,7 +146,7 @@ def from_pymc(idata: Any, data: Any, model: Model | str | None = "auto") -> Baye
     >>> post = gb.from_pymc(idata, data, "logistic")
     """
     data, model, notes = as_observations(data), as_model(model), list[str]()
-    with _one_blas_thread():
+    with one_blas_thread:
         if model.kind == "auto":
             resolved = resolve_repeatably(data, model)
             model, notes = resolved.target.problem.model, list(resolved.notes)
@@ -168,20 +175,28 @@ def _checked_fit(
     resolved: Resolved | None = None,
 ) -> BayesFit:
     """The fit of anyone's draws, with the checks of the model against the data."""
-    draws = sample.draws
-    uninformed, conflicts = against_priors(problem, priors, draws.parameters)
-    remarks, misfits = (
-        ([], []) if draws.other_likelihood else check_fit(problem, draws.parameters, rng, resolved)
-    )
-    return BayesFit(
+    draws, parameters = sample.draws, sample.draws.parameters
+    some = parameters.take(evenly(len(parameters), 100))
+    found = flat_series(problem, np.median(trajectories(problem.design, some), axis=0))
+    likelihood = None
+    if not draws.other_likelihood:
+        found += check_fit(problem, parameters, rng, resolved)
+        # Under process noise, the likelihood of the counts bears on the shocks and not the rates.
+        if not problem.model.process_noise:
+            parameters = parameters.take(evenly(len(parameters), _SCALED_DRAWS))
+            likelihood = expected_counts(problem, parameters).log_likelihood().sum(axis=1)
+    found += against_priors(problem, priors, parameters, likelihood) + absent_species(problem.data)
+    uninformed = tuple(dict.fromkeys(found.unknown))
+    fit = BayesFit(
         data=problem.data,
         model=problem.model,
-        notes=(*sample.notes, *problem.notes, *remarks),
-        warnings=(*sample.warnings, *sample.diagnostics.problems, *misfits, *conflicts),
+        warnings=(*sample.warnings, *sample.diagnostics.problems, *found.warnings),
         sampled=Posterior(
             problem, priors, draws, seed, sample.convergence, sample.diagnostics, uninformed
         ),
     )
+    found += nil_effects(problem, fit.summary())
+    return replace(fit, notes=(*sample.notes, *problem.notes, *found.notes))
 
 
 def _sampler(name: str) -> Callable[..., Sample]:
@@ -190,11 +205,6 @@ def _sampler(name: str) -> Callable[..., Sample]:
     from gause_bayes.bayes.pymc.sampling import sample_with_pymc
 
     return sample_with_pymc
-
-
-def _one_blas_thread() -> Any:
-    """The matrices are small, and idle BLAS threads would spin on the chains' cores."""
-    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def _attributes(sampler: str, seconds: float, tune: int) -> dict[str, Any]:

@@ -15,12 +15,14 @@ import pandas as pd
 from gause_bayes.base.checks import check_prob
 from gause_bayes.base.errors import DataError, FitWarning, some_of
 from gause_bayes.base.labels import GROUPS, Label
-from gause_bayes.fits.fit import MOST_ROWS, Fit, notebook_html
+from gause_bayes.fits.fit import Fit
+from gause_bayes.fits.printing import notebook_html
 from gause_bayes.model.model import kind_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MOST_ROWS = 60
 _STATISTICS = ["estimate", "sd", "lower", "upper"]
 
 

@@ -1,8 +1,6 @@
 """What every kind of fit offers."""
 
-import html
 import os
-import textwrap
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -15,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.checks import check_prob
-from gause_bayes.base.errors import FitWarning, counted
+from gause_bayes.base.errors import FitWarning, counted, some_of
 from gause_bayes.ecology.community import Community
+from gause_bayes.fits.printing import Printout
 from gause_bayes.fits.record import FitRecord
 from gause_bayes.model.model import Model, kind_name
 from gause_bayes.observations.core import Observations, all_counts
@@ -27,12 +26,10 @@ from gause_bayes.prediction.trajectories import (
     output_times,
     trajectories,
 )
-from gause_bayes.problem.describe import describe_priors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_ROWS = 60
 AnyFit = TypeVar("AnyFit", bound="Fit")
 
 
@@ -121,25 +118,17 @@ class Fit(ABC):
 
         save(self, path)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit as one self-contained HTML page."""
+    def report(self, path: str | os.PathLike[str], prob: float = 0.95) -> None:
+        """Write the fit as one self-contained HTML page, with intervals of probability ``prob``."""
         from gause_bayes.report.pages import write_report
 
-        write_report(self, path)
+        write_report(self, path, check_prob(prob))
 
     def __repr__(self) -> str:
-        return fit_text(self, 0.95, MOST_ROWS)
+        return printout(self).text()
 
     def _repr_html_(self) -> str:
-        model = html.escape("\n".join(_model_lines(self)))
-        table = display_table(self.summary()).to_html(max_rows=MOST_ROWS, border=0)
-        remarks = "".join(f"<p>{html.escape(text)}</p>" for text in _remarks(self))
-        page = (
-            f"<p><strong>{html.escape(_heading(self))}</strong></p>"
-            f"<details><summary>Model</summary><pre>{model}</pre></details>"
-            f"<p>Estimates, with 95% intervals</p>{table}{remarks}"
-        )
-        return notebook_html(page)
+        return printout(self).html()
 
 
 def warned(fit: AnyFit) -> AnyFit:
@@ -149,51 +138,31 @@ def warned(fit: AnyFit) -> AnyFit:
     return fit
 
 
-def fit_text(fit: Fit, prob: float, most_rows: int | None = None) -> str:
-    """A printed fit."""
-    table = display_table(fit.summary(prob)).to_string(max_rows=most_rows)
-    remarks = [textwrap.fill(text, 100, subsequent_indent="  ") for text in _remarks(fit)]
-    estimates = ["", f"Estimates, with {100 * prob:g}% intervals", table, ""]
-    return "\n".join([_heading(fit), *_model_lines(fit), *estimates, *remarks])
+def verdict_of(fit: Fit) -> tuple[str, str]:
+    """``good``, ``doubtful`` or ``failed``, and a headline that says so."""
+    sampled, ok = fit.record.posterior is not None, fit.record.ok
+    if sampled and not ok:
+        return "failed", "The sampling failed its checks: do not rely on these numbers"
+    if ok is False:
+        return "failed", "The fit did not converge: do not rely on these numbers"
+    if fit.warnings:
+        return "doubtful", f"Read with care: the fit gave {counted(len(fit.warnings), 'warning')}"
+    if not float(fit.goodness_of_fit()) >= 0.5:
+        return "doubtful", "Read with care: the curves miss most of the variation in the counts"
+    if vague := fit.record.uninformed_rates:
+        return "doubtful", f"Read with care: the data say little of {some_of(vague, 3)}"
+    if sampled:
+        return "good", "The sampling passed its checks, and the fit gave no warnings"
+    start = "The fit converged, and" if ok else "The fit"
+    return "good", f"{start} gave no warnings"
 
 
-def notebook_html(page: str) -> str:
-    """Notebooks typeset what stands between dollar signs, unless a tag parts them."""
-    return f'<div class="tex2jax_ignore mathjax_ignore">{page.replace("$", "<span>$</span>")}</div>'
-
-
-def _heading(fit: Fit) -> str:
-    return (
+def printout(fit: Fit, prob: float = 0.95) -> Printout:
+    """What the fit shows when it is printed."""
+    heading = (
         f"{fit.method[0].upper()}{fit.method[1:]} fit of {kind_name(fit.model)} to "
         f"{len(fit.record.problem.measurements)} counts in "
         f"{counted(len(fit.data.cultures), 'culture')} (time: {fit.data.time_name})"
     )
-
-
-def _model_lines(fit: Fit) -> list[str]:
-    lines, posterior = fit.record.model_lines(), fit.record.posterior
-    if posterior is not None:
-        lines += ["", "Priors, on the magnitude where a sign is fixed"]
-        lines += describe_priors(posterior.priors)
-    return lines
-
-
-def _remarks(fit: Fit) -> list[str]:
-    notes = [f"Note: {note}" for note in fit.notes]
-    return [fit.record.verdict, *notes, *(f"Warning: {text}" for text in fit.warnings)]
-
-
-def display_table(summary: pd.DataFrame) -> pd.DataFrame:
-    """A summary as text: numbers rounded, and its true-or-false columns gathered into a note."""
-    formats = {"r_hat": ".3f", "ess_bulk": ".0f", "ess_tail": ".0f", "p_positive": ".3f"}
-    flags = summary.select_dtypes(bool)
-    shown = pd.DataFrame(
-        {
-            name: [format(value, formats.get(name, ".4g")) for value in summary[name]]
-            for name in summary.select_dtypes("number")
-        },
-        index=summary.index.rename(None),
-    )
-    if flags.to_numpy().any():
-        shown["note"] = [", ".join(flags.columns[row]) for row in flags.to_numpy()]
-    return shown
+    headline, summary = verdict_of(fit)[1], fit.summary(prob)
+    return Printout(heading, headline, fit.record, summary, prob, fit.notes, fit.warnings)

@@ -15,7 +15,7 @@ from gause_bayes.classical.linear import Line, linear_fit, linear_rows
 from gause_bayes.classical.linearised import square_root
 from gause_bayes.fits.fit import warned
 from gause_bayes.fits.least_squares import fit_least_squares
-from gause_bayes.fits.linearised import LinearisedFit
+from gause_bayes.fits.linearised import LinearisedFit, reviewed
 from gause_bayes.model.model import Model
 from gause_bayes.observations.core import Observations
 from gause_bayes.problem.problem import as_observations, curve_problem
@@ -177,7 +177,7 @@ def _estimate(data: Observations, growth: str, differences: str, staged: bool) -
     values = np.concatenate([coefficients for coefficients, _ in blocks])[order]
     root = block_diag(*(root for _, root in blocks))[order]
     dof = np.array([float(lines[row.species].dof) for row in rates])
-    return GauseFit(
+    fit = GauseFit(
         data=data,
         model=problem.model,
         notes=tuple(notes),
@@ -188,6 +188,7 @@ def _estimate(data: Observations, growth: str, differences: str, staged: bool) -
         point_values=points[["time", "abundance", "slope", "alpha"]].to_numpy(),
         **linear_rows(problem, values, root, dof, np.zeros(len(rates), dtype=bool)),
     )
+    return reviewed(fit, problem)
 
 
 def _first_stage(alone: Observations, growth: str, N: Floats, slope: Floats) -> Line:

@@ -5,18 +5,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import stdtrit
-from threadpoolctl import threadpool_limits
 
 from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.base.errors import DataError
+from gause_bayes.base.threads import one_blas_thread
+from gause_bayes.checks.residuals import check_curve
 from gause_bayes.classical import descent
-from gause_bayes.classical.choice import aic, consider_aliases, search_all
+from gause_bayes.classical.choice import aic, consider_aliases, finish, search_all
 from gause_bayes.classical.curvature import standard_errors
 from gause_bayes.classical.doubts import boundary_notes, find_doubts
+from gause_bayes.classical.kinds import choose_kind
 from gause_bayes.classical.profiles import profile_limits, trace_profiles
 from gause_bayes.fits.fit import warned
-from gause_bayes.fits.linearised import LinearisedFit, unused_settings
-from gause_bayes.model.kinds import choose, each_candidate
+from gause_bayes.fits.linearised import LinearisedFit, reviewed, unused_settings
+from gause_bayes.model.kinds import each_candidate
 from gause_bayes.model.model import FREE, Model, as_model
 from gause_bayes.problem.problem import as_observations, curve_problem
 
@@ -54,15 +56,15 @@ class LeastSquaresFit(LinearisedFit):
         return {"boundary": self.boundary, "undetermined": self.undetermined}
 
     def _limits(self, prob: float) -> tuple[Floats, Floats]:
+        dof = self.dof.max()
         if self.intervals == "profile":
-            lower, upper = profile_limits(self.profile_values, self.profile_taus, self.dof[0], prob)
+            lower, upper = profile_limits(self.profile_values, self.profile_taus, dof, prob)
+            lower[self.dof == 0], upper[self.dof == 0] = -np.inf, np.inf
         else:
             lower, upper = super()._limits(prob)
             amount = self.estimates[self.logged]
             with np.errstate(over="ignore"):
-                factor = np.exp(
-                    stdtrit(self.dof[0], (1 + prob) / 2) * self.sd[self.logged] / amount
-                )
+                factor = np.exp(stdtrit(dof, (1 + prob) / 2) * self.sd[self.logged] / amount)
                 lower[self.logged], upper[self.logged] = amount / factor, amount * factor
         return np.fmax(lower, self.allowed[:, 0]), np.fmin(upper, self.allowed[:, 1])
 
@@ -116,12 +118,14 @@ def fit_least_squares(
     best, doubts = 0, list[str]()
     if model.kind == "auto":
         scores = [aic(*pair) for pair in zip(problems, optima, strict=True)]
-        best, note, doubts = choose([problem.model for problem in problems], scores)
-        notes.append(note)
+        estimates = [p.table.parameters(o.point) for p, o in zip(problems, optima, strict=True)]
+        best, chosen = choose_kind(problems, scores, estimates)
+        notes, doubts = [*notes, *chosen.notes], list(chosen.warnings)
+        if best != np.argmin(scores):
+            optima[best] = finish(searches[best])
     search, problem, rows = searches[best], problems[best], problems[best].table.reported
     optimum, alias_doubts = consider_aliases(search, optima[best], aliases)
-    # The matrices are small, and threads that wait for each other can cost many times the work.
-    with threadpool_limits(1):
+    with one_blas_thread:
         errors = standard_errors(problem, search.whole, optimum)
     traces = (np.full((len(rows), 2, 1), np.nan),) * 2
     if intervals == "profile" and errors.dof:
@@ -150,4 +154,5 @@ def fit_least_squares(
         profile_values=traces[0],
         profile_taus=traces[1],
     )
-    return warned(fit)
+    with one_blas_thread:
+        return warned(reviewed(fit, problem, check_curve(problem, fit.parameters)))

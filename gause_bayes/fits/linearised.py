@@ -2,8 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,13 +14,16 @@ from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.base.checks import check_prob
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.labels import group_of
+from gause_bayes.checks.estimates import nil_effects
+from gause_bayes.checks.findings import Findings
+from gause_bayes.checks.series import absent_species, flat_series
 from gause_bayes.classical.linearised import Linearised
 from gause_bayes.fits.fit import Fit
 from gause_bayes.fits.record import FitRecord
 from gause_bayes.model.model import Model
-from gause_bayes.prediction.trajectories import Bands
+from gause_bayes.prediction.trajectories import Bands, trajectories
 from gause_bayes.problem.parameters import Parameters
-from gause_bayes.problem.problem import curve_problem
+from gause_bayes.problem.problem import Problem, curve_problem
 from gause_bayes.problem.rows import NOISE_SCALES
 
 
@@ -77,10 +81,14 @@ class LinearisedFit(Fit):
         reach = stdtrit(self.dof, (1 + prob) / 2) * self.sd
         with np.errstate(invalid="ignore"):
             lower, upper = self.estimates - reach, self.estimates + reach
-        return np.where(reach == np.inf, -np.inf, lower), np.where(reach == np.inf, np.inf, upper)
+        unknown = np.isinf(self.sd)
+        return np.where(unknown, -np.inf, lower), np.where(unknown, np.inf, upper)
 
     def _bands(self, times: Sequence[Floats], prob: float) -> Bands:
         return self._linearised.bands(times, prob)
+
+
+Classical = TypeVar("Classical", bound=LinearisedFit)
 
 
 def unused_settings(model: Model, method: str) -> list[str]:
@@ -102,3 +110,20 @@ def unused_settings(model: Model, method: str) -> list[str]:
     }
     unused = " or ".join(name for name, is_set in given.items() if is_set)
     return [f"{method} does not use the model's {unused}; gb.fit_bayes does."] if unused else []
+
+
+def reviewed(fit: Classical, problem: Problem, found: Findings | None = None) -> Classical:
+    """The fit, with the checks that every method gets, and what its own have ``found``."""
+    series = flat_series(problem, trajectories(problem.design, fit.parameters)[0])
+    unknown = np.isin(fit.labels, series.unknown)
+    fit = replace(
+        fit,
+        sd=np.where(unknown, np.inf, fit.sd),
+        dof=np.where(unknown, 0.0, fit.dof),
+        undetermined=fit.undetermined | unknown,
+    )
+    table = fit.summary()[~fit.undetermined]
+    found = (
+        series + (found or Findings()) + absent_species(problem.data) + nil_effects(problem, table)
+    )
+    return replace(fit, notes=fit.notes + found.notes, warnings=found.warnings + fit.warnings)

@@ -99,7 +99,7 @@ class BayesFit(CheckPlots, Fit):
         """Each parameter's median (``estimate``), ``sd`` and equal-tailed interval.
 
         Then come ``r_hat``, ``ess_bulk`` and ``ess_tail``; ``p_positive`` if a term may take either
-        sign; and ``uninformed``, which is true where the data hardly changed the prior.
+        sign; and ``uninformed``, which is true where the estimate is mostly the prior's doing.
         """
         posterior, rows = self.sampled, self.sampled.problem.table.reported
         tail, draws = (1 - check_prob(prob)) / 2, np.array(list(posterior.values.values()))

@@ -29,6 +29,13 @@ class FitRecord:
         """A posterior's draws, or else the estimate."""
         return self.estimate if self.posterior is None else self.posterior.draws.parameters
 
+    @property
+    def uninformed_rates(self) -> list[str]:
+        """The labels of the rates whose estimates are mostly the priors' doing."""
+        marked = () if self.posterior is None else self.posterior.uninformed
+        rates = [str(row.label) for row in self.problem.table.reported if not row.logged]
+        return [label for label in rates if label in marked]
+
     def model_lines(self) -> list[str]:
         """The model in force, as indented lines."""
         noise = [] if self.posterior is None else describe_counting(self.problem)

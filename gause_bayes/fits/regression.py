@@ -11,7 +11,7 @@ from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.classical.linear import linear_rows
 from gause_bayes.classical.regression import agrees, make_steps, regress
 from gause_bayes.fits.fit import warned
-from gause_bayes.fits.linearised import LinearisedFit, unused_settings
+from gause_bayes.fits.linearised import LinearisedFit, reviewed, unused_settings
 from gause_bayes.model.kinds import candidates
 from gause_bayes.model.model import FREE, Model, as_model, kind_name
 from gause_bayes.prediction.trajectories import trajectories
@@ -112,7 +112,7 @@ def fit_regression(data: Any, model: Model | str | None = "auto") -> RegressionF
         wrong_sign=np.array(wrong, dtype=bool),
         **rows,
     )
-    return warned(replace(fit, warnings=tuple(_doubts(fit, problem, shown))))
+    return warned(reviewed(replace(fit, warnings=tuple(_doubts(fit, problem, shown))), problem))
 
 
 def _check_regressable(problem: Problem) -> None:

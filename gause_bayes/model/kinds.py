@@ -1,4 +1,4 @@
-"""Kinds as patterns of signs, and the choice among them."""
+"""Kinds as patterns of signs, and those that ``auto`` tries."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -9,11 +9,9 @@ import numpy as np
 from gause_bayes.base.arrays import Bools, Ints
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.labels import Label, find_labels
-from gause_bayes.model.model import FREE, Model, kind_name
+from gause_bayes.model.model import FREE, Model
 from gause_bayes.observations.core import Observations
 
-#: Kinds within this much of the best, in AIC, fit about as well.
-CLOSE_AIC = 4.0
 Made = TypeVar("Made")
 
 
@@ -75,19 +73,6 @@ def candidates(model: Model, data: Observations) -> list[Model]:
         *(replace(model, kind=kind) for kind in ("competition", "mutualism", "logistic")),
         *(replace(model, kind="predation", prey=name) for name in data.species),
     ]
-
-
-def choose(models: Sequence[Model], aic: Sequence[float]) -> tuple[int, str, list[str]]:
-    """Of ``auto``'s candidates: the index of the best, a note that says so, and any doubts."""
-    best, *others = map(int, np.argsort(aic, kind="stable"))
-    rivals = [
-        f"{kind_name(models[k])} (AIC {aic[k] - aic[best]:.1f} higher)"
-        for k in others
-        if aic[k] - aic[best] < CLOSE_AIC
-    ]
-    note = f"Kind 'auto' chose {kind_name(models[best])}"
-    doubt = f"{note}, but {' and '.join(rivals)} fits about as well. Name the kind that you mean."
-    return best, f"{note}.", [doubt] if rivals else []
 
 
 def each_candidate(model: Model, data: Observations, make: Callable[[Model], Made]) -> list[Made]:

@@ -74,6 +74,7 @@ class Observations:
     series: tuple[Culture, ...]
     time_name: str = "time"
     notes: tuple[str, ...] = ()
+    palette: tuple[str, ...] = ()  #: the species before any ``select``, in the order of the colours
 
     def __post_init__(self) -> None:
         if not self.species or not self.series:
@@ -121,6 +122,7 @@ class Observations:
         return replace(
             self,
             species=tuple(self.species[i] for i in columns),
+            palette=self.palette or self.species,
             series=tuple(culture for culture in series if len(culture.times)),
         )
 
@@ -160,3 +162,9 @@ class Observations:
 def all_counts(data: Observations) -> Floats:
     """The cultures' values, one below the other: ``(rows, species)``."""
     return np.concatenate([culture.values for culture in data.series])
+
+
+def colours_of(*tables: Observations) -> dict[str, int]:
+    """Each species' place in the figures' colours and markers, which ``select`` leaves alone."""
+    order = list(dict.fromkeys(name for data in tables for name in (*data.palette, *data.species)))
+    return {name: order.index(name) for data in tables for name in data.species}

@@ -25,7 +25,10 @@ def default_prior(problem: Problem, row: Row) -> Prior:
     if row.group == "pulse":
         return _log_normal(0.3 * row.unit, 2)
     if row.group == "process_sigma":
-        return _log_normal(0.2 * _variation(problem, i) * row.unit * math.sqrt(relative_pace), 0.8)
+        return _exponential(0.25 * _variation(problem, i) * row.unit * math.sqrt(relative_pace))
+    if problem.counting.noise.whole:
+        # The scatter of sampling may be all the noise that there is.
+        return _exponential(0.3 * _variation(problem, i) * row.unit)
     # With few counts to spare, a curve through them all is luck, and no sign of little noise.
     species = len(problem.data.species)
     terms = sum(other.group not in NOISE_SCALES for other in problem.table.estimated)
@@ -42,6 +45,7 @@ def _variation(problem: Problem, species: int) -> float:
 
 
 def _rate_prior(problem: Problem, row: Row, unit: float) -> Prior:
+    """Each is highest at 0, so that a weak or nil effect is never ruled out."""
     signs = problem.table.signs
     if row.sign == FREE:
         # The more species act on one, the less each of them can.
@@ -49,15 +53,14 @@ def _rate_prior(problem: Problem, row: Row, unit: float) -> Prior:
         spread = 2 if row.group == "r" else 1 / math.sqrt(max(others, 1))
         return Prior("Normal", mu=0, sigma=spread * unit)
     if row.group == "r":
-        shape, mean = 2, 1.8
-    elif row.own and (signs.A * signs.A.T)[row.species].min() < 0:
-        # Predator and prey hold each other in check, and may not limit themselves at all.
-        shape, mean = 1, 0.5
-    elif row.own and FREE in signs.A[row.species]:
-        shape, mean = 1, 1.0
-    else:
-        shape, mean = 2, 1.0
-    return Prior("Gamma", alpha=shape, beta=shape / (mean * unit))
+        return Prior("HalfNormal", sigma=2.25 * unit)
+    # Predator and prey hold each other in check, and need less self-limitation.
+    checked = row.own and (signs.A * signs.A.T)[row.species].min() < 0
+    return _exponential(0.5 * unit if checked else unit)
+
+
+def _exponential(mean: float) -> Prior:
+    return Prior("Exponential", lam=1 / mean)
 
 
 def _log_normal(median: float, spread: float) -> Prior:

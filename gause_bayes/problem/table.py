@@ -104,7 +104,8 @@ class ParameterTable:
 
     def magnitudes(self, parameters: Parameters) -> Floats:
         """What the priors are on, ``(draws, estimated rows)``."""
-        return np.transpose([row.direction * row.of(parameters) for row in self.estimated])
+        columns = [row.direction * row.of(parameters) for row in self.estimated]
+        return np.reshape(columns, (len(columns), len(parameters))).T
 
     def parameters(self, points: Floats) -> Parameters:
         """Points ``(draws, size)``, or one point, in the user's units."""

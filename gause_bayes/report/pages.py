@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,7 +12,7 @@ from gause_bayes.base.errors import DataError, counted
 from gause_bayes.bayes.loo import rank_posteriors
 from gause_bayes.fits.comparison import Comparison
 from gause_bayes.fits.figures import plot_phase
-from gause_bayes.fits.fit import Fit
+from gause_bayes.fits.fit import Fit, verdict_of
 from gause_bayes.fits.posterior import BayesFit
 from gause_bayes.model.model import kind_name
 from gause_bayes.observations.core import Observations
@@ -24,9 +25,9 @@ _EXTRAPOLATION = (
 )
 
 
-def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
+def write_report(fit: Fit, path: str | os.PathLike[str], prob: float) -> None:
     """Write the verdict, data, model, estimates, outcomes, diagnostics and methods of a fit."""
-    write(lambda: _fit_page(fit), path)
+    write(lambda: _fit_page(fit, prob), path)
 
 
 def write_comparison_report(comparison: Comparison, path: str | os.PathLike[str]) -> None:
@@ -34,31 +35,31 @@ def write_comparison_report(comparison: Comparison, path: str | os.PathLike[str]
     write(lambda: _comparison_page(comparison), path)
 
 
-def _fit_page(fit: Fit) -> Page:
-    summary, long_run = fit.summary(), wording.long_run(fit)
+def _fit_page(fit: Fit, prob: float) -> Page:
+    summary, long_run = fit.summary(prob), wording.long_run(fit)
     verdict = [Text(f"{wording.closeness(fit)} {long_run}")]
-    if growth := wording.growth(fit, summary):
+    if growth := wording.growth(fit, summary, prob):
         verdict.append(Text(" ".join(growth)))
     verdict += [Text(text, "warning") for text in fit.warnings]
     verdict += [Text(text, "note") for text in fit.notes]
     curves = "Points are counts, and lines the fitted curves. The key says what any bands hold."
-    estimates: list[Block] = [plate(fit.plot, "The fit", curves)]
-    estimates.append(tables.estimates_table(summary))
+    estimates: list[Block] = [plate(partial(fit.plot, prob=prob), "The fit", curves)]
+    estimates.append(tables.estimates_table(summary, prob))
     if isinstance(fit, BayesFit) and len(fit.data.species) > 2:
         caption = "The effect of each species (across) on the growth of each (down)."
-        estimates.append(plate(fit.plot_interactions, "Interactions", caption))
+        estimates.append(plate(partial(fit.plot_interactions, prob), "Interactions", caption))
     method = fit.record.name
     return Page(
         wording.title(fit),
         f"{method[0].upper()}{method[1:]} fit to {wording.about(fit.data)}",
-        *wording.judge(fit),
+        *verdict_of(fit),
         verdict,
         {
             "Data": _data(fit.data),
             "Model and priors" if fit.record.posterior else "Model": _model(fit),
             "Estimates": estimates,
-            "Long-run outcomes": [Text(f"{long_run} {_EXTRAPOLATION}"), *_outcomes(fit)],
-            "Diagnostics": _diagnostics(fit),
+            "Long-run outcomes": [Text(f"{long_run} {_EXTRAPOLATION}"), *_outcomes(fit, prob)],
+            "Diagnostics": _diagnostics(fit, prob),
             "Methods": [Text(wording.methods(fit))],
             "All the counts": tables.counts_listing(fit.data),
         },
@@ -87,11 +88,11 @@ def _model(fit: Fit, name: str = "") -> list[Block]:
     return blocks
 
 
-def _outcomes(fit: Fit) -> list[Block]:
+def _outcomes(fit: Fit, prob: float) -> list[Block]:
     species, blocks = fit.data.species, list[Block]()
     if (posterior := fit.record.posterior) is not None:
         blocks.append(tables.outcomes_table(posterior.communities))
-        blocks += tables.long_run_tables(posterior.communities)
+        blocks += tables.long_run_tables(posterior.communities, prob)
     elif fit.community.feasible():
         levels = zip(species, map(wording.number, fit.community.equilibrium()), strict=True)
         caption = f"The equilibrium at the estimates, which is {fit.community.stability()}."
@@ -107,21 +108,21 @@ def _outcomes(fit: Fit) -> list[Block]:
     return blocks
 
 
-def _diagnostics(fit: Fit) -> list[Block]:
+def _diagnostics(fit: Fit, prob: float) -> list[Block]:
     blocks: list[Block] = [Text(fit.record.verdict), tables.goodness_table(fit)]
     if hasattr(fit, "plot_regression"):
         caption = "The points that the estimates come from, with the lines fitted to them."
-        blocks.append(plate(fit.plot_regression, "The regressions", caption))
+        blocks.append(plate(partial(fit.plot_regression, prob=prob), "The regressions", caption))
     if not isinstance(fit, BayesFit):
         return blocks
     blocks.insert(1, tables.checks_table(fit.diagnostics))
     checks: dict[str, tuple[Callable[[], Figure], str]] = {
         "Predicted counts": (
-            fit.plot_posterior_predictive,
-            "If the model is right, about 95% of the counts lie in the band.",
+            partial(fit.plot_posterior_predictive, prob=prob),
+            f"If the model is right, about {100 * prob:g}% of the counts lie in the band.",
         ),
         "Residuals": (
-            fit.plot_residuals,
+            partial(fit.plot_residuals, prob),
             "They should scatter evenly about 0. Waves suggest a missing process; a funnel or "
             "heavy tails, another noise model.",
         ),
@@ -139,7 +140,7 @@ def _diagnostics(fit: Fit) -> list[Block]:
 
 def _comparison_page(comparison: Comparison) -> Page:
     fits = comparison.fits
-    states = [wording.judge(fit)[0] for fit in fits.values()]
+    states = [verdict_of(fit)[0] for fit in fits.values()]
     state = next(state for state in ("failed", "doubtful", "good") if state in states)
     share = f"{states.count(state)} of {counted(len(fits), 'fit')}"
     headline = {
@@ -149,7 +150,7 @@ def _comparison_page(comparison: Comparison) -> Page:
     }[state]
     verdict, outcomes, diagnostics = [], list[Block](), list[Block]()
     for name, fit in fits.items():
-        verdict.append(Text(f"{wording.judge(fit)[1]}. {wording.closeness(fit)}", lead=name))
+        verdict.append(Text(f"{verdict_of(fit)[1]}. {wording.closeness(fit)}", lead=name))
         outcomes.append(Text(wording.long_run(fit), lead=name))
         diagnostics.append(Text(fit.record.verdict, lead=name))
         diagnostics += [Text(text, "warning") for text in fit.warnings]

@@ -31,7 +31,7 @@ _MEANINGS = {
     "fitness_ratio": "a pair coexists if it lies between the niche overlap and its inverse",
     "period": "the length of small cycles",
     "damping": "the rate at which small cycles shrink",
-    "uninformed": "the data hardly changed the prior",
+    "uninformed": "the estimate is mostly the prior's doing",
     "boundary": "the estimate is at the limit that its sign allows",
     "undetermined": "the data leave it open",
     "wrong_sign": "the estimate contradicts the model's sign",
@@ -92,7 +92,7 @@ def _estimated(table: pd.DataFrame) -> list[list[str]]:
     ]
 
 
-def estimates_table(summary: pd.DataFrame) -> Table:
+def estimates_table(summary: pd.DataFrame, prob: float) -> Table:
     """The summary, rounded for reading."""
     bayes, flags = "r_hat" in summary, summary.select_dtypes(bool)
     extra = {"SD" if bayes else "SE": [number(value, 2) for value in summary.sd]}
@@ -108,7 +108,7 @@ def estimates_table(summary: pd.DataFrame) -> Table:
     caption = "Posterior medians" if bayes else "Estimates"
     return Table(
         f"{caption} and intervals, in the units of the data.",
-        ["Parameter", "Estimate", "95% interval", *extra],
+        ["Parameter", "Estimate", f"{100 * prob:g}% interval", *extra],
         rows,
         align,
         glossary([*summary.index, *raised]),
@@ -127,7 +127,7 @@ def outcomes_table(communities: Communities) -> Table:
     return Table(caption, ["Outcome", "Probability"], rows, "lr", " ".join(notes), list(shown))
 
 
-def long_run_tables(communities: Communities) -> list[Table]:
+def long_run_tables(communities: Communities, prob: float) -> list[Table]:
     """Each species' fate if there are many, and the derived quantities."""
     found = []
     if len(communities.species) > 2:
@@ -135,7 +135,7 @@ def long_run_tables(communities: Communities) -> list[Table]:
         rows = [[str(name), *map(percent, row)] for name, row in fates.iterrows()]
         header = ["Species", *(name.capitalize() for name in fates)]
         found.append(Table("The fate of each species.", header, rows, "l" + "r" * fates.shape[1]))
-    derived = communities.derived()
+    derived = communities.derived(prob)
     derived = derived[derived.exists > 0]
     if len(communities.species) > 3:  # The pairs' rows would run to pages.
         derived = derived[~derived.index.str.startswith(("niche_overlap", "fitness_ratio"))]
@@ -143,7 +143,7 @@ def long_run_tables(communities: Communities) -> list[Table]:
         rows = [
             [*row, percent(p)] for row, p in zip(_estimated(derived), derived.exists, strict=True)
         ]
-        header = ["Quantity", "Estimate", "95% interval", "Exists in"]
+        header = ["Quantity", "Estimate", f"{100 * prob:g}% interval", "Exists in"]
         caption = "Derived quantities, among the draws in which each exists."
         found.append(Table(caption, header, rows, "lrrr", glossary(derived.index)))
     return found

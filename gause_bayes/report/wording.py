@@ -105,31 +105,9 @@ def about(data: Observations) -> str:
     )
 
 
-def judge(fit: Fit) -> tuple[str, str]:
-    """``good``, ``doubtful`` or ``failed``, and a headline that says so."""
-    sampled, ok = fit.record.posterior is not None, fit.record.ok
-    if sampled and not ok:
-        return "failed", "The sampling failed its checks: do not rely on these numbers"
-    if ok is False:
-        return "failed", "The fit did not converge: do not rely on these numbers"
-    if fit.warnings:
-        return "doubtful", f"Read with care: the fit gave {counted(len(fit.warnings), 'warning')}"
-    if not goodness(fit) >= 0.5:
-        return "doubtful", "Read with care: the curves miss most of the variation in the counts"
-    if sampled:
-        return "good", "The sampling passed its checks, and the fit gave no warnings"
-    start = "The fit converged, and" if ok else "The fit"
-    return "good", f"{start} gave no warnings"
-
-
-def goodness(fit: Fit) -> float:
-    """The share of the counts' variance that the curves account for; NaN if they blow up."""
-    return float(fit.goodness_of_fit())
-
-
 def closeness(fit: Fit) -> str:
     """How near the curves come to the counts."""
-    share = goodness(fit)
+    share = float(fit.goodness_of_fit())
     if not math.isfinite(share):
         return "Goodness of fit is undefined: the curves blow up, or the counts do not vary."
     if share <= 0:
@@ -167,22 +145,26 @@ def long_run(fit: Fit) -> str:
     )
 
 
-def growth(fit: Fit, summary: Any) -> list[str]:
+def growth(fit: Fit, summary: Any, prob: float) -> list[str]:
     """For one or two species that can each live alone, a sentence on ``r`` and ``K``."""
 
     def stated(label: Label) -> str:
         estimate, lower, upper = summary.loc[str(label), ["estimate", "lower", "upper"]]
-        limits = "" if math.isnan(lower) else f" (95% interval {interval(lower, upper)})"
+        limits = (
+            "" if math.isnan(lower) else f" ({100 * prob:g}% interval {interval(lower, upper)})"
+        )
         return number(estimate, digits_for(lower, upper)) + limits
 
     species = fit.data.species
     shown = {row.label for row in fit.record.problem.table.reported}
     if len(species) > 2 or not {Label(g, name) for g in ("r", "K") for name in species} <= shown:
         return []
+    vague = summary.filter(["uninformed", "undetermined"]).any(axis=1)
     return [
         f"On its own, {name} has a growth rate of {stated(Label('r', name))} and a carrying "
         f"capacity of {stated(Label('K', name))}."
         for name in species
+        if not vague[[str(Label("r", name)), str(Label("K", name))]].any()
     ]
 
 

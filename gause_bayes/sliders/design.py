@@ -1,7 +1,6 @@
 """Sliders for the noise and the number of counts, which show the intervals respond."""
 
 import secrets
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from gause_bayes.base.arrays import BySpecies
 from gause_bayes.base.checks import whole
 from gause_bayes.base.errors import DataError, FitWarning
 from gause_bayes.base.labels import Label
+from gause_bayes.base.threads import ignoring
 from gause_bayes.ecology import capacities
 from gause_bayes.ecology.community import Community, a_community
 from gause_bayes.model.model import Model
@@ -62,8 +62,7 @@ def intervals(community: Community, N0: BySpecies, until: float, *, seed: int | 
         sigma = noise.value / 100 * np.sqrt(truth.mean(axis=0)) / 2
         times = np.linspace(0, until, counts.value)
         data = simulate(community, scene.start, times, sigma=sigma, seed=sample)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FitWarning)
+        with ignoring(FitWarning):
             fits = {
                 "least squares": fit_least_squares(data, model),
                 "posterior": fit_bayes(data, model, seed=sample, progress=False, retries=1),

@@ -7,6 +7,7 @@ from gause_bayes.base.checks import number, positive
 from gause_bayes.base.errors import DataError
 from gause_bayes.ecology.community import Community
 from gause_bayes.fits.fit import Fit
+from gause_bayes.observations.core import colours_of
 from gause_bayes.prediction.trajectories import drawing_times, only_in, trajectories
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.views.moving import Scene
@@ -20,13 +21,16 @@ def community_scene(community: Community, N0: BySpecies | None, until: float | N
     if not start.any():
         raise DataError("N0 is 0 for every species. Start at least one above zero.")
     grid, none = np.linspace(0, positive(until, "until"), 600), np.zeros((0, len(start)))
-    return Scene("", "time", start, grid, none[:, 0], none, lambda c, N: c.solve(N, grid))
+    places = range(len(start))
+    return Scene("", "time", start, grid, none[:, 0], none, lambda c, N: c.solve(N, grid), places)
 
 
 def fit_scenes(fit: Fit, until: float | None) -> list[Scene]:
     """Each culture, with the fit's pulses and without its shocks."""
     data, design, best = fit.data, fit.record.problem.design, fit.record.estimate
     grids = drawing_times(design, None if until is None else number(until, "until"))
+
+    places = list(colours_of(data).values())
 
     def scene(c: int) -> Scene:
         culture = data.series[c]
@@ -41,6 +45,8 @@ def fit_scenes(fit: Fit, until: float | None) -> list[Scene]:
 
         counts = culture.values / fit.model.sampled_fraction
         name = culture.name if len(grids) > 1 else ""
-        return Scene(name, data.time_name, best.N0[0, c], grid, culture.times, counts, solve)
+        return Scene(
+            name, data.time_name, best.N0[0, c], grid, culture.times, counts, solve, places
+        )
 
     return [scene(c) for c in range(len(grids))]

@@ -25,6 +25,7 @@ def counts_group(data: Observations) -> Group:
         "cultures": data.cultures,
         "time_name": data.time_name,
         "notes": data.notes,
+        "palette": data.palette,
     }
     variables = {
         "culture_index": Variable(("row",), np.repeat(np.arange(len(sizes)), sizes)),
@@ -41,7 +42,11 @@ def read_counts(group: Group) -> Observations:
         own = group["culture_index"] == index
         series.append(Culture(name, group["time"][own], group["abundance"][own]))
     return Observations(
-        tuple(about["species"]), tuple(series), about["time_name"], tuple(about["notes"])
+        tuple(about["species"]),
+        tuple(series),
+        about["time_name"],
+        tuple(about["notes"]),
+        tuple(about.get("palette", ())),
     )
 
 

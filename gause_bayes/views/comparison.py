@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.labels import Label, chosen_labels
-from gause_bayes.observations.core import Observations
+from gause_bayes.observations.core import Observations, colours_of
 from gause_bayes.prediction.trajectories import only_in, trajectories
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
@@ -42,9 +42,9 @@ def plot_comparison(
     else:
         figure, (forest, *axes) = style.panels(min(np.size(ax), 1 + len(cultures)), ax)
     _forest(forest, table.loc[rows], len(fits), prob)
-    species = list(dict.fromkeys(s for problem, _ in fits.values() for s in problem.data.species))
+    places = colours_of(*(problem.data for problem, _ in fits.values()))
     for panel, (culture, data) in zip(axes, cultures.items(), strict=False):
-        _overlay(panel, fits, data, culture, species)
+        _overlay(panel, fits, data, culture, places)
         title = culture if len(cultures) > 1 else ""
         if panel is axes[-1] and len(axes) < len(cultures):
             title += f" ({len(cultures) - len(axes)} more cultures not shown)"
@@ -57,7 +57,7 @@ def plot_comparison(
     if axes:
         keys += [
             Line2D([], [], label=style.plain(name), color=style.colour(i), marker=style.marker(i))
-            for i, name in enumerate(species)
+            for name, i in places.items()
         ]
     look = {"handles": keys, "frameon": False, "fontsize": "small", "handlelength": 4.5}
     if ax is None:
@@ -149,11 +149,11 @@ def _range(values: Floats) -> tuple[float, float]:
     return (low, high) if high > low else (low - reach, high + reach)
 
 
-def _overlay(ax: Axes, fits: Curves, data: Observations, name: str, species: list[str]) -> None:
+def _overlay(ax: Axes, fits: Curves, data: Observations, name: str, places: dict[str, int]) -> None:
     """One culture's counts and every fit's curves, in the units of the counts."""
     counted = data.series[data.cultures.index(name)]
     for j in np.flatnonzero(counted.present):
-        i = species.index(data.species[j])
+        i = places[data.species[j]]
         points = counted.times, counted.values[:, j], style.marker(i)
         ax.plot(*points, color=style.colour(i), markersize=3.5, alpha=0.7)
     top = highest = float(np.nanmax(counted.values))
@@ -166,7 +166,7 @@ def _overlay(ax: Axes, fits: Curves, data: Observations, name: str, species: lis
         curves = trajectories(problem.design, estimate, only_in(problem.design, c, grid))[0]
         curves *= problem.model.sampled_fraction
         for j in np.flatnonzero(own.present):
-            colour = style.colour(species.index(problem.data.species[j]))
+            colour = style.colour(places[problem.data.species[j]])
             ax.plot(grid, curves[:, j], color=colour, linestyle=_DASHES[k % len(_DASHES)])
         top = max(top, np.max(curves, where=np.isfinite(curves), initial=0))
     # A curve that blows up would flatten everything else.

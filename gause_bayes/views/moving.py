@@ -29,6 +29,7 @@ class Scene:
     times: Floats  #: (rows,): the times of the counts, each of which is in ``grid``
     counts: Floats  #: (rows, species), for the whole culture; NaN where there is none
     solve: Callable[[Community, Floats], Floats]  #: from a start to ``(grid, species)``
+    places: Sequence[int]  #: each species' colour and marker
 
     def error(self, curve: Floats) -> float:
         """The least-squares objective of ``curve`` in this culture."""
@@ -69,9 +70,10 @@ def draw_curves(
     """The counts and the curves, with the first curves dotted."""
     units = _shared_axis(ax, top, scene.time_name, "")
     for i in np.flatnonzero((scene.start > 0) | (scene.counts > 0).any(axis=0)).tolist():
-        colour, name = style.colour(i), _named(species[i], units[i])
+        colour, marker = style.colour(scene.places[i]), style.marker(scene.places[i])
+        name = _named(species[i], units[i])
         now, then = np.minimum([curve[:, i], before[:, i]], 1e3 * top[i]) / units[i]
-        ax.plot(scene.times, scene.counts[:, i] / units[i], style.marker(i), color=colour, ms=4)
+        ax.plot(scene.times, scene.counts[:, i] / units[i], marker, color=colour, ms=4)
         ax.plot(scene.grid, then, ":", color=colour, linewidth=1)
         ax.plot(scene.grid, now, color=colour, linewidth=1.8, label=name)
     _legend(ax)
@@ -86,8 +88,8 @@ def draw_plane(
         N = np.linspace(0, top[0], 100)
         before, now = (N * (c.r[0] + c.A[0, 0] * N) for c in (first, community))
         ax.axhline(0, color=style.GREY, linewidth=0.8)
-        ax.plot(N, before, ":", color=style.colour(0), linewidth=1)
-        ax.plot(N, now, color=style.colour(0), linewidth=1.8)
+        ax.plot(N, before, ":", color=style.colour(scene.places[0]), linewidth=1)
+        ax.plot(N, now, color=style.colour(scene.places[0]), linewidth=1.8)
         height = 2.5 * (before.max() or -before.min() or 1)
         ax.set(xlim=(0, top[0]), ylim=(-0.5 * height if before.max() else -height, height))
         style.label(ax, names[0], "growth, dN/dt")
@@ -95,7 +97,7 @@ def draw_plane(
     title = "Path of the first two species"
     if len(names) == 2:
         phase.draw_flow(ax, r, A, top)
-        phase.draw_isoclines(ax, r[None], A[None], top, [0, 1], faint=False)
+        phase.draw_isoclines(ax, r[None], A[None], top, scene.places[:2], faint=False)
         phase.draw_equilibria(ax, r, A, top)
         title = "Isoclines, and equilibria (filled if stable)"
     ax.plot(*scene.counts.T[:2], "o", color="black", markersize=3, alpha=0.6)

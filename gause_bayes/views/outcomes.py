@@ -16,6 +16,7 @@ from gause_bayes.base.labels import Label
 from gause_bayes.bayes.posterior import Posterior
 from gause_bayes.ecology import capacities
 from gause_bayes.ecology.outcomes import COEXISTENCE, PRIORITY, long_run
+from gause_bayes.observations.core import colours_of
 from gause_bayes.views import style
 from gause_bayes.views.phase import choose_pair, pair_title
 
@@ -40,8 +41,8 @@ def plot_outcomes(posterior: Posterior, species: Sequence[str] | None, ax: Any) 
     limits = np.array([_axis(panel, side, pressure[:, k]) for k, side in enumerate("xy")])
     corners = {
         COEXISTENCE: (0, 0, style.GREY),
-        f"only {one}": (0, 1, style.colour(pair[0])),
-        f"only {two}": (1, 0, style.colour(pair[1])),
+        f"only {one}": (0, 1, style.colour(colours_of(data)[one])),
+        f"only {two}": (1, 0, style.colour(colours_of(data)[two])),
         PRIORITY: (1, 1, "#882255"),
     }
     shares = run.probabilities()

@@ -13,6 +13,7 @@ from gause_bayes.base.arrays import Floats, evenly, positions
 from gause_bayes.base.errors import DataError
 from gause_bayes.ecology import capacities, equilibria
 from gause_bayes.ecology.community import Community
+from gause_bayes.observations.core import colours_of
 from gause_bayes.prediction.trajectories import drawing_times, trajectories
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
@@ -46,6 +47,7 @@ def plot_plane(
     """The plane of ``community``; for a fit, with its counts and its one or more ``draws``."""
     pair = choose_pair(community.species, species)
     names = [community.species[i] for i in pair]
+    places = [colours_of(problem.data)[name] for name in names] if problem else pair
     r, A = community.r[None, pair], community.A[None, pair][..., pair]
     counts, curves = _cultures(problem, draws, pair) if problem and draws else ([], [])
     top = _extent(r[0], A[0], counts)
@@ -54,12 +56,12 @@ def plot_plane(
     keys = []
     if draws and len(draws) > 1:
         some = draws.take(evenly(len(draws), _MOST_DRAWS))
-        draw_isoclines(panel, some.r[:, pair], some.A[:, pair][..., pair], top, pair, faint=True)
+        draw_isoclines(panel, some.r[:, pair], some.A[:, pair][..., pair], top, places, faint=True)
         keys.append(Line2D([], [], color=style.GREY, linewidth=0.6, alpha=0.5, label="draws"))
-    draw_isoclines(panel, r, A, top, pair, faint=False)
+    draw_isoclines(panel, r, A, top, places, faint=False)
     keys[:0] = [
         Line2D([], [], color=style.colour(i), linewidth=2, label=style.plain(f"{name} isocline"))
-        for i, name in zip(pair, names, strict=True)
+        for i, name in zip(places, names, strict=True)
     ]
     for k, (points, paths) in enumerate(zip(counts, curves, strict=True)):
         dots = panel.plot(*points.T, "o", color="black", markersize=3, alpha=0.6, label="counts")
@@ -132,10 +134,10 @@ def isocline(rate: float, effects: Floats, top: Floats) -> Floats:
 
 
 def draw_isoclines(
-    ax: Axes, r: Floats, A: Floats, top: Floats, pair: list[int], faint: bool
+    ax: Axes, r: Floats, A: Floats, top: Floats, places: Sequence[int], faint: bool
 ) -> None:
     look: dict[str, Any] = {"lw": 0.6, "alpha": 0.16} if faint else {"lw": 2}
-    for i, place in enumerate(pair):
+    for i, place in enumerate(places):
         lines = [isocline(r[d, i], A[d, i], top) for d in range(len(r))]
         ax.add_collection(LineCollection(lines, colors=style.colour(place), **look))
     if faint:

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.checks import check_prob
 from gause_bayes.base.errors import DataError
-from gause_bayes.observations.core import Culture, Observations
+from gause_bayes.observations.core import Culture, Observations, colours_of
 from gause_bayes.prediction.forecasts import Forecast
 from gause_bayes.prediction.trajectories import only_in, trajectories, with_jumps
 from gause_bayes.views import framing, style
@@ -31,6 +31,7 @@ def plot_prior_counts(
     """Bands and a few single curves, on an axis that is logarithmic above the smallest counts."""
     prob, (shown, rest) = check_prob(prob), _cultures(data, cultures)
     figure, axes = style.panels(len(shown), ax, _SIZE)
+    places = list(colours_of(data).values())
     lost = np.zeros(len(forecast.draws), dtype=bool)
     for panel, (culture, times, curves, counts) in zip(
         axes, _predictions(data, forecast, shown), strict=True
@@ -38,10 +39,10 @@ def plot_prior_counts(
         finite = np.isfinite(curves).all(axis=(1, 2))
         lost |= ~finite
         floor, top = culture.values[culture.values > 0].min(), np.nanmax(culture.values)
-        highest = _bands(panel, culture, times, counts[finite], prob)[2].max(initial=top)
+        highest = _bands(panel, culture, places, times, counts[finite], prob)[2].max(initial=top)
         for i in np.flatnonzero(culture.present).tolist():
             few = curves[finite][: max(_SAMPLE_CURVES // culture.present.sum(), 3), :, i]
-            panel.plot(times, few.T, color=style.colour(i), linewidth=0.5, alpha=0.45)
+            panel.plot(times, few.T, color=style.colour(places[i]), linewidth=0.5, alpha=0.45)
         panel.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(floor)), linscale=0.5)
         panel.set_ylim(0, 2 * np.clip(highest, top, 1e4 * top))
         _label(panel, data, culture)
@@ -63,11 +64,12 @@ def plot_posterior_counts(
     figure, axes = style.panels(len(shown), ax, _SIZE)
     ring: dict[str, Any] = {"marker": "o", "markersize": 10, "linestyle": "none"}
     ring |= {"color": framing.ALARM, "markerfacecolor": "none"}
-    missed = total = 0
+    missed, total, places = 0, 0, list(colours_of(data).values())
     for panel, (culture, times, curves, counts) in zip(
         axes, _predictions(data, forecast, shown), strict=True
     ):
-        band = _bands(panel, culture, times, counts[np.isfinite(curves).all(axis=(1, 2))], prob)
+        finite = np.isfinite(curves).all(axis=(1, 2))
+        band = _bands(panel, culture, places, times, counts[finite], prob)
         lower, _, upper = band[:, np.searchsorted(times, culture.times)]
         rows, species = np.nonzero((culture.values < lower) | (culture.values > upper))
         panel.plot(culture.times[rows], culture.values[rows, species], gid="outside", **ring)
@@ -112,20 +114,27 @@ def _predictions(
         yield culture, times, paths * forecast.counting.fraction, forecast.new_counts(paths)
 
 
-def _bands(ax: Axes, culture: Culture, times: Floats, counts: Floats, prob: float) -> Floats:
+def _bands(
+    ax: Axes, culture: Culture, places: Sequence[int], times: Floats, counts: Floats, prob: float
+) -> Floats:
     """Draw the real counts and the band, which is returned: ``(3, times, species)``."""
     band = np.zeros((3, *counts.shape[1:]))
     if len(counts):
         shares = [0.5 - prob / 2, 0.5, 0.5 + prob / 2]
         band = np.quantile(counts.clip(max=1e100), shares, axis=0) * culture.present
     for i in np.flatnonzero(culture.present).tolist():
-        colour, (lower, median, upper) = style.colour(i), band[..., i]
+        colour, (lower, median, upper) = style.colour(places[i]), band[..., i]
         if len(counts):
             ax.fill_between(times, lower, upper, color=colour, alpha=0.17, linewidth=0)
             ax.plot(times, median, color=colour, linewidth=1.4)
         look: dict[str, Any] = {"markersize": 5, "mec": "white", "mew": 0.5, "zorder": 3}
         ax.plot(
-            culture.times, culture.values[:, i], style.marker(i), c=colour, clip_on=False, **look
+            culture.times,
+            culture.values[:, i],
+            style.marker(places[i]),
+            c=colour,
+            clip_on=False,
+            **look,
         )
     return band
 
@@ -137,4 +146,4 @@ def _label(ax: Axes, data: Observations, culture: Culture) -> None:
 
 def _keys(data: Observations, prob: float) -> list[Any]:
     band = Patch(color=style.GREY, alpha=0.25, linewidth=0, label=f"{100 * prob:g}% of new counts")
-    return [*framing.species_keys(data.species), framing.key("median", style.GREY, line="-"), band]
+    return [*framing.species_keys(data), framing.key("median", style.GREY, line="-"), band]

@@ -12,6 +12,7 @@ from gause_bayes.base.checks import check_prob
 from gause_bayes.base.labels import Label
 from gause_bayes.classical.linearised import Linearised
 from gause_bayes.ecology import capacities
+from gause_bayes.observations.core import colours_of
 from gause_bayes.views import style
 
 _MOST_SPECIES = 4
@@ -24,11 +25,12 @@ def plot_regression(
     names, prob = fit.problem.data.species, check_prob(prob)
     r, A, lagged = fit.parameters.r[0], fit.parameters.A[0], np.nan_to_num(lagged)
     pairs = [row.index for row in fit.problem.table.terms if row.group == "a"]
+    places = list(colours_of(fit.problem.data).values())
     rate = f"growth per capita and {fit.problem.data.time_name}"
     if len(names) > _MOST_SPECIES or not pairs:
         figure, axes = style.panels(len(names), ax, size=(3.4, 2.8), columns=4)
         for i, panel in enumerate(axes):
-            _scatter(panel, r[i] + lagged @ A[i], growth[:, i], i)
+            _scatter(panel, r[i] + lagged @ A[i], growth[:, i], places[i])
             panel.axline((r[i], r[i]), slope=1, color=style.GREY, linewidth=0.8)
             style.label(panel, "fitted growth", rate, names[i])
         return figure
@@ -37,10 +39,10 @@ def plot_regression(
         used = np.isfinite(growth[:, i])
         N, others = lagged[used], np.arange(len(names)) != j
         mean = N.mean(axis=0)
-        _scatter(panel, N[:, j], growth[used, i] - (N - mean)[:, others] @ A[i, others], i)
+        _scatter(panel, N[:, j], growth[used, i] - (N - mean)[:, others] @ A[i, others], places[i])
         grid = np.tile(mean, (50, 1))
         grid[:, j] = np.linspace(0, 1.05 * N[:, j].max(), len(grid))
-        _draw_line(panel, grid[:, j], *fit.growth(i, grid, prob), i)
+        _draw_line(panel, grid[:, j], *fit.growth(i, grid, prob), places[i])
         title = f"{Label('a', names[i], names[j])} = {A[i, j]:.3g}"
         if A[i, others].any():
             title += "\nother species at their means"
@@ -63,7 +65,7 @@ def plot_gause(
     staged, n = fit.problem.model.kind != "logistic", len(names)
     figure, axes = style.panels(n * (1 + staged), ax, size=(4.2, 3.2))
     alone = [culture.name for culture in fit.problem.data.series if culture.present.sum() == 1]
-    for i, name in enumerate(names):
+    for i, (name, place) in enumerate(colours_of(fit.problem.data).items()):
         own = frame[frame.species == name]
         points = own[own.culture.isin(alone) & (own.abundance > 0)]
         N, slope = points.abundance.to_numpy(), points.slope.to_numpy()
@@ -72,31 +74,31 @@ def plot_gause(
         grid[:, i] = np.linspace(0, 1.05 * N.max(), len(grid))
         growth, reach = fit.growth(i, grid, prob)
         factor = 1 if per_capita else grid[:, i]
-        _scatter(axes[i], N, slope / N if per_capita else slope, i)
-        _draw_line(axes[i], grid[:, i], growth * factor, reach * factor, i)
+        _scatter(axes[i], N, slope / N if per_capita else slope, place)
+        _draw_line(axes[i], grid[:, i], growth * factor, reach * factor, place)
         title = f"{name} alone: r = {r:.3g}, K = {capacities.capacity(r, a):.4g}"
         style.label(axes[i], f"N, {name}", "slope / N" if per_capita else "slope, dN/dt", title)
         if staged:
             panel, row = axes[n + i], str(Label("alpha", name, names[1 - i]))
             estimate, lower, upper = summary.loc[row, ["estimate", "lower", "upper"]]
-            _scatter(panel, own.time.to_numpy(), own.alpha.to_numpy(), i)
-            panel.axhline(estimate, color=style.colour(i))
+            _scatter(panel, own.time.to_numpy(), own.alpha.to_numpy(), place)
+            panel.axhline(estimate, color=style.colour(place))
             if np.isfinite(upper - lower):
-                panel.axhspan(lower, upper, color=style.colour(i), alpha=0.18, linewidth=0)
+                panel.axhspan(lower, upper, color=style.colour(place), alpha=0.18, linewidth=0)
             style.label(
                 panel, fit.problem.data.time_name, row, f"in the mixture: median {estimate:.3g}"
             )
     return figure
 
 
-def _scatter(ax: Axes, x: Floats, y: Floats, i: int) -> None:
-    ax.plot(x, y, style.marker(i), color=style.colour(i), markersize=4, alpha=0.8)
+def _scatter(ax: Axes, x: Floats, y: Floats, place: int) -> None:
+    ax.plot(x, y, style.marker(place), color=style.colour(place), markersize=4, alpha=0.8)
 
 
-def _draw_line(ax: Axes, x: Floats, y: Floats, reach: Floats, i: int) -> None:
+def _draw_line(ax: Axes, x: Floats, y: Floats, reach: Floats, place: int) -> None:
     ax.axhline(0, color=style.GREY, linewidth=0.6)
-    ax.fill_between(x, y - reach, y + reach, color=style.colour(i), alpha=0.18, linewidth=0)
-    ax.plot(x, y, color=style.colour(i))
+    ax.fill_between(x, y - reach, y + reach, color=style.colour(place), alpha=0.18, linewidth=0)
+    ax.plot(x, y, color=style.colour(place))
 
 
 def _mark_intercepts(ax: Axes, r: float, a: float) -> str:

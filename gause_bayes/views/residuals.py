@@ -9,6 +9,7 @@ from scipy import special
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.checks import check_prob
+from gause_bayes.observations.core import colours_of
 from gause_bayes.problem.problem import Problem
 from gause_bayes.views import framing, style
 
@@ -36,7 +37,7 @@ def plot_residuals(
         fitted=fitted, residual=residuals, normal=normal[np.argsort(np.argsort(residuals))]
     )
     joined = frame.groupby(["culture", "species"]).ngroups <= _MOST_JOINED
-    for i, name in enumerate(data.species):
+    for name, i in colours_of(data).items():
         own, colour = frame[frame.species == name], style.colour(i)
         look: dict[str, Any] = {
             "color": colour,
@@ -52,4 +53,4 @@ def plot_residuals(
     style.label(by_fit, "fitted count", "residual", "A funnel or a bend?")
     style.label(by_rank, "normal quantile", "residual", "Heavy tails?")
     band = Patch(label=f"{100 * prob:g}% if the model is right", **shade)
-    return framing.finish(figure, by_time, ax is None, [*framing.species_keys(data.species), band])
+    return framing.finish(figure, by_time, ax is None, [*framing.species_keys(data), band])

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 from gause_bayes.base.arrays import Floats, evenly
-from gause_bayes.observations.core import ONLY_CULTURE, Culture, Observations
+from gause_bayes.observations.core import ONLY_CULTURE, Culture, Observations, colours_of
 from gause_bayes.prediction.forecasts import Forecast
 from gause_bayes.prediction.trajectories import Bands, drawing_times
 from gause_bayes.problem.design import CulturePlan, Design
@@ -42,37 +42,30 @@ def plot_forecast(
     data: Observations, forecast: Forecast, times: ArrayLike | None, new: bool, prob: float, ax: Any
 ) -> Figure:
     """A posterior's bands, in the cultures of the data or in a ``new`` one."""
-    colours, fraction = list(range(len(data.species))), forecast.counting.fraction
+    fraction = forecast.counting.fraction
     if new:
         # A new culture has no counts. Only its start is marked.
-        colours, forecast = (
-            np.flatnonzero(forecast.design.cultures[0].present).tolist(),
-            forecast.alone(0),
-        )
+        forecast = forecast.alone(0)
         start = Culture(
             "new culture", forecast.design.cultures[0].times, forecast.draws.N0[0] * fraction
         )
-        data = Observations(forecast.design.species, (start,), data.time_name)
+        palette = data.palette or data.species
+        data = replace(data, species=forecast.design.species, series=(start,), palette=palette)
     grid = drawing_times(forecast.design, times)
     size = sum(len(own) * c.present.sum() for own, c in zip(grid, data.series, strict=True))
     some = evenly(len(forecast.draws), max(_FEWEST_DRAWS, _MOST_VALUES // size))
     forecast = replace(forecast, draws=forecast.draws.take(some))
     bands = forecast.bands(grid, prob, counts=True)
     forecast.warn(bands.blown_up, bands.times, "From then on they count as infinite.")
-    return draw_cultures(data, forecast.design, fraction, bands, ax, colours)
+    return draw_cultures(data, forecast.design, fraction, bands, ax)
 
 
 def draw_cultures(
-    data: Observations,
-    design: Design | None,
-    fraction: float,
-    bands: Bands | None,
-    ax: Any,
-    colours: Sequence[int] | None = None,
+    data: Observations, design: Design | None, fraction: float, bands: Bands | None, ax: Any
 ) -> Figure:
-    """Draw on the scale of the counts. ``colours`` are the species' places in the palette."""
+    """Draw on the scale of the counts."""
     cultures = data.series[: _MOST_PANELS if ax is None else None]
-    count, colours = len(cultures), range(len(data.species)) if colours is None else colours
+    count, colours = len(cultures), list(colours_of(data).values())
     small = count > 9
     columns = math.ceil(math.sqrt(count)) if small else 3
     figure, axes = style.panels(count, ax, (2.7, 2.0) if small else (4.6, 3.4), columns)

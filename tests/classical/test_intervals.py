@@ -83,7 +83,7 @@ def test_a_term_pressed_against_its_sign_is_on_the_boundary(lab):
     assert summary.index[summary.boundary].tolist() == ["a[a,a]", "K[a]"]
     row = summary.loc["a[a,a]"]
     assert row.lower < row.estimate == row.upper == 0 and summary.estimate["K[a]"] == np.inf
-    assert "boundary" in fit.notes[-1]
+    assert any("boundary" in note for note in fit.notes)
 
 
 @pytest.mark.filterwarnings("ignore:The data do not determine")

@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 
 import gause_bayes as gb
-from gause_bayes.report.wording import interval, judge, number, percent
+from gause_bayes.fits.fit import verdict_of
+from gause_bayes.report.wording import interval, number, percent
 
 pytestmark = [
     pytest.mark.filterwarnings("error:constrained_layout not applied"),
@@ -106,7 +107,7 @@ def test_doubts_lead_the_page(tmp_path):
     places = [text.index(part) for part in ("did not converge", "1 < 2 & so on", "There are 19")]
     assert places == sorted(places)
     slow = replace(fit, parameters=replace(fit.parameters, r=fit.parameters.r / 2))
-    assert [judge(fit)[0], judge(slow)[0]] == ["good", "doubtful"]
+    assert [verdict_of(fit)[0], verdict_of(slow)[0]] == ["good", "doubtful"]
 
 
 def test_the_users_style_and_figures_are_left_alone(tmp_path):
@@ -125,7 +126,7 @@ def test_a_failure_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(gb.DataError, match="Cannot write"):
         fit.report(tmp_path / "missing" / "report.html")
     path.write_text("old")
-    monkeypatch.setattr(type(fit), "plot", lambda self: 1 / 0)
+    monkeypatch.setattr(type(fit), "plot", lambda self, prob: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         fit.report(path)
     assert [(file, file.read_text()) for file in tmp_path.iterdir()] == [(path, "old")]

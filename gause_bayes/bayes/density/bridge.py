@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numba
 import numpy as np
@@ -21,6 +21,7 @@ class Bundle(NamedTuple):
 
     packed: Packed
     transport: Transport
+    starts: Annotated[Floats, 2]  #: (chains, size): see ``_log_density``
 
 
 _open_bundle = opener(Bundle)
@@ -28,19 +29,20 @@ _open_bundle = opener(Bundle)
 
 @compiled
 def evaluate(
-    address: int, coordinates: Floats, gradient: Floats, result: Floats, solve: bool
+    address: int, coordinates: Floats, gradient: Floats, result: Floats, slopes: bool
 ) -> float:
     """The log density at ``coordinates``, or -inf. Fills in its ``gradient``, and the ``result``.
 
-    That is the point, then the shocks. Without ``solve``, only the point is worked out.
+    That is the point, then the shocks or the anchors. Without ``slopes``, only it is worked out.
     """
-    packed, transport = _open_bundle(address)
+    packed, transport, _ = _open_bundle(address)
     size = len(coordinates)
     point, memos, by_point = result[:size], np.empty(size, MEMO), np.empty(size)
     total = push(transport, coordinates, point, memos)
-    if not solve:
+    if slopes or len(result) > size:
+        total += log_posterior(packed, point, by_point, result[size:], slopes)
+    if not slopes:
         return 0.0
-    total += log_posterior(packed, point, by_point, result[size:])
     pull(transport, coordinates, memos, by_point, gradient)
     check = total
     for k in range(size):
@@ -50,21 +52,28 @@ def evaluate(
 
 def _log_density(size: int, coordinates: Any, gradient: Any, value: Any, address: int) -> int:
     at, slope = numba.carray(coordinates, (size,)), numba.carray(gradient, (size,))
-    # Each shock has an entry of its own in the point, so twice its size is room for the result.
+    # Each shock or anchor has an entry in the point, so twice its size is room for the result.
     value[0] = evaluate(address, at, slope, np.empty(2 * len(at)), size > 0)
+    # nutpie's metric cannot be set: it is the gradient at a chain's start. So that one point, which
+    # the chain leaves in its warm-up, reports the gradient that gives the identity.
+    starts = _open_bundle(address).starts
+    for c in range(len(starts)):
+        if starts[c, 0] == at[0] and starts[c, -1] == at[-1]:
+            slope[:] = 1.0
     # To nutpie, a positive code is a point to reject, not a failure.
     return 0 if value[0] > -np.inf else 4
 
 
 def _expand(size: int, length: int, coordinates: Any, result: Any, address: int) -> int:
+    # A literal False would compile ``evaluate`` once more.
     at = numba.carray(coordinates, (size,))
-    evaluate(address, at, np.empty(len(at)), numba.carray(result, (length,)), length > size)
+    evaluate(address, at, np.empty(len(at)), numba.carray(result, (length,)), length < size)
     return 0
 
 
 @functools.cache
 def callbacks() -> tuple[CFunc, CFunc]:
-    """The C functions that nutpie calls: the log density, and a draw's point and shocks."""
+    """The C functions that nutpie calls: the log density, and a draw's result."""
     array, count = types.CPointer(types.double), types.uint64
     made = []
     for function, arguments in (

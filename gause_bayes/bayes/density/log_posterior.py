@@ -7,6 +7,7 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats, Records, record_type
 from gause_bayes.base.compilation import linked
+from gause_bayes.bayes.density.anchors import ANCHOR, anchor_at, squared_errors
 from gause_bayes.bayes.density.priors import PRIOR, log_prior
 from gause_bayes.bayes.density.shocks import SHOCK, guide_shocks, pull_shocks, shock_density
 from gause_bayes.model.noise import count_density
@@ -33,48 +34,75 @@ class Packed(NamedTuple):
     counts: Annotated[Records, COUNT]
     shocks: Annotated[Records, SHOCK]
     nearby: Annotated[Floats, 2]  #: (shocks, species): see ``guide_shocks``
+    anchors: Annotated[Records, ANCHOR]
     noise: int
     tolerance: float
     max_steps: int
 
 
 @linked
-def log_posterior(packed: Packed, point: Floats, gradient: Floats, sizes: Floats) -> float:
-    """The log posterior, up to a constant. Fills in its ``gradient``, and the shocks' ``sizes``."""
-    schedule, wiring, scales, priors, counts, shocks, nearby, noise, tolerance, max_steps = packed
-    gradient[:] = 0.0
-    total = log_prior(priors, point, gradient)
-    if not math.isfinite(total):
-        return -np.inf
-    n, innovations = schedule.members.shape[1], point[len(priors) :]
-    inputs = inputs_of(values_at(wiring, point), len(schedule.begin), n)
-    log_scales = values_at(scales, point)
-    guides = guide_shocks(shocks, nearby, innovations, log_scales, inputs)
-    solved, solution = record(schedule, inputs, tolerance, max_steps)
+def log_posterior(
+    packed: Packed, point: Floats, gradient: Floats, extras: Floats, slopes: bool
+) -> float:
+    """The log posterior, up to a constant. With ``slopes``, fills in its ``gradient``.
+
+    ``extras`` gets the shocks' sizes, or else the anchors, which are also added to the ``point``.
+    """
+    schedule, counts, shocks, anchors = (
+        packed.schedule,
+        packed.counts,
+        packed.shocks,
+        packed.anchors,
+    )
+    n, innovations = schedule.members.shape[1], point[len(packed.priors) :]
+    inputs = inputs_of(values_at(packed.wiring, point), len(schedule.begin), n)
+    log_scales = values_at(packed.scales, point)
+    guides = guide_shocks(shocks, packed.nearby, innovations, log_scales, inputs)
+    solved, solution = record(schedule, inputs, packed.tolerance, packed.max_steps)
     if not solved:
         return -np.inf
 
     x, arrival = solution.x, solution.arrival
-    d_x, d_arrival, d_scales = np.zeros(x.shape), np.zeros(arrival.shape), np.zeros(2 * n)
-    total += _likelihood(noise, counts, x, log_scales, d_x, d_scales)
-    total += shock_density(shocks, guides, innovations, inputs, arrival, sizes, d_arrival)
+    by_squares, square_slopes = np.zeros(n), np.zeros(len(counts) if len(anchors) else 0)
+    squares = squared_errors(packed.noise, counts[: len(square_slopes)], x, square_slopes)
+    for k in range(len(anchors)):
+        a, i = anchors[k], anchors[k]["species"]
+        extras[k], by_squares[i] = anchor_at(squares[i], a["counts"], a["mean"], a["variance"])
+        point[a["entry"]] += extras[k]
+        log_scales[i] += extras[k]
 
+    gradient[:] = 0.0
+    d_x, d_arrival, d_scales = np.zeros(x.shape), np.zeros(arrival.shape), np.zeros(2 * n)
+    total = log_prior(packed.priors, point, gradient)
+    total += _likelihood(packed.noise, counts, x, log_scales, d_x, d_scales)
+    total += shock_density(shocks, guides, innovations, inputs, arrival, extras, d_arrival)
+    if not math.isfinite(total):
+        return -np.inf
+    if not slopes:
+        return total
+
+    for k in range(len(anchors)):
+        i = anchors[k]["species"]
+        by_squares[i] *= gradient[anchors[k]["entry"]] + d_scales[i]
+    for k in range(len(square_slopes)):
+        i = counts[k]["species"]
+        d_x[counts[k]["row"], i] += by_squares[i] * square_slopes[k]
     d_slots, d_shift = pull_back(schedule, inputs, solution, d_x, d_arrival)
     pull_shocks(
         shocks,
-        nearby,
+        packed.nearby,
         guides,
         innovations,
-        sizes,
+        extras,
         inputs.keep,
         arrival,
         d_shift,
         d_slots,
         d_scales,
-        gradient[len(priors) :],
+        gradient[len(packed.priors) :],
     )
-    pull_products(wiring, point, d_slots, gradient)
-    pull_products(scales, point, d_scales, gradient)
+    pull_products(packed.wiring, point, d_slots, gradient)
+    pull_products(packed.scales, point, d_scales, gradient)
     return total
 
 

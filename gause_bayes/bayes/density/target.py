@@ -1,11 +1,12 @@
 """A problem and its priors, packed for the compiled density and unpacked from it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats, Records
+from gause_bayes.base.arrays import Floats, Ints, Records
+from gause_bayes.bayes.density.anchors import ANCHOR
 from gause_bayes.bayes.density.bridge import Bundle, evaluate
 from gause_bayes.bayes.density.handles import make_handle
 from gause_bayes.bayes.density.log_posterior import COUNT, Packed
@@ -24,6 +25,7 @@ from gause_bayes.problem.rows import NOISE_SCALES
 SAMPLING_TOLERANCE = 1e-6
 #: A step of m species costs about 12 + m (m + 2) / 4. This much is some 200 steps of two species.
 _SMALL_WORK = 3000
+_ONE_SD = np.array([0.16, 0.5, 0.84])
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +43,44 @@ class Target:
         """The length of a point."""
         return len(self.lower)
 
-    def effort(self, point: Floats) -> float:
-        """How dear a gradient is there, from the solver's steps: 1 for any small problem."""
-        schedule, solution = self.packed.schedule, self.problem.solve(point, SAMPLING_TOLERANCE)
-        steps = np.diff(solution.first_step[schedule.first_segment])
-        return max(1.0, float(steps @ (12 + schedule.size * (schedule.size + 2) / 4)) / _SMALL_WORK)
+    def solver_steps(self, point: Floats) -> Ints:
+        """The steps that each culture takes there."""
+        solution = self.problem.solve(point, SAMPLING_TOLERANCE)
+        return np.diff(solution.first_step[self.packed.schedule.first_segment])
+
+    def effort(self, points: Floats) -> float:
+        """How dear a gradient is at these points: 1 for any small problem."""
+        size, steps = (
+            self.packed.schedule.size,
+            np.mean([self.solver_steps(p) for p in points], axis=0),
+        )
+        return max(1.0, float(steps @ (12 + size * (size + 2) / 4)) / _SMALL_WORK)
+
+    def anchored(self) -> "Target":
+        """The same posterior, with each ``sigma`` tied to its curve's misfit where that can be.
+
+        Shocks need ``sigma`` before there is a curve, and a bound on it would move with the curve.
+        """
+        packed, anchors = self.packed, []
+        if len(packed.shocks) or not self.problem.counting.noise.sum_of_squares:
+            return self
+        for k, entry in enumerate(self.priors):
+            row = entry.row
+            if row.group == "sigma" and np.isinf([self.lower[k], self.upper[k]]).all():
+                low, mean, high = np.log(entry.shape.quantile(_ONE_SD) / row.unit)
+                own = packed.counts[packed.counts["species"] == row.species]
+                seen = np.sum(own["censored"] == 0)
+                anchors.append((k, row.species, seen, mean, ((high - low) / 2) ** 2))
+        return replace(self, packed=packed._replace(anchors=np.array(anchors, ANCHOR)))
+
+    def unanchored(self, results: Floats) -> Floats:
+        """What the transport gave for these results: their points, less any anchors."""
+        points, entries = results[..., : self.size].copy(), self.packed.anchors["entry"]
+        points[..., entries] -= results[..., self.size : self.size + len(entries)]
+        return points
 
     def parameters(self, results: Floats) -> Parameters:
-        """Points, each followed by its shocks, in the user's units."""
+        """The results of a density, in the user's units."""
         found = self.problem.table.parameters(results)
         if not len(self.packed.shocks):
             return found
@@ -58,12 +90,14 @@ class Target:
 class Density:
     """A target in the coordinates of a transport. It owns what its ``handle`` points to."""
 
-    def __init__(self, target: Target, transport: Transport) -> None:
-        self._bundle = Bundle(target.packed, transport)
+    def __init__(self, target: Target, transport: Transport, starts: Floats | None = None) -> None:
+        #: (chains, size): where a sampler's chains will start
+        self.starts = np.empty((0, target.size)) if starts is None else np.array(starts, order="C")
+        self._bundle = Bundle(target.packed, transport, self.starts)
         self.handle = make_handle(self._bundle)
         self._address, self.size = self.handle.ctypes.data, target.size
-        #: The point and the shocks of the last call.
-        self.result = np.empty(self.size + len(target.packed.shocks))
+        #: The point of the last call, then its shocks or its anchors.
+        self.result = np.empty(self.size + len(target.packed.shocks) + len(target.packed.anchors))
 
     def __call__(self, coordinates: Floats) -> tuple[float, Floats]:
         """The log density and its gradient."""
@@ -87,6 +121,7 @@ def make_target(problem: Problem) -> Target:
         counts=_pack_counts(problem),
         shocks=shocks,
         nearby=nearby,
+        anchors=np.empty(0, ANCHOR),
         noise=list(NOISES).index(problem.model.noise),
         tolerance=SAMPLING_TOLERANCE,
         max_steps=problem.max_steps,

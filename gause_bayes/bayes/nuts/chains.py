@@ -1,20 +1,23 @@
 """Chains that share an optimum, and the coordinates that they learn as they go."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats
+from gause_bayes.base.arrays import Floats, evenly
+from gause_bayes.bayes.compat import convergence
 from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.nuts.learning import learnt_transport
 from gause_bayes.bayes.nuts.runs import Run, Settings, run_nuts
+from gause_bayes.bayes.nuts.stiffness import balanced, safe_step
 from gause_bayes.bayes.search.coordinates import coordinates_of, laplace_transport
 from gause_bayes.bayes.search.optima import Peak
 
-#: A transport is learnt from at most this many draws.
-MAX_TRAINING_DRAWS = 4000
+#: A transport is learnt from at most so many draws, and the step size from so many.
+MAX_TRAINING_DRAWS, MAX_PROBED_DRAWS = 4000, 800
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +26,21 @@ class Chains:
 
     target: Target
     transport: Transport
-    points: Floats  #: (chains, draws, size)
+    results: Floats  #: (chains, draws, ...): as in a ``Run``
 
     @classmethod
     def at(cls, target: Target, optimum: Peak, count: int) -> "Chains":
         """``count`` chains that have yet to leave ``optimum``."""
-        transport = laplace_transport(optimum.plain, optimum.point, optimum.precision)
-        return cls(target, transport, np.tile(optimum.point, (count, 1, 1)))
+        density = Density(target, optimum.plain)
+        density(optimum.coordinates)
+        result = np.append(optimum.point, density.result[target.size :])
+        transport = laplace_transport(optimum.plain, target.unanchored(result), optimum.precision)
+        return cls(target, transport, np.tile(result, (count, 1, 1)))
+
+    @property
+    def points(self) -> Floats:
+        """``(chains, draws, size)``."""
+        return self.results[..., : self.target.size]
 
     @property
     def pooled(self) -> Floats:
@@ -37,10 +48,34 @@ class Chains:
         return self.points.reshape(-1, self.target.size)
 
     @property
+    def few_points(self) -> Floats:
+        """Some twenty of those, evenly spaced."""
+        return self.pooled[evenly(len(self.pooled), 20)]
+
+    @property
     def scattered(self) -> bool:
         """Whether, in most entries, the chains differ more from each other than each one varies."""
         between, within = self.points.mean(axis=1).var(axis=0), self.points.var(axis=1)
         return bool(np.mean(between > within.mean(axis=0)) > 0.5)
+
+    @property
+    def least_ess(self) -> float:
+        """The smallest bulk ESS of any entry of the points."""
+        sizes = [convergence(entry)[1] for entry in np.moveaxis(self.points, -1, 0)]
+        return float(np.nan_to_num(sizes, nan=1.0).min())
+
+    @cached_property
+    def learnt(self) -> Transport:
+        """Better coordinates, from where the chains have been."""
+        if self.points.shape[1] == 1:
+            return self.transport
+        transport = learnt_transport(self.transport, self._some(MAX_TRAINING_DRAWS))
+        return balanced(self.target, transport, self._some(MAX_PROBED_DRAWS // 2))
+
+    @cached_property
+    def step(self) -> float:
+        """The step size that is safe in those coordinates."""
+        return safe_step(self.target, self.learnt, self._some(MAX_PROBED_DRAWS))
 
     def advance(
         self,
@@ -50,27 +85,29 @@ class Chains:
         progress: bool = False,
         count: int | None = None,
     ) -> tuple["Chains", Run]:
-        """Learn from the last run, then go on from its end in the better coordinates.
+        """Go on from the end of the last run, in the coordinates learnt from it.
 
         ``count`` changes the number of chains.
         """
-        pooled = self.pooled
-        stride = math.ceil(len(pooled) / MAX_TRAINING_DRAWS)
-        transport = learnt_transport(self.transport, pooled[::stride])
-        density = Density(self.target, transport)
-        starts = coordinates_of(
-            transport,
-            np.resize(self.points[:, -1], (count or len(self.points), self.target.size)),
+        density, ends = (
+            Density(self.target, self.learnt),
+            self.target.unanchored(self.results[:, -1]),
         )
-        for start in starts:
-            # nutpie takes its first scales from the gradient, which vanishes at an optimum.
-            nudge = rng.normal(0, 1 if self.points.shape[1] == 1 else 1e-3, len(start))
+        starts = coordinates_of(self.learnt, np.resize(ends, (count or len(ends), density.size)))
+        for start in starts if self.points.shape[1] == 1 else []:
+            # Chains that are all at the optimum spread out, as far as the ground allows.
+            nudge = rng.standard_normal(len(start))
             floor = density(start)[0] - 3 * len(start)
             for _ in range(30):
                 if density(start + nudge)[0] > floor:
                     start += nudge
                     break
                 nudge /= 2
-        run = run_nuts(density, starts, settings, cores, int(rng.integers(2**63)), progress)
-        points = run.results[..., : self.target.size]
-        return replace(self, transport=transport, points=points), run
+        density = Density(self.target, self.learnt, starts)
+        run = run_nuts(density, settings, cores, int(rng.integers(2**63)), progress)
+        return Chains(self.target, self.learnt, run.results), run
+
+    def _some(self, most: int) -> Floats:
+        """Evenly spaced draws, as a transport gives them."""
+        pooled = self.results.reshape(-1, self.results.shape[-1])
+        return self.target.unanchored(pooled[:: math.ceil(len(pooled) / most)])

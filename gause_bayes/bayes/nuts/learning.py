@@ -6,8 +6,9 @@ from gause_bayes.base.arrays import Floats
 from gause_bayes.bayes.density.transport import LINK, Transport
 from gause_bayes.bayes.search.coordinates import features_of, unconstrain, with_links
 
-#: Softnesses to try, in posterior sds: from nearly linear above the bound to nearly logged.
-SOFTNESSES = (0.1, 0.6, 3.0, 15.0)
+#: Softnesses to try, in posterior sds: from nearly linear above the bound to nearly logged. The
+#: least is for a thin ridge that runs into the bound, as that of r and a does in a flat series.
+SOFTNESSES = (0.003, 0.1, 0.6, 3.0, 15.0)
 #: Up to this size, every entry may curve with all before it. Past it, only with its strongest few.
 SMALL, FEW = 20, 6
 

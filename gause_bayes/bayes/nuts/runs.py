@@ -33,17 +33,16 @@ class Settings:
 
     draws: int
     tune: int
-    target_accept: float
+    step: float | None = None  #: without one, nutpie tunes it and a metric
     thin: int = 1
     depth: int = 10
-    step: float | None = None  #: fixes the step size, in place of tuning it to ``target_accept``
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
     """The draws after tuning."""
 
-    results: Floats  #: (chains, draws, size + shocks): each point, then its shocks
+    results: Floats  #: (chains, draws, ...): each point, then its shocks or anchors
     statistics: dict[str, np.ndarray]  #: each (chains, draws)
     gradients: int  #: the evaluations that it took, tuning included
 
@@ -60,31 +59,23 @@ class Run:
         )
 
 
-def run_nuts(
-    density: Density, starts: Floats, settings: Settings, cores: int, seed: int, progress: bool
-) -> Run:
-    """Sample a chain from each of ``starts`` ``(chains, size)``."""
-    fixed = {} if settings.step is None else {"step_size_adapt_method": str(settings.step)}
-    sampler = nutpie().sample(
+def run_nuts(density: Density, settings: Settings, cores: int, seed: int, progress: bool) -> Run:
+    """Sample a chain from each of the density's ``starts``."""
+    starts, adapting, fixed = density.starts, settings.tune, {}
+    if settings.step is not None:
+        # A fixed step would not survive a metric learnt from the first few draws.
+        adapting, fixed = 1, {"step_size_adapt_method": str(settings.step)}
+    draws, tables = _sample(
         _model(density, _start_by_seed(density, starts, seed)),
-        draws=settings.draws * settings.thin,
-        tune=settings.tune,
+        draws=settings.tune - adapting + settings.draws * settings.thin,
+        tune=adapting,
         chains=len(starts),
         cores=cores,
         seed=seed,
-        target_accept=settings.target_accept,
         maxdepth=settings.depth,
         progress_bar=progress,
-        return_raw_trace=True,
-        blocking=False,
         **fixed,
-    )
-    try:
-        # Waiting here, and not in nutpie, lets Ctrl-C through in place of half a trace.
-        draws, tables = sampler.wait().get_arrow_trace()
-    except BaseException:
-        sampler.cancel()
-        raise
+    ).get_arrow_trace()
     shape = len(starts), settings.draws, settings.thin
 
     def column(batches: Any, name: str) -> np.ndarray:
@@ -102,6 +93,16 @@ def run_nuts(
     return Run(kept, statistics, int(column(tables, "n_steps").sum()))
 
 
+def _sample(model: Any, **options: Any) -> Any:
+    """nutpie's raw trace. Its own wait would answer Ctrl-C with half of one."""
+    sampler = nutpie().sample(model, return_raw_trace=True, blocking=False, **options)
+    try:
+        return sampler.wait()
+    except BaseException:
+        sampler.cancel()
+        raise
+
+
 def _start_by_seed(density: Density, starts: Floats, seed: int) -> Callable[[int], Floats]:
     """Give each chain its own start. nutpie names a chain only by a seed, so a dry run asks."""
     asked: list[int] = []
@@ -111,9 +112,7 @@ def _start_by_seed(density: Density, starts: Floats, seed: int) -> Callable[[int
         return starts[0].copy()
 
     options = {"draws": 1, "tune": 1, "maxdepth": 1, "progress_bar": False}
-    nutpie().sample(
-        _model(density, note), chains=len(starts), seed=seed, return_raw_trace=True, **options
-    )
+    _sample(_model(density, note), chains=len(starts), seed=seed, **options)
     place = {chain_seed: k for k, chain_seed in enumerate(sorted(asked))}
     return lambda chain_seed: starts[place.get(chain_seed, chain_seed) % len(starts)].copy()
 

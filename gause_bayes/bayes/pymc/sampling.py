@@ -1,14 +1,12 @@
 """``fit_bayes(sampler="pymc")``: ``pm.sample`` on the PyMC model, until a run passes our checks."""
 
-import contextlib
-import sys
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
 
+from gause_bayes.base.threads import ignoring
 from gause_bayes.bayes.checks.diagnostics import Sample, judge
 from gause_bayes.bayes.compat import groups_of
 from gause_bayes.bayes.density.target import Target
@@ -51,10 +49,12 @@ def _run(
     built: pm.Model, request: Request, acceptance: float, thin: int, seed: int
 ) -> dict[str, Any]:
     """The ``posterior`` and ``sample_stats`` of one run, with every ``thin``-th draw."""
-    # PyMC shows progress on stdout. It warns of its dense metric, and of a BLAS that is not used.
-    with built, contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "QuadPotentialFullAdapt|PyTensor could not link")
-        warnings.simplefilter("ignore", RuntimeWarning)
+    # PyMC warns of its dense metric, and of a BLAS that is not used.
+    with (
+        built,
+        ignoring(message="QuadPotentialFullAdapt|PyTensor could not link"),
+        ignoring(RuntimeWarning),
+    ):
         idata = pm.sample(
             draws=request.draws * thin,
             tune=round(TUNE_FACTOR * request.tune),

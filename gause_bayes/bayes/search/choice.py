@@ -6,7 +6,8 @@ import numpy as np
 
 from gause_bayes.bayes.density.target import Target, make_target
 from gause_bayes.bayes.search.optima import Peak, find_optima
-from gause_bayes.model.kinds import choose, each_candidate
+from gause_bayes.classical.kinds import choose_kind
+from gause_bayes.model.kinds import each_candidate
 from gause_bayes.model.model import Model
 from gause_bayes.observations.core import Observations
 from gause_bayes.prediction.counts import expected_counts
@@ -24,7 +25,7 @@ class Resolved:
 
 
 def resolve(data: Observations, model: Model, rng: np.random.Generator) -> Resolved:
-    """Search every candidate kind, and keep the one with the lowest AIC at its optimum."""
+    """Search every candidate kind, and keep the best."""
 
     def search(candidate: Model) -> Resolved:
         target = make_target(make_problem(data, candidate))
@@ -34,8 +35,9 @@ def resolve(data: Observations, model: Model, rng: np.random.Generator) -> Resol
     if model.kind != "auto":
         return found[0]
     scores = [2 * each.target.problem.table.rates - 2 * peak_likelihood(each) for each in found]
-    best, note, doubts = choose([each.target.problem.model for each in found], scores)
-    return replace(found[best], notes=(note,), warnings=tuple(doubts))
+    peaks = [each.optima[0].parameters(each.target) for each in found]
+    best, chosen = choose_kind([each.target.problem for each in found], scores, peaks)
+    return replace(found[best], notes=chosen.notes, warnings=chosen.warnings)
 
 
 def resolve_repeatably(data: Observations, model: Model) -> Resolved:

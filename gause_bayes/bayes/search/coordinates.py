@@ -8,6 +8,7 @@ from scipy import linalg, special
 from gause_bayes.base.arrays import Floats, Ints, Records
 from gause_bayes.bayes.density.target import Target
 from gause_bayes.bayes.density.transport import ENTRY, LINK, Transport
+from gause_bayes.problem.rows import NOISE_SCALES
 
 #: An entry depends on at most this many others, so the map's cost is linear in its size.
 MOST_LINKS = 48
@@ -19,9 +20,14 @@ def plain_transport(target: Target, softness: float) -> Transport:
     entries["centre"], entries["softness"] = 0.0, softness
     entries["lower"], entries["upper"] = target.lower, target.upper
     entries["pivot"] = target.lower.clip(0)
-    # The entries of A come first: given those, r is pinned down.
-    growth = sum(row.group == "r" for row in table.estimated)
-    order = np.r_[growth : table.rates, :growth, table.rates : target.size].astype(np.int64)
+    # The entries of A come first: given those, r is pinned down. Under process noise the scales
+    # come before them, since the room for all else depends on how the noise is shared.
+    leading = [*NOISE_SCALES, "A"] if target.problem.model.process_noise else ["A"]
+    ranks = np.full(target.size, len(leading))
+    for k, row in enumerate(table.estimated):
+        if row.field in leading:
+            ranks[k] = leading.index(row.field)
+    order = np.argsort(ranks, kind="stable").astype(np.int64)
     return Transport(order, entries, np.zeros(target.size + 1, np.int64), np.zeros(0, LINK))
 
 

@@ -32,6 +32,8 @@ class Noise(ABC):
     #: for any value below the detection limit.
     whole: ClassVar[bool] = False
     has_sigma: ClassVar[bool] = True
+    #: Whether its log likelihood is a sum of squares over ``sigma²``.
+    sum_of_squares: ClassVar[bool] = False
 
     @abstractmethod
     def log_likelihood(self, xp: Any, counts: Any, x: Any, sigma: Any, limit: Any) -> Any:

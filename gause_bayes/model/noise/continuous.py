@@ -51,6 +51,8 @@ class Additive(Noise):
 
 
 class Gaussian(Additive):
+    sum_of_squares = True
+
     def log_density(self, xp: Any, z: Any) -> Any:
         return -(z**2 + math.log(2 * math.pi)) / 2
 

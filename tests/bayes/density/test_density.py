@@ -2,8 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import optimize
 
 import gause_bayes as gb
+from gause_bayes.bayes.density.anchors import anchor_at
 from gause_bayes.bayes.density.target import Density, make_target
 from gause_bayes.bayes.nuts.chains import Chains
 from gause_bayes.bayes.nuts.learning import learnt_transport
@@ -31,7 +33,7 @@ def learnt(noise, process_noise):
     target = make_target(make_problem(data, gb.Model("competition", **options)))
     rng = np.random.default_rng(0)
     chains = Chains.at(target, find_optima(target, rng)[0], 2)
-    chains, _ = chains.advance(Settings(200, 50, 0.8, depth=4), 1, rng)
+    chains, _ = chains.advance(Settings(200, 50, depth=4), 1, rng)
     target = replace(target, packed=target.packed._replace(tolerance=1e-12))
     return target, learnt_transport(chains.transport, chains.pooled), chains.pooled
 
@@ -68,11 +70,40 @@ def test_learnt_coordinates_change_no_probability():
     np.testing.assert_allclose(*found, atol=1e-5)
 
 
+@pytest.mark.parametrize("noise", ["normal", "sqrt", "lognormal"])
+def test_anchors_shift_sigma_and_change_no_probability(noise):
+    truth = gb.Community([1, -0.8], [[0, -0.08], [0.03, 0]], ["x", "y"])
+    data = gb.simulate(truth, [90, 2], range(8), noise="poisson", seed=1)
+    assert (data.to_frame().abundance == 0).any()
+    target = make_target(make_problem(data, gb.Model("predation", noise=noise)))
+    target = replace(target, packed=target.packed._replace(tolerance=1e-12))
+    rng, anchored = np.random.default_rng(0), target.anchored()
+    peak = find_optima(target, rng)[0]
+    ours, plain = Density(anchored, peak.plain), Density(target, peak.plain)
+    for u in peak.coordinates + rng.normal(0, 0.1, (4, target.size)):
+        u[-2:] = rng.normal(0, 0.3, 2)
+        value, gradient = ours(u)
+        point = ours.result[None, : target.size].copy()
+        assert value == pytest.approx(plain(coordinates_of(peak.plain, point)[0])[0], abs=1e-7)
+        np.testing.assert_allclose(
+            gradient, differences(lambda at: ours(at)[0], u), atol=1e-4, rtol=1e-4
+        )
+
+
+@pytest.mark.parametrize("squares", [1e-9, 0.03, 5.0, 1e12])
+def test_an_anchor_is_the_conditional_mode_of_log_sigma(squares):
+    def minus_log_density(s):
+        return 7 * s + squares / 2 * np.exp(-2 * s) + (s + 1.6) ** 2 / (2 * 0.25)
+
+    mode = optimize.minimize_scalar(minus_log_density, bounds=(-15, 15), options={"xatol": 1e-9})
+    assert anchor_at(squares, 7.0, -1.6, 0.25)[0] == pytest.approx(mode.x, abs=1e-6)
+
+
 def test_each_chain_gets_its_own_start():
     target, transport, points = learnt("sqrt", False)
     chosen = points[[0, 130, 260, 390]]
-    starts, density = coordinates_of(transport, chosen), Density(target, transport)
-    run = run_nuts(density, starts, Settings(1, 1, 0.8, depth=0), 2, 0, False)
+    density = Density(target, transport, coordinates_of(transport, chosen))
+    run = run_nuts(density, Settings(1, 1, depth=0), 2, 0, False)
     np.testing.assert_allclose(np.sort(run.results[:, 0], axis=0), np.sort(chosen, axis=0))
 
 

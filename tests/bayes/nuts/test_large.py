@@ -1,5 +1,7 @@
 """Posteriors with more parameters than the coordinates have links."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,13 +48,16 @@ def test_eight_free_species_are_recovered():
 
 def test_chains_are_scattered_only_when_they_are_apart():
     together = np.random.default_rng(0).normal(size=(4, 200, 10))
-    assert not Chains(None, None, together).scattered
-    assert Chains(None, None, together + 3 * np.arange(4)[:, None, None]).scattered
+    assert not Chains(SimpleNamespace(size=together.shape[-1]), None, together).scattered
+    assert Chains(
+        SimpleNamespace(size=together.shape[-1]), None, together + 3 * np.arange(4)[:, None, None]
+    ).scattered
 
 
 def test_lost_chains_are_not_retried_and_say_why(monkeypatch):
-    for name, value in {"MANY_TERMS": 0, "_LONG_TRAJECTORY": 0, "Chains.scattered": True}.items():
-        monkeypatch.setattr(f"gause_bayes.bayes.nuts.sampling.{name}", value)
+    changes = {"rugged.MANY_TERMS": 0, "sampling.SMOOTH": 2, "chains.Chains.scattered": True}
+    for name, value in changes.items():
+        monkeypatch.setattr(f"gause_bayes.bayes.nuts.{name}", value)
     monkeypatch.setattr("gause_bayes.bayes.checks.diagnostics.LEAST_ESS", 10**6)
     with pytest.warns(gb.FitWarning):
         fit = gb.fit_bayes(gb.datasets.load("yeast"), draws=250, seed=0, progress=False)

@@ -1,27 +1,34 @@
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
 
-from gause_bayes.bayes.nuts.runs import Run, Settings
-from gause_bayes.bayes.nuts.sampling import CAREFUL, MOST_GRADIENTS, _more_careful
+from gause_bayes.bayes.nuts.planning import cost, plan
+from gause_bayes.bayes.nuts.runs import Settings
+from gause_bayes.bayes.nuts.sampling import _more_careful
+from gause_bayes.bayes.request import Request
+
+REQUEST = Request(draws=1000, tune=400, chains=4, cores=1, retries=4, progress=False)
 
 
-def failed_run(ess, divergences, gradients):
-    diverging = np.arange(4000).reshape(4, 1000) < divergences
-    run = Run(None, {"diverging": diverging, "step_size": np.full((4, 1000), 0.1)}, gradients)
-    verdict = SimpleNamespace(ess_bulk=ess, ess_tail=4 * ess, r_hat=1.005)
-    return run, verdict
+def retry(ess, divergences, safe=0.3, left=1e9):
+    verdict = SimpleNamespace(ess_bulk=ess, ess_tail=4 * ess, divergences=divergences)
+    found = _more_careful(
+        Settings(1000, 60, 0.2), [SimpleNamespace(step=safe)], verdict, REQUEST, left
+    )
+    return found.step, found.thin
 
 
-@pytest.mark.parametrize("ess, room, thin", [(300, 9, 2), (150, 9, 3), (150, 2.5, 2), (150, 1, 1)])
-def test_a_dear_retry_is_as_long_as_an_ess_of_400_needs_if_the_budget_allows(ess, room, thin):
-    failed = failed_run(ess, 0, MOST_GRADIENTS)
-    settings, cost = _more_careful(Settings(1000, 300, CAREFUL), *failed, room * MOST_GRADIENTS)
-    assert (settings.thin, settings.step, cost) == (thin, None, thin * MOST_GRADIENTS)
+def test_divergences_halve_the_step_unless_the_draws_ask_for_less():
+    assert retry(2000, 3) == (0.1, 1)
+    assert retry(2000, 3, safe=0.04) == (0.04, 1)
 
 
-def test_many_divergences_get_shorter_steps_before_a_dear_long_run():
-    failed = failed_run(150, 100, MOST_GRADIENTS / 4)
-    settings, _ = _more_careful(Settings(1000, 300, CAREFUL), *failed, 9 * MOST_GRADIENTS)
-    assert (settings.thin, settings.step) == (1, 0.025)
+@pytest.mark.parametrize(("ess", "thin"), [(900, 2), (350, 3), (20, 4)])
+def test_slow_mixing_lengthens_the_chains_and_keeps_the_step(ess, thin):
+    assert retry(ess, 0) == (0.2, thin)
+
+
+@pytest.mark.parametrize("gradients", [2e5, 1e6, 5e6])
+@pytest.mark.parametrize("step", [0.3, 0.03, 0.003])
+def test_a_plan_keeps_within_its_gradients(step, gradients):
+    assert cost(plan(REQUEST, 60, step, 16, gradients), REQUEST) <= 1.05 * gradients

@@ -168,15 +168,16 @@ def test_a_term_that_do_has_set_is_fixed_in_the_fit(tmp_path):
     ("name", "kind"),
     [("yeast", "logistic"), ("paramecium", "competition"), ("hare_lynx", "predation")],
 )
-def test_both_samplers_find_one_posterior(name, kind, capfd):
+def test_both_samplers_find_one_posterior(name, kind, capfd, monkeypatch):
+    bars, sample = [], pm.sample
+    monkeypatch.setattr(pm, "sample", lambda **k: bars.append(k["progressbar"]) or sample(**k))
     data = gb.datasets.load(name)
     ours = gb.fit_bayes(data, kind, seed=1, draws=4000, progress=False).summary()
     post = gb.fit_bayes(data, kind, seed=1, sampler="pymc", progress=name == "yeast")
     assert post.diagnostics.ok
     assert ((post.summary().estimate - ours.estimate).abs() < 0.15 * ours.sd).all()
     assert post.idata.posterior.attrs["inference_library"] == "pymc"
-    out, err = capfd.readouterr()
-    assert (out, "Draw" in err) == ("", name == "yeast")
+    assert (capfd.readouterr().out, set(bars)) == ("", {name == "yeast"})
 
 
 def test_pymc_retries_and_gives_the_same_draws_on_any_cores(monkeypatch):

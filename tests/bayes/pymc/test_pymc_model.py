@@ -73,7 +73,7 @@ class Pair:
         """The compiled density, and the parameters in the user's units."""
         packed = self.posterior.packed
         shocks = np.empty(len(packed.shocks))
-        value = compiled_density(packed, position, np.empty(len(position)), shocks)
+        value = compiled_density(packed, position, np.empty(len(position)), shocks, True)
         return value, self.posterior.parameters(np.append(position, shocks)[None])
 
     def coordinates(self, position):

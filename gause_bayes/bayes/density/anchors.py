@@ -1,0 +1,50 @@
+"""A change of variables that ties each species' ``sigma`` to the misfit of its curve.
+
+With ``sigma`` held still, a curve that strays from the counts meets a wall: its squared error grows
+exponentially in log abundance. And with few counts, the room for the curve shrinks with ``sigma``
+into a funnel. Both make transitions diverge. So the sampler moves log ``sigma`` *less its anchor*,
+the most probable value for the curve at hand, and only the log of the squared error is felt. A
+shift has no Jacobian, and alters no posterior.
+"""
+
+import math
+
+import numpy as np
+
+from gause_bayes.base.arrays import Floats, Records, record_type
+from gause_bayes.base.compilation import linked
+from gause_bayes.model.noise import count_density
+
+#: A species' log ``sigma``: its entry in a point, its number of uncensored counts, and the mean
+#: and variance of a normal that resembles its prior.
+ANCHOR = record_type(entry=int, species=int, counts=float, mean=float, variance=float)
+
+
+@linked
+def squared_errors(noise: int, counts: Records, x: Floats, slopes: Floats) -> Floats:
+    """Each species' sum of squares. Fills in each count's slope of it in ``x``."""
+    squares = np.full(x.shape[1], 1e-100)
+    for k in range(len(counts)):
+        count = counts[k]
+        expected = x[count["row"], count["species"]] + count["offset"]
+        value, by_x, _ = count_density(noise, count["level"], 0, expected, 1.0, 0.0)
+        # A curve below the detection limit does not miss a zero.
+        if not count["censored"] or by_x < 0:
+            squares[count["species"]] -= 2 * value
+            slopes[k] = -2 * by_x
+    return squares
+
+
+@linked
+def anchor_at(squares: float, counts: float, mean: float, variance: float) -> tuple[float, float]:
+    """The mode of log ``sigma`` given a sum of squares, and its slope in that sum."""
+    # With exp(t) = 2 variance squares / sigma², the mode solves t + exp(t) = goal.
+    scaled = math.log(2 * variance * squares)
+    goal = scaled - 2 * mean + 2 * variance * counts
+    t = math.log(goal) if goal > 1 else goal
+    for _ in range(8):
+        step = (t + math.exp(t) - goal) / (1 + math.exp(t))
+        t -= step
+        if abs(step) < 1e-7:
+            break
+    return (scaled - t) / 2, 0.5 / (1 + math.exp(-t)) / squares

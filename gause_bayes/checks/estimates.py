@@ -1,0 +1,72 @@
+"""Words for estimates that say little: effects that may be nil, and what would settle the vague."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from gause_bayes.base.errors import some_of
+from gause_bayes.checks.findings import Findings, note
+from gause_bayes.model.model import FREE
+from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.rows import Row
+
+#: An interval reaches down to nothing if its near limit is under this share of the estimate.
+#: For a normal estimate, that is about 2.4 standard errors from 0.
+NOTHING = 0.2
+
+
+def nil_effects(problem: Problem, summary: pd.DataFrame) -> Findings:
+    """A note on rates of a fixed sign whose intervals in a ``summary`` reach about 0."""
+    rows = [row for row in problem.table.reported if str(row.label) in summary.index]
+    restated = {row.index for row in rows if row.group == "alpha"}
+    values, nil, unlimited = summary[["lower", "estimate", "upper"]].to_numpy(), [], []
+    for row in rows:
+        if row.logged or row.sign == FREE or row.group == "K":
+            continue
+        lower, estimate, upper = row.sign * values[summary.index.get_loc(str(row.label))]
+        if min(lower, upper) <= NOTHING * estimate and not (
+            row.group == "a" and row.index in restated
+        ):
+            nil.append(str(row.label))
+            if row.own and problem.table.signs.capacity[row.species]:
+                unlimited.append(problem.data.species[row.species])
+    if not nil:
+        return Findings()
+    text = f"These may be nil, since their intervals reach down to nothing: {some_of(nil)}."
+    if unlimited:
+        text += f" So the K of {some_of(unlimited)} may be far higher than its estimate."
+    return note(text)
+
+
+def what_would_settle(problem: Problem, vague: Collection[str]) -> str:
+    """A sentence on the data that would inform the rates among these labels."""
+    wanted: dict[str, dict[str, None]] = {}
+    for row in problem.table.reported:
+        if str(row.label) in vague and not row.logged:
+            remedy, subject = _remedy(problem, row)
+            wanted.setdefault(remedy, {})[subject] = None
+    parts = [remedy.format(some_of(list(subjects), 4)) for remedy, subjects in wanted.items()]
+    return f"What would settle that: {'; '.join(parts)}." if parts else ""
+
+
+def grown_alone(problem: Problem) -> set[int]:
+    """The species that have a monoculture."""
+    cultures = problem.design.cultures
+    return {int(np.argmax(plan.present)) for plan in cultures if np.sum(plan.present) == 1}
+
+
+def _remedy(problem: Problem, row: Row) -> tuple[str, str]:
+    """Words with a gap, and who goes in it."""
+    names, i = problem.data.species, row.species
+    present = np.array([plan.present for plan in problem.design.cultures])
+    between = row.field == "A" and not row.own
+    if between and not present[:, row.index].all(axis=1).any():
+        return "cultures that hold both {}", " and ".join(names[k] for k in sorted(row.index))
+    if i not in grown_alone(problem):
+        return "monocultures of {}", names[i]
+    if between:
+        return "mixtures that start from other proportions of {}", names[row.index[1]]
+    if row.group == "r":
+        return "more counts of {} while far from equilibrium", names[i]
+    return "counts of {} at high abundance, until growth levels off", names[i]

@@ -1,0 +1,107 @@
+"""Score tests for what a model may have left out: a blank, process noise, or another sign."""
+
+import numpy as np
+
+from gause_bayes.base.errors import some_of
+from gause_bayes.checks.findings import Findings, note, warning
+from gause_bayes.checks.tangent import Tangent
+from gause_bayes.model.model import FREE
+
+#: A blank must be this many standard errors above 0, and this share of the smallest count.
+BLANK_ERRORS, BLANK_SHARE = 4.0, 0.3
+#: Twice the gain in log likelihood from process noise, that chance gives 1 time in 40 and in 200.
+SOME_SHOCKS, CLEAR_SHOCKS = 3.84, 6.63
+#: Clear process noise gets a warning if it widens the rates' intervals this many times.
+TOO_NARROW = 2.0
+_MOST_COUNTS = 800
+#: Signs are contradicted if freeing them gains this much log likelihood, and 1 for each flip.
+SIGN_GAIN = 5.0
+
+
+def blanks(tangent: Tangent) -> Findings:
+    """A warning if a constant added to some species' counts would explain their errors."""
+    measured, left, names = tangent.problem.measurements, tangent.unexplained(tangent.errors), []
+    for i, name in enumerate(tangent.problem.data.species):
+        smallest = measured.value[measured.species == i].min(initial=np.inf)
+        column = tangent.unexplained(tangent.weights * (tangent.species == i))
+        size = column @ column
+        if smallest > 0 and size > 0:
+            blank = column @ left / size
+            rest = (left - blank * column)[tangent.species == i]
+            # Errors that run in streaks are worth fewer independent ones.
+            alike = np.clip(rest[1:] @ rest[:-1] / (rest @ rest + 1e-300), 0, 0.98)
+            variance = np.sum((left - blank * column) ** 2) / (tangent.spare - 1)
+            error = np.sqrt(variance / size * (1 + alike) / (1 - alike))
+            if blank > max(BLANK_ERRORS * error, BLANK_SHARE * smallest):
+                names.append(name)
+    if not names:
+        return Findings()
+    return warning(
+        f"The counts of {some_of(names)} seem to sit on a constant: a blank that was left in, or "
+        "a lag before growth. Either biases the rates. Subtract the blank, or leave out the counts "
+        "before growth begins."
+    )
+
+
+def process_noise(tangent: Tangent) -> Findings:
+    """Whether shocks to the populations would explain the errors better, by restricted likelihood.
+
+    A shock is carried forward by the dynamics, so it leaves a pattern that plain streaks miss.
+    """
+    if len(tangent.used) > _MOST_COUNTS or not tangent.problem.table.rates:
+        return Findings()
+    shocks, left = tangent.shock_slopes(), tangent.unexplained(tangent.errors)
+    patterns, sizes, _ = np.linalg.svd(tangent.unexplained(shocks), full_matrices=False)
+    if not sizes[0] > 0:
+        return Findings()
+    shares = (left @ patterns) ** 2 / (left @ left)
+    # Each row is one ratio of the shocks' variance to the counts'.
+    ratios = np.geomspace(0.1, 1e5, 60) / sizes[0] ** 2
+    variances = 1 + np.outer(ratios, sizes**2)
+    rest = max(1 - shares.sum(), 1e-12) + np.sum(shares / variances, axis=1)
+    gains = -np.log(variances).sum(axis=1) - tangent.spare * np.log(rest)
+    best = int(gains.argmax())
+    if gains[best] < SOME_SHOCKS:
+        return Findings()
+    rates = tangent.estimator[: tangent.problem.table.rates]
+    added = (
+        ratios[best] * np.sum((rates @ shocks) ** 2, axis=1) / (np.sum(rates**2, axis=1) + 1e-300)
+    )
+    wider = np.sqrt(rest[best] * (1 + np.median(added)))
+    text = (
+        "The counts stray from the curves as they would under process noise, which would make the "
+        f"rates' intervals about {wider:.1f} times as wide. Try gb.fit_bayes with "
+        "process_noise=True."
+    )
+    if gains[best] > CLEAR_SHOCKS and wider > TOO_NARROW:
+        return warning(text)
+    return note(text) if wider > 1.1 else Findings()
+
+
+def pressed_signs(tangent: Tangent) -> Findings:
+    """A warning if an ``r`` or an interaction that its sign holds at 0 fits far better past it."""
+    rows = tangent.problem.table.estimated[: tangent.problem.table.rates]
+    signed = [k for k, row in enumerate(rows) if row.sign != FREE and not tangent.point[k]]
+    step = tangent.estimator @ tangent.errors
+    flipped = [k for k in signed if step[k] < 0 and not rows[k].own]
+    if not flipped:
+        return Findings()
+
+    def log_likelihood(held: list[int]) -> float:
+        free = np.delete(tangent.slopes, held, axis=1)
+        left = tangent.errors - free @ np.linalg.lstsq(free, tangent.errors)[0]
+        return float(-tangent.spare / 2 * np.log(left @ left))
+
+    gain = log_likelihood([k for k in signed if k not in flipped]) - log_likelihood(signed)
+    return contradicted([str(rows[k].label) for k in flipped], gain)
+
+
+def contradicted(flipped: list[str], gain: float) -> Findings:
+    """A warning if the opposite signs of these terms gain enough log likelihood."""
+    if not flipped or gain < SIGN_GAIN + len(flipped):
+        return Findings()
+    return warning(
+        f"The data contradict the chosen signs: with the opposite sign for {', '.join(flipped)}, "
+        f"the log likelihood is {gain:.1f} higher. Check the kind and which species is the prey "
+        "(prey=), or try kind='auto' or 'free'."
+    )

@@ -1,0 +1,74 @@
+"""Whether a curve's residuals look like noise."""
+
+import numpy as np
+import pandas as pd
+
+from gause_bayes.base.arrays import Floats
+from gause_bayes.checks.findings import Findings, note, warning
+from gause_bayes.checks.omissions import blanks, pressed_signs, process_noise
+from gause_bayes.checks.tangent import Tangent, fitted_counts, make_tangent, rms_by_species
+from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.problem import Problem
+
+#: Lag-1 correlations of residuals that get a note and a warning, if this many errors from 0.
+MILD_STREAK, STREAK, STREAK_ERRORS = 0.4, 0.6, 2.6
+
+
+def noiseless(problem: Problem, fitted: Floats) -> bool:
+    """Whether the errors of the ``fitted`` counts are only those of the solver."""
+    counts = problem.measurements.value
+    return bool(np.median(np.abs(fitted - counts)) < 1e-5 * counts[counts > 0].min())
+
+
+def plain_residuals(problem: Problem, fitted: Floats) -> Floats:
+    """The errors of the ``fitted`` counts, each over its species' RMS error: ``(1, counts)``."""
+    measured = problem.measurements
+    errors = np.nan_to_num(measured.value - fitted, posinf=0, neginf=0)
+    return (errors / rms_by_species(errors, measured.species))[None]
+
+
+def streak_of(problem: Problem, residuals: Floats) -> float:
+    """The lag-1 autocorrelation of ``residuals (draws, counts)``, or 0 if chance could give it."""
+    frame = problem.frame().reset_index()
+    # Replicates are averaged, so that neighbours are different times of one series.
+    means = pd.DataFrame(residuals.T).groupby([frame.culture, frame.species, frame.time]).mean()
+    series = np.array(means.index.codes[:2])
+    pairs = np.flatnonzero((series[:, 1:] == series[:, :-1]).all(axis=0))
+    before, after = means.to_numpy()[pairs], means.to_numpy()[pairs + 1]
+    streak = np.median(
+        2 * (before * after).sum(axis=0) / ((before**2 + after**2).sum(axis=0) + 1e-300)
+    )
+    return float(streak) if streak * np.sqrt(len(pairs)) > STREAK_ERRORS else 0.0
+
+
+def judge_residuals(problem: Problem, residuals: Floats, tangent: Tangent | None) -> Findings:
+    """One finding on ``residuals (draws, counts)``: the gravest, and of those the most specific."""
+    if tangent is not None and (found := blanks(tangent)).warnings:
+        return found
+    streak = streak_of(problem, residuals)
+    remedy = "another kind"
+    if not problem.model.process_noise:
+        remedy = "gb.fit_bayes with process_noise=True, or another kind"
+    if streak > STREAK:
+        return warning(
+            f"The model does not fit: its residuals run in streaks (lag-1 autocorrelation "
+            f"{streak:.2f}), so the intervals are too narrow. Try {remedy}."
+        )
+    if tangent is not None and (found := process_noise(tangent)) != Findings():
+        return found
+    if streak > MILD_STREAK:
+        return note(
+            f"Neighbouring residuals are somewhat alike (lag-1 autocorrelation {streak:.2f}), so "
+            f"the intervals may be narrow. You could try {remedy}."
+        )
+    return Findings()
+
+
+def check_curve(problem: Problem, estimate: Parameters) -> Findings:
+    """For a method with no noise model: the residuals, and the signs that hold the curve back."""
+    fitted = fitted_counts(problem, estimate)[0]
+    if noiseless(problem, fitted):
+        return Findings()
+    tangent = make_tangent(problem, estimate)
+    found = judge_residuals(problem, plain_residuals(problem, fitted), tangent)
+    return found if tangent is None else found + pressed_signs(tangent)

@@ -1,0 +1,94 @@
+"""What the counts cannot show, whatever is fitted: species that are absent, or never change."""
+
+import numpy as np
+from scipy import special
+
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.errors import some_of
+from gause_bayes.checks.findings import Findings, note
+from gause_bayes.observations.core import Observations
+from gause_bayes.problem.problem import Problem
+
+#: Fewer times than this can be called flat only if their counts vary by less than so much.
+MANY_TIMES, STEADY = 12, 0.15
+FEWEST_TIMES = 4
+
+
+def absent_species(data: Observations) -> Findings:
+    """A note on each species that some cultures are taken not to hold."""
+    places = []
+    for i, name in enumerate(data.species):
+        if without := [repr(culture.name) for culture in data.series if not culture.present[i]]:
+            places.append(f"{name} from {some_of(without, 2)}")
+    if not places:
+        return Findings()
+    return note(
+        f"Taken as absent, with no count above zero: {some_of(places, 4)}. If a species was there "
+        "but went uncounted, leave that culture out."
+    )
+
+
+def flat_series(problem: Problem, curves: Floats) -> Findings:
+    """Series with no detectable change. ``curves (rows, species)`` are the fitted ones."""
+    data, found = problem.data, Findings()
+    for i, name in enumerate(data.species):
+        series = {}
+        for c, rows in enumerate(problem.timeline.schedule.culture_rows):
+            if data.series[c].present[i]:
+                times, counts = data.series[c].means(i)
+                curve = curves[rows, i][np.searchsorted(data.series[c].times, times)]
+                series[data.cultures[c]] = times, counts, np.nan_to_num(curve, posinf=0)
+        flat = [repr(culture) for culture, own in series.items() if _is_flat(*own)]
+        if len(flat) == len(series) and not _known_inoculum(problem, i):
+            found += _no_growth_rate(problem, i)
+        elif flat and len(series) > 1:
+            found += note(
+                f"{name} shows no detectable change in {some_of(flat)}. If that is a blank or a "
+                "dead culture, leave it out: all cultures share one growth rate."
+            )
+    return found
+
+
+def _known_inoculum(problem: Problem, species: int) -> bool:
+    """Whether the species may be seen to have grown before its first count."""
+    plans = problem.design.cultures
+    return any(
+        row.group == "N0"
+        and row.species == species
+        and row.fixed is not None
+        and plans[row.index[0]].start < plans[row.index[0]].times[0]
+        for row in problem.table.rows
+    )
+
+
+def _no_growth_rate(problem: Problem, species: int) -> Findings:
+    rows = [row for row in problem.table.reported if row.species == species and not row.logged]
+    text = (
+        f"{problem.data.species[species]} shows no detectable change: its counts look like a "
+        "constant with noise, so they give no growth rate. It may be a blank or a dead culture, or "
+        "already at its equilibrium. Count it from a start well away from that level."
+    )
+    return Findings(warnings=(text,), unknown=tuple(str(r.label) for r in rows if r.group != "K"))
+
+
+def _is_flat(times: Floats, counts: Floats, curve: Floats) -> bool:
+    """Whether there is no trend, no likeness of neighbours, and nothing that the curve follows."""
+    n, deviations = len(counts), counts - counts.mean()
+    # A few wild counts may be a cycle that was sampled coarsely.
+    if n < FEWEST_TIMES or (n < MANY_TIMES and counts.std() > STEADY * counts.mean()):
+        return False
+    if np.ptp(counts) <= 1e-12 * counts.max():
+        return True
+    # Von Neumann's ratio of successive differences has the mean 2 for pure noise.
+    ratio = np.sum(np.diff(counts) ** 2) / np.sum(deviations**2)
+    alike = special.ndtr((ratio - 2) / np.sqrt(4 * (n - 2) / (n**2 - 1)))
+    chances = [alike, _chance_of(times, deviations, 1), _chance_of(curve, deviations, 2)]
+    return bool(min(chances) > min(0.02, 0.1 / n))
+
+
+def _chance_of(pattern: Floats, deviations: Floats, terms: int) -> float:
+    """The p value of an F test that the counts follow a ``pattern`` with so many free terms."""
+    pattern, spare = pattern - pattern.mean(), len(deviations) - 1 - terms
+    with np.errstate(all="ignore"):
+        share = (pattern @ deviations) ** 2 / (pattern @ pattern * (deviations @ deviations))
+    return float(special.betainc(spare / 2, terms / 2, np.clip(1 - np.nan_to_num(share), 0, 1)))
