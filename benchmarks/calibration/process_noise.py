@@ -38,7 +38,8 @@ def score(seed: list[int]) -> list[dict]:
                     forecast.lower, forecast.upper
                 ).mean(),
                 "passed": post.diagnostics.ok,
-                "warned of streaks": any("streaks" in text for text in post.warnings),
+                "first run": post.diagnostics.ok and "discarded" not in " ".join(post.notes),
+                "noticed": "process_noise=True" in " ".join(post.notes + post.warnings),
             }
         )
     return rows
