@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import gause_bayes as gb
 from gause_bayes.bayes.checks.diagnostics import Diagnostics
 from gause_bayes.bayes.draws import NUTPIE, Draws
 from gause_bayes.bayes.posterior import Posterior
@@ -40,3 +41,38 @@ def written_down():
         return BayesFit(data=data, model=problem.model, sampled=replace(posterior, **changes))
 
     return make
+
+
+@pytest.fixture(scope="session")
+def flasks():
+    """Makes cold and warm flasks of yeast with ``K`` 500, each kind at 15 to 25 degrees."""
+
+    def make(rates=(0.5, 0.8), copies=3, slope=0.0, sd=0.0, seed=0, **options):
+        rng, communities, attributes = np.random.default_rng(seed), {}, {}
+        for treatment, r in zip(("cold", "warm"), rates, strict=True):
+            for k, heat in enumerate(np.linspace(15, 25, copies)):
+                K = 500 * np.exp(slope * (heat - 20) + sd * rng.normal())
+                communities[f"{treatment}{k}"] = gb.Community([r], [[-r / K]], ["y"])
+                attributes[f"{treatment}{k}"] = {"treatment": treatment, "heat": heat, "shelf": k}
+        options = {"times": range(21), "sigma": 1} | options
+        return gb.simulate(communities, [10], seed=rng, attributes=attributes, **options)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def warmed_rivals():
+    """Two competitors that coexist in the cold. In the warm, y excludes x."""
+    communities, starts, attributes = {}, {}, {}
+    for treatment, alpha in (("cold", 0.5), ("warm", 2.4)):
+        truth = gb.Community.from_capacities(
+            [0.8, 0.6], [500, 300], [[1, alpha], [0.4, 1]], ["x", "y"]
+        )
+        for k, start in enumerate([[10, 0], [0, 10], [10, 10], [30, 5]]):
+            name = f"{treatment}{k}"
+            communities[name], starts[name], attributes[name] = (
+                truth,
+                start,
+                {"treatment": treatment},
+            )
+    return gb.simulate(communities, starts, range(17), sigma=1, seed=0, attributes=attributes)

@@ -14,22 +14,37 @@ GROUPS = ("r", "a", "K", "alpha", "N0", "pulse", "sigma", "process_sigma")
 
 @dataclass(frozen=True, init=False)
 class Label:
-    """A group and the names in its brackets. With no names it is bare: the whole group."""
+    """A group and the names in its brackets. With no names it is bare: the whole group.
+
+    With an ``effect``, it names how that parameter varies, as in ``r[yeast]:temperature``.
+    """
 
     group: str
     names: tuple[str, ...]
+    effect: str
 
-    def __init__(self, group: str, *names: str) -> None:
+    def __init__(self, group: str, *names: str, effect: str = "") -> None:
         object.__setattr__(self, "group", group)
         object.__setattr__(self, "names", names)
+        object.__setattr__(self, "effect", effect)
+
+    def with_effect(self, effect: str) -> "Label":
+        """The label of that effect on the same parameter; with none, of the parameter itself."""
+        return Label(self.group, *self.names, effect=effect)
 
     def __str__(self) -> str:
-        return f"{self.group}[{','.join(self.names)}]" if self.names else self.group
+        text = f"{self.group}[{','.join(self.names)}]" if self.names else self.group
+        return f"{text}:{self.effect}" if self.effect else text
 
 
 def group_of(key: str) -> str:
     """The group in a user's ``key``."""
-    return key.partition("[")[0]
+    return re.split(r"[\[:]", key)[0]
+
+
+def names_effect(key: str) -> bool:
+    """Whether a user's ``key`` is that of an effect, and not of the parameter itself."""
+    return re.search(r"(^\w+|\])\s*:", key) is not None
 
 
 def find_labels(keys: Iterable[str], known: Iterable[Label], argument: str) -> list[Label]:
@@ -60,4 +75,4 @@ def chosen_labels(wanted: Any, labels: Collection[Label]) -> list[Label]:
 
 
 def _tight(text: str) -> str:
-    return re.sub(r"\s*([\[\],])\s*", r"\1", text)
+    return re.sub(r"\s*([\[\],:()*/+-])\s*", r"\1", text)

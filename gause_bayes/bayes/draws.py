@@ -9,7 +9,7 @@ import numpy as np
 
 from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.base.labels import Label
-from gause_bayes.problem.parameters import VARIABLES, Parameters
+from gause_bayes.problem.parameters import BY_CULTURE, VARIABLES, Parameters
 from gause_bayes.problem.problem import Problem
 
 #: Who sampled: ``fit_bayes`` with either sampler, or the user, from a model of their own.
@@ -63,8 +63,12 @@ def read_draws(problem: Problem, groups: Mapping[str, Any], sampler: str) -> Dra
 
 
 def draw_shapes(problem: Problem) -> dict[str, tuple[int, ...]]:
-    """The shape of one draw of each field of ``Parameters``, the shocks included."""
-    shapes = dict(problem.table.shapes)
+    """The shape of one draw of each field of ``Parameters``, those without rows included."""
+    shapes, variation = dict(problem.table.shapes), problem.table.variation
+    if variation.deviations:
+        shapes["deviation"] = (len(variation.deviations),)
+    for name in variation.recipes.keys() & BY_CULTURE.keys():
+        shapes[BY_CULTURE[name]] = len(variation.cultures), *shapes[name]
     if problem.model.process_noise:
         shapes["shock"] = len(problem.timeline.cells.end), len(problem.data.species)
     return shapes

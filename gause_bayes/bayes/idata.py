@@ -13,6 +13,7 @@ from gause_bayes.base.labels import Label
 from gause_bayes.bayes.draws import USER
 from gause_bayes.bayes.posterior import Posterior, Stream
 from gause_bayes.bayes.variables import (
+    DEVIATIONS,
     coordinates,
     foreign_variables,
     free_values,
@@ -79,14 +80,21 @@ def prior_groups(posterior: Posterior, sampled: Mapping[str, xr.Dataset]) -> dic
         logs = {
             name: np.transpose(each)[:, at] for name, at in prior_blocks(posterior.priors).items()
         }
+        if (deviations := draws.parameters.deviation) is not None:
+            sds = np.transpose([row.of(draws.parameters) for row in problem.table.deviation_sds])
+            logs[DEVIATIONS] = _log_normal(deviations / sds) - np.log(sds)
         if problem.model.process_noise:
             z = free_values(problem, posterior.priors, draws.parameters)["shock_prior"]
-            logs["shock_prior"] = -(z**2 + math.log(2 * math.pi)) / 2
+            logs["shock_prior"] = _log_normal(z)
         group = _group(posterior, draws.diverging.shape, _along_terms(logs))
         groups["log_prior"] = group.assign_coords(
             chain=sampled["posterior"].chain, draw=sampled["posterior"].draw
         )
     return groups
+
+
+def _log_normal(z: Floats) -> Floats:
+    return -(z**2 + math.log(2 * math.pi)) / 2
 
 
 def estimated_groups(posterior: Posterior, labels: Sequence[Label]) -> dict[str, xr.Dataset]:
@@ -97,12 +105,17 @@ def estimated_groups(posterior: Posterior, labels: Sequence[Label]) -> dict[str,
     values = {
         group: np.transpose([posterior.values[x] for x in own]) for group, own in by_group.items()
     }
-    terms = {f"{group}_term": [",".join(x.names) for x in own] for group, own in by_group.items()}
+    terms = {f"{group}_term": [_term(x) for x in own] for group, own in by_group.items()}
     statistics = {name: ((), each.flatten()) for name, each in posterior.draws.statistics.items()}
     return {
         "posterior": _group(posterior, shape, _along_terms(values)).assign_coords(terms),
         "sample_stats": _group(posterior, shape, statistics),
     }
+
+
+def _term(label: Label) -> str:
+    """A label without its group."""
+    return ":".join(filter(None, [",".join(label.names), label.effect]))
 
 
 def _along_terms(values: Mapping[str, Floats]) -> Arrays:
@@ -113,9 +126,15 @@ def _variables(posterior: Posterior, draws: Parameters) -> Arrays:
     """Every variable of the PyMC model, but for the counts."""
     problem, arrays = posterior.problem, draws.arrays().items()
     found = {VARIABLES[field][0]: (VARIABLES[field][1], own) for field, own in arrays if own.size}
-    with np.errstate(divide="ignore", invalid="ignore"):
-        textbook = dict(zip(TEXTBOOK, capacities.from_matrix(draws.r, draws.A), strict=True))
-    found |= {name: (dims, textbook[name]) for name, dims in textbook_variables(problem).items()}
+    for r, A, suffix, axes in (
+        (draws.r, draws.A, "", ()),
+        (draws.r_by_culture, draws.A_by_culture, "_by_culture", ("culture",)),
+    ):
+        if r is not None:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                textbook = dict(zip(TEXTBOOK, capacities.from_matrix(r, A), strict=True))
+            for name, dims in textbook_variables(problem).items():
+                found[name + suffix] = (*axes, *dims), textbook[name]
     return {**found, **_along_terms(free_values(problem, posterior.priors, draws))}
 
 

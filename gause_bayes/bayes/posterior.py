@@ -11,7 +11,6 @@ from gause_bayes.base.arrays import Floats
 from gause_bayes.base.labels import Label
 from gause_bayes.bayes.checks.diagnostics import Diagnostics
 from gause_bayes.bayes.draws import Draws
-from gause_bayes.ecology.communities import Communities
 from gause_bayes.prediction.forecasts import Forecast, make_forecast
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.priors import PriorInForce, draw_prior
@@ -26,6 +25,7 @@ class Stream(enum.IntEnum):
     PRIOR = 40
     PRIOR_COUNTS = 41
     RESIDUALS = 43
+    REPLICATE = 44
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +48,6 @@ class Posterior:
     @cached_property
     def forecast(self) -> Forecast:
         return make_forecast(self.problem, self.draws.parameters, self.seed)
-
-    @cached_property
-    def communities(self) -> Communities:
-        draws = self.draws.parameters
-        return Communities(draws.r, draws.A, self.problem.data.species)
 
     def rng(self, purpose: Stream) -> np.random.Generator:
         return np.random.default_rng([self.seed, purpose])

@@ -18,6 +18,8 @@ from gause_bayes.problem.rows import TEXTBOOK
 
 #: The model's record of what it was built from, which PyMC copies into ``constant_data``.
 CHECKSUMS = "gause_bayes_checksum"
+#: The free variable of all random intercepts.
+DEVIATIONS = "deviation_prior"
 
 
 def prior_blocks(priors: Sequence[PriorInForce]) -> dict[str, list[int]]:
@@ -39,9 +41,11 @@ def prior_blocks(priors: Sequence[PriorInForce]) -> dict[str, list[int]]:
 
 
 def free_variables(problem: Problem, priors: Sequence[PriorInForce]) -> dict[str, list[str]]:
-    """The labels along each free variable: the blocks of priors, then any ``shock_prior``."""
+    """The labels along each free variable: the blocks of priors, any deviations, any shocks."""
     blocks = prior_blocks(priors).items()
     labels = {name: [str(priors[k].row.label) for k in places] for name, places in blocks}
+    if problem.table.variation.deviations:
+        labels[DEVIATIONS] = problem.table.variation.deviation_labels
     if problem.model.process_noise:
         places = zip(*shock_layout(problem)[:2], strict=True)
         labels["shock_prior"] = [
@@ -56,6 +60,8 @@ def free_values(
     """The ``(draws, labels)`` of each free variable: magnitudes, and shocks over their sds."""
     magnitudes = problem.table.magnitudes(draws)
     values = {name: magnitudes[:, places] for name, places in prior_blocks(priors).items()}
+    if draws.deviation is not None:
+        values[DEVIATIONS] = draws.deviation
     if draws.shock is not None and draws.process_sigma is not None:
         cell, species, root_length = shock_layout(problem)
         spread = draws.process_sigma[:, species] * root_length
@@ -85,13 +91,20 @@ def coordinates(problem: Problem) -> dict[str, np.ndarray]:
     ):
         if size:
             found[name] = np.arange(size)
+    effects = defaultdict(list, deviation=problem.table.variation.deviation_labels)
+    for row in problem.table.rows:
+        if row.parent:
+            effects[row.field].append(str(row.label))
+    found |= {
+        VARIABLES[field][1][0]: np.array(x, dtype=object) for field, x in effects.items() if x
+    }
     return found
 
 
 def checksums(problem: Problem) -> dict[str, float]:
     """A number for each thing that a posterior depends on, and that its draws do not show."""
     model, table = problem.model, problem.table
-    settings = {
+    settings: dict[str, Any] = {
         "times": [plan.times.tolist() for plan in problem.design.cultures],
         "start": [plan.start for plan in problem.design.cultures],
         "pulses": [[(e.time, e.species) for e in p.interventions] for p in problem.design.cultures],
@@ -105,10 +118,14 @@ def checksums(problem: Problem) -> dict[str, float]:
         "sampled_fraction": model.sampled_fraction,
         "detection_limit": problem.counting.limit.tolist(),
     }
+    if variation := table.variation:
+        formulas = [(str(one.row.label), one.formula) for one in variation.varied]
+        settings["vary or attributes"] = formulas, [x.round(9).tolist() for x in variation.weights]
     return {name: float(zlib.crc32(json.dumps(value).encode())) for name, value in settings.items()}
 
 
 def foreign_variables(problem: Problem, priors: Sequence[PriorInForce], draws: Draws) -> list[str]:
     """The names in the ``posterior`` that came with the draws that are not this model's."""
-    ours = {*free_variables(problem, priors), *TEXTBOOK, *(name for name, _ in VARIABLES.values())}
+    ours = {*free_variables(problem, priors), *(name for name, _ in VARIABLES.values())}
+    ours |= {*TEXTBOOK, *(f"{name}_by_culture" for name in TEXTBOOK)}
     return [name for name in draws.groups.get("posterior", ()) if name not in ours]

@@ -61,6 +61,8 @@ def _remedy(problem: Problem, row: Row) -> tuple[str, str]:
     names, i = problem.data.species, row.species
     present = np.array([plan.present for plan in problem.design.cultures])
     between = row.field == "A" and not row.own
+    if row.parent:
+        return "more cultures of {} under each condition", names[i]
     if between and not present[:, row.index].all(axis=1).any():
         return "cultures that hold both {}", " and ".join(names[k] for k in sorted(row.index))
     if i not in grown_alone(problem):

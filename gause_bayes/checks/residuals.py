@@ -6,6 +6,7 @@ import pandas as pd
 from gause_bayes.base.arrays import Floats
 from gause_bayes.checks.findings import Findings, note, warning
 from gause_bayes.checks.omissions import blanks, pressed_signs, process_noise
+from gause_bayes.checks.pooling import Disagreement, disagreement
 from gause_bayes.checks.tangent import Tangent, fitted_counts, make_tangent, rms_by_species
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
@@ -42,7 +43,13 @@ def streak_of(problem: Problem, residuals: Floats) -> float:
 
 
 def judge_residuals(problem: Problem, residuals: Floats, tangent: Tangent | None) -> Findings:
-    """One finding on ``residuals (draws, counts)``: the gravest, and of those the most specific."""
+    """Whether the cultures disagree, and what else is wrong with ``residuals (draws, counts)``."""
+    found, complete = Disagreement() if tangent is None else disagreement(tangent)
+    return found if complete else found + _pattern(problem, residuals, tangent)
+
+
+def _pattern(problem: Problem, residuals: Floats, tangent: Tangent | None) -> Findings:
+    """One finding: the gravest, and of those the most specific."""
     if tangent is not None and (found := blanks(tangent)).warnings:
         return found
     streak = streak_of(problem, residuals)

@@ -42,9 +42,14 @@ def flat_series(problem: Problem, curves: Floats) -> Findings:
         if len(flat) == len(series) and not _known_inoculum(problem, i):
             found += _no_growth_rate(problem, i)
         elif flat and len(series) > 1:
+            why = (
+                "it gives no growth rate"
+                if problem.design.own_rates
+                else "all cultures share one growth rate"
+            )
             found += note(
                 f"{name} shows no detectable change in {some_of(flat)}. If that is a blank or a "
-                "dead culture, leave it out: all cultures share one growth rate."
+                f"dead culture, leave it out: {why}."
             )
     return found
 
@@ -53,7 +58,7 @@ def _known_inoculum(problem: Problem, species: int) -> bool:
     """Whether the species may be seen to have grown before its first count."""
     plans = problem.design.cultures
     return any(
-        row.group == "N0"
+        row.field == "N0"
         and row.species == species
         and row.fixed is not None
         and plans[row.index[0]].start < plans[row.index[0]].times[0]
@@ -62,13 +67,17 @@ def _known_inoculum(problem: Problem, species: int) -> bool:
 
 
 def _no_growth_rate(problem: Problem, species: int) -> Findings:
-    rows = [row for row in problem.table.reported if row.species == species and not row.logged]
+    rows = [
+        row for row in problem.table.reported if row.species == species and (row.parent or row).rate
+    ]
     text = (
         f"{problem.data.species[species]} shows no detectable change: its counts look like a "
         "constant with noise, so they give no growth rate. It may be a blank or a dead culture, or "
         "already at its equilibrium. Count it from a start well away from that level."
     )
-    return Findings(warnings=(text,), unknown=tuple(str(r.label) for r in rows if r.group != "K"))
+    return Findings(
+        warnings=(text,), unknown=tuple(str(r.label) for r in rows if r.label.group != "K")
+    )
 
 
 def _is_flat(times: Floats, counts: Floats, curve: Floats) -> bool:

@@ -16,6 +16,7 @@ from gause_bayes.problem.problem import Problem
 NUDGE = 1e-5
 #: With fewer counts to spare, no pattern can be told. With more terms, the algebra is too dear.
 FEWEST_SPARE, MOST_TERMS = 6, 400
+_SETTLING_STEPS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,8 @@ class Tangent:
     def estimator(self) -> Floats:
         """The matrix from errors to the change in the point that would fit them best."""
         lengths = np.linalg.norm(self.slopes, axis=0) + 1e-300
-        return np.asarray(np.linalg.pinv(self.slopes / lengths, 1e-5) / lengths[:, None])
+        unit = self.slopes / lengths
+        return np.asarray(np.linalg.pinv(unit.T @ unit, 1e-10, True) / lengths[:, None] @ unit.T)
 
     @property
     def spare(self) -> int:
@@ -71,7 +73,8 @@ class Tangent:
 
 def fitted_counts(problem: Problem, parameters: Parameters) -> Floats:
     """The expected value of each measurement, ``(draws, measurements)``."""
-    measured, curves = problem.measurements, trajectories(problem.design, parameters)
+    design = replace(problem.design, own_rates=parameters.r_by_culture is not None)
+    measured, curves = problem.measurements, trajectories(design, parameters)
     return curves[:, measured.row, measured.species] * problem.model.sampled_fraction
 
 
@@ -82,7 +85,7 @@ def make_tangent(problem: Problem, estimate: Parameters) -> Tangent | None:
     So noise that merely differs from the method's own is not taken for something else.
     """
     problem, measured = problem.for_curves(), problem.measurements
-    point = problem.table.point_of(problem.table.magnitudes(estimate))[0]
+    point = problem.table.points(estimate)[0]
     curve = fitted_counts(problem, problem.table.parameters(point))[0]
     observed = problem.scaling.observed * problem.scaling.abundance * problem.model.sampled_fraction
     smallest = np.where(observed > 0, observed, np.inf).min(axis=0)[measured.species]
@@ -105,6 +108,23 @@ def make_tangent(problem: Problem, estimate: Parameters) -> Tangent | None:
         scores.append(np.sum((power - 1) * np.log(counts) - np.log(sd)))
         tangents.append(tangent)
     return tangents[int(np.argmax(scores))]
+
+
+def settled_tangent(problem: Problem, estimate: Parameters) -> Tangent | None:
+    """About the best curve near an ``estimate`` that was not fitted as a curve, if it is found."""
+    shares = 0.5 ** np.arange(8)[:, None]
+    for _ in range(_SETTLING_STEPS):
+        if (tangent := make_tangent(problem, estimate)) is None:
+            break
+        step, table = tangent.estimator @ tangent.errors, tangent.problem.table
+        if np.sum((tangent.slopes @ step) ** 2) < 0.05 * tangent.errors @ tangent.errors:
+            return tangent
+        with np.errstate(all="ignore"):
+            trials = table.parameters(tangent.point + shares * step / max(1, np.abs(step).max()))
+            errors = (problem.measurements.value - fitted_counts(problem, trials))[:, tangent.used]
+            squares = np.sum((errors * tangent.weights) ** 2, axis=1)
+        estimate = trials.take([np.argmin(np.nan_to_num(squares, nan=np.inf))])
+    return None
 
 
 def rms_by_species(errors: Floats, species: Ints) -> Floats:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints, Records, record_type
-from gause_bayes.base.compilation import compiled
+from gause_bayes.base.compilation import compiled, linked
+from gause_bayes.problem.influences import Influences, influence
 from gause_bayes.problem.products import values_at
 from gause_bayes.solver.derivatives import sensitivities
 from gause_bayes.solver.schedule import Inputs, Schedule, inputs_of
@@ -24,6 +25,7 @@ class Squares(NamedTuple):
 
     schedule: Schedule
     wiring: Records  #: (slots,): each is known, or a multiple of one entry of the point
+    influences: Influences
     slots: Ints  #: (cultures, most): those that vary, from ``slots_by_culture``
     counts: Records  #: of ``WEIGHTED``, culture after culture
     first_count: Ints  #: (cultures + 1,)
@@ -36,6 +38,7 @@ class Squares(NamedTuple):
 def evaluate(squares: Squares, point: Floats, tolerance: float) -> tuple[float, Inputs, Solution]:
     """The objective (inf after a blow-up), the solver's inputs, and the solution."""
     schedule, slots = squares.schedule, values_at(squares.wiring, point)
+    influence(squares.influences, point, slots)
     inputs = inputs_of(slots, len(schedule.begin), schedule.members.shape[1])
     finite, solution = record(schedule, inputs, tolerance, squares.max_steps)
     total = 0.0
@@ -45,19 +48,49 @@ def evaluate(squares: Squares, point: Floats, tolerance: float) -> tuple[float, 
     return (total if finite and total < np.inf else np.inf), inputs, solution
 
 
+@linked
+def _slot_slopes(squares: Squares, point: Floats) -> tuple[Ints, Ints, Floats]:
+    """Each slot's slopes in the entries of the point: where its own begin, entries and slopes."""
+    wiring, (sizes, places, in_exponent) = squares.wiring, squares.influences
+    values = values_at(wiring, point)
+    factors = influence(squares.influences, point, values)
+    first, room = np.empty(len(wiring) + 1, np.int64), len(wiring) + 2 * len(sizes)
+    entries, slopes, used, k = np.empty(room, np.int64), np.empty(room), 0, 0
+    for slot in range(len(wiring)):
+        first[slot], factor = used, factors[slot] if len(factors) else 1.0
+        if wiring[slot]["first"] >= 0:
+            entries[used], slopes[used] = (
+                wiring[slot]["first"],
+                wiring[slot]["coefficient"] * factor,
+            )
+            used += 1
+        while k < len(sizes) and places[k] == slot:
+            slope = sizes[k]["coefficient"] * (values[slot] if in_exponent[k] else factor)
+            one, other = sizes[k]["first"], sizes[k]["second"]
+            if one >= 0:
+                entries[used], slopes[used] = one, slope * (point[other] if other >= 0 else 1.0)
+                used += 1
+            if other >= 0:
+                entries[used], slopes[used] = other, slope * point[one]
+                used += 1
+            k += 1
+    first[len(wiring)] = used
+    return first, entries, slopes
+
+
 @compiled
 def normal_equations(
-    squares: Squares, inputs: Inputs, solution: Solution, size: int
+    squares: Squares, inputs: Inputs, solution: Solution, point: Floats
 ) -> tuple[Floats, Floats]:
     """``JᵀJ`` and ``Jᵀe``, for the errors ``e`` of a finite solution and their Jacobian ``J``."""
     J = sensitivities(squares.schedule, inputs, solution, squares.slots)
-    H, g, most = np.zeros((size, size)), np.zeros(size), squares.slots.shape[1]
-    # Each culture is summed in its own few columns, which are then spread over the point's.
-    block, entry, by_log = np.zeros((most, most)), np.empty(most, np.int64), np.empty(most)
+    H, g, most = np.zeros((len(point), len(point))), np.zeros(len(point)), squares.slots.shape[1]
+    first, entries, slopes = _slot_slopes(squares, point)
+    # Each culture is summed in its own few slots, which are then spread over the point's entries.
+    block, by_slot = np.zeros((most, most)), np.zeros(most)
     for c in range(len(squares.slots)):
         slots, width = squares.slots[c], 0
         while width < most and slots[width] >= 0:
-            entry[width] = squares.wiring[slots[width]]["first"]
             width += 1
         for k in range(squares.first_count[c], squares.first_count[c + 1]):
             count = squares.counts[k]
@@ -65,17 +98,22 @@ def normal_equations(
             fitted = count["weight"] * math.exp(solution.x[row, i])
             error = fitted - count["weight"] * count["value"]
             for p in range(width):
-                by_log[p] = J[row, i, p] * squares.wiring[slots[p]]["coefficient"]
-                slope = fitted * by_log[p]
-                g[entry[p]] += slope * error
+                slope = fitted * J[row, i, p]
+                by_slot[p] += slope * error
                 slope *= fitted
                 for q in range(p + 1):
-                    block[p, q] += slope * by_log[q]
+                    block[p, q] += slope * J[row, i, q]
         for p in range(width):
+            for u in range(first[slots[p]], first[slots[p] + 1]):
+                g[entries[u]] += by_slot[p] * slopes[u]
+                for q in range(p + 1):
+                    for v in range(first[slots[q]], first[slots[q] + 1]):
+                        share = block[p, q] * slopes[u] * slopes[v]
+                        H[entries[u], entries[v]] += share
+                        if q < p:
+                            H[entries[v], entries[u]] += share
+            by_slot[p] = 0.0
             for q in range(p + 1):
-                H[entry[p], entry[q]] += block[p, q]
-                if q < p:
-                    H[entry[q], entry[p]] += block[p, q]
                 block[p, q] = 0.0
     return H, g
 
@@ -177,7 +215,7 @@ def descend(
             edge = 8 if found == np.inf else edge - 1
             if found < value:
                 spent += solution.first_step[-1]
-                new_H, new_g = normal_equations(squares, inputs, solution, size)
+                new_H, new_g = normal_equations(squares, inputs, solution, trial)
                 accepted = True
                 for p in range(size):
                     if not new_H[p, p] * (trial[p] ** 2 if p < squares.rates else 1.0) < limit:

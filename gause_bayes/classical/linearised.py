@@ -1,6 +1,6 @@
 """The delta method: from the covariance of a point to the errors of rows and of curves."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from gause_bayes.base.arrays import Bools, Floats, Ints
 from gause_bayes.prediction.trajectories import CURVE_STEPS, CURVE_TOLERANCE, Bands
+from gause_bayes.prediction.uncertainty import Nudged
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.products import with_one
@@ -19,6 +20,9 @@ from gause_bayes.problem.timeline import make_timeline
 from gause_bayes.solver.derivatives import sensitivities
 from gause_bayes.solver.schedule import Inputs, slots_by_culture
 from gause_bayes.solver.taylor import record
+
+#: The largest change of a term in a step of the delta method, in scaled units.
+_STEP = 1e-7
 
 
 class Propagated(NamedTuple):
@@ -40,7 +44,8 @@ def propagate(table: ParameterTable, point: Floats, root: Floats, unknown: Bools
     top, bottom = products["first"], products["divisor"]
     logged = np.array([row.logged for row in rows], dtype=bool)
     factor = products["coefficient"] * [row.unit for row in rows]
-    entries = with_one(np.append(point[: table.rates], np.exp(point[table.rates :])))
+    entries = with_one(point)
+    entries[table.logged] = np.exp(entries[table.logged])
     roots = np.vstack([root, np.zeros(root.shape[1])])
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = entries[top] / entries[bottom]
@@ -67,6 +72,24 @@ class Linearised:
     spread: Floats
     dof: Floats
 
+    def nudged(self, undetermined: Collection[str] = ()) -> Nudged:
+        """A step in each direction of the spread, and one in each term that is ``undetermined``."""
+        table = self.problem.table
+        rows = [row for row in table.reported if row.group not in TEXTBOOK]
+        lost = np.eye(len(rows))[:, [str(row.label) in undetermined for row in rows]]
+        units = np.array([[1.0 if row.logged else row.unit] for row in rows])
+        directions = np.hstack([np.nan_to_num(self.spread), lost * units])
+        reach = np.max(np.abs(directions / units), axis=0, initial=1e-100) / _STEP
+        steps = np.insert(directions / reach, 0, 0.0, axis=1)
+        arrays = {k: x.repeat(steps.shape[1], axis=0) for k, x in self.parameters.arrays().items()}
+        for row, step in zip(rows, steps, strict=True):
+            values = np.moveaxis(arrays[row.field], 0, -1)[row.index]
+            values += np.expm1(step) * values if row.logged else step
+        reach[self.spread.shape[1] :] = np.inf
+        dof = self.dof[self.dof > 0]
+        draws = table.variation.completed(Parameters(**arrays))
+        return Nudged(draws, reach, float(dof.min()) if len(dof) else np.nan)
+
     @cached_property
     def _places(self) -> dict[str, Ints]:
         table = self.problem.table
@@ -75,19 +98,22 @@ class Linearised:
     def bands(self, times: Sequence[Floats], prob: float) -> Bands:
         """The curves at each culture's ``times``, with their intervals."""
         timeline = make_timeline(self.problem.design, times)
-        schedule, place = timeline.schedule, timeline.slots(self._places)
-        r, A, added, shift = (draws[0] for draws in timeline.inputs(self.parameters))
-        inputs = Inputs(r, A, added, np.ones(added.shape), shift)
-        slots = slots_by_culture(schedule, place >= 0)
+        schedule, nudged = timeline.schedule, self.nudged()
+        *given, shift = timeline.inputs(nudged.draws)
+        r, A, added = (draws[0] for draws in given)
+        inputs = Inputs(r, A, added, np.ones(added.shape), shift[0])
+        with np.errstate(invalid="ignore"):
+            each_slot = np.hstack([draws.reshape(len(draws), -1) for draws in given])
+            spread = nudged.slopes(np.nan_to_num(each_slot, neginf=0)).T
+        slots = slots_by_culture(schedule, np.asarray(spread.any(axis=1)))
         solution = record(schedule, inputs, CURVE_TOLERANCE, CURVE_STEPS)[1]
         J, error = sensitivities(schedule, inputs, solution, slots), np.empty(solution.x.shape)
-        dof = self.dof[self.dof > 0]
         with np.errstate(all="ignore"):
             for own, rows in zip(slots, schedule.culture_rows, strict=True):
-                root = square_root(self.spread[place[own[own >= 0]]])
+                root = square_root(spread[own[own >= 0]])
                 error[rows] = np.linalg.norm(J[rows, :, own >= 0] @ root, axis=-1)
             curve = np.exp(solution.x)
-            reach = (stdtrit(dof.min(), (1 + prob) / 2) if len(dof) else np.nan) * curve * error
+            reach = stdtrit(nudged.dof, (1 + prob) / 2) * curve * error
             return Bands(
                 times, prob, np.array([curve, np.maximum(curve - reach, 0), curve + reach])
             )

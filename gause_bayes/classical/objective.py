@@ -9,8 +9,9 @@ import numpy as np
 from gause_bayes.base.arrays import Floats, Ints, Records
 from gause_bayes.classical import descent
 from gause_bayes.model.model import FREE
+from gause_bayes.problem.influences import Influences, moved_influences
 from gause_bayes.problem.problem import Problem
-from gause_bayes.problem.products import PRODUCT, Product, pack
+from gause_bayes.problem.products import Product, pack
 from gause_bayes.solver.schedule import Schedule, make_schedule, slots_by_culture, split
 
 #: ``N0`` and pulses stay within this factor of the species' mean in the culture.
@@ -62,7 +63,7 @@ class Objective:
     def curvature(self, point: Floats, tolerance: float) -> Floats:
         """``JᵀJ`` at a point with a finite objective."""
         _, inputs, solution = descent.evaluate(self._at(tolerance), point, tolerance)
-        return descent.normal_equations(self.squares, inputs, solution, len(point))[0]
+        return descent.normal_equations(self.squares, inputs, solution, point)[0]
 
     def log_curve(self, point: Floats, tolerance: float) -> Floats:
         """Log scaled abundance, ``(rows, species)``."""
@@ -87,7 +88,9 @@ def make_objective(problem: Problem, pieces: Sequence[Piece] | None = None) -> O
     whole, measured = problem.timeline.schedule, problem.measurements
     if pieces is None:
         pieces = [Piece(c, rows) for c, rows in enumerate(whole.culture_rows)]
-    schedule, wiring, states = _lay_out(problem, pieces)
+    schedule, wiring, influences, states = _lay_out(problem, pieces)
+    varies = wiring["first"] >= 0
+    varies[influences.place] = True
     means, observed, parts = _culture_means(problem), problem.scaling.observed, []
     for (c, rows), placed in zip(pieces, schedule.culture_rows, strict=True):
         own = slice(*np.searchsorted(measured.row, [rows.start, rows.stop]))
@@ -99,7 +102,8 @@ def make_objective(problem: Problem, pieces: Sequence[Piece] | None = None) -> O
     squares = descent.Squares(
         schedule=schedule,
         wiring=wiring,
-        slots=slots_by_culture(schedule, wiring["first"] >= 0),
+        influences=influences,
+        slots=slots_by_culture(schedule, varies),
         counts=np.concatenate(parts, dtype=descent.WEIGHTED),
         first_count=np.cumsum([0, *map(len, parts)]),
         rates=problem.table.rates,
@@ -112,11 +116,15 @@ def make_objective(problem: Problem, pieces: Sequence[Piece] | None = None) -> O
     return Objective(squares, np.append(lower, -5 * extra), np.append(upper, extra), states)
 
 
-def _lay_out(problem: Problem, pieces: Sequence[Piece]) -> tuple[Schedule, Records, Ints]:
-    """The schedule and wiring in which each piece is a culture, and an objective's ``states``."""
+def _lay_out(
+    problem: Problem, pieces: Sequence[Piece]
+) -> tuple[Schedule, Records, Influences, Ints]:
+    """The schedule, wiring and influences in which each piece is a culture, and the ``states``."""
     whole, size = problem.timeline.schedule, len(problem.table.estimated)
-    r, A, added = split(problem.wiring, len(whole.begin), len(problem.data.species))
-    arrives, first_rows = added["coefficient"] > -np.inf, whole.first_row[whole.first_segment]
+    slots = len(problem.wiring)
+    r, A, added = split(np.arange(slots), len(whole.begin), len(problem.data.species))
+    arrives = problem.wiring["coefficient"][added] > -np.inf
+    first_rows = whole.first_row[whole.first_segment]
     jumps, additions, regimes = [], [], []
     states: list[tuple[int, int]] = []
     for c, rows in pieces:
@@ -127,18 +135,22 @@ def _lay_out(problem: Problem, pieces: Sequence[Piece]) -> tuple[Schedule, Recor
         inside = own[(whole.begin[own] > first) & (whole.begin[own] <= last)]
         opening = added[own[0]]
         if later:
-            opening = pack([Product(-np.inf)] * len(opening))
+            opening = np.full(len(opening), slots)
             for i in np.flatnonzero(arrives[past].any(axis=0)).tolist():
-                opening[i] = pack([Product(1.0, (size + len(states),))])[0]
+                opening[i] = slots + 1 + len(states)
                 states.append((rows.start, i))
         jumps.append(np.append(first, whole.begin[inside]))
         additions += [opening, added[inside].ravel()]
         regimes.append(whole.regime[np.append(past[-1], inside)])
     times = [whole.times[rows] for _, rows in pieces]
     present = [problem.design.cultures[c].present for c, _ in pieces]
+    # After the problem's own slots come an empty one, and then one for each state.
+    more = pack([Product(-np.inf), *(Product(1.0, (size + k,)) for k in range(len(states)))])
+    sources = np.concatenate([r, A, *additions], axis=None)
     return (
         make_schedule(times, jumps, present, np.concatenate(regimes)),
-        np.concatenate([r.ravel(), A.ravel(), *additions], dtype=PRODUCT),
+        np.append(problem.wiring, more)[sources],
+        moved_influences(problem.influences, sources),
         np.array(states, dtype=np.int64).reshape(-1, 2),
     )
 
@@ -159,4 +171,8 @@ def _bounds(problem: Problem, means: Floats) -> tuple[Floats, Floats]:
     for k, c, event in problem.estimated_additions():
         centre = np.log(means[c, event.species])
         lower[k], upper[k] = centre - reach, centre + reach
+    for k, row in enumerate(rows):
+        if row.parent and row.parent.sign != FREE:
+            upper[k] = reach * problem.table.variation.columns[row.index[0]].overlap
+            lower[k] = -upper[k]
     return lower, upper

@@ -57,7 +57,7 @@ def _from_inocula(problem: Problem) -> list[tuple[Floats, Floats]]:
     """The filled series, led by their ``N0`` where that is known and comes before the counts."""
     series, known = filled_series(problem), np.zeros(problem.table.shapes["N0"])
     for row in problem.table.rows:
-        if row.group == "N0":
+        if row.field == "N0":
             known[row.index] = np.nan if row.fixed is None else row.fixed / row.unit
     for c, (times, values) in enumerate(series):
         if times[0] > 0 and (known[c] > 0).any():
@@ -103,13 +103,14 @@ def starting_points(problem: Problem, rng: np.random.Generator) -> Iterator[Floa
     signed = np.array([row.sign != FREE for row in table.estimated[: table.rates]], dtype=bool)
     growth = [table.growth(i) for i in range(len(problem.data.species))]
     # An N0 from before the first count is that count, run backward at the growth rate there.
-    counted, early = filled_series(problem), []
+    counted, early = filled_series(problem), list[tuple[int, int, Floats]]()
     for k, c, event in problem.estimated_additions():
         times, values = counted[c]
-        if event.field == "N0" and times[0] > 0:
+        if event.field == "N0" and times[0] > 0 and all(k != other[0] for other in early):
             early.append((k, event.species, times[0] * np.append(1, values[0])))
     for attempt in itertools.count():
-        point = np.concatenate([np.zeros(table.rates), first])
+        point = np.zeros(len(table.estimated))
+        point[table.logged] = first
         for i, (entries, weights, offset) in enumerate(growth):
             luck = rng.exponential(size=len(gaps.design)) if attempt else 1.0
             point[entries] = signed_ridge(
@@ -121,7 +122,7 @@ def starting_points(problem: Problem, rng: np.random.Generator) -> Iterator[Floa
             width = (0.15, 0.4, 0.9)[attempt % 3]
             rates *= np.exp(rng.normal(0.3 * width, width) + rng.normal(0, width / 2, len(rates)))
             rates[signed] += rng.exponential(width**2 / 4, signed.sum())
-            point[table.rates :] += rng.normal(0, width, len(first))
+            point[table.rates :] += rng.normal(0, width, len(point) - table.rates)
         for k, i, exposure in early:
             entries, weights, offset = growth[i]
             point[k] -= np.clip(exposure @ (weights @ point[entries] + offset), -3, 12)

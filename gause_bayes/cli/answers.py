@@ -25,10 +25,41 @@ class Answer:
         """Whether the sampling passed its checks, or the search converged."""
         return self.fit.record.ok is not False
 
+    @property
+    def conditional(self) -> bool:
+        """Whether the rates depend on a condition."""
+        return bool(self.fit.record.scenarios[0].condition)
+
     @cached_property
-    def outcomes(self) -> pd.Series:
-        """The probability of each long-run outcome."""
-        return self.fit.outcomes()
+    def outcomes(self) -> Any:
+        """The probability of each long-run outcome; if ``conditional``, for each condition."""
+        from gause_bayes.prediction.scenarios import outcomes_of
+
+        return outcomes_of(self.fit.record.scenarios) if self.conditional else self.fit.outcomes()
+
+    def outcome_rows(self) -> pd.DataFrame:
+        """``outcome, probability``, after the ``condition`` if there are several."""
+        if not self.conditional:
+            return self.outcomes.rename_axis("outcome").reset_index(name="probability")
+        titles = pd.Index([x.title for x in self.fit.record.scenarios], name="condition")
+        return self.outcomes.set_axis(titles).stack().reset_index(name="probability")
+
+    @cached_property
+    def contrasts(self) -> pd.DataFrame:
+        """``attribute, baseline, parameter, level`` and the columns of ``contrast``; maybe none."""
+        from gause_bayes.prediction.effects import every_contrast
+
+        if not self.fit.model.vary:
+            return pd.DataFrame()
+        rows = [
+            {"attribute": name, "baseline": table.attrs["baseline"], **row}
+            | {"note": " ".join(table.attrs["notes"])}
+            for name, table in every_contrast(
+                self.fit.record.problem, self.fit.uncertainty, self.prob
+            ).items()
+            for row in table.reset_index().to_dict("records")
+        ]
+        return pd.DataFrame(rows)
 
     @cached_property
     def predictions(self) -> pd.DataFrame:
@@ -36,13 +67,21 @@ class Answer:
         return self.fit.predict(self.times, prob=self.prob)
 
     def __str__(self) -> str:
-        text = _quiet_text(self.fit, self.prob)
-        return f"{text}\n\n{self.outcomes_text()}" if self.bayesian else text
+        parts = [_quiet_text(self.fit, self.prob)]
+        if len(self.contrasts):
+            table = self.contrasts.loc[:, (self.contrasts != "").any()].to_string(
+                index=False, float_format="{:.4g}".format
+            )
+            parts.append(f"Contrasts: each level over the baseline\n{table}")
+        return "\n\n".join([*parts, self.outcomes_text()] if self.bayesian else parts)
 
     def outcomes_text(self) -> str:
-        """The outcomes, a line each."""
-        width = max(len(name) for name in self.outcomes.index)
-        rows = [f"  {name:<{width}}  {_chance(p):>6}" for name, p in self.outcomes.items()]
+        """The outcomes, a line each; or the conditions, a line each."""
+        if self.conditional:
+            rows = [self.outcomes.loc[:, self.outcomes.any()].map(_chance).to_string()]
+        else:
+            width = max(len(name) for name in self.outcomes.index)
+            rows = [f"  {name:<{width}}  {_chance(p):>6}" for name, p in self.outcomes.items()]
         notes = [f"Note: {note}" for note in self.outcomes.attrs.get("notes", ())]
         return "\n".join(["Probability of each long-run outcome", *rows, *notes])
 

@@ -30,11 +30,13 @@ def strict(value: Any) -> Any:
 
 def data_document(data: Observations) -> dict[str, Any]:
     """The names in a table, and what was inferred."""
+    attributes = {culture.name: culture.attributes for culture in data.series if culture.attributes}
     return {
         "species": data.species,
         "cultures": data.cultures,
         "time_name": data.time_name,
         "notes": data.notes,
+        **({"attributes": attributes} if attributes else {}),
     }
 
 
@@ -65,8 +67,13 @@ def fit_document(answer: "Answer") -> dict[str, Any]:
             "ess_tail": verdict.ess_tail,
             "divergences": verdict.divergences,
         }
-        document["outcomes"] = answer.outcomes
+        if answer.conditional:
+            document["outcomes_by_condition"] = answer.outcome_rows()
+        else:
+            document["outcomes"] = answer.outcomes
         document["outcome_notes"] = answer.outcomes.attrs.get("notes", ())
+    if fit.model.vary:
+        document["contrasts"] = answer.contrasts
     if hasattr(fit, "objective"):
         document["objective"], document["converged"] = fit.objective, fit.converged
     if answer.times is not None:

@@ -17,8 +17,17 @@ if TYPE_CHECKING:
     from gause_bayes.fits.comparison import Comparison
 
 SAVED_FIT = "fit.nc"
-_TABLES = ("summary.csv", "predictions.csv", "outcomes.csv")
-_FIGURES = ("fit", "phase_plane", "outcomes", "predictive_check", "traces", "regression")
+_TABLES = ("summary.csv", "predictions.csv", "outcomes.csv", "contrasts.csv")
+_FIGURES = (
+    "fit",
+    "phase_plane",
+    "outcomes",
+    "predictive_check",
+    "traces",
+    "regression",
+    "effects",
+    "fit_by_treatment",
+)
 FIT_FILES = (SAVED_FIT, *_TABLES, *(f"{name}.png" for name in _FIGURES), "report.html")
 COMPARISON_FILES = ("comparison.csv", "comparison.png", "report.html")
 _FORMULA = re.compile(r"\s*[=+@\-\t\r＝＋＠－]")
@@ -69,24 +78,38 @@ def _write_figure(draw: Callable[[], Any], path: Path) -> None:
 
 def _figures(answer: Answer) -> dict[str, Callable[[], Any]]:
     """The figures that suit this fit, by file name."""
-    from gause_bayes.fits.figures import plot_phase
+    from gause_bayes.prediction.effects import grouping_attributes
 
     fit, pair = answer.fit, len(answer.fit.data.species) == 2
     figures = {"fit.png": lambda: fit.plot(answer.times, prob=answer.prob)}
+    if fit.record.problem.table.variation.attributes.levels:
+        figures["effects.png"] = lambda: fit.plot_effects(prob=answer.prob)
+    if by := grouping_attributes(fit.record.problem):
+        figures["fit_by_treatment.png"] = lambda: fit.plot(answer.times, answer.prob, by=by)
     if pair:
-        figures["phase_plane.png"] = lambda: plot_phase(fit)
+        figures["phase_plane.png"] = lambda: _side_by_side(fit, "plot_phase")
     if answer.bayesian:
-        if (
-            pair
-            and fit.model.kind == "competition"
-            and fit.record.problem.table.signs.capacity.all()
-        ):
-            figures["outcomes.png"] = fit.plot_outcomes
+        limited = fit.record.problem.table.signs.capacity.all()
+        if pair and fit.model.kind == "competition" and limited:
+            figures["outcomes.png"] = lambda: _side_by_side(fit, "plot_outcomes")
         figures["predictive_check.png"] = lambda: fit.plot_posterior_predictive(prob=answer.prob)
         figures["traces.png"] = fit.plot_traces
     if hasattr(fit, "plot_regression"):
         figures["regression.png"] = lambda: fit.plot_regression(prob=answer.prob)
     return figures
+
+
+def _side_by_side(fit: Any, method: str) -> Any:
+    """A figure of one community, with a panel for each condition."""
+    from gause_bayes.fits.fit import some_conditions
+    from gause_bayes.views import style
+
+    if len(shown := some_conditions(fit)) == 1:
+        return getattr(shown[0], method)()
+    figure, axes = style.panels(len(shown), size=(5.2, 4.8))
+    for under, panel in zip(shown, axes, strict=True):
+        getattr(under, method)(ax=panel)
+    return figure
 
 
 def write_fit(answer: Answer, folder: Path) -> list[str]:
@@ -97,9 +120,9 @@ def write_fit(answer: Answer, folder: Path) -> list[str]:
         "predictions.csv": answer.predictions,
     }
     if answer.bayesian:
-        tables["outcomes.csv"] = answer.outcomes.rename_axis("outcome").reset_index(
-            name="probability"
-        )
+        tables["outcomes.csv"] = answer.outcome_rows()
+    if len(answer.contrasts):
+        tables["contrasts.csv"] = answer.contrasts
     for name, table in tables.items():
         write_table(table, folder / name)
     figures = _figures(answer)

@@ -43,6 +43,7 @@ READING: Flags = {
     "species": _several("NAME", "the columns of counts, or in a long table that of the labels"),
     "culture": _several("COLUMN", "the columns that name a culture; '' for one culture"),
     "value": _several("COLUMN", "the column of counts in a long table"),
+    "attributes": _several("COLUMN", "the columns of treatments and covariates, or a file of them"),
     "ignore": _several("COLUMN", "columns to leave out"),
     "missing": _several("MARK", "further marks for a missing value, such as -999"),
     "sheet": _one("NAME", "the sheet of a workbook or the object of an R file, or its number"),
@@ -51,7 +52,10 @@ READING: Flags = {
     "decimal": _one("MARK", "the decimal mark: . or ,"),
     "encoding": _one("NAME", "the encoding of a text file, such as cp1251"),
 }
-SELECTION: Flags = {"cultures": _several("NAME", "keep only these cultures")}
+SELECTION: Flags = {
+    "cultures": _several("NAME", "keep only these cultures"),
+    "where": _several("TEST", "keep only the cultures that pass, as in medium=oat 'dose<5'"),
+}
 MODEL: Flags = {
     "kind": _one("KIND", f"{', '.join(KINDS)} (default: auto)"),
     "prey": _one("SPECIES", "the prey under predation, if it is not the first species"),
@@ -64,6 +68,7 @@ MODEL: Flags = {
     "pulses": _several("PULSE", "additions, each TIME,SPECIES[,AMOUNT[,CULTURE]]"),
     "fixed": _several("LABEL=VALUE", "known values, as in 'K[yeast]=600' or N0=first"),
     "start": _one("TIME", "when N0 applies, if that is before the first count", float),
+    "vary": _several("LABEL=FORMULA", "how cultures differ, as in 'r=treatment+(1|culture)'"),
 }
 SETTINGS: dict[str, Flags] = {
     "bayes": {

@@ -5,11 +5,12 @@ import difflib
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 import gause_bayes as gb
 from gause_bayes.base.errors import DataError
 from gause_bayes.cli.parser import READING
-from gause_bayes.cli.values import given
+from gause_bayes.cli.values import given, selection_of
 from gause_bayes.datasets import loading as datasets
 from gause_bayes.observations.core import Observations
 
@@ -31,6 +32,8 @@ def is_saved_fit(source: str) -> bool:
 def read_source(source: str, arguments: argparse.Namespace) -> Observations:
     """A file's counts, or else those of the data set with that name."""
     keywords = given(arguments, READING)
+    if len(named := keywords.get("attributes", ())) == 1 and os.path.isfile(named[0]):
+        keywords["attributes"] = Path(named[0])
     if source == "-":
         if sys.stdin is None:
             raise DataError("Standard input is closed. Pipe a table in, or give a file.")
@@ -46,9 +49,11 @@ def read_source(source: str, arguments: argparse.Namespace) -> Observations:
                 "'gause-bayes datasets' lists the data sets."
             )
         data = gb.read(source, **keywords)
-    if arguments.cultures is None:
-        return data
-    return data.select(cultures=_split(arguments.cultures, data.cultures))
+    if arguments.cultures is not None:
+        data = data.select(cultures=_split(arguments.cultures, data.cultures))
+    for text in arguments.where or ():
+        data = data.select(**selection_of(text))
+    return data
 
 
 def _data_set(name: str, keywords: dict[str, list[str]]) -> Observations:

@@ -1,8 +1,10 @@
 """The text of flags, as the values that the library takes."""
 
 import argparse
+import contextlib
 import csv
 import math
+import operator
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -12,8 +14,10 @@ from gause_bayes.cli.parser import METHODS, MODEL
 from gause_bayes.model.events import Pulse
 from gause_bayes.model.model import FIRST, Model
 from gause_bayes.model.prior import Prior
+from gause_bayes.observations.attributes import level_name
 
 _SIGNS = {"+": 1, "+1": 1, "1": 1, "-": -1, "-1": -1, "0": 0, "free": "free"}
+_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _MOST_TIMES = 100_000
 
 
@@ -29,6 +33,7 @@ def model_of(arguments: argparse.Namespace) -> Model:
         ("signs", lambda texts: dict(map(_sign, texts))),
         ("priors", lambda texts: dict(map(_prior, texts))),
         ("fixed", lambda texts: dict(map(_fixed, texts))),
+        ("vary", lambda texts: dict(map(_formula, texts))),
         ("pulses", lambda texts: list(map(_pulse, texts))),
         ("detection_limit", _limits),
     ):
@@ -92,6 +97,30 @@ def _fixed(text: str) -> tuple[str, float | str]:
     if not label:
         raise DataError(f"--fixed {text!r} is not LABEL=VALUE. Give 'K[yeast]=600', or N0=first.")
     return label, value if value == FIRST else _number(value, f"--fixed {text!r}")
+
+
+def _formula(text: str) -> tuple[str, str]:
+    if not (found := re.fullmatch(r"(\s*\w+\s*(?:\[.*?\])?)\s*[=~](.*)", text, re.DOTALL)):
+        raise DataError(
+            f"--vary {text!r} is not LABEL=FORMULA. Give each in quotes, as in "
+            "'r=treatment + (1|culture)'."
+        )
+    return found[1].strip(), found[2].strip()
+
+
+def selection_of(text: str) -> dict[str, Any]:
+    """One of ``--where``, as a keyword of ``select``."""
+    if not (found := re.fullmatch(r"(.+?)(<=|>=|!=|==?|<|>)(.+)", text)):
+        raise DataError(f"--where {text!r} is no test. Give medium=oat, dose=1,2 or 'dose<5'.")
+    name, sign, value = (part.strip() for part in found.groups())
+    if sign in _ORDERS:
+        limit = _number(value, f"--where {text!r}")
+        return {name: lambda level: isinstance(level, float) and _ORDERS[sign](level, limit)}
+    names = {value, *(part.strip() for part in value.split(","))}
+    for part in list(names):
+        with contextlib.suppress(ValueError):
+            names.add(level_name(float(part)))
+    return {name: lambda level: (level_name(level) in names) != (sign == "!=")}
 
 
 def _prior(text: str) -> tuple[str, Prior]:

@@ -6,12 +6,13 @@ import shlex
 _KEYWORDS = (
     "time|species|culture|value|ignore|missing|sheet|table|dates|decimal|encoding|kind|signs|"
     "priors|noise|prey|sampled_fraction|detection_limit|process_noise|pulses|draws|tune|chains|"
-    "fixed|start|sampler|cores|seed|retries|intervals|aliases|workers"
+    "attributes|vary|fixed|start|sampler|cores|seed|retries|intervals|aliases|workers"
 )
 _QUOTED = r"""'[^']*'|"[^"]*\""""
 _LITERAL = rf"{_QUOTED}|\[(?:{_QUOTED}|[, ])*\]|True|False|\d+(?:\.\d+)?"
 # The first branch steps over a quoted name, which is the user's own text.
 _KEYWORD = re.compile(rf"(?<![\w=])(?:{_QUOTED})|(?<![\w-])({_KEYWORDS})=({_LITERAL})?")
+_VARY = re.compile(rf"vary=\{{((?:{_QUOTED}|[:, ])+)\}}")
 _FUNCTIONS = {
     "gb.fit_bayes": "--method bayes",
     "gb.fit_least_squares": "--method least-squares",
@@ -29,10 +30,17 @@ def flag(keyword: str) -> str:
 
 def with_flags(message: str) -> str:
     """``Pass dates='dmy'`` becomes ``Pass --dates dmy``."""
+    message = _VARY.sub(_as_formulas, message)
     message = _KEYWORD.sub(_as_flag, message)
     for function, spelling in _FUNCTIONS.items():
         message = message.replace(function, spelling)
     return message
+
+
+def _as_formulas(found: re.Match[str]) -> str:
+    texts = [text[1:-1] for text in re.findall(_QUOTED, found[1])]
+    pairs = zip(texts[::2], texts[1::2], strict=False)
+    return " ".join(["--vary", *(shlex.quote(f"{key}={formula}") for key, formula in pairs)])
 
 
 def _as_flag(found: re.Match[str]) -> str:

@@ -40,7 +40,9 @@ _daily = partial(Recipe, daily=True, cultures=_TREATMENT)
 
 SETS: dict[str, Recipe | NoSeries] = {
     "gause_1931_AmN_f01": Recipe(
-        "Flour beetles (Tribolium confusum) growing in two amounts of flour.", cultures=_TREATMENT
+        "Flour beetles (Tribolium confusum) growing in two amounts of flour.",
+        cultures=_TREATMENT,
+        treatment="flour",
     ),
     "gause_1931_AmN_f02": NoSeries(
         "The size that flour beetle populations reach in four amounts of flour.",
@@ -53,6 +55,7 @@ SETS: dict[str, Recipe | NoSeries] = {
     "gause_1932_QR_t05": _yeast(
         "Saccharomyces cerevisiae growing at 5.7 to 41 °C, in three experiments.",
         cultures=("Experiment", "Treatment"),
+        treatment="temperature",
         note="A culture's name is its experiment and its temperature.",
     ),
     "gause_1934_book_app_t01": _yeast(
@@ -71,6 +74,7 @@ SETS: dict[str, Recipe | NoSeries] = {
     "gause_1934_book_app_t04": Recipe(
         "Two Paramecium species, alone and mixed, on one loop or half a loop of bacteria.",
         cultures=("Company", "Treatment"),
+        treatment="ration",
         reshape=shapes.alone_beside_mixed,
     ),
     "gause_1934_book_app_t05": Recipe(
@@ -85,6 +89,7 @@ SETS: dict[str, Recipe | NoSeries] = {
         "Saccharomyces cerevisiae with its medium changed every 3, 12 or 24 hours, or never.",
         value="Individuals",
         cultures=_TREATMENT,
+        treatment="medium_change",
     ),
     "gause_1934_book_f11": _yeast(
         "Saccharomyces cerevisiae and the alcohol that it builds up, in two cultures.",
@@ -140,6 +145,7 @@ SETS: dict[str, Recipe | NoSeries] = {
         "Two Paramecium species grown apart on two amounts of food, by volume.",
         value="Volume",
         cultures=("Company", "Treatment"),
+        treatment="ration",
         reshape=shapes.all_alone,
     ),
     "gause_1934_book_f24": _daily(
@@ -191,6 +197,7 @@ SETS: dict[str, Recipe | NoSeries] = {
     ),
     "gause_1936_AnE_f01": Recipe(
         "The mite Cheyletus eruditus preying on Aleuroglyphus agilis in wheat, millet or both.",
+        treatment="medium",
         species=_MITES,
         cultures=_TREATMENT,
     ),
@@ -210,6 +217,7 @@ SETS: dict[str, Recipe | NoSeries] = {
         value="Total_Individuals",
         species=_MITES,
         cultures=("Treatment", "Initial_Fraction", "Run"),
+        treatment="medium",
         reshape=shapes.numbered_runs,
         note="Abundance is the total of all stages. A new run begins where time starts again.",
     ),

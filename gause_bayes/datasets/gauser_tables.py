@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gause_bayes.observations.attributes import Value
 from gause_bayes.observations.core import ONLY_CULTURE, Culture, Observations
 
 _RENAMED = {"mytilis": "mytilus", "west": "fir", "alces": "moose", "lupus": "wolf"}
@@ -18,7 +19,8 @@ class Recipe:
     """How to read one table, which has the columns ``Species`` and ``Time`` once reshaped.
 
     ``species`` are the ones to keep, prey first; by default all, in the order of the table.
-    ``cultures`` are the columns that tell cultures apart. ``daily`` marks digitised daily counts.
+    ``cultures`` are the columns that tell cultures apart. They become attributes, and ``treatment``
+    says what the column of that name holds. ``daily`` marks digitised daily counts.
     """
 
     description: str
@@ -26,6 +28,7 @@ class Recipe:
     value: str = "Individuals"
     species: tuple[str, ...] = ()
     cultures: tuple[str, ...] = ()
+    treatment: str = "treatment"
     daily: bool = False
     reshape: Callable[[pd.DataFrame], pd.DataFrame] | None = None
     note: str = ""
@@ -58,6 +61,7 @@ def observations(table: pd.DataFrame, recipe: Recipe) -> Observations:
                 _culture(name, labels)
                 for name, labels in zip(names, rows[list(recipe.cultures)].to_numpy(), strict=True)
             ],
+            "row": np.arange(len(rows)),
             "time": times,
             "species": names,
             "value": rows[recipe.value].to_numpy(dtype=float),
@@ -70,8 +74,18 @@ def observations(table: pd.DataFrame, recipe: Recipe) -> Observations:
     for name, part in counts.groupby("culture", sort=False):
         wide = part.pivot(index=["time", "repeat"], columns="species", values="value")
         values = wide.reindex(columns=species).to_numpy()
-        series.append(Culture(str(name), wide.index.get_level_values("time").to_numpy(), values))
+        times = wide.index.get_level_values("time").to_numpy()
+        attributes = _attributes(rows.iloc[part["row"].iloc[0]], recipe)
+        series.append(Culture(str(name), times, values, attributes))
     return Observations(species, tuple(series), recipe.time_name, tuple(filter(None, notes)))
+
+
+def _attributes(row: pd.Series, recipe: Recipe) -> dict[str, Value]:
+    found: dict[str, Value] = {}
+    for column in recipe.cultures:
+        name, label = recipe.treatment if column == "Treatment" else column.lower(), row[column]
+        found[name] = label.strip() if isinstance(label, str) else float(label)
+    return found
 
 
 def _short_name(label: str) -> str:

@@ -1,6 +1,6 @@
 """The long run of a posterior: outcomes, derived quantities, and what a harvest does to them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ class Communities:
     _r: Floats  #: (draws, species)
     _A: Floats  #: (draws, species, species)
     species: tuple[str, ...]
+    _remarks: tuple[str, ...]  #: on whose rates these are
 
     @cached_property
     def _long_run(self) -> LongRun:
@@ -36,7 +37,10 @@ class Communities:
     def _basis(self) -> dict[str, object]:
         """What the probabilities rest on, as figures and as sentences."""
         run, draws = self._long_run, len(self._r)
-        varies, notes = float(np.average(run.depends_on_start, weights=run.weight)), []
+        varies, notes = (
+            float(np.average(run.depends_on_start, weights=run.weight)),
+            [*self._remarks],
+        )
         if run.examined < draws:
             notes.append(f"{run.examined} of {draws} draws were examined, and stand for the rest.")
         if varies:
@@ -135,7 +139,8 @@ def _interval(values: Floats, prob: float) -> Floats:
     return np.quantile(known, [0.5, tail, 1 - tail]) if len(known) else np.full(3, np.nan)
 
 
-def harvest(r: Floats, A: Floats, species: tuple[str, ...], rates: BySpecies) -> Harvest:
+def harvest(communities: Communities, rates: BySpecies) -> Harvest:
     """Remove each species at a per-capita rate, in every draw."""
+    r, A, species, remarks = (getattr(communities, x.name) for x in fields(Communities))
     removed = by_species(rates, species, "rates")
-    return Harvest(r - removed, A, species, removed)
+    return Harvest(r - removed, A, species, remarks, removed)

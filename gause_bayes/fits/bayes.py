@@ -181,8 +181,8 @@ def _checked_fit(
     likelihood = None
     if not draws.other_likelihood:
         found += check_fit(problem, parameters, rng, resolved)
-        # Under process noise, the likelihood of the counts bears on the shocks and not the rates.
-        if not problem.model.process_noise:
+        # Where there are shocks or deviations, the likelihood bears on those and not on the rates.
+        if parameters.shock is None and parameters.deviation is None:
             parameters = parameters.take(evenly(len(parameters), _SCALED_DRAWS))
             likelihood = expected_counts(problem, parameters).log_likelihood().sum(axis=1)
     found += against_priors(problem, priors, parameters, likelihood) + absent_species(problem.data)

@@ -223,6 +223,8 @@ def _traits(fit: Fit, number: int) -> list[str]:
         "pulses" if fit.model.pulses else "no pulses",
         f"{some_of(list(fit.model.fixed), 3) or 'nothing'} fixed",
         cultures[0] if len(cultures) == 1 else f"{len(cultures)} cultures",
+        "varying" if fit.model.vary else "pooled",
+        "; ".join(f"{key} ~ {text}" for key, text in fit.model.vary.items()) or "pooled",
         *(value if isinstance(value, str) else "" for value in settings),
         str(number),
     ]

@@ -9,6 +9,7 @@ from gause_bayes.base.checks import whole
 from gause_bayes.base.errors import DataError
 from gause_bayes.ecology.community import Community
 from gause_bayes.fits.checkplots import CURVES, Names
+from gause_bayes.fits.conditional import ConditionalFit
 from gause_bayes.fits.fit import Fit
 from gause_bayes.model.kinds import candidates
 from gause_bayes.model.model import Model, as_model
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def plot_phase(
-    source: Fit | Community, species: Sequence[str] | None = None, ax: Any = None
+    source: Fit | ConditionalFit | Community, species: Sequence[str] | None = None, ax: Any = None
 ) -> "Figure":
     """Draw the phase plane: where each of two species stops growing, and the flow.
 
@@ -30,6 +31,7 @@ def plot_phase(
     Parameters
     ----------
     source : fit or Community
+        Or the result of a fit's ``at``.
     species : pair of str, optional
         Those on the horizontal and the vertical axis. Any others are taken to be absent, so
         cultures that hold them are not drawn.
@@ -43,9 +45,11 @@ def plot_phase(
 
     if isinstance(source, Community):
         return plot_plane(source, species, ax)
+    if isinstance(source, ConditionalFit):
+        return source.plot_phase(species, ax)
     if not isinstance(source, Fit):
         raise DataError(f"source must be a fit or a gb.Community, not a {type(source).__name__}.")
-    return plot_plane(source.community, species, ax, source.record.problem, source.record.draws)
+    return plot_plane(source.community, species, ax, source.record.scenario)
 
 
 def plot_prior_predictive(

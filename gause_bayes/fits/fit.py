@@ -14,11 +14,15 @@ from numpy.typing import ArrayLike
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.checks import check_prob
 from gause_bayes.base.errors import FitWarning, counted, some_of
+from gause_bayes.base.threads import ignoring
 from gause_bayes.ecology.community import Community
+from gause_bayes.fits.conditional import ConditionalFit
 from gause_bayes.fits.printing import Printout
 from gause_bayes.fits.record import FitRecord
 from gause_bayes.model.model import Model, kind_name
 from gause_bayes.observations.core import Observations, all_counts
+from gause_bayes.prediction.effects import contrast_table
+from gause_bayes.prediction.scenarios import Scenario, asked_condition, doubts_about
 from gause_bayes.prediction.trajectories import (
     Bands,
     drawing_times,
@@ -26,11 +30,13 @@ from gause_bayes.prediction.trajectories import (
     output_times,
     trajectories,
 )
+from gause_bayes.prediction.uncertainty import Uncertainty
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 AnyFit = TypeVar("AnyFit", bound="Fit")
+_MOST_CONDITIONS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,6 +68,11 @@ class Fit(ABC):
     def record(self) -> FitRecord:
         """For the package's own use, and no part of its promises."""
 
+    @property
+    @abstractmethod
+    def uncertainty(self) -> Uncertainty:
+        """For the package's own use, like ``record``."""
+
     @abstractmethod
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """A row for each parameter: ``estimate, sd`` and the interval ``lower, upper``."""
@@ -76,8 +87,47 @@ class Fit(ABC):
 
     @property
     def community(self) -> Community:
-        """The equations at the point estimate."""
-        return Community(self.record.estimate.r[0], self.record.estimate.A[0], self.data.species)
+        """The equations at the point estimate. If they depend on a condition, see :meth:`at`."""
+        return self.record.scenario.community
+
+    def at(self, /, **attributes: Any) -> ConditionalFit:
+        """The fit under one condition, with ``summary()``, ``community`` and ``plot_phase()``.
+
+        ``culture=`` gives one culture's own rates.
+
+        Examples
+        --------
+        >>> fit.at(treatment="warm", temperature=22).summary()  # doctest: +SKIP
+        """
+        return ConditionalFit(*self._under(attributes))
+
+    def _under(self, attributes: Mapping[str, Any]) -> tuple[Scenario, Uncertainty, pd.DataFrame]:
+        problem = self.record.problem
+        condition = asked_condition(problem, attributes)
+        needed = list(problem.table.variation.attributes.typical)
+        raise_warnings(doubts_about(problem, condition, needed), depth=2)
+        flags = self.summary().filter(["uninformed", "undetermined"])
+        return Scenario(problem, self.record.draws, condition), self.uncertainty, flags
+
+    def contrast(
+        self, /, attribute: str, baseline: Any = None, prob: float = 0.95, **others: Any
+    ) -> pd.DataFrame:
+        """Each level of an attribute against the ``baseline``, by default its first or lowest.
+
+        The rows are by ``parameter, level``, for each parameter that differs. ``estimate, lower,
+        upper`` are of the ratio, and a posterior adds ``p_greater``, the probability that it is
+        above 1. Where the sign is free they are of the difference, as the column ``difference``
+        then says. Other keywords set the attributes that interact with this one.
+
+        Examples
+        --------
+        >>> post.contrast("treatment").loc["r[yeast]", "warm"]  # doctest: +SKIP
+        """
+        table, doubts = contrast_table(
+            self.record.problem, self.uncertainty, attribute, baseline, others, check_prob(prob)
+        )
+        raise_warnings(doubts)
+        return table
 
     def predict(self, times: ArrayLike | None = None, prob: float = 0.95) -> pd.DataFrame:
         """The fitted curve and its interval: ``culture, time, species, estimate, lower, upper``.
@@ -101,16 +151,42 @@ class Fit(ABC):
             share = 1 - mean_error / np.nanvar(counts, axis=axis)
         return pd.Series(share, self.data.species) if by_species else float(share)
 
-    def plot(self, times: ArrayLike | None = None, prob: float = 0.95, ax: Any = None) -> "Figure":
+    def plot(
+        self,
+        times: ArrayLike | None = None,
+        prob: float = 0.95,
+        ax: Any = None,
+        *,
+        by: str | Sequence[str] | None = None,
+    ) -> "Figure":
         """Draw the counts, the curve and its band, a panel for each culture.
 
-        The curves reach to the last of ``times``, if that is past the data.
+        The curves reach to the last of ``times``, if that is past the data. ``by`` names
+        attributes, and puts the cultures that share them in one panel.
         """
+        from gause_bayes.views.groups import plot_groups
         from gause_bayes.views.trajectories import plot_curves
 
         problem = self.record.problem
         bands = self._bands(drawing_times(problem.design, times), check_prob(prob))
-        return plot_curves(problem, bands, ax)
+        return (
+            plot_curves(problem, bands, ax) if by is None else plot_groups(problem, bands, by, ax)
+        )
+
+    def plot_effects(
+        self, attribute: str | None = None, prob: float = 0.95, ax: Any = None
+    ) -> "Figure":
+        """Draw each parameter that varies against each of its attributes, or against this one.
+
+        A factor has an interval at each level, and a covariate a band. Dots are the cultures' own
+        values.
+        """
+        from gause_bayes.views.effects import plot_effects
+
+        record = self.record
+        return plot_effects(
+            record.problem, self.uncertainty, record.estimate, attribute, check_prob(prob), ax
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one netCDF file, which :func:`gause_bayes.load` opens."""
@@ -133,9 +209,22 @@ class Fit(ABC):
 
 def warned(fit: AnyFit) -> AnyFit:
     """The fit, after raising its warnings from the line that called the fitting function."""
-    for text in fit.warnings:
-        warnings.warn(text, FitWarning, stacklevel=3)
+    raise_warnings(fit.warnings, depth=2)
     return fit
+
+
+def raise_warnings(texts: Sequence[str], depth: int = 1) -> None:
+    """From the user's line, which is ``depth`` calls above the one that calls this."""
+    for text in texts:
+        warnings.warn(text, FitWarning, stacklevel=2 + depth)
+
+
+def some_conditions(fit: Fit) -> list[ConditionalFit]:
+    """The fit under each condition that has rates of its own; of many, the first and the last."""
+    scenarios = fit.record.scenarios
+    shown = scenarios if len(scenarios) <= _MOST_CONDITIONS else [scenarios[0], scenarios[-1]]
+    with ignoring(FitWarning):  # What these conditions leave out has no bearing on the rates.
+        return [fit.at(**scenario.condition) for scenario in shown]
 
 
 def verdict_of(fit: Fit) -> tuple[str, str]:

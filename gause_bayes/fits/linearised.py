@@ -16,12 +16,15 @@ from gause_bayes.base.errors import DataError
 from gause_bayes.base.labels import group_of
 from gause_bayes.checks.estimates import nil_effects
 from gause_bayes.checks.findings import Findings
+from gause_bayes.checks.pooling import check_pooling
 from gause_bayes.checks.series import absent_species, flat_series
 from gause_bayes.classical.linearised import Linearised
 from gause_bayes.fits.fit import Fit
 from gause_bayes.fits.record import FitRecord
+from gause_bayes.model.formulas import parse
 from gause_bayes.model.model import Model
 from gause_bayes.prediction.trajectories import Bands, trajectories
+from gause_bayes.prediction.uncertainty import Uncertainty
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem, curve_problem
 from gause_bayes.problem.rows import NOISE_SCALES
@@ -60,6 +63,10 @@ class LinearisedFit(Fit):
     @cached_property
     def _linearised(self) -> Linearised:
         return Linearised(self.record.problem, self.parameters, self.spread, self.dof)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return self._linearised.nudged(set(np.array(self.labels)[~np.isfinite(self.sd)]))
 
     def _name(self) -> str:
         return self.method
@@ -103,6 +110,15 @@ def unused_settings(model: Model, method: str) -> list[str]:
             f"{method} takes the noise from its own residuals, so it cannot hold {scales[0]} "
             "fixed. Use gb.fit_bayes, or remove that from fixed=."
         )
+    if any(group_of(key) in NOISE_SCALES for key in model.vary):
+        raise DataError(
+            f"{method} has no sigma to vary. Use gb.fit_bayes, or remove that from vary=."
+        )
+    if any(parse(text).groupings for text in model.vary.values()):
+        raise DataError(
+            f"{method} cannot estimate a random effect such as (1|culture). Use gb.fit_bayes, or "
+            "keep only the fixed effects in vary=."
+        )
     given = {
         "priors": bool(model.priors),
         f"noise ({model.noise})": model.noise != Model().noise,
@@ -113,7 +129,11 @@ def unused_settings(model: Model, method: str) -> list[str]:
 
 
 def reviewed(fit: Classical, problem: Problem, found: Findings | None = None) -> Classical:
-    """The fit, with the checks that every method gets, and what its own have ``found``."""
+    """The fit, with the checks that every method gets, and what its own have ``found``.
+
+    A method with no checks of its own fits no curve, and is asked only if its cultures disagree.
+    """
+    found = check_pooling(problem, fit.parameters) if found is None else found
     series = flat_series(problem, trajectories(problem.design, fit.parameters)[0])
     unknown = np.isin(fit.labels, series.unknown)
     fit = replace(
@@ -123,7 +143,5 @@ def reviewed(fit: Classical, problem: Problem, found: Findings | None = None) ->
         undetermined=fit.undetermined | unknown,
     )
     table = fit.summary()[~fit.undetermined]
-    found = (
-        series + (found or Findings()) + absent_species(problem.data) + nil_effects(problem, table)
-    )
+    found = series + found + absent_species(problem.data) + nil_effects(problem, table)
     return replace(fit, notes=fit.notes + found.notes, warnings=found.warnings + fit.warnings)

@@ -1,7 +1,7 @@
 """The result of a Bayesian fit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -11,26 +11,30 @@ from numpy.typing import ArrayLike
 
 from gause_bayes.base.arrays import BySpecies, Floats
 from gause_bayes.base.checks import check_prob
+from gause_bayes.base.errors import DataError
 from gause_bayes.base.labels import chosen_labels
 from gause_bayes.bayes.checks.diagnostics import COLUMNS, Diagnostics
 from gause_bayes.bayes.compat import inference_data
-from gause_bayes.bayes.posterior import Posterior
-from gause_bayes.ecology.communities import Harvest, harvest
+from gause_bayes.bayes.posterior import Posterior, Stream
 from gause_bayes.fits.checkplots import CheckPlots
-from gause_bayes.fits.figures import plot_phase
-from gause_bayes.fits.fit import Fit
+from gause_bayes.fits.conditional import ConditionalPosterior
+from gause_bayes.fits.fit import Fit, raise_warnings
+from gause_bayes.fits.longrun import LongRunAnswers
 from gause_bayes.fits.record import FitRecord
 from gause_bayes.model.model import FREE
 from gause_bayes.model.prior import Prior
 from gause_bayes.prediction import thresholds
+from gause_bayes.prediction.forecasts import Forecast
+from gause_bayes.prediction.scenarios import Scenario, outcomes_of, scenarios_by
 from gause_bayes.prediction.trajectories import Bands, trajectories
+from gause_bayes.prediction.uncertainty import Sampled, Uncertainty
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BayesFit(CheckPlots, Fit):
+class BayesFit(LongRunAnswers, CheckPlots, Fit):
     """A posterior. Made by :func:`gause_bayes.fit_bayes` or :func:`gause_bayes.from_pymc`.
 
     Attributes
@@ -111,45 +115,34 @@ class BayesFit(CheckPlots, Fit):
         table = pd.DataFrame(columns, pd.Index([str(row.label) for row in rows], name="parameter"))
         return table.assign(uninformed=table.index.isin(posterior.uninformed))
 
-    def outcomes(self) -> "pd.Series[float]":
+    def at(self, /, **attributes: Any) -> ConditionalPosterior:
+        """The posterior under one condition, with its summary, long run, forecasts and figures.
+
+        ``culture=`` gives one culture's own rates. Without it they are the typical culture's.
+
+        Examples
+        --------
+        >>> post.at(treatment="warm", temperature=22).outcomes()  # doctest: +SKIP
+        """
+        return ConditionalPosterior(*self._under(attributes), self.sampled)
+
+    def outcomes(self, by: str | Sequence[str] | None = None) -> Any:
         """The probability of each long-run outcome when all species start present; they sum to 1.
 
         ``attrs`` holds ``draws``, how many were ``examined``, the probability that the end
-        ``depends_on_start``, and ``notes`` that say so in words.
+        ``depends_on_start``, and ``notes`` that say so in words. With ``by``, an attribute or a
+        list of them, the result is a table with a row for each condition in the data.
 
         Examples
         --------
         >>> post.outcomes()["coexistence"]  # doctest: +SKIP
+        >>> post.outcomes(by="treatment")  # doctest: +SKIP
         """
-        return self.sampled.communities.outcomes()
-
-    def persistence(self) -> pd.DataFrame:
-        """For each species, the probability that it ``persists`` or ``dies out`` from every start.
-
-        The rest is in ``depends on start``, ``unbounded`` and ``undetermined``.
-        """
-        return self.sampled.communities.persistence()
-
-    def derived(self, prob: float = 0.95) -> pd.DataFrame:
-        """Equilibria, invasion rates, niche overlaps, fitness ratios, and period and damping.
-
-        ``exists`` is the share of draws that have the quantity, and ``estimate, lower, upper``
-        describe those draws. An equilibrium exists if every species is above zero in it.
-        """
-        return self.sampled.communities.derived(prob)
-
-    def harvested(self, rates: BySpecies) -> Harvest:
-        """The long run if each species is also removed at a per-capita rate.
-
-        ``rates`` is one number for all, one for each species, or a mapping from names. The result
-        has ``summary()``, ``outcomes()``, ``persistence()`` and ``derived()``.
-
-        Examples
-        --------
-        >>> post.harvested(0.1).summary()["p_increase"]  # doctest: +SKIP
-        """
-        draws = self.sampled.draws.parameters
-        return harvest(draws.r, draws.A, self.data.species, rates)
+        if by is None:
+            return super().outcomes()
+        scenarios, doubts = scenarios_by(self.record.problem, self.record.draws, by)
+        raise_warnings(doubts)
+        return outcomes_of(scenarios)
 
     def predict(
         self,
@@ -181,7 +174,7 @@ class BayesFit(CheckPlots, Fit):
         --------
         >>> post.predict(range(31), N0={"aurelia": 2, "caudatum": 150})  # doctest: +SKIP
         """
-        forecast, at = self.sampled.forecast.asked(times, N0, harvest)
+        forecast, at = self._forecast(N0).asked(times, N0, harvest)
         return forecast.table(at, prob, interval)
 
     def probability_below(
@@ -212,9 +205,7 @@ class BayesFit(CheckPlots, Fit):
         --------
         >>> post.probability_below({"caudatum": 5}, by=[30, 40, 50])  # doctest: +SKIP
         """
-        return thresholds.probability_below(
-            self.sampled.forecast, threshold, by, since, N0, harvest
-        )
+        return thresholds.probability_below(self._forecast(N0), threshold, by, since, N0, harvest)
 
     def plot(
         self,
@@ -224,31 +215,36 @@ class BayesFit(CheckPlots, Fit):
         *,
         N0: BySpecies | None = None,
         harvest: BySpecies | None = None,
+        by: str | Sequence[str] | None = None,
     ) -> "Figure":
         """Draw the counts, the median curve, and bands for the curve and for a new count.
 
         The curves reach to the last of ``times``. ``N0`` and ``harvest`` are as in :meth:`predict`.
+        ``by`` names attributes, and puts the cultures that share them in one panel.
         """
         from gause_bayes.views.trajectories import plot_forecast
 
-        forecast, at = self.sampled.forecast.asked(times, N0, harvest)
-        return plot_forecast(self.data, forecast, at, N0 is not None, prob, ax)
+        if by is not None:
+            if N0 is not None or harvest is not None:
+                raise DataError("by groups the cultures of the data. Drop it, or N0 and harvest.")
+            return super().plot(times, prob, ax, by=by)
+        forecast, at = self._forecast(N0).asked(times, N0, harvest)
+        return plot_forecast(self.data, forecast, at, "" if N0 is None else "new culture", prob, ax)
 
-    def plot_phase(self, species: Sequence[str] | None = None, ax: Any = None) -> "Figure":
-        """Draw two species' phase plane, with the isoclines, equilibria and paths of some draws."""
-        return plot_phase(self, species, ax)
+    @property
+    def _scenario(self) -> Scenario:
+        return self.record.scenario
 
-    def plot_outcomes(self, species: Sequence[str] | None = None, ax: Any = None) -> "Figure":
-        """Draw the posterior of two competitors on the plane of their four outcomes."""
-        from gause_bayes.views.outcomes import plot_outcomes
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return Sampled(self.sampled.draws.parameters)
 
-        return plot_outcomes(self.sampled, species, ax)
-
-    def plot_interactions(self, prob: float = 0.95, ax: Any = None) -> "Figure":
-        """Draw the matrix of ``a``, with each term's median and interval."""
-        from gause_bayes.views.outcomes import plot_interactions
-
-        return plot_interactions(self.sampled, prob, ax)
+    def _forecast(self, N0: BySpecies | None) -> Forecast:
+        """For the cultures of the data, or with ``N0`` for a new replicate."""
+        if N0 is None:
+            return self.sampled.forecast
+        draws = self._scenario.replicate(self.sampled.rng(Stream.REPLICATE))
+        return replace(self.sampled.forecast, draws=draws)
 
     def _bands(self, times: Sequence[Floats], prob: float) -> Bands:
         return self.sampled.forecast.bands(times, prob)

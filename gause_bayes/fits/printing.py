@@ -9,13 +9,13 @@ import pandas as pd
 
 from gause_bayes.base.labels import group_of
 from gause_bayes.fits.record import FitRecord
-from gause_bayes.problem.describe import describe_priors
+from gause_bayes.problem.describe import describe_priors, reading_effects
 from gause_bayes.problem.rows import RATES, TEXTBOOK
 
 #: Rows of one group, such as ``alpha`` or ``N0``, past which its list is folded.
 _MOST_RATES, _MOST_OTHERS = 20, 8
 _PRIORS = "Priors, on the magnitude where a sign is fixed"
-_ANSWER_ORDER = ("r", *TEXTBOOK, "a")
+_ANSWER_ORDER = ("r", *TEXTBOOK, "a", "N0", "sigma")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,11 @@ class Printout:
         return notebook_html("".join(parts))
 
     def _caption(self) -> str:
-        return f"Estimates, with {100 * self.prob:g}% intervals"
+        text, variation = (
+            f"Estimates, with {100 * self.prob:g}% intervals",
+            self.record.problem.table.variation,
+        )
+        return f"{text}\n{textwrap.fill(reading_effects(variation), 100)}" if variation else text
 
     def _tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """``r``, ``K``, ``alpha`` and each ``a`` that those do not stand for; and the rest."""
@@ -78,7 +82,14 @@ class Printout:
         rates = [
             r for r in rows if r.group in RATES and not (r.group == "a" and r.index in restated)
         ]
-        rates.sort(key=lambda row: _ANSWER_ORDER.index(row.group))
+        # Each effect follows what it acts on, which may itself be fixed or a mere start.
+        effects = [row for row in rows if row.parent]
+        subjects = {row.label.with_effect("") for row in effects}
+        rates += [row for row in rows if row.label in subjects and row not in rates] + effects
+        place = {row.label: k for k, row in enumerate(self.record.problem.table.rows)}
+        rates.sort(
+            key=lambda row: (_ANSWER_ORDER.index(row.label.group), place[row.label.with_effect("")])
+        )
         answer = [str(row.label) for row in rates or rows]
         return self.summary.loc[answer], self.summary.drop(answer)
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
+from gause_bayes.prediction.scenarios import Scenario, every_scenario, only_scenario
 from gause_bayes.problem.describe import describe_counting, describe_equations
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.rows import RATES
 
 if TYPE_CHECKING:
     from gause_bayes.bayes.posterior import Posterior
@@ -29,11 +32,27 @@ class FitRecord:
         """A posterior's draws, or else the estimate."""
         return self.estimate if self.posterior is None else self.posterior.draws.parameters
 
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The one community of a fit whose rates depend on no condition."""
+        return only_scenario(self.problem, self.draws)
+
+    @cached_property
+    def scenarios(self) -> list[Scenario]:
+        """One for each condition that has rates of its own."""
+        if not self.problem.table.variation.depends_on(RATES):
+            return [self.scenario]
+        return every_scenario(self.problem, self.draws)
+
     @property
     def uninformed_rates(self) -> list[str]:
-        """The labels of the rates whose estimates are mostly the priors' doing."""
+        """The labels of the rates and effects whose estimates are mostly the priors' doing."""
         marked = () if self.posterior is None else self.posterior.uninformed
-        rates = [str(row.label) for row in self.problem.table.reported if not row.logged]
+        rates = [
+            str(row.label)
+            for row in self.problem.table.reported
+            if row.rate or row.group == "coefficient"
+        ]
         return [label for label in rates if label in marked]
 
     def model_lines(self) -> list[str]:

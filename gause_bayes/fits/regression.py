@@ -80,6 +80,11 @@ def fit_regression(data: Any, model: Model | str | None = "auto") -> RegressionF
     ('predation', 'hare')
     """
     data, given = as_observations(data), as_model(model)
+    if given.vary:
+        raise DataError(
+            "The regression gives all cultures the same rates, so it cannot take vary=. Use "
+            "gb.fit_least_squares or gb.fit_bayes."
+        )
     notes, models = unused_settings(given, "Regression"), candidates(given, data)
     problem = curve_problem(data, models[0] if len(models) == 1 else replace(given, kind="free"))
     _check_regressable(problem.estimable())

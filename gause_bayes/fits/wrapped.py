@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import TYPE_CHECKING, ClassVar
 
@@ -14,6 +15,7 @@ from gause_bayes.fits.linearised import LinearisedFit
 from gause_bayes.model.model import Model
 from gause_bayes.observations.core import ONLY_CULTURE, Culture, Observations
 from gause_bayes.prediction.trajectories import Bands, trajectories
+from gause_bayes.prediction.uncertainty import Nudged, Uncertainty
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import curve_problem
 
@@ -34,6 +36,10 @@ class WrapperFit(LinearisedFit):
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             reach = ndtri((1 + prob) / 2) * self.sd / self.estimates
             return self.estimates * np.exp(-reach), self.estimates * np.exp(reach)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return Nudged(self.parameters, np.zeros(0), np.nan)  # gauseR gives no covariance.
 
     def _bands(self, times: Sequence[Floats], prob: float) -> Bands:
         curve = trajectories(self.record.problem.design, self.parameters, times)[0]

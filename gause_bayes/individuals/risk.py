@@ -18,6 +18,7 @@ from gause_bayes.individuals.rates import split
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from gause_bayes.fits.conditional import ConditionalFit
     from gause_bayes.fits.fit import Fit
 
 #: If this many runs at the beginning are all cut short, the rest would only waste time.
@@ -75,7 +76,7 @@ class Extinction:
 
 
 def extinction(
-    source: "Fit | Community",
+    source: "Fit | ConditionalFit | Community",
     N0: BySpecies | None = None,
     *,
     horizon: float,
@@ -158,7 +159,7 @@ def extinction(
 
 
 def _inputs(
-    source: "Fit | Community", N0: BySpecies | None, culture: str | None
+    source: "Fit | ConditionalFit | Community", N0: BySpecies | None, culture: str | None
 ) -> tuple[tuple[str, ...], Floats, Floats, Floats, list[str]]:
     """The species, the draws of ``r``, ``A`` and the start, and notes on where they came from."""
     if N0 is not None and culture is not None:
@@ -170,26 +171,33 @@ def _inputs(
         start = by_species(N0, source.species, "N0")
         return source.species, source.r[None], source.A[None], start[None], [chance]
 
+    from gause_bayes.fits.conditional import ConditionalFit
     from gause_bayes.fits.fit import Fit
 
-    if not isinstance(source, Fit):
+    if not isinstance(source, Fit | ConditionalFit):
         raise DataError(f"source must be a fit or a gb.Community, not a {type(source).__name__}.")
-    draws = source.record.draws
-    species = source.data.species
-    notes = [f"Chance and uncertainty, from {len(draws)} draws." if len(draws) > 1 else chance]
-    if N0 is None:
-        start = draws.N0[:, _culture(source.data.cultures, draws.N0[0], culture)]
+    if N0 is not None:
+        scenario = source.record.scenario if isinstance(source, Fit) else source.scenario
+        problem, draws, notes = scenario.problem, scenario.draws, list(scenario.remarks)
+        start = np.tile(by_species(N0, problem.data.species, "N0"), (len(draws), 1))
+    elif isinstance(source, Fit):
+        problem, draws, notes = source.record.problem, source.record.draws, []
+        c = _culture(source.data.cultures, draws.N0[0], culture)
+        draws, start = draws.plain(c), draws.N0[:, c]
     else:
-        start = np.tile(by_species(N0, species, "N0"), (len(draws), 1))
+        raise DataError("A fit under a condition has no start of its own. Give N0.")
+    notes.insert(
+        0, f"Chance and uncertainty, from {len(draws)} draws." if len(draws) > 1 else chance
+    )
     for fitted, what in (
-        (source.model.pulses and N0 is None, "pulses: nothing is added after the start"),
-        (source.model.process_noise, "process noise, so they understate the risk"),
+        (problem.model.pulses and N0 is None, "pulses: nothing is added after the start"),
+        (problem.model.process_noise, "process noise, so they understate the risk"),
     ):
         if fitted:
             text = f"The runs leave out the fit's {what}."
             warnings.warn(text, FitWarning, stacklevel=3)
             notes.append(f"Warning: {text}")
-    return species, draws.r, draws.A, start, notes
+    return problem.data.species, draws.r, draws.A, start, notes
 
 
 def _culture(cultures: tuple[str, ...], starts: Floats, wanted: str | None) -> int:

@@ -64,6 +64,7 @@ def request_digest(job: Job) -> str:
     settings = {k: v for k, v in sorted(job.settings.items()) if k not in ("cores", "progress")}
     about = [gause_bayes.__version__, job.method, settings, model_record(job.model)]
     about += [data.species, data.cultures, data.time_name]
+    about += [dict(culture.attributes) for culture in data.series if culture.attributes]
     counts = [(culture.times.tolist(), culture.values.tolist()) for culture in data.series]
     text = json.dumps([about, counts], default=lambda v: v.item() if hasattr(v, "item") else str(v))
     return hashlib.sha256(text.encode()).hexdigest()

@@ -7,8 +7,9 @@ from typing import Any
 
 from gause_bayes.base.checks import number, one_of, positive
 from gause_bayes.base.errors import DataError
-from gause_bayes.base.labels import GROUPS, group_of
+from gause_bayes.base.labels import GROUPS, group_of, names_effect
 from gause_bayes.model.events import Pulse, describe_pulse
+from gause_bayes.model.formulas import parse
 from gause_bayes.model.noise import NOISES
 from gause_bayes.model.prior import Prior
 
@@ -26,6 +27,8 @@ FREE = 2
 SIGN_WORDS = {1: "> 0", -1: "< 0", 0: "= 0", FREE: "of either sign", "free": "of either sign"}
 #: The value of ``fixed`` that holds a start at its first count.
 FIRST = "first"
+#: The groups that may differ between cultures.
+VARIABLE = ("r", "K", "a", "alpha", "N0", "sigma")
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,9 +62,13 @@ class Model:
         is the first count, which then leaves the likelihood.
     start : float, optional
         The time at which ``N0`` applies, if that is before a culture's first count.
+    vary : dict
+        By label, a formula for how ``r``, ``K``, ``a``, ``alpha``, ``N0`` or ``sigma`` differs
+        between cultures, in terms of their attributes.
 
     Examples
     --------
+    >>> gb.Model("logistic", vary={"r": "treatment + (1|culture)", "K": "temperature"})
     >>> gb.Model("predation", signs={"a[lynx,lynx]": 0}, priors={"r": gb.Prior.between(0.1, 3)})
     >>> gb.Model("logistic", fixed={"N0": 2200}, start=0)
     """
@@ -78,6 +85,7 @@ class Model:
     pulses: Sequence[Pulse] = ()
     fixed: Mapping[str, float | str] = field(default_factory=dict)
     start: float | None = None
+    vary: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         one_of(self.kind, "kind", KINDS)
@@ -91,6 +99,7 @@ class Model:
         signs = _by_label(self.signs, "signs", ("r", "a"))
         priors = _by_label(self.priors, "priors", GROUPS)
         fixed = _by_label(self.fixed, "fixed", GROUPS)
+        vary = _by_label(self.vary, "vary", VARIABLE)
         pulses = tuple(self.pulses) if isinstance(self.pulses, list | tuple) else (self.pulses,)
         if not all(isinstance(pulse, Pulse) for pulse in pulses):
             raise DataError("pulses must be a list of gb.Pulse(time, species, amount).")
@@ -99,6 +108,7 @@ class Model:
             "priors": {label: _prior(label, prior) for label, prior in priors.items()},
             "fixed": {label: _known(label, value) for label, value in fixed.items()},
             "start": None if self.start is None else number(self.start, "start"),
+            "vary": {label: _formula(label, text) for label, text in vary.items()},
             "pulses": pulses,
             "sampled_fraction": float(self.sampled_fraction),
             "process_noise": bool(self.process_noise),
@@ -122,6 +132,7 @@ class Model:
         if self.detection_limit is not None:
             lines.append(f"  zeros: censored at the detection limit {self.detection_limit}")
         lines += describe_protocol(self)
+        lines += [f"  varies: {name} ~ {text}" for name, text in self.vary.items()]
         lines += [f"  fixed: {name} = {value}" for name, value in self.fixed.items()]
         lines += [f"  prior: {name} ~ {prior}" for name, prior in self.priors.items()]
         rest = "other priors" if self.priors else "priors"
@@ -156,11 +167,23 @@ def _known(label: str, value: Any) -> float | str:
     name, group = f"The fixed value of {label}", group_of(label)
     if isinstance(value, Prior):
         raise DataError(f"{name} is a prior. Give it in priors=, or give one number.")
+    if names_effect(label):
+        return number(value, name)
     if isinstance(value, str) and group == "N0":
         if value != FIRST:
             raise DataError(f"{name} is {value!r}. Give a number, or {FIRST!r}.")
         return value
     return number(value, name) if group in ("r", "a", "alpha") else positive(value, name)
+
+
+def _formula(label: str, text: Any) -> str:
+    if not isinstance(text, str):
+        raise DataError(
+            f"The formula of {label} in vary= is {text!r:.60}. Give text, such as "
+            "'treatment + (1|culture)'."
+        )
+    parse(text)
+    return text.strip()
 
 
 def _sign(label: str, sign: Any) -> int | str:

@@ -1,7 +1,7 @@
 """Validated, read-only counts: the input of every estimator."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +9,14 @@ import pandas as pd
 
 from gause_bayes.base.arrays import Bools, Floats, positions
 from gause_bayes.base.errors import DataError, counted, some_of
+from gause_bayes.observations.attributes import (
+    CULTURE,
+    Condition,
+    Value,
+    find_level,
+    levels_of,
+    unknown_attribute,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,11 +32,13 @@ class Culture:
     ``times`` is ``(rows,)`` and ``values`` is ``(rows, species)``, with NaN where there is no
     count. Rows are put in order of time, and a repeated time is a replicate count. A species that
     is blank or zero throughout is absent: its column becomes NaN. Empty rows are dropped.
+    ``attributes`` say how it was kept.
     """
 
     name: str
     times: Floats
     values: Floats
+    attributes: Condition = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         times, values = np.array(self.times, dtype=float), np.array(self.values, dtype=float)
@@ -38,6 +48,11 @@ class Culture:
         for name, array in (("times", times[rows]), ("values", values[rows])):
             array.flags.writeable = False
             object.__setattr__(self, name, array)
+
+    @property
+    def condition(self) -> Condition:
+        """Its attributes, and its name as one more."""
+        return {**self.attributes, CULTURE: self.name}
 
     @property
     def present(self) -> Bools:
@@ -61,6 +76,8 @@ class Observations:
         The names, in the order of the table.
     time_name : str
         The label of the time axis.
+    attributes : DataFrame
+        A row for each culture, with its treatments and covariates.
     notes : tuple of str
         What the reader inferred and what it left out.
 
@@ -109,16 +126,40 @@ class Observations:
         """The names of the cultures."""
         return tuple(culture.name for culture in self.series)
 
+    @property
+    def attributes(self) -> pd.DataFrame:
+        """The cultures' treatments and covariates, a row for each. A missing one is NaN."""
+        rows = [dict(culture.attributes) for culture in self.series]
+        table = pd.DataFrame(rows, pd.Index(self.cultures, name=CULTURE), attribute_names(self))
+        numbers = table.select_dtypes("number")
+        whole = ((numbers % 1 == 0) & (numbers.abs() < 2**53)).all()
+        return table.astype(dict.fromkeys(numbers.columns[whole], int))
+
     def select(
         self,
         cultures: str | Sequence[str] | None = None,
         species: str | Sequence[str] | None = None,
+        **attributes: Any,
     ) -> "Observations":
-        """Keep these cultures and species, in the order given. What is left empty is dropped."""
+        """Keep these cultures and species, in the order given. What is left empty is dropped.
+
+        Other keywords choose cultures by an attribute: a value, a list of values, or a test.
+
+        Examples
+        --------
+        >>> data.select(medium="oat", temperature=lambda t: t < 32)  # doctest: +SKIP
+        """
         columns = positions(species, self.species, "species")
         chosen = [self.series[c] for c in positions(cultures, self.cultures, "culture")]
+        for name, wanted in attributes.items():
+            having = _having(self, name, wanted)
+            if not (chosen := [culture for culture in chosen if culture.name in having]):
+                raise DataError(
+                    f"No culture is left after choosing by {', '.join(attributes)}. "
+                    "The data's .attributes show which there are."
+                )
         columns = [i for i in columns if any(culture.present[i] for culture in chosen)]
-        series = [Culture(c.name, c.times, c.values[:, columns]) for c in chosen]
+        series = [replace(culture, values=culture.values[:, columns]) for culture in chosen]
         return replace(
             self,
             species=tuple(self.species[i] for i in columns),
@@ -156,7 +197,34 @@ class Observations:
         ]
         if self.cultures != (ONLY_CULTURE,):
             lines.append(f"  cultures: {some_of(self.cultures, 12)}")
+        if names := attribute_names(self):
+            lines.append(f"  attributes: {some_of(names, 12)}")
         return "\n".join([*lines, *(f"  - {note}" for note in self.notes)])
+
+
+def attribute_names(data: Observations) -> list[str]:
+    """Those that any culture has."""
+    return list(dict.fromkeys(name for culture in data.series for name in culture.attributes))
+
+
+def attribute_levels(data: Observations, name: str) -> list[Value]:
+    """The distinct values of an attribute, in order."""
+    if name == CULTURE:
+        return list(data.cultures)
+    if name not in attribute_names(data):
+        raise unknown_attribute(name, attribute_names(data))
+    return levels_of(c.attributes[name] for c in data.series if name in c.attributes)
+
+
+def _having(data: Observations, name: str, wanted: Any) -> set[str]:
+    """The cultures whose attribute is the ``wanted`` value, is among them, or passes that test."""
+    levels = attribute_levels(data, name)
+    if callable(wanted):
+        kept = [level for level in levels if wanted(level)]
+    else:
+        several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+        kept = [find_level(name, one, levels) for one in (wanted if several else [wanted])]
+    return {culture.name for culture in data.series if culture.condition.get(name) in kept}
 
 
 def all_counts(data: Observations) -> Floats:

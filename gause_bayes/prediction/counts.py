@@ -45,10 +45,14 @@ class Expected:
 
 def expected_counts(problem: Problem, parameters: Parameters) -> Expected:
     """Solve for every draw, at the problem's measurements."""
-    measured = problem.measurements
+    measured, sigma = problem.measurements, parameters.sigma
+    if parameters.sigma_by_culture is not None:
+        sigma = parameters.sigma_by_culture[:, measured.culture, measured.species]
+    elif sigma is not None:
+        sigma = sigma[:, measured.species]
     return Expected(
         problem.counting.of(measured.species),
         measured.value,
         trajectories(problem.design, parameters)[:, measured.row, measured.species],
-        None if parameters.sigma is None else parameters.sigma[:, measured.species],
+        sigma,
     )

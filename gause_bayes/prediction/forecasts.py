@@ -70,10 +70,10 @@ class Forecast:
                     count[:, rows, held] = _quantiles(alone.new_counts(paths), lost, levels)
         return Bands(times, prob, curve, count if counts else None, blown)
 
-    def new_counts(self, paths: Floats) -> Floats:
-        """Of ``paths``. Every time reuses the same random numbers, which keeps a band smooth."""
-        rows = paths.swapaxes(0, 1)
-        return np.stack([self.counting.draw(row, self.draws.sigma, self.rng(1)) for row in rows], 1)
+    def new_counts(self, paths: Floats, c: int = 0) -> Floats:
+        """In culture ``c``. Every time reuses the same random numbers, to keep a band smooth."""
+        rows, sigma = paths.swapaxes(0, 1), self.draws.plain(c).sigma
+        return np.stack([self.counting.draw(row, sigma, self.rng(1)) for row in rows], 1)
 
     def table(self, times: ArrayLike | None, prob: float, interval: str) -> pd.DataFrame:
         """What ``predict`` returns."""
@@ -100,7 +100,7 @@ class Forecast:
 
     def new_culture(self, N0: BySpecies, start: float, harvest: BySpecies | None) -> "Forecast":
         """One culture with ``N0`` at time ``start``, no pulses, and shocks of its own."""
-        species, draws = self.design.species, self.draws
+        species, draws = self.design.species, self.draws.plain()
         given = by_species(N0, species, "N0")
         rates = by_species(0.0 if harvest is None else harvest, species, "harvest")
         if not given.any():
@@ -110,7 +110,7 @@ class Forecast:
         plan = CulturePlan(NEW_CULTURE, start, np.array([start]), given > 0, events, gap)
         return replace(
             self,
-            design=replace(self.design, cultures=(plan,)),
+            design=replace(self.design, cultures=(plan,), own_rates=False),
             draws=replace(
                 draws, r=draws.r - rates, N0=np.tile(given, (len(draws), 1, 1)), shock=None
             ),

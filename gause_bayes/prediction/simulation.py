@@ -23,6 +23,7 @@ from gause_bayes.ecology.community import Community, a_community
 from gause_bayes.model.events import Pulse
 from gause_bayes.model.model import Model
 from gause_bayes.model.noise import NOISES
+from gause_bayes.observations.attributes import CULTURE, Condition, as_value
 from gause_bayes.observations.core import ONLY_CULTURE, Culture, Observations
 from gause_bayes.prediction.wandering import wander
 from gause_bayes.problem.design import (
@@ -42,7 +43,7 @@ from gause_bayes.solver.taylor import MAX_STEPS, TOLERANCE, solve_draws
 
 
 def simulate(
-    community: Community,
+    community: Community | Mapping[str, Community],
     N0: BySpecies | Mapping[str, BySpecies] | pd.DataFrame,
     times: ArrayLike | Mapping[str, ArrayLike],
     *,
@@ -55,12 +56,14 @@ def simulate(
     pulses: Sequence[Pulse] = (),
     process_sigma: BySpecies = 0.0,
     start: float | None = None,
+    attributes: pd.DataFrame | Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Observations:
     """Simulate counts, ready for any fit.
 
     Parameters
     ----------
-    community : Community
+    community : Community or mapping
+        The same for all cultures, or by culture. They must all have the same species.
     N0 : array, mapping or DataFrame
         One culture's abundances at its start, in the order of the species or by name. For
         several cultures, a mapping from their names to such starts, or a table with a row for
@@ -80,6 +83,8 @@ def simulate(
         Under continuous noise, a count below this is recorded as 0.
     process_sigma : float, array or mapping
         Log abundance also takes Brownian shocks, with variance ``process_sigma²`` per unit of time.
+    attributes : DataFrame or mapping, optional
+        The cultures' treatments and covariates: a row, or a mapping from names, for each.
 
     Examples
     --------
@@ -88,7 +93,7 @@ def simulate(
     >>> gb.simulate(rivals, design, range(15), noise="poisson", seed=1).cultures
     ('a_alone', 'b_alone', 'mixed')
     """
-    species, copies = a_community(community).species, whole(replicates, "replicates")
+    species, copies = _species(community), whole(replicates, "replicates")
     model = Model(
         noise="normal" if noise is None else noise,
         sampled_fraction=sampled_fraction,
@@ -97,16 +102,19 @@ def simulate(
         start=start,
     )
     scale, starts = _scale(noise, sigma, species), _starts(N0, species)
+    if isinstance(community, Mapping) and list(starts) == [ONLY_CULTURE]:
+        starts = dict.fromkeys(map(str, community), starts[ONLY_CULTURE])
+    communities = _by_culture(community, list(starts), "community")
+    conditions = _attributes(attributes, list(starts))
     limit = by_species(model.detection_limit or 0.0, species, "detection_limit")
     counting = Counting(NOISES[model.noise], model.sampled_fraction, limit)
     shocks, rng = by_species(process_sigma, species, "process_sigma"), generator(seed)
     design = _design(species, starts, _times(times, list(starts)), model)
     amounts = np.array([[pulse.amount for pulse in model.pulses]], dtype=float)
-    truth = Parameters(
-        community.r[None], community.A[None], np.array([[*starts.values()]]), amounts
-    )
     cultures = []
     for plan in design.cultures:
+        own = communities[plan.name]
+        truth = Parameters(own.r[None], own.A[None], np.array([[*starts.values()]]), amounts)
         paths = _paths(replace(design, cultures=(plan,)), truth, shocks, copies, rng)
         if not np.isfinite(paths).all():
             when = plan.times[np.argmin(np.isfinite(paths).all(axis=(0, 2)))]
@@ -121,7 +129,7 @@ def simulate(
         stem = "replicate" if plan.name == ONLY_CULTURE else plan.name
         for k, values in enumerate(counts):
             name = f"{stem}_{k + 1}" if copies > 1 else plan.name
-            cultures.append(Culture(name, plan.times, values))
+            cultures.append(Culture(name, plan.times, values, conditions[plan.name]))
     return _observations(species, cultures)
 
 
@@ -132,7 +140,7 @@ def _observations(species: tuple[str, ...], cultures: list[Culture]) -> Observat
         raise DataError("Every simulated count is 0. Raise N0, or count a larger fraction.")
     names = np.array(species, dtype=object)
     lost = [*names[~seen], *(culture.name for culture in cultures if not len(culture.times))]
-    kept = tuple(Culture(c.name, c.times, c.values[:, seen]) for c in cultures if len(c.times))
+    kept = tuple(replace(c, values=c.values[:, seen]) for c in cultures if len(c.times))
     notes = (f"Left out, with no count above zero: {', '.join(lost)}.",) if lost else ()
     return Observations(tuple(names[seen]), kept, notes=notes)
 
@@ -165,12 +173,40 @@ def _starts(N0: Any, species: Sequence[str]) -> dict[str, Floats]:
     return starts
 
 
+def _species(community: Any) -> tuple[str, ...]:
+    each = list(community.values()) if isinstance(community, Mapping) and community else [community]
+    species, *others = {a_community(one).species for one in each}
+    if others:
+        raise DataError("The communities differ in their species. Give all the same, in one order.")
+    return species
+
+
+def _by_culture(given: Any, cultures: list[str], argument: str) -> dict[str, Any]:
+    """From one value for all, or from a mapping."""
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(cultures, given)
+    found = {str(name): own for name, own in given.items()}
+    if set(found) != set(cultures):
+        raise DataError(f"{argument} must name the same cultures as N0: {', '.join(cultures)}.")
+    return found
+
+
+def _attributes(given: Any, cultures: list[str]) -> dict[str, Condition]:
+    if isinstance(given, pd.DataFrame):
+        given = dict((given.set_index(CULTURE) if CULTURE in given else given).iterrows())
+    rows = _by_culture(pd.Series() if given is None else given, cultures, "attributes")
+    if not all(
+        isinstance(row, Mapping | pd.Series) and CULTURE not in row for row in rows.values()
+    ):
+        raise DataError("Give attributes by culture, as in {'flask_1': {'treatment': 'warm'}}.")
+    return {
+        name: {str(key): x for key, value in row.items() if (x := as_value(value)) is not None}
+        for name, row in rows.items()
+    }
+
+
 def _times(times: Any, cultures: list[str]) -> dict[str, Floats]:
-    given = dict.fromkeys(cultures, times)
-    if isinstance(times, Mapping):
-        given = {str(name): own for name, own in times.items()}
-        if set(given) != set(cultures):
-            raise DataError(f"times must name the same cultures as N0: {', '.join(cultures)}.")
+    given = _by_culture(times, cultures, "times")
     if any(np.isscalar(own) for own in given.values()):
         raise DataError(BAD_TIMES)
     return {name: ascending(own) for name, own in given.items()}

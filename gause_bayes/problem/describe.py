@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gause_bayes.base.labels import names_effect
 from gause_bayes.model.model import (
     FREE,
     SIGN_WORDS,
@@ -12,8 +13,10 @@ from gause_bayes.model.model import (
     describe_protocol,
     general_equations,
 )
+from gause_bayes.observations.attributes import describe
 from gause_bayes.problem.priors import PriorInForce
 from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.variation import Variation
 
 _MOST_SPECIES, _MOST_LINES = 4, 40
 
@@ -22,7 +25,7 @@ def describe_equations(problem: Problem) -> list[str]:
     """Lines with each species' equation, the signs, the protocol and the values that are fixed."""
     many = len(problem.data.species) > _MOST_SPECIES
     lines = general_equations(problem.model) if many else _each_equation(problem)
-    return [*lines, *describe_protocol(problem.model), *_fixed_values(problem)]
+    return [*lines, *describe_protocol(problem.model), *_formulas(problem), *_fixed_values(problem)]
 
 
 def _each_equation(problem: Problem) -> list[str]:
@@ -31,7 +34,7 @@ def _each_equation(problem: Problem) -> list[str]:
     for i, name in enumerate(names):
         parts = []
         for row in problem.table.terms:
-            if not row.logged and row.species == i:
+            if row.rate and row.species == i:
                 factor = f" N[{names[row.index[1]]}]" if row.group == "a" else ""
                 parts.append(f"{row.label}{factor}")
                 by_sign[row.sign].append(str(row.label))
@@ -41,10 +44,25 @@ def _each_equation(problem: Problem) -> list[str]:
     ]
 
 
+def _formulas(problem: Problem) -> list[str]:
+    variation, lines = problem.table.variation, []
+    for one in variation.varied:
+        row = one.row
+        subject = {FREE: f"{row.label}", 1: f"log {row.label}", -1: f"log −{row.label}"}[row.sign]
+        lines.append(f"  varies: {subject} ~ {one.formula}")
+    if variation.attributes.typical:
+        lines.append(f"  typical culture: {describe(variation.attributes.typical)}")
+    return _cut_short(lines, "that vary")
+
+
 def _fixed_values(problem: Problem) -> list[str]:
     model = problem.model
     # A term held at 0 has no row.
-    lines = [f"  fixed: {key} = 0" for key, value in model.fixed.items() if value == 0]
+    lines = [
+        f"  fixed: {key} = 0"
+        for key, value in model.fixed.items()
+        if value == 0 and not names_effect(key)
+    ]
     for row in problem.table.rows:
         if row.fixed is not None and not (
             row.group == "pulse" and model.pulses[row.index[0]].amount
@@ -83,3 +101,14 @@ def _cut_short(lines: list[str], rest: str) -> list[str]:
     if len(lines) <= _MOST_LINES:
         return lines
     return [*lines[: _MOST_LINES // 2], f"  and {len(lines) - _MOST_LINES // 2} more, {rest}"]
+
+
+def reading_effects(variation: Variation) -> str:
+    """What the rows of a summary mean, in a model where something varies."""
+    where = f", at {describe(typical)}" if (typical := variation.attributes.typical) else ""
+    free = any(one.row.sign == FREE for one in variation.varied)
+    scale = ", or in the value if its sign is free" if free else ""
+    return (
+        f"Plain labels are for the typical culture{where}. An effect, after a colon, is a change "
+        f"in the natural log{scale}."
+    )

@@ -11,6 +11,7 @@ import numpy as np
 
 from gause_bayes.base.arrays import Bools, Floats, Ints
 from gause_bayes.base.errors import DataError
+from gause_bayes.base.labels import group_of
 from gause_bayes.model.events import Pulse
 from gause_bayes.model.model import Model
 from gause_bayes.observations.core import Observations
@@ -79,6 +80,7 @@ class Design:
     species: tuple[str, ...]
     cultures: tuple[CulturePlan, ...]
     time_name: str = "time"
+    own_rates: bool = False  #: whether each culture has rates of its own
 
     def events(self, field: str) -> list[tuple[int, Event]]:
         """The events that take their values from ``field``, each after its culture's number."""
@@ -92,7 +94,7 @@ class Design:
     def alone(self, c: int, parameters: Parameters) -> tuple["Design", Parameters]:
         """One culture with only its own species, so that it does not pay for the others."""
         plan, held = self.cultures[c], np.flatnonzero(self.cultures[c].present).tolist()
-        events = []
+        parameters, events = parameters.plain(c), []
         for event in plan.events:
             i = held.index(event.species)
             source = (0, i) if event.field == "N0" else event.source
@@ -155,7 +157,8 @@ def make_design(data: Observations, model: Model) -> Design:
             gap = usual_gap([plan] if np.ptp(plan.times) else plans)
         events = (*founding(c, plan.start, founders), *additions[c])
         cultures.append(replace(plan, events=events, shock_gap=gap))
-    return Design(data.species, tuple(cultures), data.time_name)
+    own_rates = any(group_of(key) in ("r", "a", "K", "alpha") for key in model.vary)
+    return Design(data.species, tuple(cultures), data.time_name, own_rates)
 
 
 def culture_starts(first_counts: Sequence[float], start: float | None) -> list[float]:

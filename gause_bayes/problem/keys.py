@@ -15,14 +15,7 @@ def apply_keys(
     terms: Sequence[Row], textbook: Sequence[Row], data: Observations, design: Design, model: Model
 ) -> tuple[list[Row], list[str]]:
     """The rows that a key governs, each with its prior or its value; and notes on the choices."""
-    stand_in = {row.index: row for row in textbook}
-    choices = [
-        _keys(
-            [stand_in[term.index], term] if term.field == "A" and term.index in stand_in else [term]
-        )
-        for term in terms
-        if term.fixed is None
-    ]
+    choices = key_choices([term for term in terms if term.fixed is None], textbook)
     known = [key for own in choices for key, _ in own]
     # A prior on a whole group applies to all of it that there is, which may be nothing.
     named = {
@@ -44,6 +37,11 @@ def apply_keys(
         elif fixed[key] != FIRST:
             rows.append(_held(row, float(fixed[key])))
             used.add(key)
+        elif row.field != "N0":
+            raise DataError(
+                f"{row.label} cannot both follow a formula and be held at each first count. "
+                "Remove it from vary= or from fixed=."
+            )
         elif count := _first_count(row, data, design):
             rows.append(replace(row, fixed=count / model.sampled_fraction, first_count=True))
             used.add(key)
@@ -63,9 +61,18 @@ def apply_keys(
     return rows, [f"Estimated, with no count above zero at the start: {names}."] if names else []
 
 
+def key_choices(terms: Sequence[Row], textbook: Sequence[Row]) -> list[list[tuple[Label, Row]]]:
+    """For each term, the keys that reach it, the most specific first, each with its form."""
+    stand_in = {("A", row.index): [row] for row in textbook}
+    return [_keys([*stand_in.get((term.field, term.index), []), term]) for term in terms]
+
+
 def _keys(forms: list[Row]) -> list[tuple[Label, Row]]:
-    """The keys that reach a term, the most specific first, each with the form that it gives it."""
     keys, term = [(row.label, row) for row in forms], forms[-1]
+    if term.parent:
+        subjects, effects = (term.label, Label(term.label.group)), (term.label.effect, term.term)
+        labels = [subject.with_effect(effect) for subject in subjects for effect in effects]
+        return [(label, term) for label in dict.fromkeys(labels)]
     if term.group == "N0" and len(term.label.names) > 1:
         keys.append((Label("N0", term.label.names[-1]), term))
     return keys + [(Label(row.group), row) for row in forms]
@@ -83,6 +90,8 @@ def _check_one(
 
 
 def _held(row: Row, value: float) -> Row:
+    if row.group == "group_sd" and value < 0:
+        raise DataError(f"{row.label} is fixed at {value:g}. Give an sd of 0 or more.")
     if row.sign != FREE and row.sign * value < 0:
         raise DataError(
             f"{row.label} is fixed at {value:g}, but in this model it is {SIGN_WORDS[row.sign]}. "

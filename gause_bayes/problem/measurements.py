@@ -31,6 +31,7 @@ class Measurements:
 
     place: Ints  #: its row in ``Observations.to_frame()``
     row: Ints  #: its row in the solver's output
+    culture: Ints
     species: Ints
     value: Floats
 
@@ -48,7 +49,8 @@ def make_measurements(data: Observations, held: Iterable[tuple[int, ...]]) -> Me
         used[first_row[c] + np.flatnonzero(times == times[0]), i] = False
     row, species = np.nonzero(~np.isnan(table))
     place = np.flatnonzero(used[row, species])
-    return Measurements(place, row[place], species[place], table[row, species][place])
+    culture = np.searchsorted(first_row, row[place], side="right") - 1
+    return Measurements(place, row[place], culture, species[place], table[row, species][place])
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from gause_bayes.model.prior import Prior, shape_of
 from gause_bayes.problem.defaults import default_prior
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.products import multiply, with_one
 from gause_bayes.problem.rows import Row
 
 #: A prior on a magnitude may have this share below 0, which is then cut off.
@@ -61,9 +62,9 @@ def _checked(found: PriorInForce) -> PriorInForce:
                 f"The prior of {found.row.label}, {found.prior}, contradicts its fixed sign: "
                 f"{negative:.0%} of it is negative, but it describes a magnitude. Use a positive "
                 "one, such as Prior.between(low, high) or a TruncatedNormal with lower=0"
-                + (", or set the sign to 'free'." if not found.row.logged else ".")
+                + (", or set the sign to 'free'." if found.row.rate else ".")
             )
-    elif found.shape.lower >= 0 or found.shape.upper <= 0:
+    elif found.row.rate and (found.shape.lower >= 0 or found.shape.upper <= 0):
         raise DataError(
             f"The prior of {found.row.label}, {found.prior}, contradicts its free sign: it allows "
             "only one. Fix the sign with signs=, or use a prior such as Normal."
@@ -82,7 +83,9 @@ def draw_prior(
     # A share of exactly 0 would give an infinite draw.
     drawn = [e.shape.quantile(rng.uniform(2.0**-53, 1, draws)) for e in priors]
     with np.errstate(divide="ignore"):
-        found = problem.table.parameters(problem.table.point_of(np.transpose(drawn)))
+        points = problem.table.point_of(np.transpose(drawn))
+    sds = multiply(problem.table.packed(problem.table.deviation_sds), with_one(points))
+    found = problem.table.parameters(np.hstack([points, sds * rng.standard_normal(sds.shape)]))
     if found.process_sigma is None:
         return found
     cell, species, root_length = shock_layout(problem)

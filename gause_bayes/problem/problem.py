@@ -12,8 +12,9 @@ import pandas as pd
 from gause_bayes.base.arrays import Floats, Records
 from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.model.model import Model
-from gause_bayes.observations.core import Culture, Observations
+from gause_bayes.observations.core import Observations
 from gause_bayes.problem.design import Action, Design, Event, make_design
+from gause_bayes.problem.influences import Influences, influence, make_influences
 from gause_bayes.problem.measurements import (
     Counting,
     Measurements,
@@ -63,6 +64,15 @@ class Problem:
         added["coefficient"][split(slots, segments, added.shape[1])[2] < 0] = -np.inf
         return wiring
 
+    @cached_property
+    def influences(self) -> Influences:
+        """What the effects do to those slots."""
+        segments, n = len(self.timeline.schedule.begin), len(self.data.species)
+        r, A, added = split(np.arange(len(self.wiring)), segments, n)
+        founding, starts = self.timeline.jumps["N0"], np.full(self.table.shapes["N0"], -1)
+        starts[founding.source] = added[founding.segment, founding.species]
+        return make_influences(self.table, {"r": r, "A": A, "N0_typical": starts})
+
     def products(self, rows: Sequence[Row]) -> Records:
         """The rows as the compiled code reads them off a point: rates, and the logs of the rest."""
         products = self.table.packed(rows)
@@ -80,6 +90,8 @@ class Problem:
         """The solution in scaled units, without shocks. ``schedule`` may have other outputs."""
         schedule = self.timeline.schedule if schedule is None else schedule
         slots = multiply(self.wiring, with_one(point))
+        if self.table.variation:
+            influence(self.influences, point, slots)
         inputs = inputs_of(slots, len(schedule.begin), len(self.data.species))
         return record(schedule, inputs, tolerance, self.max_steps)[1]
 
@@ -120,16 +132,17 @@ class Problem:
 def make_problem(data: Observations, model: Model) -> Problem:
     """Check ``model`` against ``data``, and describe the two together."""
     design, fraction = make_design(data, model), model.sampled_fraction
-    rows, signs, notes = make_rows(data, design, model)
+    rows, signs, variation, notes = make_rows(data, design, model)
     scaling = make_scaling(data, fraction, data_paces(with_inocula(data, design, rows, fraction)))
     rows = [replace(row, unit=float(unit_of(row, scaling, model))) for row in rows]
     n, cultures = len(data.species), len(data.cultures)
     shapes = {"r": (n,), "A": (n, n), "N0": (cultures, n), "pulse": (len(model.pulses),)}
-    shapes |= {row.field: (n,) for row in rows if row.group in NOISE_SCALES}
+    shapes |= {row.field: (n,) for row in rows if row.field in (*NOISE_SCALES, "N0_typical")}
+    shapes |= {row.field: (row.index[0] + 1,) for row in rows if row.parent}
     early = [p.name for p in design.cultures if model.start is not None and p.start < model.start]
     if early:
         notes.append(f"Counted before the start, so N0 is at the first count: {some_of(early)}.")
-    table = ParameterTable(tuple(rows), signs, shapes)
+    table = ParameterTable(tuple(rows), signs, shapes, variation)
     return Problem(data, model, design, table, scaling, tuple(notes))
 
 
@@ -145,10 +158,10 @@ def with_inocula(
     """The data, with each known ``N0`` from before the first count as if it had been counted."""
     known = np.full((len(data.cultures), len(data.species)), np.nan)
     for row in rows:
-        if row.group == "N0" and row.fixed is not None:
+        if row.field == "N0" and row.fixed is not None:
             known[row.index] = row.fixed * fraction
     series = [
-        Culture(c.name, np.append(plan.start, c.times), np.vstack([start, c.values]))
+        replace(c, times=np.append(plan.start, c.times), values=np.vstack([start, c.values]))
         if plan.start < c.times[0]
         else c
         for c, plan, start in zip(data.series, design.cultures, known, strict=True)

@@ -36,20 +36,29 @@ class Row:
     prior: Prior | None = None  #: the user's
     fixed: float | None = None
     first_count: bool = False  #: whether ``fixed`` is the first count of a culture
+    stored: str = ""  #: its field of ``Parameters``, if its group does not say
+    parent: "Row | None" = None  #: of an effect: what it acts on
+    term: str = ""  #: of an effect: its name without the level
 
     @property
     def group(self) -> str:
-        return self.label.group
+        """That of its label; for an effect, ``coefficient`` or ``group_sd``."""
+        return self.stored if self.parent else self.label.group
 
     @property
     def field(self) -> str:
         """Its array in ``Parameters``."""
-        return "A" if self.group in ("a", *TEXTBOOK) else self.group
+        return self.stored or ("A" if self.group in ("a", *TEXTBOOK) else self.group)
+
+    @property
+    def rate(self) -> bool:
+        """Whether it is an ``r``, an ``a``, or another form of one."""
+        return self.group in RATES
 
     @property
     def logged(self) -> bool:
         """Whether a point holds its logarithm."""
-        return self.group not in RATES
+        return not (self.rate or self.parent)
 
     @property
     def own(self) -> bool:
@@ -70,6 +79,12 @@ class Row:
             if self.group == "alpha":
                 return capacities.coefficient(value, parameters.A[:, i, i])
         return value
+
+    def by_culture(self, parameters: Parameters) -> Floats:
+        """Its value in each draw and culture, if it is one that may vary."""
+        if self.group == "N0":
+            return parameters.N0[:, :, self.species]
+        return np.transpose([self.of(parameters.plain(c)) for c in range(parameters.N0.shape[1])])
 
 
 def term_rows(design: Design, model: Model, signs: Signs) -> list[Row]:
@@ -105,6 +120,8 @@ def textbook_rows(names: Sequence[str], signs: Signs) -> list[Row]:
 def unit_of(row: Row, scaling: Scaling, model: Model) -> float:
     """A scaled 1 of ``row`` in the user's units."""
     abundance, pace = scaling.abundance, scaling.pace
+    if row.parent:
+        return row.unit * (unit_of(row.parent, scaling, model) if row.parent.sign == FREE else 1)
     if row.group == "r":
         return pace
     if row.group == "a":

@@ -1,7 +1,8 @@
 """The parameter table: what is estimated, what is known, and what follows from those.
 
 A *point* has an entry for each estimated row, in scaled units. The rates come first, as magnitudes
-where their signs are fixed. All other entries are logarithms.
+where their signs are fixed. Then come the logarithms of amounts and of noise scales, and then any
+effects as they are. It ends with an entry for each deviation of a random effect.
 """
 
 from collections.abc import Iterable
@@ -17,12 +18,15 @@ from gause_bayes.base.labels import Label
 from gause_bayes.ecology import capacities
 from gause_bayes.model.kinds import Signs, sign_pattern
 from gause_bayes.model.model import Model
+from gause_bayes.observations.attributes import Condition
 from gause_bayes.observations.core import Observations
 from gause_bayes.problem.design import Design
 from gause_bayes.problem.keys import apply_keys
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.products import Product, multiply, pack, with_one
 from gause_bayes.problem.rows import NOISE_SCALES, TEXTBOOK, Row, term_rows, textbook_rows
+from gause_bayes.problem.variation import Variation
+from gause_bayes.problem.varying import finished, with_variation
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,8 @@ class ParameterTable:
 
     rows: tuple[Row, ...]
     signs: Signs
-    shapes: dict[str, tuple[int, ...]]  #: of one draw of each field of ``Parameters``
+    shapes: dict[str, tuple[int, ...]]  #: of one draw of each field of ``Parameters`` that has rows
+    variation: Variation
 
     @cached_property
     def terms(self) -> list[Row]:
@@ -56,7 +61,27 @@ class ParameterTable:
     @cached_property
     def rates(self) -> int:
         """How many entries of a point are rates."""
-        return sum(not row.logged for row in self.estimated)
+        return sum(row.rate for row in self.estimated)
+
+    @cached_property
+    def logged(self) -> Ints:
+        """The entries of a point that are logarithms."""
+        return np.flatnonzero([row.logged for row in self.estimated])
+
+    @cached_property
+    def deviation_sds(self) -> list[Row]:
+        """For each deviation, the row of its standard deviation."""
+        sds = [row for row in self.rows if row.group == "group_sd"]
+        return [sds[deviation.sd] for deviation in self.variation.deviations]
+
+    @property
+    def deviation_units(self) -> Floats:
+        return np.array([row.unit for row in self.deviation_sds])
+
+    @property
+    def size(self) -> int:
+        """The length of a point."""
+        return len(self.estimated) + len(self.variation.deviations)
 
     @cached_property
     def reported(self) -> list[Row]:
@@ -85,6 +110,15 @@ class ParameterTable:
 
         return {row.label: value(row.group, *row.index) for row in self.rows}
 
+    def acting(self, condition: Condition) -> list[tuple[str, str]]:
+        """The label of each coefficient that counts under a condition, and of what it acts on."""
+        columns, whole = self.variation.columns, {**self.variation.attributes.typical, **condition}
+        return [
+            (str(row.label), str(row.label.with_effect("")))
+            for row in self.rows
+            if row.group == "coefficient" and columns[row.index[0]].at(whole)
+        ]
+
     def packed(self, rows: Iterable[Row]) -> Records:
         """The products of ``rows``."""
         return pack(self.products[row.label] for row in rows)
@@ -94,13 +128,23 @@ class ParameterTable:
         found = {field: np.full(shape, -1) for field, shape in self.shapes.items()}
         for k, row in enumerate(rows):
             found[row.field][row.index] = k
+        if "N0_typical" in found and self.variation.founders is not None:
+            shared = self.variation.founders & (found["N0_typical"] >= 0)
+            found["N0"] = np.where(shared, found["N0_typical"], found["N0"])
         return found
 
     def point_of(self, magnitudes: ArrayLike) -> Floats:
-        """Points, from the magnitudes ``(..., estimated rows)`` in the user's units."""
+        """Points, less any deviations, from magnitudes ``(..., estimated)`` in the user's units."""
         points = np.divide(magnitudes, [row.unit for row in self.estimated])
-        points[..., self.rates :] = np.log(points[..., self.rates :])
+        points[..., self.logged] = np.log(points[..., self.logged])
         return points
+
+    def points(self, parameters: Parameters) -> Floats:
+        """The inverse of :meth:`parameters`."""
+        points = self.point_of(self.magnitudes(parameters))
+        if parameters.deviation is None:
+            return points
+        return np.hstack([points, parameters.deviation / self.deviation_units])
 
     def magnitudes(self, parameters: Parameters) -> Floats:
         """What the priors are on, ``(draws, estimated rows)``."""
@@ -109,15 +153,17 @@ class ParameterTable:
 
     def parameters(self, points: Floats) -> Parameters:
         """Points ``(draws, size)``, or one point, in the user's units."""
-        entries = np.array(points, ndmin=2)[:, : len(self.estimated)]
-        entries[:, self.rates :] = np.exp(entries[:, self.rates :])
+        entries = np.array(points, ndmin=2)[:, : self.size]
+        entries[:, self.logged] = np.exp(entries[:, self.logged])
         scaled = multiply(self.packed(self.terms), with_one(entries))
         arrays = {field: np.zeros((len(entries), *shape)) for field, shape in self.shapes.items()}
         for row, values in zip(self.terms, scaled.T, strict=True):
             cells = np.moveaxis(arrays[row.field], 0, -1)
             # Adding 0 turns -0 into 0.
             cells[row.index] = values * row.unit + 0.0 if row.fixed is None else row.fixed
-        return Parameters(**arrays)
+        if self.variation.deviations:
+            arrays["deviation"] = entries[:, len(self.estimated) :] * self.deviation_units
+        return self.variation.completed(Parameters(**arrays))
 
     def values(self, parameters: Parameters) -> dict[Label, Floats]:
         """The draws of each row of a summary."""
@@ -127,7 +173,7 @@ class ParameterTable:
         """Without the noise or any prior. Each rate is then known, or a multiple of one entry."""
         rows = tuple(replace(row, prior=None) for row in self.rows if row.group not in NOISE_SCALES)
         shapes = {field: shape for field, shape in self.shapes.items() if field not in NOISE_SCALES}
-        return ParameterTable(rows, self.signs, shapes)
+        return replace(self, rows=rows, shapes=shapes)
 
     def growth(self, species: int) -> tuple[Ints, Floats, Floats]:
         """For a table ``for_curves``: a species' entries, and the ``weights`` and ``offset``.
@@ -140,7 +186,7 @@ class ParameterTable:
         size = 1 + len(self.signs.r)
         weights, offset = np.zeros((size, len(entries))), np.zeros(size)
         for row in self.terms:
-            if not row.logged and row.species == species:
+            if row.rate and row.species == species:
                 product, place = (
                     self.products[row.label],
                     0 if row.group == "r" else 1 + row.index[1],
@@ -154,21 +200,30 @@ class ParameterTable:
 
 def make_rows(
     data: Observations, design: Design, model: Model
-) -> tuple[list[Row], Signs, list[str]]:
-    """The rows, as yet without units; the signs that are left; and notes on the choices made."""
+) -> tuple[list[Row], Signs, Variation, list[str]]:
+    """The rows, as yet without units; the signs that are left; what varies; and notes."""
     signs = sign_pattern(model, data.species)
-    terms, textbook = term_rows(design, model, signs), textbook_rows(data.species, signs)
+
+    def listed() -> tuple[list[Row], list[Row], Variation]:
+        textbook = textbook_rows(data.species, signs)
+        terms, variation = with_variation(term_rows(design, model, signs), textbook, data, model)
+        return terms, textbook, variation
+
+    terms, textbook, variation = listed()
     given, notes = apply_keys(terms, textbook, data, design, model)
-    # A term held at 0 is as if it were not there, and may leave a K or an alpha no meaning.
-    zeros = [row for row in given if row.fixed == 0]
+    # A rate held at 0 is as if it were not there, and may leave a K or an alpha no meaning.
+    zeros = [row for row in given if row.rate and row.fixed == 0]
     for row in zeros:
         getattr(signs, row.field)[row.index] = 0
-    rows = [*term_rows(design, model, signs), *textbook_rows(data.species, signs)]
-    by_label = {row.label: row for row in given if row.fixed != 0}
-    if lost := by_label.keys() - {row.label for row in rows}:
+    if zeros:
+        terms, textbook, variation = listed()
+    by_label = {row.label: row for row in given if row not in zeros}
+    lost = by_label.keys() - {row.label for row in (*terms, *textbook)}
+    if lost := {label for label in lost if not label.effect}:
         held = some_of([str(row.label) for row in zeros])
         raise DataError(
             f"{min(map(str, lost))} has no meaning with {held} fixed at 0. "
             "Remove it from priors= or fixed=."
         )
-    return [by_label.get(row.label, row) for row in rows], signs, notes
+    rows = [replace(by_label.get(row.label, row), index=row.index) for row in (*terms, *textbook)]
+    return rows, signs, finished(variation, rows, design), notes

@@ -44,6 +44,11 @@ class Timeline:
     jumps: dict[str, Jumps]  #: by field
     cells: Cells
 
+    @property
+    def regimes(self) -> int:
+        """How many sets of rates there are: one, or one for each culture."""
+        return int(self.schedule.regime.max()) + 1
+
     def inputs(self, parameters: Parameters) -> tuple[Floats, Floats, Floats, Floats]:
         """The solver's ``r``, ``A``, ``added`` and ``shift``, each with a first axis of draws."""
         shape = len(parameters), len(self.schedule.begin), parameters.r.shape[1]
@@ -54,8 +59,12 @@ class Timeline:
                 np.add.at(changes[jumps.action], places, values[:, *jumps.source])
         with np.errstate(divide="ignore"):
             added = np.log(changes[Action.ADD])
-        r, A = (np.array(rates[:, None], order="C") for rates in (parameters.r, parameters.A))
-        return r, A, added, changes[Action.MULTIPLY]
+        r, A = parameters.r_by_culture, parameters.A_by_culture
+        if r is None or A is None:
+            r, A = parameters.r[:, None], parameters.A[:, None]
+        if r.shape[1] < self.regimes:  # The compiled solver trusts this.
+            r, A = r.repeat(self.regimes, axis=1), A.repeat(self.regimes, axis=1)
+        return np.array(r, order="C"), np.array(A, order="C"), added, changes[Action.MULTIPLY]
 
     def slots(self, places: Mapping[str, Ints]) -> Ints:
         """Arrays of places, shaped as one draw of ``Parameters``, laid out as the solver's slots.
@@ -66,7 +75,8 @@ class Timeline:
         for field, jumps in self.jumps.items():
             if jumps.action is Action.ADD:
                 added[jumps.segment, jumps.species] = places[field][jumps.source]
-        return np.concatenate([places["r"], places["A"], added], axis=None)
+        rates = [places["r"]] * self.regimes + [places["A"]] * self.regimes
+        return np.concatenate([*rates, added], axis=None)
 
 
 def make_timeline(
@@ -102,8 +112,10 @@ def make_timeline(
         outputs.append((wanted - plan.start) * pace)
         begins.append((own - plan.start) * pace)
         segments, cell_count = segments + len(own), cell_count + len(middles)
+    owners = np.repeat(np.arange(len(begins)), [len(own) for own in begins])
+    present = [plan.present for plan in design.cultures]
     return Timeline(
-        make_schedule(outputs, begins, [plan.present for plan in design.cultures]),
+        make_schedule(outputs, begins, present, owners if design.own_rates else None),
         {field: _jumps(entries) for field, entries in placed.items()},
         Cells(*map(np.concatenate, zip(*cells, strict=True))),
     )

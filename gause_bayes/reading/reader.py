@@ -4,8 +4,10 @@ The steps: source → grid of cells → table with names → time axis → roles
 """
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import IO, Any
 
 import numpy as np
@@ -17,13 +19,16 @@ from gause_bayes.reading import vocabulary
 from gause_bayes.reading.cell import MISSING, TEXT, as_text
 from gause_bayes.reading.formats.sources import source_grid
 from gause_bayes.reading.layout.tables import find_table
-from gause_bayes.reading.request import Request, as_names, listed
+from gause_bayes.reading.maps import with_map
+from gause_bayes.reading.request import Names, Request, as_names, listed
 from gause_bayes.reading.roles.assembly import assemble
 from gause_bayes.reading.roles.columns import find_roles
 from gause_bayes.reading.roles.timekeeping import find_axes
 from gause_bayes.reading.table import Table, names_of
 
 Columns = str | Sequence[str] | None
+_LISTS = list | tuple | set | pd.Index | np.ndarray
+_FILE_NAME = re.compile(r"(?i)\.(csv|tsv|txt|xlsx|rda|rds)$")
 
 
 def read(
@@ -33,6 +38,7 @@ def read(
     species: Columns = None,
     culture: Columns = None,
     value: Columns = None,
+    attributes: Columns | os.PathLike[str] | pd.DataFrame | IO[Any] = None,
     ignore: Columns = None,
     missing: str | float | Sequence[str | float] | None = None,
     sheet: str | int | None = None,
@@ -60,6 +66,9 @@ def read(
         The columns that together name a culture. ``""`` makes all rows one culture.
     value : str or list of str, optional
         The column of counts in a long table. Several columns are replicate cultures.
+    attributes : str, list of str, path or DataFrame, optional
+        Treatments and covariates: columns that have one value for each culture, or a second table
+        with a row for each, such as a plate map. Columns that name cultures are attributes anyway.
     ignore : str or list of str, optional
         Columns to leave out.
     missing : str, number or list, optional
@@ -101,15 +110,32 @@ def read(
     # Absurd numbers in a damaged file overflow on their way to being refused.
     with np.errstate(all="ignore"):
         found = _trimmed(find_table(source_grid(source, request), request), request)
+        columns, second = _attribute_sources(attributes, found)
+        request = replace(request, attributes=columns)
         chosen = _labels_chosen(found, request)
         if chosen:
             request = replace(request, species=None)
         axes = find_axes(found, request)
         data = assemble(found, axes, find_roles(found, axes, request), request)
-    if not chosen:
-        return data
-    spelling = {name.casefold(): name for name in data.species} | {n: n for n in data.species}
-    return data.select(species=[spelling.get(n, spelling.get(n.casefold(), n)) for n in chosen])
+    if chosen:
+        spelling = {name.casefold(): name for name in data.species} | {n: n for n in data.species}
+        data = data.select(species=[spelling.get(n, spelling.get(n.casefold(), n)) for n in chosen])
+    for other in second:
+        data = with_map(data, other, request)
+    return data
+
+
+def _attribute_sources(given: Any, table: Table) -> tuple[Names, list[Any]]:
+    """The columns among ``attributes``, and the other tables."""
+    columns, tables = list[Any](), list[Any]()
+    for one in [] if given is None else given if isinstance(given, _LISTS) else [given]:
+        if isinstance(one, str):
+            is_file = os.path.isfile(os.path.expanduser(one)) or _FILE_NAME.search(one)
+            is_table = is_file and not table.matching(one)
+        else:
+            is_table = not isinstance(one, Real)
+        (tables if is_table else columns).append(one)
+    return as_names(columns) or (), tables
 
 
 def _trimmed(table: Table, request: Request) -> Table:

@@ -19,6 +19,7 @@ class Request:
     species: Names | None = None
     culture: Names | None = None
     value: Names | None = None
+    attributes: Names = ()
     ignore: Names = ()
     missing: Names = ()
     sheet: str | None = None

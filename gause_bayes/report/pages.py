@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from gause_bayes.base.errors import DataError, counted
 from gause_bayes.bayes.loo import rank_posteriors
 from gause_bayes.fits.comparison import Comparison
-from gause_bayes.fits.figures import plot_phase
-from gause_bayes.fits.fit import Fit, verdict_of
+from gause_bayes.fits.conditional import ConditionalFit, ConditionalPosterior
+from gause_bayes.fits.fit import Fit, some_conditions, verdict_of
 from gause_bayes.fits.posterior import BayesFit
 from gause_bayes.model.model import kind_name
 from gause_bayes.observations.core import Observations
-from gause_bayes.report import tables, wording
+from gause_bayes.report import conditions, tables, wording
 from gause_bayes.report.blocks import Block, Equations, Page, Table, Text, plate, write
 
 _EXTRAPOLATION = (
@@ -47,8 +47,13 @@ def _fit_page(fit: Fit, prob: float) -> Page:
     estimates.append(tables.estimates_table(summary, prob))
     if isinstance(fit, BayesFit) and len(fit.data.species) > 2:
         caption = "The effect of each species (across) on the growth of each (down)."
-        estimates.append(plate(partial(fit.plot_interactions, prob), "Interactions", caption))
+        estimates += [
+            plate(partial(x.plot_interactions, prob), _titled("Interactions", x), caption)
+            for x in some_conditions(fit)
+            if isinstance(x, ConditionalPosterior)
+        ]
     method = fit.record.name
+    differences = {"Treatments and replicates": conditions.effects(fit, prob)}
     return Page(
         wording.title(fit),
         f"{method[0].upper()}{method[1:]} fit to {wording.about(fit.data)}",
@@ -58,6 +63,7 @@ def _fit_page(fit: Fit, prob: float) -> Page:
             "Data": _data(fit.data),
             "Model and priors" if fit.record.posterior else "Model": _model(fit),
             "Estimates": estimates,
+            **(differences if fit.model.vary else {}),
             "Long-run outcomes": [Text(f"{long_run} {_EXTRAPOLATION}"), *_outcomes(fit, prob)],
             "Diagnostics": _diagnostics(fit, prob),
             "Methods": [Text(wording.methods(fit))],
@@ -79,7 +85,9 @@ def _model(fit: Fit, name: str = "") -> list[Block]:
         f"The model is of kind {kind_name(fit.model)}. Each species grows at a per-capita rate "
         "that is linear in the abundances N."
     )
-    if len(data.cultures) > 1:
+    if fit.model.vary:
+        text += " The cultures differ as the formulas say, and share all other rates."
+    elif len(data.cultures) > 1:
         text += " The cultures share r and a, and each has its own start."
     blocks: list[Block] = [Text(text, lead=name), Equations([line.strip() for line in lines])]
     if posterior is not None:
@@ -88,23 +96,46 @@ def _model(fit: Fit, name: str = "") -> list[Block]:
     return blocks
 
 
+def _titled(title: str, under: ConditionalFit) -> str:
+    return " at ".join(filter(None, [title, under.scenario.title]))
+
+
+def _outcome_chances(fit: Fit) -> list[Block]:
+    if fit.record.posterior is None:
+        return []
+    if len(scenarios := fit.record.scenarios) > 1:
+        return [conditions.outcomes_by_condition(scenarios)]
+    return [tables.outcomes_table(scenarios[0].communities)]
+
+
 def _outcomes(fit: Fit, prob: float) -> list[Block]:
-    species, blocks = fit.data.species, list[Block]()
-    if (posterior := fit.record.posterior) is not None:
-        blocks.append(tables.outcomes_table(posterior.communities))
-        blocks += tables.long_run_tables(posterior.communities, prob)
-    elif fit.community.feasible():
-        levels = zip(species, map(wording.number, fit.community.equilibrium()), strict=True)
-        caption = f"The equilibrium at the estimates, which is {fit.community.stability()}."
+    blocks, shown = _outcome_chances(fit), some_conditions(fit)
+    for under in shown:
+        if own := _long_run(under, fit.model.kind, prob):
+            blocks += [Text("", lead=f"At {under.scenario.title}")] if len(shown) > 1 else []
+            blocks += own
+    return blocks
+
+
+def _long_run(under: ConditionalFit, kind: str, prob: float) -> list[Block]:
+    community, blocks = under.community, list[Block]()
+    species = community.species
+    if isinstance(under, ConditionalPosterior):
+        blocks += tables.long_run_tables(under.scenario.communities, prob)
+    elif community.feasible():
+        levels = zip(species, map(wording.number, community.equilibrium()), strict=True)
+        caption = f"The equilibrium at the estimates, which is {community.stability()}."
         blocks.append(Table(caption, ["Species", "Abundance"], list(levels), "lr"))
     if len(species) == 2:
         caption = "On its isocline a species neither grows nor declines. Arrows show the flow."
-        blocks.append(plate(lambda: plot_phase(fit), "The phase plane", caption))
-        if isinstance(fit, BayesFit) and fit.model.kind == "competition":
+        blocks.append(plate(under.plot_phase, _titled("The phase plane", under), caption))
+        if isinstance(under, ConditionalPosterior) and kind == "competition":
             caption = "Each dot is a draw. A species can invade if the pressure on it is below 1."
             # The user's signs may leave a species no carrying capacity, and so no place here.
             with contextlib.suppress(DataError):
-                blocks.append(plate(fit.plot_outcomes, "The four outcomes", caption))
+                blocks.append(
+                    plate(under.plot_outcomes, _titled("The four outcomes", under), caption)
+                )
     return blocks
 
 
@@ -155,8 +186,7 @@ def _comparison_page(comparison: Comparison) -> Page:
         diagnostics.append(Text(fit.record.verdict, lead=name))
         diagnostics += [Text(text, "warning") for text in fit.warnings]
         diagnostics += [Text(text, "note") for text in fit.notes]
-        if fit.record.posterior is not None:
-            outcomes.append(tables.outcomes_table(fit.record.posterior.communities))
+        outcomes += _outcome_chances(fit)
     if any(fit.warnings for fit in fits.values()):
         verdict.append(Text("The warnings are listed under Diagnostics."))
     data, counts = list[Block](), list[Block]()

@@ -1,18 +1,21 @@
 """What a report says of a fit, in plain words."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from gause_bayes.base.errors import counted
+from gause_bayes.base.errors import counted, some_of
 from gause_bayes.base.labels import Label
 from gause_bayes.bayes.draws import NUTPIE, PYMC, USER
 from gause_bayes.fits.fit import Fit
 from gause_bayes.model.model import kind_name
 from gause_bayes.model.noise import NOISES
+from gause_bayes.observations.attributes import describe
 from gause_bayes.observations.core import Observations
+from gause_bayes.prediction.scenarios import Scenario
 from gause_bayes.storage.files import library_versions
 
 _KINDS = {
@@ -46,6 +49,7 @@ _SAMPLERS = {
     PYMC: "by PyMC's No-U-Turn sampler",
     USER: "in a separate run of PyMC, whose model may have had further terms",
 }
+_MOST_ENDS = 4
 _LIBRARIES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
 _LIBRARIES |= {"arviz": "ArviZ", "pymc": "PyMC", "pytensor": "PyTensor"}
 
@@ -127,14 +131,33 @@ def ending(outcome: str, species: Sequence[str]) -> str:
 
 
 def long_run(fit: Fit) -> str:
-    """Where the fitted equations lead."""
-    species, posterior = fit.data.species, fit.record.posterior
-    if posterior is None:
-        return (
-            f"At the estimates, in the long run {ending(fit.community.outcome(), species)}. "
-            "A single best fit does not say how sure that is."
-        )
-    shares = posterior.communities.outcomes().sort_values(ascending=False, kind="stable")
+    """Where the fitted equations lead, under each condition if that makes a difference."""
+    scenarios, sampled = fit.record.scenarios, fit.record.posterior is not None
+    where = defaultdict(list)
+    for scenario in scenarios:
+        where[_likely_end(scenario) if sampled else _estimated_end(scenario)].append(scenario.title)
+    texts = [f"At {some_of(titles, 6)}: {_lower(text)}" for text, titles in where.items()]
+    if len(where) == 1:
+        (text,) = where
+        texts = [text if len(scenarios) == 1 else f"Under every condition: {_lower(text)}"]
+    elif len(where) > _MOST_ENDS:
+        texts = ["The long run depends on the condition."]
+    doubt = [] if sampled else ["A single best fit does not say how sure that is."]
+    return " ".join([*texts, *doubt, *scenarios[0].remarks])
+
+
+def _lower(text: str) -> str:
+    return text[0].lower() + text[1:]
+
+
+def _estimated_end(scenario: Scenario) -> str:
+    community = scenario.community
+    return f"At the estimates, in the long run {ending(community.outcome(), community.species)}."
+
+
+def _likely_end(scenario: Scenario) -> str:
+    species = scenario.problem.data.species
+    shares = scenario.communities.outcomes().sort_values(ascending=False, kind="stable")
     (first, most), (second, less) = shares[:2].items()
     if not less:
         return f"In the long run {ending(str(first), species)}, in every posterior draw examined."
@@ -160,8 +183,12 @@ def growth(fit: Fit, summary: Any, prob: float) -> list[str]:
     if len(species) > 2 or not {Label(g, name) for g in ("r", "K") for name in species} <= shown:
         return []
     vague = summary.filter(["uninformed", "undetermined"]).any(axis=1)
+    variation, lead = fit.record.problem.table.variation, "On its own"
+    if variation:
+        typical = describe(variation.attributes.typical)
+        lead += f" in the typical culture ({typical})" if typical else " in the typical culture"
     return [
-        f"On its own, {name} has a growth rate of {stated(Label('r', name))} and a carrying "
+        f"{lead}, {name} has a growth rate of {stated(Label('r', name))} and a carrying "
         f"capacity of {stated(Label('K', name))}."
         for name in species
         if not vague[[str(Label("r", name)), str(Label("K", name))]].any()
@@ -171,6 +198,8 @@ def growth(fit: Fit, summary: Any, prob: float) -> list[str]:
 def methods(fit: Fit) -> str:
     """A paragraph with what it takes to repeat the fit."""
     text = f"A Lotka–Volterra model of kind {kind_name(fit.model)} was fitted to {about(fit.data)}."
+    if formulas := [f"{key} ~ {formula}" for key, formula in fit.model.vary.items()]:
+        text += f" Between cultures, parameters varied as {joined(formulas, len(formulas))}."
     if (posterior := fit.record.posterior) is not None:
         chains, draws = posterior.draws.diverging.shape
         shocks = ", and log abundance took Brownian shocks" if fit.model.process_noise else ""

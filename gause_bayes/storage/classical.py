@@ -99,15 +99,15 @@ def classical_groups(fit: Any, method: str) -> dict[str, Group]:
 def read_classical(groups: Mapping[str, Group], method: str, common: Mapping[str, Any]) -> Fit:
     """The inverse of :func:`classical_groups`. ``common`` holds the fields of every fit."""
     layout, estimates, curve = LAYOUTS[method], groups["estimates"], groups["curve"]
-    point = {}
-    for field, shape in curve_problem(common["data"], common["model"]).table.shapes.items():
+    point, table = {}, curve_problem(common["data"], common["model"]).table
+    for field, shape in table.shapes.items():
         point[field] = (
             curve[VARIABLES[field][0]][None] if math.prod(shape) else np.zeros((1, *shape))
         )
         if point[field].shape[1:] != shape:  # The compiled solver trusts these shapes.
             raise ValueError("the estimates do not match the counts")
     fields = {
-        "parameters": Parameters(**point),
+        "parameters": table.variation.completed(Parameters(**point)),
         "labels": tuple(json.loads(estimates.attrs["labels"])),
         **{field: kind(estimates.attrs[name]) for name, (field, kind) in layout.attrs.items()},
         **{field: estimates[name] for name, (field, _) in {**_SHARED, **layout.arrays}.items()},

@@ -19,7 +19,7 @@ from gause_bayes.storage.inputs import counts_group, model_record, read_counts, 
 
 #: The newest format. It is raised only by a change that older versions would misread, and every
 #: older format stays readable.
-FORMAT = 2
+FORMAT = 3
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba")
 _SAMPLING_LIBRARIES = ("nutpie", "pymc", "arviz")
 
@@ -33,6 +33,8 @@ def method_of(fit: Fit) -> str:
 
 def format_of(fit: Fit) -> int:
     """The oldest format that holds the fit, so that as many versions as may be can open it."""
+    if fit.model.vary:
+        return 3
     posterior = fit.record.posterior
     theirs = posterior is not None and posterior.draws.sampler == USER
     return 2 if fit.model.fixed or fit.model.start is not None or theirs else 1

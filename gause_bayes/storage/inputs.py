@@ -26,6 +26,7 @@ def counts_group(data: Observations) -> Group:
         "time_name": data.time_name,
         "notes": data.notes,
         "palette": data.palette,
+        "attributes": [dict(culture.attributes) for culture in data.series],
     }
     variables = {
         "culture_index": Variable(("row",), np.repeat(np.arange(len(sizes)), sizes)),
@@ -38,9 +39,10 @@ def counts_group(data: Observations) -> Group:
 def read_counts(group: Group) -> Observations:
     """The inverse of :func:`counts_group`."""
     about, series = json.loads(group.attrs["labels"]), []
+    attributes = about.get("attributes", [{}] * len(about["cultures"]))
     for index, name in enumerate(about["cultures"]):
         own = group["culture_index"] == index
-        series.append(Culture(name, group["time"][own], group["abundance"][own]))
+        series.append(Culture(name, group["time"][own], group["abundance"][own], attributes[index]))
     return Observations(
         tuple(about["species"]),
         tuple(series),
@@ -80,6 +82,7 @@ def model_record(model: Model) -> dict[str, Any]:
         ],
         "fixed": dict(model.fixed),
         "start": model.start,
+        "vary": dict(model.vary),
     }
 
 
@@ -97,7 +100,8 @@ def read_model(record: Mapping[str, Any]) -> Model:
         pulses=[
             Pulse(p["time"], p["species"], p["amount"], p["culture"]) for p in record["pulses"]
         ],
-        # Format 1 may lack these two.
+        # Older formats may lack these.
+        vary=record.get("vary", {}),
         fixed=record.get("fixed", {}),
         start=record.get("start"),
     )

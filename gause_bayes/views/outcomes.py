@@ -13,17 +13,17 @@ from gause_bayes.base.arrays import Floats
 from gause_bayes.base.checks import check_prob
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.labels import Label
-from gause_bayes.bayes.posterior import Posterior
 from gause_bayes.ecology import capacities
 from gause_bayes.ecology.outcomes import COEXISTENCE, PRIORITY, long_run
 from gause_bayes.observations.core import colours_of
+from gause_bayes.prediction.scenarios import Scenario
 from gause_bayes.views import style
 from gause_bayes.views.phase import choose_pair, pair_title
 
 
-def plot_outcomes(posterior: Posterior, species: Sequence[str] | None, ax: Any) -> Figure:
+def plot_outcomes(scenario: Scenario, species: Sequence[str] | None, ax: Any) -> Figure:
     """Each axis is the share of one species' growth that the other removes at its capacity."""
-    data, draws = posterior.problem.data, posterior.draws.parameters
+    data, draws = scenario.problem.data, scenario.draws
     pair = choose_pair(data.species, species)
     one, two = names = [data.species[i] for i in pair]
     r, A = draws.r[:, pair], draws.A[:, pair][..., pair]
@@ -56,7 +56,7 @@ def plot_outcomes(posterior: Posterior, species: Sequence[str] | None, ax: Any) 
     panel.scatter(across, up, s=5, c=colours, alpha=0.35, linewidths=0, clip_on=False)
     panel.axvline(1, color=style.GREY, linewidth=0.8)
     panel.axhline(1, color=style.GREY, linewidth=0.8)
-    remarks = [pair_title(data.species)]
+    remarks = [pair_title(data.species, scenario)]
     remarks += [f"{name} {_percent(p)}" for name, p in shares.items() if p and name not in corners]
     if not placed.all():
         remarks.append(f"{_percent(1 - placed.mean())} of draws lack a capacity and are not drawn")
@@ -88,13 +88,15 @@ def _percent(share: float) -> str:
     return "under 0.1%" if 0 < share < 0.001 else f"{round(100 * share, 1):g}%"
 
 
-def plot_interactions(posterior: Posterior, prob: float, ax: Any) -> Figure:
+def plot_interactions(
+    scenario: Scenario, uninformed: Sequence[str], prob: float, ax: Any
+) -> Figure:
     """The text is ``a``. The colour is ``a`` times mean abundance, which is alike in its units."""
-    data, draws = posterior.problem.data, posterior.draws.parameters
+    data, draws = scenario.problem.data, scenario.draws
     names, tail = data.species, (1 - check_prob(prob)) / 2
     n = len(names)
     median, lower, upper = np.quantile(draws.A, [0.5, tail, 1 - tail], axis=0)
-    effect = median * posterior.problem.scaling.abundance
+    effect = median * scenario.problem.scaling.abundance
     side = max(3.2, 0.85 * n + 1.2) / 1.35
     margin = 1.1 + 0.06 * max(map(len, names))
     figure, (panel,) = style.panels(1, ax, (1.12 * side + margin, side + 0.6))
@@ -103,10 +105,10 @@ def plot_interactions(posterior: Posterior, prob: float, ax: Any) -> Figure:
     doubts = set()
     for i, j in np.ndindex(n, n):
         text, dark = f"{median[i, j]:.3g} (fixed)", abs(effect[i, j]) > 0.6 * reach
-        if Label("a", names[i], names[j]) in posterior.values:
+        if lower[i, j] < upper[i, j]:
             between = " to " if n < 3 else "\nto "
             text = f"{median[i, j]:.3g}\n({lower[i, j]:.2g}{between}{upper[i, j]:.2g})"
-        if str(Label("a", names[i], names[j])) in posterior.uninformed:
+        if str(Label("a", names[i], names[j])) in uninformed:
             text += " *"
             doubts.add("* the data hardly changed the prior")
         if lower[i, j] < 0 < upper[i, j]:
@@ -123,7 +125,7 @@ def plot_interactions(posterior: Posterior, prob: float, ax: Any) -> Figure:
     panel.set_yticks(range(n), shown)
     panel.tick_params(length=0)
     panel.spines[:].set_visible(False)
-    title = [f"a: median and {100 * prob:g}% interval", "; ".join(sorted(doubts))]
+    title = [scenario.caption, f"a: median and {100 * prob:g}% interval", "; ".join(sorted(doubts))]
     style.label(panel, "effect of", "on the growth of", "\n".join(filter(None, title)))
     bar = figure.colorbar(image, ax=panel, shrink=0.7)
     bar.set_label(style.plain(f"a × mean abundance, per {data.time_name}"))

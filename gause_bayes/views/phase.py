@@ -14,9 +14,8 @@ from gause_bayes.base.errors import DataError
 from gause_bayes.ecology import capacities, equilibria
 from gause_bayes.ecology.community import Community
 from gause_bayes.observations.core import colours_of
+from gause_bayes.prediction.scenarios import Scenario
 from gause_bayes.prediction.trajectories import drawing_times, trajectories
-from gause_bayes.problem.parameters import Parameters
-from gause_bayes.problem.problem import Problem
 from gause_bayes.views import style
 
 _MOST_DRAWS, _MOST_PATHS = 80, 25
@@ -32,30 +31,33 @@ def choose_pair(species: Sequence[str], wanted: Sequence[str] | None) -> list[in
     return pair
 
 
-def pair_title(species: Sequence[str]) -> str:
-    """Says, where it is not obvious, that the other species are left out."""
-    return "The pair on its own" if len(species) > 2 else ""
+def pair_title(species: Sequence[str], scenario: Scenario | None = None) -> str:
+    """Says, where it is not obvious, under which condition, and that other species are left out."""
+    parts = [
+        "The pair on its own" if len(species) > 2 else "",
+        scenario.caption if scenario else "",
+    ]
+    return "; ".join(filter(None, parts))
 
 
 def plot_plane(
     community: Community,
     species: Sequence[str] | None,
     ax: Any,
-    problem: Problem | None = None,
-    draws: Parameters | None = None,
+    scenario: Scenario | None = None,
 ) -> Figure:
-    """The plane of ``community``; for a fit, with its counts and its one or more ``draws``."""
+    """The plane of ``community``; for a fit, with its counts and its one or more draws."""
     pair = choose_pair(community.species, species)
     names = [community.species[i] for i in pair]
-    places = [colours_of(problem.data)[name] for name in names] if problem else pair
+    places = [colours_of(scenario.problem.data)[name] for name in names] if scenario else pair
     r, A = community.r[None, pair], community.A[None, pair][..., pair]
-    counts, curves = _cultures(problem, draws, pair) if problem and draws else ([], [])
+    counts, curves = _cultures(scenario, pair) if scenario else ([], [])
     top = _extent(r[0], A[0], counts)
     figure, (panel,) = style.panels(1, ax, (4.4, 4.0))
     draw_flow(panel, r[0], A[0], top)
     keys = []
-    if draws and len(draws) > 1:
-        some = draws.take(evenly(len(draws), _MOST_DRAWS))
+    if scenario and len(scenario.draws) > 1:
+        some = scenario.draws.take(evenly(len(scenario.draws), _MOST_DRAWS))
         draw_isoclines(panel, some.r[:, pair], some.A[:, pair][..., pair], top, places, faint=True)
         keys.append(Line2D([], [], color=style.GREY, linewidth=0.6, alpha=0.5, label="draws"))
     draw_isoclines(panel, r, A, top, places, faint=False)
@@ -71,7 +73,7 @@ def plot_plane(
             keys += [*dots, *line]
     keys += draw_equilibria(panel, r[0], A[0], top)
     panel.set(xlim=(-0.025 * top[0], top[0]), ylim=(-0.025 * top[1], top[1]))
-    style.label(panel, names[0], names[1], pair_title(community.species))
+    style.label(panel, names[0], names[1], pair_title(community.species, scenario))
     if ax is None:
         look = {"frameon": False, "fontsize": "small"}
         figure.legend(handles=keys, loc="outside upper center", ncols=3, **look)
@@ -80,12 +82,11 @@ def plot_plane(
     return figure
 
 
-def _cultures(
-    problem: Problem, draws: Parameters, pair: list[int]
-) -> tuple[list[Floats], list[Floats]]:
+def _cultures(scenario: Scenario, pair: list[int]) -> tuple[list[Floats], list[Floats]]:
     """For each culture of the pair alone: its counts, and its paths with the median first."""
+    problem, draws = scenario.problem, scenario.whole
     series, grids = problem.data.series, drawing_times(problem.design, None)
-    own = [c for c, x in enumerate(series) if set(np.flatnonzero(x.present)) == set(pair)]
+    own = [c for c in scenario.cultures if set(np.flatnonzero(series[c].present)) == set(pair)]
     if not own:
         return [], []
     times = [grid if c in own else grid[:0] for c, grid in enumerate(grids)]

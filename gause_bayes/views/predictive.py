@@ -111,7 +111,7 @@ def _predictions(
         times = np.union1d(grid, plan.times)
         wanted = only_in(forecast.design, c, times)
         paths = trajectories(forecast.design, forecast.draws, wanted, forecast.rng(3, c))
-        yield culture, times, paths * forecast.counting.fraction, forecast.new_counts(paths)
+        yield culture, times, paths * forecast.counting.fraction, forecast.new_counts(paths, c)
 
 
 def _bands(

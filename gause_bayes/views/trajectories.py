@@ -39,16 +39,14 @@ def plot_curves(problem: Problem, bands: Bands, ax: Any) -> Figure:
 
 
 def plot_forecast(
-    data: Observations, forecast: Forecast, times: ArrayLike | None, new: bool, prob: float, ax: Any
+    data: Observations, forecast: Forecast, times: ArrayLike | None, new: str, prob: float, ax: Any
 ) -> Figure:
-    """A posterior's bands, in the cultures of the data or in a ``new`` one."""
+    """A posterior's bands, in the cultures of the data or in one with the name ``new``."""
     fraction = forecast.counting.fraction
     if new:
         # A new culture has no counts. Only its start is marked.
         forecast = forecast.alone(0)
-        start = Culture(
-            "new culture", forecast.design.cultures[0].times, forecast.draws.N0[0] * fraction
-        )
+        start = Culture(new, forecast.design.cultures[0].times, forecast.draws.N0[0] * fraction)
         palette = data.palette or data.species
         data = replace(data, species=forecast.design.species, series=(start,), palette=palette)
     grid = drawing_times(forecast.design, times)

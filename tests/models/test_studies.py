@@ -51,3 +51,13 @@ def test_didinium_pulses(script, shared):
 def test_mites_with_process_noise_pass_their_diagnostics(script, shared):
     run = script("mites_process_noise").drew(1)
     assert "passed its checks" in run.out and run.rows("process_sigma[sexmaculatus]")[0][0] > 0
+
+
+@pytest.mark.usefixtures("shared")
+def test_yeast_temperatures(script):
+    run = script("yeast_temperatures").drew(2)
+    assert "The cultures disagree" in run.out
+    # The cultures at 28 °C level off near 10, and those at 5.7 and 39 °C near 3 or below.
+    K = {heat: run.rows(f"K at {heat}")[0][0] for heat in (6, 28, 39)}
+    assert K[6] < K[28] > K[39]
+    assert run.rows("r at 28")[0][0] > 4 * run.rows("r at 6")[0][0]

@@ -1,4 +1,4 @@
-"""Lessons 5 to 7, run from top to bottom."""
+"""Lessons 5 to 8, run from top to bottom."""
 
 
 def test_what_an_interval_means(lesson):
@@ -36,3 +36,16 @@ def test_chance_and_individuals(lesson):
     ]
     seen = lesson("7_chance_and_individuals", claims)
     assert (seen.figures, seen.sliders) == (3, 0)
+
+
+def test_treatments_and_replicates(lesson):
+    claims = [
+        "assert post.diagnostics.ok and r.lower > 1",
+        "assert false_alarms['naive'] > 2 >= false_alarms['random effect']",
+        "assert new.upper - new.lower > typical.upper - typical.lower > own.upper - own.lower",
+        "assert ranking.index[0] == 'Bayesian (varying)'",
+        "assert more.upper / more.lower < K.upper / K.lower",
+    ]
+    seen = lesson("8_treatments_and_replicates", claims)
+    assert (seen.figures, seen.sliders) == (4, 0)
+    assert "The cultures disagree" in seen.warnings

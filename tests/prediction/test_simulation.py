@@ -131,3 +131,19 @@ def test_bad_input_names_its_cause(changes, message):
     arguments = {"community": RIVALS, "N0": [5, 5], "times": range(5), "sigma": 1} | changes
     with pytest.raises(gb.DataError, match=message):
         gb.simulate(**arguments)
+
+
+def test_each_culture_may_have_its_own_rates_and_attributes():
+    rates = {"cold": 0.2, "warm": 0.5}
+    communities = {name: gb.Community([r], [[0]], ["y"]) for name, r in rates.items()}
+    attributes = {"cold": {"degrees": 10}, "warm": {"degrees": 25}}
+    data = gb.simulate(communities, [1], [0, 2], noise=None, replicates=2, attributes=attributes)
+    assert data.attributes.degrees.to_dict() == {
+        "cold_1": 10,
+        "cold_2": 10,
+        "warm_1": 25,
+        "warm_2": 25,
+    }
+    np.testing.assert_allclose(data.to_frame().abundance[1::2], np.exp([0.4, 0.4, 1, 1]))
+    with pytest.raises(gb.DataError, match="attributes must name the same cultures"):
+        gb.simulate(communities, [1], [0, 2], noise=None, attributes={"cold": {}})

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -59,3 +60,11 @@ def test_shocks_have_a_variance_proportional_to_time():
     assert found.sigma is None
     assert (found.pulse[:, 0] == 7).all()
     assert follows(found.pulse[:, 1], stats.expon(scale=10))
+
+
+def test_a_first_count_that_noise_took_near_zero_does_not_set_the_start():
+    hours = np.arange(0, 20, 0.25)
+    counts = {"hour": hours, "OD": np.append(1e-5, 1 / (1 + 49 * np.exp(-0.5 * hours[1:])))}
+    problem = make_problem(gb.read(pd.DataFrame(counts)), gb.Model("logistic"))
+    (start,) = (entry for entry in priors_in_force(problem) if entry.row.group == "N0")
+    assert start.shape.quantile(0.99) > 0.02  # The other counts lead back to this.

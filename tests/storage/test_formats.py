@@ -16,6 +16,8 @@ from gause_bayes.bayes.compat import arviz
 HERE = Path(__file__).parent
 FOLDER = HERE / "format_1"
 TABLES = {
+    "format_3/bayes": "paramecium",
+    "format_3/least_squares": "paramecium",
     "format_2/bayes": "paramecium",
     "format_2/from_pymc": "yeast",
     "format_2/least_squares": "paramecium",
@@ -70,3 +72,12 @@ def test_a_fit_is_written_in_the_oldest_format_that_holds_it(tmp_path):
         gb.load(HERE / f"{name}.nc").save(tmp_path / "fit.nc")
         with h5py.File(tmp_path / "fit.nc") as file:
             assert name.startswith(f"format_{file.attrs['gause_bayes_format'].item()}")
+
+
+@pytest.mark.parametrize("method", ["bayes", "least_squares"])
+def test_format_3_keeps_attributes_and_what_its_coefficients_mean(method):
+    fit = gb.load(HERE / f"format_3/{method}.nc")
+    assert fit.data.attributes.company.tolist() == ["alone", "alone", "mixed"]
+    expected = pd.read_csv(HERE / f"format_3/{method}_at.csv", index_col=0)
+    found = fit.at(company="mixed", volume=6).summary()[expected.columns]
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-5)

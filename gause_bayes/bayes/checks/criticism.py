@@ -9,6 +9,7 @@ from gause_bayes.base.errors import DataError
 from gause_bayes.bayes.search.choice import Resolved, peak_likelihood, resolve
 from gause_bayes.checks.findings import Findings, warning
 from gause_bayes.checks.omissions import contradicted
+from gause_bayes.checks.pooling import check_pooling
 from gause_bayes.checks.residuals import judge_residuals, noiseless
 from gause_bayes.checks.tangent import make_tangent
 from gause_bayes.model.model import FREE
@@ -33,18 +34,21 @@ def check_fit(
         return warning(
             "The counts have almost no noise: the intervals show only the solver's error."
         )
-    if not problem.model.process_noise:
+    if not problem.model.process_noise and draws.sigma_by_culture is None:
         best = np.argmax(np.nan_to_num(counts.log_likelihood().sum(axis=1), nan=-np.inf))
         tangent = make_tangent(problem, some.take([best]))
     residuals = np.nan_to_num(counts.residuals(rng))
     found = judge_residuals(problem, residuals, tangent) + _too_wide(problem, residuals)
+    if problem.model.process_noise:
+        found += check_pooling(problem, some.median())
     # Freed self-limitation would only blow up, and a fixed K or alpha needs the sign of its r.
     table = problem.table
     needed = {i for row in table.rows if row.group in TEXTBOOK and row.fixed for i in row.index}
     signed = [
         term
         for term, governing in zip(table.terms, table.governing, strict=True)
-        if not (term.logged or term.own or term.sign == FREE or governing.fixed)
+        if term.rate
+        and not (term.own or term.sign == FREE or governing.fixed)
         and not (term.group == "r" and term.species in needed)
     ]
     pressed = any(np.abs(row.of(draws)).mean() < 2.5 * row.of(draws).std() for row in signed)

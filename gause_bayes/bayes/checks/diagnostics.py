@@ -68,13 +68,16 @@ class Sample:
 
 
 def judge(problem: Problem, draws: Draws, others: Mapping[str, Floats] | None = None) -> Sample:
-    """Check the rows of the summary, any shocks, and the draws of ``others`` by name."""
+    """Check the rows of the summary, any shocks and deviations, and the ``others`` by name."""
     named = [(str(label), v) for label, v in problem.table.values(draws.parameters).items()]
     rows = len(named)
     if draws.parameters.shock is not None:
         cell, species, _ = shock_layout(problem)
         shocks = draws.parameters.shock[:, cell, species].T
         named += [(f"shock {k + 1}", shock) for k, shock in enumerate(shocks)]
+    if draws.parameters.deviation is not None:
+        labels = problem.table.variation.deviation_labels
+        named += zip(labels, draws.parameters.deviation.T, strict=True)
     named += (others or {}).items()
     figures = [convergence(values.reshape(draws.diverging.shape)) for _, values in named]
     table = pd.DataFrame(figures, [name for name, _ in named], list(COLUMNS))

@@ -56,7 +56,8 @@ def against_priors(
         if high - low > HALF_NARROWED or _nil_or_ordinary(entry, values):
             unchanged.add((row.field, row.index))
         # A noise scale near 0 only says that the counts are precise.
-        if middle > 1 - PRIOR_TAIL or (middle < PRIOR_TAIL and row.group in (*TEXTBOOK, "N0")):
+        two_sided = row.group in (*TEXTBOOK, "N0", "coefficient")
+        if middle > 1 - PRIOR_TAIL or (middle < PRIOR_TAIL and two_sided):
             conflicts.append(f"{row.label} (median {np.median(values):.3g}, prior {entry.prior})")
     scaled = [] if likelihood is None else _led_by_priors(problem, priors, draws, likelihood)
     # A K can be well known where its a is not, if the rise to it was not seen.
@@ -96,7 +97,7 @@ def _nil_or_ordinary(entry: PriorInForce, magnitudes: Floats) -> bool:
 
     The data then give only a ceiling, and the prior's shape puts the estimate somewhere below it.
     """
-    if entry.row.logged or entry.row.sign == FREE:
+    if not entry.row.rate or entry.row.sign == FREE:
         return False
     least, median, most = np.quantile(magnitudes, [0.025, 0.5, 0.975])
     return bool(least <= NOTHING * median and entry.shape.share_below(most) > ORDINARY)
@@ -119,7 +120,7 @@ def _led_by_priors(
         log_priors[entry.row.species] += np.nan_to_num(density, posinf=0, neginf=0)
     rows = []
     for row in problem.table.reported:
-        if not row.logged:
+        if row.rate:
             both = np.array([log_priors[row.species], likelihood])
             by_prior, by_data = sensitivity(row.of(draws), both)
             if by_data < max(by_prior, HALF_INFORMED):

@@ -43,7 +43,7 @@ def evaluate(
         total += log_posterior(packed, point, by_point, result[size:], slopes)
     if not slopes:
         return 0.0
-    pull(transport, coordinates, memos, by_point, gradient)
+    pull(transport, coordinates, point, memos, by_point, gradient)
     check = total
     for k in range(size):
         check += gradient[k]

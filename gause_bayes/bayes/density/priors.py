@@ -5,9 +5,11 @@ import math
 from gause_bayes.base.arrays import Floats, Records, record_type
 from gause_bayes.base.compilation import linked
 from gause_bayes.model import families
+from gause_bayes.problem.products import pull_products, values_at
 
 #: The prior of one entry of a point, in scaled units. ``logged`` if the entry is a logarithm.
-PRIOR = record_type(family=int, logged=int, loc=float, scale=float, a=float, b=float)
+#: A search may add ``tilt`` times the entry.
+PRIOR = record_type(family=int, logged=int, loc=float, scale=float, a=float, b=float, tilt=float)
 
 
 @linked
@@ -21,7 +23,22 @@ def log_prior(priors: Records, point: Floats, gradient: Floats) -> float:
         density, slope = _standard_density(prior["family"], z, prior["a"], prior["b"])
         slope /= prior["scale"]
         total += density + point[k] if prior["logged"] else density
-        gradient[k] = slope * value + 1 if prior["logged"] else slope
+        total += prior["tilt"] * point[k]
+        gradient[k] = prior["tilt"] + (slope * value + 1 if prior["logged"] else slope)
+    return total
+
+
+@linked
+def deviation_density(sds: Records, first: int, point: Floats, gradient: Floats) -> float:
+    """Of the deviations, which begin at the entry ``first``. Adds to the ``gradient``."""
+    total, by_sd = 0.0, values_at(sds, point)
+    for k in range(len(sds)):
+        sd = by_sd[k]
+        z = point[first + k] / sd
+        total -= 0.5 * z * z + math.log(sd)
+        gradient[first + k] -= z / sd
+        by_sd[k] = (z * z - 1) / sd
+    pull_products(sds, point, by_sd, gradient)
     return total
 
 

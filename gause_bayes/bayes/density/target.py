@@ -15,6 +15,7 @@ from gause_bayes.bayes.density.shocks import SHOCK
 from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.classical.starts import filled_series
 from gause_bayes.model.noise import NOISES
+from gause_bayes.problem.influences import make_influences
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.priors import PriorInForce, priors_in_force, with_shocks
 from gause_bayes.problem.problem import Problem
@@ -25,6 +26,8 @@ from gause_bayes.problem.rows import NOISE_SCALES
 SAMPLING_TOLERANCE = 1e-6
 #: A step of m species costs about 12 + m (m + 2) / 4. This much is some 200 steps of two species.
 _SMALL_WORK = 3000
+#: This many counts fix sigma so well that an anchor would not repay its cost.
+_MANY_COUNTS = 2000
 _ONE_SD = np.array([0.16, 0.5, 0.84])
 
 
@@ -63,6 +66,8 @@ class Target:
         """
         packed, anchors = self.packed, []
         if len(packed.shocks) or not self.problem.counting.noise.sum_of_squares:
+            return self
+        if "sigma" in self.problem.table.variation.recipes or len(packed.counts) > _MANY_COUNTS:
             return self
         for k, entry in enumerate(self.priors):
             row = entry.row
@@ -108,17 +113,17 @@ class Density:
 def make_target(problem: Problem) -> Target:
     """Put the priors and the counts into scaled units."""
     priors, table = priors_in_force(problem.estimable()), problem.table
-    scales = pack([Product(0.0)] * 2 * len(problem.data.species)).reshape(2, -1)
-    for own, group in zip(scales, NOISE_SCALES, strict=True):
-        if group in table.shapes:
-            own[:] = problem.products([row for row in table.rows if row.group == group])
+    scales, sigma_places = _pack_scales(problem)
     shocks, nearby = _pack_shocks(problem)
     packed = Packed(
         schedule=problem.timeline.schedule,
         wiring=problem.wiring,
-        scales=scales.ravel(),
+        influences=problem.influences,
+        scales=scales,
+        scale_influences=make_influences(table, {"sigma": sigma_places}),
         priors=np.array([_pack_prior(entry) for entry in priors], PRIOR),
-        counts=_pack_counts(problem),
+        deviation_sds=table.packed(table.deviation_sds),
+        counts=_pack_counts(problem, sigma_places),
         shocks=shocks,
         nearby=nearby,
         anchors=np.empty(0, ANCHOR),
@@ -128,15 +133,29 @@ def make_target(problem: Problem) -> Target:
     )
     with np.errstate(divide="ignore"):
         bounds = table.point_of(np.transpose([(e.shape.lower, e.shape.upper) for e in priors]))
-    unbounded = np.full(len(shocks), np.inf)
+    unbounded = np.full(len(table.deviation_sds) + len(shocks), np.inf)
     return Target(
         problem, priors, packed, np.append(bounds[0], -unbounded), np.append(bounds[1], unbounded)
     )
 
 
+def _pack_scales(problem: Problem) -> tuple[Records, Ints]:
+    """The ``scales`` of ``Packed``, and the place of each sigma, ``(cultures, species)``."""
+    table, (cultures, n) = problem.table, problem.table.shapes["N0"]
+    scales = pack([Product(0.0)] * 2 * n).reshape(2, -1)
+    for own, group in zip(scales, NOISE_SCALES, strict=True):
+        if group in table.shapes:
+            own[:] = problem.products([row for row in table.rows if row.group == group])
+    if "sigma" not in table.variation.recipes:
+        return scales.ravel(), np.tile(np.arange(n), (cultures, 1))
+    places = 2 * n + np.arange(cultures * n).reshape(cultures, n)
+    return np.append(scales.ravel(), np.tile(scales[0], cultures)), places
+
+
 def _pack_prior(entry: PriorInForce) -> tuple[float, ...]:
     shape, row = entry.shape, entry.row
-    return shape.family, row.logged, shape.loc / row.unit, shape.scale / row.unit, shape.a, shape.b
+    loc, scale = shape.loc / row.unit, shape.scale / row.unit
+    return shape.family, row.logged, loc, scale, shape.a, shape.b, 0.0
 
 
 def _count_units(problem: Problem) -> tuple[Floats, Floats]:
@@ -146,10 +165,11 @@ def _count_units(problem: Problem) -> tuple[Floats, Floats]:
     return unit, mean / unit
 
 
-def _pack_counts(problem: Problem) -> Records:
+def _pack_counts(problem: Problem, sigma_places: Ints) -> Records:
     measured, (unit, mean) = problem.measurements, _count_units(problem)
     counting, counts = problem.counting.of(measured.species), np.empty(len(measured), COUNT)
     counts["row"], counts["species"] = measured.row, measured.species
+    counts["scale"] = sigma_places[measured.culture, measured.species]
     counts["censored"] = (measured.value == 0) & (not counting.noise.whole)
     counts["level"] = counting.levels(measured.value, unit[measured.species])
     counts["offset"] = np.log(mean)[measured.species]

@@ -3,6 +3,9 @@
 Log abundance is nearly linear in ``r``, ``a`` and log ``N0``, so the posterior's ridges are
 straight in those, and would curve if the rates were logged. The map sets one entry after another:
 each is a regression on those before it, plus a scaled coordinate, constrained only near its bounds.
+
+A deviation of a random effect is also shrunk toward 0, by the weight ``sd² / (sd² + error²)``. That
+is the centred form where the counts are precise, and the non-centred one where they are not.
 """
 
 import math
@@ -15,8 +18,17 @@ from gause_bayes.base.compilation import linked
 
 #: How an entry is set. Within ``softness`` of a lone bound it is in effect logged (a softplus).
 #: Links read it as its distance from ``pivot``, and as a ``curve`` of this ``width``.
+#: A deviation has the entry of its ``sd``, and the ``error`` of the counts; all others have -1.
 ENTRY = record_type(
-    centre=float, spread=float, softness=float, lower=float, upper=float, pivot=float, width=float
+    centre=float,
+    spread=float,
+    softness=float,
+    lower=float,
+    upper=float,
+    pivot=float,
+    width=float,
+    sd=int,
+    error=float,
 )
 #: What an earlier entry adds to the mean of a later one, and to the log of its spread.
 LINK = record_type(
@@ -24,7 +36,14 @@ LINK = record_type(
 )
 #: What ``push`` notes of each entry, for the links and for ``pull``.
 MEMO = record_type(
-    line=float, curve=float, curve_slope=float, spread=float, slope=float, log_slope_slope=float
+    line=float,
+    curve=float,
+    curve_slope=float,
+    spread=float,
+    slope=float,
+    log_slope_slope=float,
+    weight=float,
+    mean=float,
 )
 
 
@@ -83,6 +102,11 @@ def push(transport: Transport, coordinates: Floats, point: Floats, memos: Record
             mean += link["mean_line"] * line + link["mean_curve"] * curved
             log_spread += link["spread_line"] * line + link["spread_curve"] * curved
         memo["spread"] = entry["spread"] * math.exp(log_spread)
+        if entry["sd"] >= 0:
+            memo["weight"] = 1 / (1 + (entry["error"] / point[entry["sd"]]) ** 2)
+            mean *= memo["weight"]
+            memo["spread"] *= math.sqrt(memo["weight"])
+            memo["mean"] = mean
         point[k], memo["slope"], memo["log_slope_slope"] = constrain(
             mean + memo["spread"] * coordinates[k],
             entry["softness"],
@@ -99,10 +123,15 @@ def push(transport: Transport, coordinates: Floats, point: Floats, memos: Record
 
 @linked
 def pull(
-    transport: Transport, coordinates: Floats, memos: Records, by_point: Floats, gradient: Floats
+    transport: Transport,
+    coordinates: Floats,
+    point: Floats,
+    memos: Records,
+    by_point: Floats,
+    gradient: Floats,
 ) -> None:
     """Turn a gradient in the point into one in the coordinates, with the log Jacobian's added."""
-    order, _, first_link, links = transport
+    order, entries, first_link, links = transport
     gradient[:] = 0.0
     for place in range(len(order) - 1, -1, -1):
         k = order[place]
@@ -112,6 +141,11 @@ def pull(
         by_mean = by_entry * memo["slope"] + memo["log_slope_slope"]
         gradient[k] = by_mean * memo["spread"]
         by_log_spread = gradient[k] * coordinates[k] + 1
+        sd = entries[k]["sd"]
+        if sd >= 0:
+            by_log_weight = by_mean * memo["mean"] + by_log_spread / 2
+            by_point[sd] += by_log_weight * 2 * (1 - memo["weight"]) / point[sd]
+            by_mean *= memo["weight"]
         for j in range(first_link[place], first_link[place + 1]):
             link = links[j]
             source = link["source"]

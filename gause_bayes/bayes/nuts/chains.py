@@ -14,6 +14,7 @@ from gause_bayes.bayes.nuts.learning import learnt_transport
 from gause_bayes.bayes.nuts.runs import Run, Settings, run_nuts
 from gause_bayes.bayes.nuts.stiffness import balanced, safe_step
 from gause_bayes.bayes.search.coordinates import coordinates_of, laplace_transport
+from gause_bayes.bayes.search.hierarchy import for_hierarchy
 from gause_bayes.bayes.search.optima import Peak
 
 #: A transport is learnt from at most so many draws, and the step size from so many.
@@ -35,7 +36,7 @@ class Chains:
         density(optimum.coordinates)
         result = np.append(optimum.point, density.result[target.size :])
         transport = laplace_transport(optimum.plain, target.unanchored(result), optimum.precision)
-        return cls(target, transport, np.tile(result, (count, 1, 1)))
+        return cls(target, for_hierarchy(target, transport), np.tile(result, (count, 1, 1)))
 
     @property
     def points(self) -> Floats:

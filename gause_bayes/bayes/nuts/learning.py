@@ -1,14 +1,18 @@
 """A transport learnt from draws: one regression of mean and spread for each entry."""
 
+from typing import Any
+
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.bayes.density.transport import LINK, Transport
-from gause_bayes.bayes.search.coordinates import features_of, unconstrain, with_links
+from gause_bayes.bayes.search.coordinates import features_of, shrinkage, unconstrain, with_links
 
 #: Softnesses to try, in posterior sds: from nearly linear above the bound to nearly logged. The
 #: least is for a thin ridge that runs into the bound, as that of r and a does in a flat series.
 SOFTNESSES = (0.003, 0.1, 0.6, 3.0, 15.0)
+#: Factors to try on the error of a deviation.
+ERROR_FACTORS = (0.4, 1.0, 2.5)
 #: Up to this size, every entry may curve with all before it. Past it, only with its strongest few.
 SMALL, FEW = 20, 6
 
@@ -23,41 +27,65 @@ def learnt_transport(before: Transport, points: Floats) -> Transport:
     distinct = len(np.unique(points[:, 0]))
     if distinct < 50 + 6 * np.diff(before.first_link).max() or not deviation.all():
         return before
-    below, above = np.isfinite(entries["lower"]), np.isfinite(entries["upper"])
+    below = np.isfinite(entries["lower"])
+    # A curve keeps its shape, if it was given one.
+    shares = np.full(len(order), 0.3)
+    if (entries["sd"] >= 0).any():
+        shares[below] = (entries["width"] / (entries["pivot"] - entries["lower"]))[below].clip(
+            max=0.3
+        )
     entries["pivot"] = np.median(points, axis=0)
-    entries["width"] = np.where(below, 0.3 * (entries["pivot"] - entries["lower"]), deviation)
+    entries["width"] = np.where(below, shares * (entries["pivot"] - entries["lower"]), deviation)
     (lines, curves), links = features_of(points, entries), []
     for place, k in enumerate(order):
         old = before.links[before.first_link[place] : before.first_link[place + 1]]
         sources = order[:place] if small else old["source"]
-        curved = sources if small else sources[:FEW]
+        bends = small | (np.arange(len(sources)) < FEW)
+        if not small and (entries["sd"] >= 0).any():
+            bends = below[sources]
+        curved = sources[bends]
         by_mean = np.hstack([lines[:, sources], curves[:, curved]])
         by_spread = np.where(below[curved], curves[:, curved], lines[:, curved])
-        softnesses = SOFTNESSES if below[k] != above[k] else SOFTNESSES[:1]
-        trials = np.repeat(entries[k : k + 1], len(softnesses))
-        trials["softness"] = np.multiply(softnesses, deviation[k])
-        unbounded, slope = unconstrain(points[:, k, None], trials)
-        means, spreads, scores = zip(
-            *(_regress(y, by_mean, by_spread) for y in unbounded.T), strict=True
-        )
-        best = int(np.argmax(scores - np.log(slope).mean(axis=0)))
-        mean, log_spread = means[best], spreads[best]
-        entries[k] = trials[best]
+        entries[k], mean, log_spread = _best_entry(entries[k], points, k, by_mean, by_spread)
         entries["centre"][k], entries["spread"][k] = mean[0], np.exp(log_spread[0])
-        own, few = np.zeros(len(sources), LINK), slice(len(curved))
+        own = np.zeros(len(sources), LINK)
         own["source"] = sources
-        own["mean_line"], own["mean_curve"][few] = np.split(mean[1:], [len(sources)])
-        own["spread_line"][few] = log_spread[1:] * ~below[curved]
-        own["spread_curve"][few] = log_spread[1:] * below[curved]
+        own["mean_line"], own["mean_curve"][bends] = np.split(mean[1:], [len(sources)])
+        own["spread_line"][bends] = log_spread[1:] * ~below[curved]
+        own["spread_curve"][bends] = log_spread[1:] * below[curved]
         links.append(own)
     return with_links(order, entries, links)
 
 
+def _best_entry(
+    entry: Any, points: Floats, k: int, by_mean: Floats, by_spread: Floats
+) -> tuple[Any, Floats, Floats]:
+    """Entry ``k`` with the softness or the error that suits it best, and its two regressions."""
+    one_bound = np.isfinite(entry["lower"]) != np.isfinite(entry["upper"])
+    if entry["sd"] >= 0:
+        trials = np.repeat(entry, len(ERROR_FACTORS))
+        trials["error"] *= ERROR_FACTORS
+    else:
+        softnesses = SOFTNESSES if one_bound else SOFTNESSES[:1]
+        trials = np.repeat(entry, len(softnesses))
+        trials["softness"] = np.multiply(softnesses, points[:, k].std())
+    unbounded, slope = unconstrain(points[:, k, None], trials)
+    roots, ones = np.sqrt(shrinkage(points, trials)), np.ones((len(points), 1))
+    by_mean, by_spread = np.hstack([ones, by_mean]), np.hstack([ones, by_spread])
+    means, spreads, scores = zip(
+        *(
+            _regress(y / root, by_mean * root[:, None], by_spread)
+            for y, root in zip(unbounded.T, roots.T, strict=True)
+        ),
+        strict=True,
+    )
+    best = int(np.argmax(scores - np.log(slope * roots).mean(axis=0)))
+    return trials[best], means[best], spreads[best]
+
+
 def _regress(y: Floats, by_mean: Floats, by_spread: Floats) -> tuple[Floats, Floats, float]:
     """Coefficients of a normal's mean and of its log sd, and its mean log density."""
-    draws, ones = len(y), np.ones((len(y), 1))
-    by_mean, by_spread = np.hstack([ones, by_mean]), np.hstack([ones, by_spread])
-    shrink = np.diag(by_mean.var(axis=0))
+    draws, shrink = len(y), np.diag([0, *by_mean[:, 1:].var(axis=0)])
     ridge = np.diag(by_spread.var(axis=0)) * draws * 0.2
     inverse = np.linalg.inv(2 * by_spread.T @ by_spread + ridge)
     log_spread = np.zeros(by_spread.shape[1])

@@ -11,12 +11,11 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from gause_bayes.base.errors import FitWarning
-from gause_bayes.base.labels import GROUPS
 from gause_bayes.bayes.density.target import SAMPLING_TOLERANCE, Target
 from gause_bayes.bayes.draws import draw_shapes
 from gause_bayes.bayes.pymc.noise import Abundance
 from gause_bayes.bayes.pymc.operator import LogAbundance
-from gause_bayes.bayes.pymc.priors import add_priors
+from gause_bayes.bayes.pymc.priors import add_deviations, add_priors
 from gause_bayes.bayes.search.choice import resolve_repeatably
 from gause_bayes.bayes.search.optima import Peak
 from gause_bayes.bayes.variables import (
@@ -55,6 +54,7 @@ def build_pymc_model(data: Any, model: Model | str | None = "auto") -> pm.Model:
         Its free variables are the priors: ``r_prior``, ``a_prior``, ``N0_prior`` and so on. They
         start at the best optimum of a search. ``r``, ``a``, ``N0`` and ``sigma`` are in the user's
         units, with the dimensions of a fit's ``idata``. The counts are ``abundance``.
+        With ``vary`` they are the typical culture's, and ``r_by_culture`` and the like are added.
 
     Examples
     --------
@@ -86,6 +86,11 @@ def write_model(target: Target, peak: Peak) -> pm.Model:
     with pm.Model(coords=coords | {f"{CHECKSUMS}_of": list(sums)}, model=None) as built:
         free = add_priors(target, peak)
         values = _parameters(target, free)
+        if problem.table.variation.deviations:
+            sds = values["group_sd"][[d.sd for d in problem.table.variation.deviations]]
+            values["deviation"] = _named("deviation", add_deviations(target, peak, sds))
+        if problem.table.variation:
+            values |= _by_culture(problem, values)
         if "shock_prior" in free:
             cell, species, root_length = shock_layout(problem)
             sizes = free["shock_prior"] * root_length * values["process_sigma"][species]
@@ -121,14 +126,15 @@ def _parameters(target: Target, free: Mapping[str, Any]) -> dict[str, Any]:
         parts[rows[0].group].append(
             (rows, free[name] * np.array([float(r.direction) for r in rows]))
         )
-    for group in GROUPS:
+    groups = dict.fromkeys(row.group for row in table.rows)
+    for group in groups:
         if rows := [row for row in table.rows if row.group == group and row.fixed is not None]:
             parts[group].append((rows, np.array([row.fixed for row in rows])))
     values: dict[str, Any] = {}
     for field, shape in table.shapes.items():
         array = pt.as_tensor(np.zeros(shape))
         # In this order K comes before alpha, which needs the a_ii that it gives.
-        for rows, given in (part for group in GROUPS for part in parts[group]):
+        for rows, given in (part for group in groups for part in parts[group]):
             if rows[0].field == field:
                 index, species = np.transpose([r.index for r in rows]), [r.species for r in rows]
                 if rows[0].group == "K":
@@ -138,9 +144,18 @@ def _parameters(target: Target, free: Mapping[str, Any]) -> dict[str, Any]:
                 array = _put(array, index, given)
         if field == "A":
             array = _through_textbook(target.problem, values["r"], array)
-        if math.prod(shape):
+        if field == "N0" and "N0_typical" in table.shapes:
+            values[field] = array  # It is named once the cultures' own starts are in it.
+        elif math.prod(shape):
             values[field] = _named(field, array)
     return values
+
+
+def _by_culture(problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields that ``vary`` gives each culture."""
+    found = problem.table.variation.by_culture(values, pt)
+    shapes = draw_shapes(problem)
+    return {field: _named(field, pt.specify_shape(x, shapes[field])) for field, x in found.items()}
 
 
 def _through_textbook(problem: Problem, r: Any, A: Any) -> Any:
@@ -174,7 +189,8 @@ def _log_abundance(problem: Problem, values: Mapping[str, Any]) -> Any:
             added = _put(added, places, pt.log(given / scale[jumps.species]))
         else:
             shift = _put(shift, places, given)
-    r, A = values["r"][None] / pace, values["A"][None] * (scale / pace)
+    r = values.get("r_by_culture", values["r"][None]) / pace
+    A = values.get("A_by_culture", values["A"][None]) * (scale / pace)
     x: Any = LogAbundance(SAMPLING_TOLERANCE, problem.max_steps)(r, A, added, shift, *schedule)
     return pt.specify_shape(x, (len(schedule.times), len(scale)))
 
@@ -186,6 +202,8 @@ def _add_counts(built: pm.Model, problem: Problem, values: Mapping[str, Any]) ->
     offset = np.log(problem.scaling.abundance * counting.fraction)[species]
     x = _take(_log_abundance(problem, values), (measured.row, species)) + offset
     sigma = values["sigma"][species] if "sigma" in values else 0.0
+    if "sigma_by_culture" in values:
+        sigma = _take(values["sigma_by_culture"], (measured.culture, species))
     built.register_rv(
         Abundance.rv_op(x, sigma, counting.limit, code, size=(len(measured),)),
         "abundance",

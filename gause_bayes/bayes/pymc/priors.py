@@ -12,8 +12,9 @@ from pymc.logprob.abstract import _logprob
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.bayes.density.target import Density, Target
+from gause_bayes.bayes.search.hierarchy import LEAST_WEIGHT
 from gause_bayes.bayes.search.optima import Peak
-from gause_bayes.bayes.variables import free_values, free_variables, prior_blocks
+from gause_bayes.bayes.variables import DEVIATIONS, free_values, free_variables, prior_blocks
 from gause_bayes.problem.priors import PriorInForce
 
 
@@ -69,6 +70,36 @@ class Stretched(transforms.Transform):
         return pt.zeros_like(value) + np.log(self.step)
 
 
+class Shrunk(transforms.Transform):
+    """For deviations: the centred form where the counts are precise, else the non-centred one.
+
+    The counts alone would put each at ``centre``, give or take ``error``. The sampler's coordinate
+    is its distance from the mean that it then has under the present sd.
+    """
+
+    name = "shrunk"
+    ndim_supp = 0
+
+    def __init__(self, centre: Floats, error: Floats) -> None:
+        self.centre, self.error = centre, error
+
+    def _mean_and_sd(self, law: Any, start: Any) -> tuple[Any, Any]:
+        sd = law.owner.inputs[-1]
+        weight = sd**2 / (sd**2 + self.error**2)
+        return weight * self.centre, pt.sqrt(weight) * self.error
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        mean, sd = self._mean_and_sd(*inputs)
+        return (value - mean) / sd
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        mean, sd = self._mean_and_sd(*inputs)
+        return mean + sd * value
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.zeros_like(value) + pt.log(self._mean_and_sd(*inputs)[1])
+
+
 def starting_values(target: Target, peak: Peak) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """Each free variable at ``peak``, and its deviations there when all else is held still."""
     density, results, step = Density(target, peak.plain), [], 1e-5
@@ -88,10 +119,12 @@ def starting_values(target: Target, peak: Peak) -> tuple[dict[str, Floats], dict
 
 
 def add_priors(target: Target, peak: Peak) -> dict[str, Any]:
-    """Add the free variables to the open model, and give them by name."""
+    """Add the free variables but for the deviations to the open model, and give them by name."""
     (start, deviation), blocks = starting_values(target, peak), prior_blocks(target.priors)
     variables = {}
     for name, labels in free_variables(target.problem, target.priors).items():
+        if name == DEVIATIONS:
+            continue
         if name in blocks:
             entries = [target.priors[k] for k in blocks[name]]
             law, bounds = (
@@ -102,6 +135,23 @@ def add_priors(target: Target, peak: Peak) -> dict[str, Any]:
             law, bounds = pm.Normal.dist(shape=len(labels)), np.array([-np.inf, np.inf])
         variables[name] = _add_variable(name, labels, law, start[name], deviation[name], *bounds)
     return variables
+
+
+def add_deviations(target: Target, peak: Peak, sds: Any) -> Any:
+    """Add the random intercepts to the open model, given the variable of each one's sd."""
+    start, spread = (own[DEVIATIONS] for own in starting_values(target, peak))
+    variation, model = target.problem.table.variation, pm.modelcontext(None)
+    best = peak.parameters(target)
+    at_peak = np.concatenate([row.of(best) for row in target.problem.table.deviation_sds])
+    weight = np.maximum(1 - (spread / at_peak) ** 2, LEAST_WEIGHT)
+    model.add_coord(f"{DEVIATIONS}_term", variation.deviation_labels)
+    return model.register_rv(
+        Started.rv_op(pm.Normal.dist(0.0, sds, shape=len(start)), start),
+        DEVIATIONS,
+        dims=(f"{DEVIATIONS}_term",),
+        default_transform=None,
+        transform=Shrunk(start / weight, at_peak * np.sqrt(1 / weight - 1)),
+    )
 
 
 def _law(entries: list[PriorInForce]) -> Any:

@@ -76,9 +76,15 @@ def precision_at(surface: Surface, coordinates: Floats) -> Floats:
                 surface(coordinates + step),
             )
             rows.append((before - after) / 2e-5 if np.isfinite(left + right) else step * 1e7)
-    precision = (np.array(rows) + np.array(rows).T) / 2
+    return positive_definite((np.array(rows) + np.array(rows).T) / 2)
+
+
+def positive_definite(precision: Floats) -> Floats:
+    """The matrix, with any direction that is flat or curves the wrong way made to curve down."""
     with contextlib.suppress(np.linalg.LinAlgError):
-        np.linalg.cholesky(precision - 0.02 * np.eye(len(coordinates)))
+        np.linalg.cholesky(precision - 0.02 * np.eye(len(precision)))
         return precision
     values, vectors = np.linalg.eigh(precision)
-    return np.asarray(vectors * np.maximum(np.abs(values), 0.1) @ vectors.T)
+    return np.asarray(
+        vectors * np.maximum(np.abs(values), max(0.1, 1e-14 * values.max())) @ vectors.T
+    )

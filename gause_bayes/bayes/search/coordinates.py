@@ -16,19 +16,31 @@ MOST_LINKS = 48
 
 def plain_transport(target: Target, softness: float) -> Transport:
     """Each entry on its own, constrained at its bounds."""
-    entries, table = np.ones(target.size, ENTRY), target.problem.table
-    entries["centre"], entries["softness"] = 0.0, softness
+    entries = np.ones(target.size, ENTRY)
+    entries["centre"], entries["softness"], entries["sd"] = 0.0, softness, -1
     entries["lower"], entries["upper"] = target.lower, target.upper
     entries["pivot"] = target.lower.clip(0)
-    # The entries of A come first: given those, r is pinned down. Under process noise the scales
-    # come before them, since the room for all else depends on how the noise is shared.
-    leading = [*NOISE_SCALES, "A"] if target.problem.model.process_noise else ["A"]
-    ranks = np.full(target.size, len(leading))
-    for k, row in enumerate(table.estimated):
-        if row.field in leading:
-            ranks[k] = leading.index(row.field)
-    order = np.argsort(ranks, kind="stable").astype(np.int64)
-    return Transport(order, entries, np.zeros(target.size + 1, np.int64), np.zeros(0, LINK))
+    return Transport(
+        _order(target), entries, np.zeros(target.size + 1, np.int64), np.zeros(0, LINK)
+    )
+
+
+def _order(target: Target) -> Ints:
+    """Whatever sets the room for an entry, or is shared by more cultures, comes before it."""
+    table, variation = target.problem.table, target.problem.table.variation
+    leading = ["group_sd"]
+    if target.problem.model.process_noise or "sigma" in variation.recipes:
+        leading += NOISE_SCALES
+    # Given the entries of A, r is pinned down. But where cultures differ at random, a follows r.
+    leading += ["r", "A"] if variation.deviations else ["A", "r"]
+    leading += ["N0_typical", "coefficient", "deviation"]
+    fields = [row.field for row in table.estimated] + ["deviation"] * len(variation.deviations)
+    ranks, groups = np.full(target.size, len(leading)), np.zeros(target.size)
+    for k, field in enumerate(fields):
+        ranks[k] = leading.index(field) if field in leading else len(leading)
+    sds = np.array([deviation.sd for deviation in variation.deviations], dtype=np.int64)
+    groups[len(table.estimated) : table.size] = np.bincount(sds)[sds]
+    return np.lexsort([groups, ranks]).astype(np.int64)
 
 
 def unconstrain(points: Floats, entries: Records) -> tuple[Floats, Floats]:
@@ -60,14 +72,22 @@ def coordinates_of(transport: Transport, points: Floats) -> Floats:
     """The sampler's coordinates of points ``(draws, size)``."""
     order, entries, first_link, links = transport
     unbounded, (lines, curves) = unconstrain(points, entries)[0], features_of(points, entries)
-    coordinates = np.empty(points.shape)
+    coordinates, weights = np.empty(points.shape), shrinkage(points, entries)
     for place, k in enumerate(order):
         own = links[first_link[place] : first_link[place + 1]]
         line, curved = lines[:, own["source"]], curves[:, own["source"]]
         mean = entries["centre"][k] + line @ own["mean_line"] + curved @ own["mean_curve"]
         log_spread = line @ own["spread_line"] + curved @ own["spread_curve"]
-        coordinates[:, k] = (unbounded[:, k] - mean) / (entries["spread"][k] * np.exp(log_spread))
+        spread = entries["spread"][k] * np.exp(log_spread) * np.sqrt(weights[:, k])
+        coordinates[:, k] = (unbounded[:, k] - weights[:, k] * mean) / spread
     return coordinates
+
+
+def shrinkage(points: Floats, entries: Records) -> Floats:
+    """The weight of each of the ``entries`` at points ``(draws, size)``: 1 unless it is shrunk."""
+    with np.errstate(all="ignore"):
+        weights = 1 / (1 + (entries["error"] / points[:, entries["sd"]]) ** 2)
+    return np.where(entries["sd"] >= 0, weights, 1.0)
 
 
 def with_links(order: Ints, entries: Records, links: Sequence[Records]) -> Transport:

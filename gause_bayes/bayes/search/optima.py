@@ -10,8 +10,9 @@ from gause_bayes.base.arrays import Floats
 from gause_bayes.base.errors import DataError
 from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.density.transport import Transport
-from gause_bayes.bayes.search.climbing import climb, precision_at, summit
+from gause_bayes.bayes.search.climbing import climb, positive_definite, precision_at, summit
 from gause_bayes.bayes.search.coordinates import plain_transport, unconstrain
+from gause_bayes.bayes.search.hierarchy import better_sds, first_sds, holding_sds, sd_entries
 from gause_bayes.classical.starts import starting_points
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.products import multiply, with_one
@@ -26,6 +27,7 @@ FEWEST_STARTS, MOST_STARTS = 6, 36
 MANY_TERMS = 100
 #: A peak within this much log density of the highest is kept, whatever its weight.
 _NEAR = 15
+_MOST_REFINED = 4
 #: Factors on a start's rates. With many species, most starts blow up at full speed.
 _SLOWINGS = (1.0, 0.3, 0.1, 0.03, 0.01)
 #: Quantiles of a user's prior: the two that hold a start in, then those that starts take in turn.
@@ -60,6 +62,37 @@ def find_optima(target: Target, rng: np.random.Generator) -> list[Peak]:
 
     The search ends early when most starts agree, as they do on easy data.
     """
+    if not len(sd_entries(target)):
+        return _search(target, rng)
+    held = first_sds(target)
+    peaks = _search(holding_sds(target, held), rng)
+    return [_with_sds(target, held, peak) for peak in peaks[:_MOST_REFINED]]
+
+
+def _with_sds(target: Target, held: Floats, peak: Peak) -> Peak:
+    """A peak that was found with its sds ``held``, moved to the sds that the counts favour."""
+    coordinates, precision, point = peak.coordinates, peak.precision, peak.point
+    for _ in range(3):
+        before = held
+        held, log_precisions, weights = better_sds(target, held, point, precision)
+        density = Density(holding_sds(target, held, weights), peak.plain)
+        # Only the deviations' own prior has changed.
+        gains = np.zeros(target.size)
+        sds = multiply(target.packed.deviation_sds, with_one(np.array([before, held])))
+        gains[len(target.priors) : target.problem.table.size] = np.diff(sds**-2.0, axis=0)[0]
+        precision = positive_definite(precision + np.diag(gains))
+        coordinates, precision = summit(density, coordinates, precision) or (coordinates, precision)
+        density(coordinates)
+        point = density.result[: density.size].copy()
+    entries, precision = sd_entries(target), precision.copy()
+    point[entries] = held[entries]
+    coordinates, slope = unconstrain(point, peak.plain.entries)
+    precision[entries], precision[:, entries] = 0.0, 0.0
+    precision[entries, entries] = log_precisions * (slope[entries] / held[entries]) ** 2
+    return replace(peak, point=point, coordinates=coordinates, precision=precision)
+
+
+def _search(target: Target, rng: np.random.Generator) -> list[Peak]:
     plain = plain_transport(target, SOFTNESS)
     density, windows = Density(target, plain), _windows(target, plain)
     peaks: list[tuple[float, Floats]] = []
@@ -131,7 +164,8 @@ def _starts(target: Target, rng: np.random.Generator) -> Iterator[Floats]:
     to show. With more than two species, half of the starts offer slower versions of themselves.
     """
     table, curves = target.problem.table, target.problem.for_curves()
-    rows = [row for row in table.estimated if row.group not in NOISE_SCALES]
+    of_curves = np.flatnonzero([row.group not in NOISE_SCALES for row in table.estimated])
+    rows, sds = [table.estimated[k] for k in of_curves], sd_entries(target)
     products, direction = curves.table.packed(rows), [row.direction for row in rows]
     given = np.flatnonzero([row.prior is not None for row in table.estimated])
     if len(given):
@@ -142,8 +176,9 @@ def _starts(target: Target, rng: np.random.Generator) -> Iterator[Floats]:
         guesses = np.tile(guess, (len(slowings), 1))
         guesses[:, : table.rates] *= np.array(slowings)[:, None]
         points = np.zeros((len(slowings), target.size))
-        points[:, : len(rows)] = multiply(products, with_one(guesses)) * direction
-        points[:, len(rows) : len(table.estimated)] = math.log(_FIRST_NOISE)
+        points[:, : len(table.estimated)] = math.log(_FIRST_NOISE)
+        points[:, of_curves] = multiply(products, with_one(guesses)) * direction
+        points[:, sds] = first_sds(target)[sds]
         if len(given):
             points[:, given] = points[:, given].clip(low, high)
             if attempt % 3 == 1:

@@ -13,10 +13,11 @@ from gause_bayes.reading.cells.dates import spell
 from gause_bayes.reading.cells.numbers import numbers
 from gause_bayes.reading.limits import enforce
 from gause_bayes.reading.request import Request, listed, quoted
+from gause_bayes.reading.roles.attributes import attribute_name, culture_attributes, row_values
 from gause_bayes.reading.roles.columns import Roles
 from gause_bayes.reading.roles.labels import Labels, combine, count, loose_codes, read_labels
 from gause_bayes.reading.roles.times import Axis
-from gause_bayes.reading.table import Column, Indices, Table
+from gause_bayes.reading.table import Column, Indices, Objects, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,8 @@ class _Counts:
     times: Floats
     values: Floats
     blocks: Indices
+    rows: Indices  #: in the table
+    attributes: dict[str, Objects]  #: by name, the value in each row of the table
 
 
 def assemble(table: Table, axes: list[Axis], roles: Roles, request: Request) -> Observations:
@@ -60,7 +63,13 @@ def assemble(table: Table, axes: list[Axis], roles: Roles, request: Request) -> 
     dense[rows, species] = values
     first = np.unique(rows, return_index=True)[1]
     members = pd.Series(first).groupby(culture[first]).indices
-    series = [Culture(cultures.names[c], times[first[m]], dense[m]) for c, m in members.items()]
+    seen = live & ~np.isnan(counts.values)
+    owners = Labels(cultures.codes[seen], cultures.names)
+    attributes = culture_attributes(counts.attributes, owners, counts.rows[seen], table)
+    series = [
+        Culture(cultures.names[c], times[first[m]], dense[m], attributes[c])
+        for c, m in members.items()
+    ]
     names = [name for name, keep in zip(counts.species.names, kept, strict=True) if keep]
     brief = [culture.name for culture in series if culture.times[0] == culture.times[-1]]
     if 0 < len(brief) < len(series):
@@ -78,7 +87,11 @@ def _gather(table: Table, axes: list[Axis], roles: Roles, request: Request) -> _
                 f"{quoted(axis.name)}. Fill in the time, or remove the row."
             )
     counted = np.any([~np.isnan(own) for own in values], axis=0)
-    cultures, label = _row_labels(table, axes[0].values, roles, counted, request)
+    cultures, labels = _row_labels(table, axes[0].values, roles, counted, request)
+    label, attributes = labels[roles.label] if roles.label else None, {}
+    for column in roles.cultures + roles.attributes:
+        if name := attribute_name(column, roles.cultures):
+            attributes[name] = row_values(column, table, request, labels.get(column))
     size = len(counted)
     endings = pd.factorize(np.array([one.culture for one in roles.series], dtype=object))
     culture_codes = (endings[0][:, None] + len(endings[1]) * cultures.codes).ravel()
@@ -101,6 +114,8 @@ def _gather(table: Table, axes: list[Axis], roles: Roles, request: Request) -> _
         times[timed] + 0.0,
         np.concatenate(values)[timed] + 0.0,
         np.tile(table.blocks, len(values))[timed],
+        np.tile(np.arange(size), len(values))[timed],
+        attributes,
     )
 
 
@@ -127,8 +142,8 @@ def _axis_of(column: Column, axes: list[Axis], table: Table) -> Axis:
 
 def _row_labels(
     table: Table, times: Floats, roles: Roles, counted: Bools, request: Request
-) -> tuple[Labels, Labels | None]:
-    """The culture of each row, and its species if the table is long."""
+) -> tuple[Labels, dict[Column, Labels]]:
+    """The culture of each row, and the labels in each column that names cultures or species."""
     columns = list(dict.fromkeys([*roles.cultures, *filter(None, [roles.label])]))
     loose = {column: loose_codes(column) for column in columns}
     labels = {}
@@ -151,7 +166,7 @@ def _row_labels(
     names = ["_".join(filter(None, key)) for key in keys]
     if len(set(names)) < len(names):
         names = [" / ".join(key) for key in keys]
-    return Labels(codes, names), labels[roles.label] if roles.label else None
+    return Labels(codes, names), labels
 
 
 def _split_monocultures(counts: _Counts, request: Request) -> Labels:

@@ -27,6 +27,7 @@ class Roles:
     series: list[Series]
     cultures: list[Column]
     label: Column | None
+    attributes: list[Column]  #: those that were asked for, and do not name cultures
 
 
 def find_roles(table: Table, axes: list[Axis], request: Request) -> Roles:
@@ -35,10 +36,12 @@ def find_roles(table: Table, axes: list[Axis], request: Request) -> Roles:
     species = table.find(request.species or (), "species")
     values = table.find(request.value or (), "value")
     cultures = table.find(request.culture or (), "culture")
-    for column in [*species, *values, *cultures]:
-        if column in clocks or (column in values and column in species + cultures):
+    attributes = table.find(request.attributes, "attributes")
+    for column in [*species, *values, *cultures, *attributes]:
+        twice = column in values and column in species + cultures
+        if column in clocks or twice or (column in attributes and column in species + values):
             raise DataError(f"{quoted(column.name)} was given two roles. Name it only once.")
-    given = {*clocks, *species, *values, *cultures}
+    given = {*clocks, *species, *values, *cultures, *attributes}
     free = [c for c in table.columns if c not in given and not is_time_column(c)]
     free = [c for c in free if not _is_bookkeeping(c, table, request)]
     label = None
@@ -53,7 +56,7 @@ def find_roles(table: Table, axes: list[Axis], request: Request) -> Roles:
         label = _label_column(free, values, times)
     free = [column for column in free if column is not label]
     if request.culture is None:
-        cultures = [column for column in free if _is_culture(column, times)]
+        cultures = [column for column in free + attributes if _is_culture(column, times)]
     identifiers = [c for c in free if c not in cultures and _is_identifier(c, times)]
     if not (
         species or values or any(c.kind == NUMBER for c in set(free) - {*identifiers, *cultures})
@@ -66,6 +69,9 @@ def find_roles(table: Table, axes: list[Axis], request: Request) -> Roles:
     if request.culture is None:
         counts = species or values or numeric
         text = identifiers + [column for column in free if column not in numeric]
+        for column in attributes:
+            if _divides(column, _samples([loose_codes(c) for c in cultures], label, times), times):
+                cultures.append(column)
         cultures += _dividers(text, cultures, label, counts, times, table)
     keys = combine(map(loose_codes, cultures), len(times))
     if species:
@@ -80,7 +86,7 @@ def find_roles(table: Table, axes: list[Axis], request: Request) -> Roles:
             f"No column holds counts. The columns are {names_of(table.columns, 60)}; name the "
             "counts with species=."
         )
-    used = {*clocks, *cultures, label, *(one.column for one in series)}
+    used = {*clocks, *cultures, *attributes, label, *(one.column for one in series)}
     if request.culture is None:
         others = numeric + [column for column in table.columns if is_time_column(column)]
         _check_settings([column for column in others if column not in used], keys, label, times)
@@ -91,10 +97,10 @@ def find_roles(table: Table, axes: list[Axis], request: Request) -> Roles:
     if label and not (request.species and request.value):
         counted = names_of([one.column for one in series])
         request.note(f"Species are named by {quoted(label.name)}, and counted in {counted}.")
-    used = {*clocks, *cultures, label, *(one.column for one in series)}
+    used = {*clocks, *cultures, *attributes, label, *(one.column for one in series)}
     if unused := [column for column in table.columns if column not in used]:
         request.note(f"Columns left out: {names_of(unused, 40)}.")
-    return Roles(series, cultures, label)
+    return Roles(series, cultures, label, [c for c in attributes if c not in cultures])
 
 
 def _holds_labels(column: Column) -> bool:

@@ -45,7 +45,7 @@ def loose_codes(column: Column) -> Indices:
     """The labels of a column without regard to case, with those of merged cells filled in."""
     codes, distinct = column.levels
     folded = np.array([_loose(as_text(cell)) for cell in distinct], dtype=object)
-    return np.asarray(pd.factorize(folded)[0][codes[_source_rows(column)]])
+    return np.asarray(pd.factorize(folded)[0][codes[source_rows(column)]])
 
 
 def spans_times(codes: Indices, times: Floats) -> bool:
@@ -59,7 +59,7 @@ def read_labels(column: Column, context: Indices, request: Request) -> Labels:
     ``context`` numbers the rows' times and other labels. Spellings that keep sharing a context, as
     the genotypes ``Aa`` and ``aa`` would, are different labels.
     """
-    rows = _source_rows(column)
+    rows = source_rows(column)
     if (rows != np.arange(len(rows))).any():
         request.note(f"Blank cells in {quoted(column.name)} took the label above them.")
     texts = np.array([as_text(cell) for cell in column.levels[1]], dtype=object)
@@ -83,7 +83,7 @@ def read_labels(column: Column, context: Indices, request: Request) -> Labels:
     return Labels(final[codes], list(names))
 
 
-def _source_rows(column: Column) -> Indices:
+def source_rows(column: Column) -> Indices:
     """The row that holds each row's label: its own, unless labels are written once for a block."""
     rows = np.arange(len(column.cells))
     written = column.kinds != BLANK

@@ -61,7 +61,8 @@ def _times_next(column: Column, table: Table) -> bool:
 
 
 def _other_names(request: Request) -> tuple[str, ...]:
-    return (request.species or ()) + (request.culture or ()) + (request.value or ())
+    named = request.species, request.culture, request.value, request.attributes
+    return tuple(name for names in named for name in names or ())
 
 
 def _likely(free: list[Column], table: Table, request: Request) -> list[Column]:

@@ -116,3 +116,20 @@ def test_wild_points_are_rejected_without_an_exception():
     assert not np.isnan(values).any()
     assert values[-1] == -np.inf
     assert (values == -np.inf).sum() > 200
+
+
+def test_the_gradient_with_effects_and_shrunk_deviations(warmed_rivals):
+    vary = {"r": "treatment + (1|culture)", "alpha": "treatment", "N0": "(1|culture)"}
+    model = gb.Model(
+        "competition", signs={"a[y,x]": "free"}, vary=vary | {"sigma": "(1|treatment)"}
+    )
+    target, rng = make_target(make_problem(warmed_rivals, model)), np.random.default_rng(0)
+    chains = Chains.at(target, find_optima(target, rng)[0], 2)
+    chains, _ = chains.advance(Settings(300, 50, depth=4), 1, rng)
+    density = Density(
+        replace(target, packed=target.packed._replace(tolerance=1e-12)), chains.transport
+    )
+    assert (chains.transport.entries["sd"] >= 0).sum() == len(target.packed.deviation_sds) > 0
+    for u in coordinates_of(chains.transport, chains.pooled[::250]):
+        expected = differences(lambda at: density(at)[0], u)
+        np.testing.assert_allclose(density(u)[1], expected, atol=1e-4, rtol=1e-4)

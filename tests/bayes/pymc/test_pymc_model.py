@@ -53,11 +53,11 @@ class Pair:
         self.built = gb.build_pymc_model(data, model)
         self.posterior = make_target(make_problem(data, model))
         variables = self.built.free_RVs
-        values = [variable.type() for variable in variables]
-        transforms = [self.built.rvs_to_transforms[variable] for variable in variables]
-        self.forward = pytensor.function(
-            values, [t.forward(value) for t, value in zip(transforms, values, strict=True)]
-        )
+        values = {variable: variable.type() for variable in variables}
+        moved = [
+            self.built.rvs_to_transforms[x].forward(values[x], *x.owner.inputs) for x in values
+        ]
+        self.forward = pytensor.function([*values.values()], pytensor.clone_replace(moved, values))
 
     def positions(self, count):
         rng = np.random.default_rng(0)
@@ -299,3 +299,24 @@ def test_a_pickled_model_samples_and_gives_predictions_and_log_likelihood():
     expected = stats.norm.logpdf(table.abundance.values, curve, sigma)
     np.testing.assert_allclose(idata.log_likelihood["abundance"][0], expected, atol=1e-3)
     assert np.std((new.values[0] - curve) / sigma) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("kind", "vary", "options"),
+    [
+        (
+            "competition",
+            {"r": "treatment + (1|culture)", "alpha": "treatment", "K": "(1|treatment)"},
+            {},
+        ),
+        ("competition", {"N0": "(1|culture)", "sigma": "treatment"}, {"fixed": {"N0[y]:sd": 0.5}}),
+        ("free", {"r": "treatment", "a[x,y]": "(1|culture)"}, {"noise": "lognormal"}),
+        ("competition", {"K[x]": "(1|culture)"}, {"process_noise": True}),
+    ],
+)
+def test_treatments_and_replicates(warmed_rivals, kind, vary, options):
+    table = (
+        warmed_rivals.select(["cold0", "cold2", "warm2", "warm3"]).to_frame().query("time % 4 == 0")
+    )
+    data = gb.read(table, attributes=warmed_rivals.attributes)
+    check_same_posterior(data, gb.Model(kind, vary=vary, **options), gradient=True)

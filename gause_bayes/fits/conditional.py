@@ -1,0 +1,138 @@
+"""What ``fit.at`` returns, and the answers that a posterior gives for one community."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gause_bayes.base.arrays import BySpecies
+from gause_bayes.base.checks import check_prob
+from gause_bayes.bayes.posterior import Posterior, Stream
+from gause_bayes.ecology.community import Community
+from gause_bayes.fits.longrun import LongRunAnswers
+from gause_bayes.fits.printing import display_table
+from gause_bayes.prediction import thresholds
+from gause_bayes.prediction.effects import condition_table
+from gause_bayes.prediction.forecasts import Forecast
+from gause_bayes.prediction.scenarios import Scenario
+from gause_bayes.prediction.uncertainty import Uncertainty
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ConditionalFit:
+    """A fit under one condition. Made by a fit's ``at``."""
+
+    scenario: Scenario  #: for the package's own use
+    _uncertainty: Uncertainty
+    _flags: pd.DataFrame  #: the true-or-false columns of the fit's summary
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """A row for each parameter, under its plain label: ``estimate, sd, lower, upper``.
+
+        A flag such as ``uninformed`` is raised if the parameter or an effect on it has it.
+        """
+        problem, condition = self.scenario.problem, self.scenario.condition
+        table = condition_table(problem, self._uncertainty, condition, check_prob(prob))
+        flags = self._flags.reindex(table.index, fill_value=False)
+        for effect, subject in problem.table.acting(condition):
+            if effect in self._flags.index and subject in flags.index:
+                flags.loc[subject] |= self._flags.loc[effect]
+        return table.join(flags)
+
+    @property
+    def community(self) -> Community:
+        """The equations at the point estimate."""
+        return self.scenario.community
+
+    def plot_phase(self, species: Sequence[str] | None = None, ax: Any = None) -> "Figure":
+        """Draw two species' phase plane, with the cultures that were kept under this condition."""
+        from gause_bayes.views.phase import plot_plane
+
+        return plot_plane(self.community, species, ax, self.scenario)
+
+    def __repr__(self) -> str:
+        heading = (
+            f"At {self.scenario.title or 'the typical culture'}: estimates, with 95% intervals"
+        )
+        table = display_table(self.summary()).to_string()
+        return "\n".join([heading, table, *self.scenario.remarks])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ConditionalPosterior(LongRunAnswers, ConditionalFit):
+    """A posterior under one condition. Its forecasts are for a new replicate."""
+
+    sampled: Posterior  #: for the package's own use
+
+    @property
+    def _scenario(self) -> Scenario:
+        return self.scenario
+
+    @cached_property
+    def _forecast(self) -> Forecast:
+        draws = self.scenario.replicate(self.sampled.rng(Stream.REPLICATE))
+        return replace(self.sampled.forecast, draws=draws)
+
+    def predict(
+        self,
+        times: ArrayLike | None = None,
+        prob: float = 0.95,
+        *,
+        interval: str = "curve",
+        N0: BySpecies | None = None,
+        harvest: BySpecies | None = None,
+    ) -> pd.DataFrame:
+        """The forecast for a new culture, with the variation between replicates.
+
+        The arguments are those of a posterior's ``predict``. Without ``N0``, it begins as the
+        cultures under this condition did.
+        """
+        forecast, at = self._asked(times, N0, harvest)
+        return forecast.table(at, prob, interval)
+
+    def probability_below(
+        self,
+        threshold: BySpecies,
+        by: ArrayLike,
+        *,
+        N0: BySpecies,
+        since: float | None = None,
+        harvest: BySpecies | None = None,
+    ) -> pd.DataFrame:
+        """As for a posterior, in a new culture that starts with ``N0`` at ``since``."""
+        return thresholds.probability_below(self._forecast, threshold, by, since, N0, harvest)
+
+    def plot(
+        self,
+        times: ArrayLike | None = None,
+        prob: float = 0.95,
+        ax: Any = None,
+        *,
+        N0: BySpecies | None = None,
+        harvest: BySpecies | None = None,
+    ) -> "Figure":
+        """Draw the forecast of :meth:`predict`."""
+        from gause_bayes.views.trajectories import plot_forecast
+
+        forecast, at = self._asked(times, N0, harvest)
+        name = ", ".join(filter(None, ["new culture", self.scenario.title]))
+        return plot_forecast(self.scenario.problem.data, forecast, at, name, prob, ax)
+
+    def _asked(
+        self, times: ArrayLike | None, N0: BySpecies | None, harvest: BySpecies | None
+    ) -> tuple[Forecast, ArrayLike | None]:
+        if N0 is not None:
+            return self._forecast.asked(times, N0, harvest)
+        start, starts = self.scenario.usual_start(self._forecast.draws)
+        if times is None:
+            times = np.concatenate([plan.times for plan in self._forecast.design.cultures])
+            times = times[times >= start]
+        new = self._forecast.new_culture(np.median(starts, axis=0), start, harvest)
+        return replace(new, draws=replace(new.draws, N0=starts[:, None])), times

@@ -1,0 +1,83 @@
+"""What a posterior says of one community: of a whole fit, or of a fit under one condition."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gause_bayes.base.arrays import BySpecies
+from gause_bayes.bayes.posterior import Posterior
+from gause_bayes.ecology.communities import Harvest, harvest
+from gause_bayes.prediction.scenarios import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class LongRunAnswers(ABC):
+    """The methods that need a single ``r`` and ``A`` in each draw."""
+
+    sampled: Posterior
+
+    @property
+    @abstractmethod
+    def _scenario(self) -> Scenario:
+        """The draws of that community."""
+
+    def outcomes(self) -> "pd.Series[float]":
+        """The probability of each long-run outcome when all species start present; they sum to 1.
+
+        ``attrs`` holds ``draws``, how many were ``examined``, the probability that the end
+        ``depends_on_start``, and ``notes`` that say so in words.
+
+        Examples
+        --------
+        >>> post.outcomes()["coexistence"]  # doctest: +SKIP
+        """
+        return self._scenario.communities.outcomes()
+
+    def persistence(self) -> pd.DataFrame:
+        """For each species, the probability that it ``persists`` or ``dies out`` from every start.
+
+        The rest is in ``depends on start``, ``unbounded`` and ``undetermined``.
+        """
+        return self._scenario.communities.persistence()
+
+    def derived(self, prob: float = 0.95) -> pd.DataFrame:
+        """Equilibria, invasion rates, niche overlaps, fitness ratios, and period and damping.
+
+        ``exists`` is the share of draws that have the quantity, and ``estimate, lower, upper``
+        describe those draws. An equilibrium exists if every species is above zero in it.
+        """
+        return self._scenario.communities.derived(prob)
+
+    def harvested(self, rates: BySpecies) -> Harvest:
+        """The long run if each species is also removed at a per-capita rate.
+
+        ``rates`` is one number for all, one for each species, or a mapping from names. The result
+        has ``summary()``, ``outcomes()``, ``persistence()`` and ``derived()``.
+
+        Examples
+        --------
+        >>> post.harvested(0.1).summary()["p_increase"]  # doctest: +SKIP
+        """
+        return harvest(self._scenario.communities, rates)
+
+    def plot_phase(self, species: Sequence[str] | None = None, ax: Any = None) -> "Figure":
+        """Draw two species' phase plane, with the isoclines, equilibria and paths of some draws."""
+        from gause_bayes.views.phase import plot_plane
+
+        return plot_plane(self._scenario.community, species, ax, self._scenario)
+
+    def plot_outcomes(self, species: Sequence[str] | None = None, ax: Any = None) -> "Figure":
+        """Draw the posterior of two competitors on the plane of their four outcomes."""
+        from gause_bayes.views.outcomes import plot_outcomes
+
+        return plot_outcomes(self._scenario, species, ax)
+
+    def plot_interactions(self, prob: float = 0.95, ax: Any = None) -> "Figure":
+        """Draw the matrix of ``a``, with each term's median and interval."""
+        from gause_bayes.views.outcomes import plot_interactions
+
+        return plot_interactions(self._scenario, self.sampled.uninformed, prob, ax)

@@ -1,0 +1,157 @@
+"""Tables of how parameters differ: their values under a condition, and contrasts between two."""
+
+import contextlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.errors import DataError
+from gause_bayes.model.model import FREE
+from gause_bayes.observations.attributes import Condition, describe, shown
+from gause_bayes.prediction.scenarios import asked_condition, conditions_over, doubts_about
+from gause_bayes.prediction.uncertainty import Interval, Sampled, Uncertainty
+from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.rows import TEXTBOOK, Row
+
+#: Values that differ by less than this share differ only by rounding.
+_ROUNDING = 1e-12
+_MOST_GROUPS = 24
+
+
+def shared_rows(problem: Problem) -> list[Row]:
+    """The quantities that a condition has: all but the effects and single cultures' amounts."""
+    return [row for row in problem.table.rows if not (row.parent or row.field in ("N0", "pulse"))]
+
+
+def interval_of(row: Row, draws: Parameters, uncertainty: Uncertainty, prob: float) -> Interval:
+    """That of a row in ``draws`` that were made from those of ``uncertainty``, within its sign."""
+    found = uncertainty.interval(row.of(draws), prob, row.logged)
+    if row.sign * found.estimate < 0 or row.sign == FREE:  # A regression does not keep to signs.
+        return found
+    if row.sign > 0:
+        return found._replace(lower=max(found.lower, 0.0))
+    return found._replace(upper=min(found.upper, 0.0))
+
+
+def condition_table(
+    problem: Problem, uncertainty: Uncertainty, condition: Condition, prob: float
+) -> pd.DataFrame:
+    """``estimate, sd, lower, upper`` of each quantity that is not known."""
+    draws, rows = problem.table.variation.at(uncertainty.draws, condition), {}
+    for row in shared_rows(problem):
+        values = row.of(draws)
+        if problem.table.products[row.label].varies or _differ(values, values[0]):
+            rows[str(row.label)] = interval_of(row, draws, uncertainty, prob)
+    index = pd.Index(list(rows), name="parameter")
+    return pd.DataFrame(list(rows.values()), index, Interval._fields, dtype=float)
+
+
+def _differ(one: Floats, other: Any) -> bool:
+    return not np.allclose(one, other, rtol=_ROUNDING, atol=0, equal_nan=True)
+
+
+def contrast_table(
+    problem: Problem,
+    uncertainty: Uncertainty,
+    attribute: str,
+    baseline: Any,
+    others: Mapping[str, Any],
+    prob: float,
+) -> tuple[pd.DataFrame, list[str]]:
+    """What ``contrast`` returns, and its warnings."""
+    if not isinstance(attribute, str) or attribute in others:
+        raise DataError("Give contrast the name of one attribute, and values only for the others.")
+    variation = problem.table.variation
+    variation.attributes.require(attribute)
+    levels = [own[attribute] for own in conditions_over(problem, [attribute])]
+    base = levels[0] if baseline is None else variation.attributes.checked(attribute, baseline)
+
+    condition = asked_condition(problem, {**others, attribute: base})
+    old, rows, found = variation.at(uncertainty.draws, condition), shared_rows(problem), []
+    for level in levels:
+        new = variation.at(
+            uncertainty.draws, asked_condition(problem, {**others, attribute: level})
+        )
+        for place, row in enumerate(rows):
+            if _differ(row.of(new), row.of(old)):
+                change = _change(row, new, old, uncertainty, prob)
+                found.append(
+                    (place, {"parameter": str(row.label), "level": shown(level), **change})
+                )
+    if not found:
+        raise DataError(f"No estimate depends on {attribute}, since its effects are fixed at 0.")
+    table = pd.DataFrame([own for _, own in sorted(found, key=lambda pair: pair[0])])
+    table = table.set_index(["parameter", "level"])
+    if not table.difference.any():
+        del table["difference"]
+    table.attrs["baseline"] = shown(base)
+    return table, doubts_about(problem, condition, _interacting(problem, attribute))
+
+
+def _change(
+    row: Row, new: Parameters, old: Parameters, uncertainty: Uncertainty, prob: float
+) -> dict[str, Any]:
+    """The ratio of a row's values, or their difference if its sign is free."""
+    free = row.sign == FREE
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = row.of(new) - row.of(old) if free else row.of(new) / row.of(old)
+    estimate, _, lower, upper = uncertainty.interval(values, prob, logged=not free)
+    found: dict[str, Any] = {"estimate": estimate, "lower": lower, "upper": upper}
+    if isinstance(uncertainty, Sampled):
+        found["p_greater"] = np.mean(values > (0 if free else 1))
+    return found | {"difference": free}
+
+
+def _interacting(problem: Problem, attribute: str) -> list[str]:
+    """The attributes on which a contrast in this one depends."""
+    varied = problem.table.variation.varied
+    names = [
+        name
+        for one in varied
+        for x in one.columns
+        if attribute in x.attributes
+        for name in x.attributes
+    ]
+    # The difference in an a follows its alpha of either sign, and also all that scales a_ii.
+    for species in {x.row.species for x in varied if x.row.group == "alpha" and x.row.sign == FREE}:
+        own = [
+            name for x in varied if x.row.rate and x.row.species == species for name in x.attributes
+        ]
+        names += own if attribute in own else []
+    return list(dict.fromkeys(names))
+
+
+def every_contrast(
+    problem: Problem, uncertainty: Uncertainty, prob: float
+) -> dict[str, pd.DataFrame]:
+    """By attribute, less each ``a`` that merely follows. ``attrs["notes"]`` says what is held."""
+    table, found = problem.table, {}
+    keyed = {one.row.label for one in table.variation.varied}
+    restated = {row.index for row in table.rows if row.group in TEXTBOOK}
+    follow = [
+        str(row.label)
+        for row in table.rows
+        if row.group == "a" and row.index in restated and row.label not in keyed
+    ]
+    for name in table.variation.attributes.typical:
+        with contextlib.suppress(DataError):  # Its effects may all be fixed at 0.
+            own = contrast_table(problem, uncertainty, name, None, {}, prob)[0]
+            found[name] = own[~own.index.isin(follow, level="parameter")]
+            typical = table.variation.attributes.typical
+            held = {x: typical[x] for x in _interacting(problem, name) if x != name}
+            found[name].attrs["notes"] = (f"These are at {describe(held)}.",) if held else ()
+    return found
+
+
+def grouping_attributes(problem: Problem) -> list[str]:
+    """Those of the fixed effects by which curves are best grouped: as many as a figure holds."""
+    attributes, chosen = problem.table.variation.attributes, list[str]()
+    for name in sorted(attributes.typical, key=lambda name: len(attributes.levels[name])):
+        groups = {tuple(c.condition[x] for x in (*chosen, name)) for c in problem.data.series}
+        if len(groups) <= _MOST_GROUPS and (not chosen or len(groups) < len(problem.data.series)):
+            chosen.append(name)
+    return chosen

@@ -1,0 +1,102 @@
+"""A ``Variation`` in the form for compiled code: what the entries of a point do to each value."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from gause_bayes.base.arrays import Floats, Ints, Records
+from gause_bayes.base.compilation import linked
+from gause_bayes.problem.products import PRODUCT, Product, pack, pull_products, values_at
+from gause_bayes.problem.table import ParameterTable
+
+
+class Influences(NamedTuple):
+    """A value is ``(typical + Σ sizes) · exp(Σ sizes)``: each size is in one of those sums."""
+
+    sizes: Annotated[Records, PRODUCT]
+    place: Ints  #: the value that each acts on, in ascending order
+    in_exponent: Ints
+
+
+def make_influences(table: ParameterTable, places: Mapping[str, Ints]) -> Influences:
+    """For fields of ``Parameters``, given where each cell ``(cultures, ...)`` lies, or else -1."""
+    found = sorted(_each_influence(table, places), key=lambda influence: influence[1])
+    sizes, place, in_exponent = zip(*found, strict=True) if found else ((), (), ())
+    return Influences(pack(sizes), np.array(place, np.int64), np.array(in_exponent, np.int64))
+
+
+def _each_influence(
+    table: ParameterTable, places: Mapping[str, Ints]
+) -> Iterator[tuple[Product, int, bool]]:
+    variation, scaled = table.variation, table.products
+    if not variation:
+        return
+    coefficients = [row for row in table.rows if row.group == "coefficient"]
+    effects = [scaled[row.label] * Product(row.unit) for row in coefficients]
+    units = enumerate(table.deviation_units.tolist(), len(table.estimated))
+    effects += [Product(unit, (entry,)) for entry, unit in units]
+    own = {row.species: row for row in table.terms if row.own}
+    which, weights = variation.weights
+    for row in table.terms:
+        if row.field not in places or (recipe := variation.recipes.get(row.field)) is None:
+            continue
+        cell = np.ravel_multi_index(row.index, recipe.shape)
+        # A value that is held as a logarithm takes its factor as a sum.
+        ways = [(recipe.power[:, cell], Product(1.0), not row.logged)]
+        ways.append((recipe.added[:, cell], Product(1 / row.unit), False))
+        if recipe.crowding[:, cell].any():
+            limit = own[row.species]
+            crowding = scaled[limit.label] * Product(limit.unit / row.unit)
+            ways.append((recipe.crowding[:, cell], crowding, False))
+        for c, place in enumerate(np.moveaxis(places[row.field], 0, -1)[row.index].tolist()):
+            for shares, factor, in_exponent in ways if place >= 0 else []:
+                for q, k in np.argwhere(shares[:, None] * weights[c]):
+                    size = Product(shares[q] * weights[c, q, k]) * effects[which[c, q, k]]
+                    yield size * factor, place, in_exponent
+
+
+def moved_influences(influences: Influences, sources: Ints) -> Influences:
+    """For values that are copies of those at ``sources``, each of which is copied at most once."""
+    new_place = np.full(max(sources.max(), influences.place.max(initial=0)) + 1, -1)
+    new_place[sources] = np.arange(len(sources))
+    places = new_place[influences.place]
+    kept = np.argsort(places, kind="stable")[np.sum(places < 0) :]
+    return Influences(influences.sizes[kept], places[kept], influences.in_exponent[kept])
+
+
+@linked
+def influence(influences: Influences, point: Floats, values: Floats) -> Floats:
+    """Turn typical ``values`` into the cultures' own. Returns the factors that multiplied them."""
+    sizes = values_at(influences.sizes, point)
+    factors = np.zeros(len(values) if len(sizes) else 0)
+    for k in range(len(sizes)):
+        if influences.in_exponent[k]:
+            factors[influences.place[k]] += sizes[k]
+        else:
+            values[influences.place[k]] += sizes[k]
+    for k in range(len(factors)):
+        factors[k] = math.exp(factors[k]) if factors[k] else 1.0
+        values[k] *= factors[k]
+    return factors
+
+
+@linked
+def pull_influences(
+    influences: Influences,
+    point: Floats,
+    values: Floats,
+    factors: Floats,
+    by_value: Floats,
+    gradient: Floats,
+) -> None:
+    """Add to the ``gradient``, and turn ``by_value`` into a gradient in the typical values."""
+    by_size = np.empty(len(influences.place))
+    for k in range(len(by_size)):
+        place = influences.place[k]
+        slope = values[place] if influences.in_exponent[k] else factors[place]
+        by_size[k] = by_value[place] * slope
+    pull_products(influences.sizes, point, by_size, gradient)
+    for k in range(len(factors)):
+        by_value[k] *= factors[k]

@@ -1,0 +1,150 @@
+"""From ``Model.vary`` to a ``Variation``, and to the rows of its coefficients."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gause_bayes.base.errors import DataError
+from gause_bayes.base.labels import Label, find_labels
+from gause_bayes.ecology import capacities
+from gause_bayes.model.formulas import parse
+from gause_bayes.model.model import FREE, VARIABLE, Model
+from gause_bayes.observations.core import Observations
+from gause_bayes.problem.conditions import make_attributes
+from gause_bayes.problem.design import Design
+from gause_bayes.problem.keys import key_choices
+from gause_bayes.problem.predictors import check_distinct, make_columns
+from gause_bayes.problem.products import Product
+from gause_bayes.problem.rows import Row
+from gause_bayes.problem.variation import Deviation, Recipe, Variation, Varied
+
+
+def with_variation(
+    terms: Sequence[Row], textbook: Sequence[Row], data: Observations, model: Model
+) -> tuple[list[Row], Variation]:
+    """The terms and then the rows of their effects; and what varies, as yet without recipes."""
+    if not model.vary:
+        return list(terms), Variation()
+    names, present = data.species, np.array([culture.present for culture in data.series])
+    starts = [Row(Label("N0", name), (i,), i, stored="N0_typical") for i, name in enumerate(names)]
+    open_to = [row for row in terms if row.group in VARIABLE and row.group != "N0"]
+    chosen = _formulas(key_choices([*open_to, *starts], textbook), model)
+    formulas = {text: parse(text) for _, text in chosen}
+    attributes = make_attributes(data, formulas.values())
+    cultures = tuple(culture.condition for culture in data.series)
+    columns = {text: make_columns(own, attributes, cultures) for text, own in formulas.items()}
+    varied, coefficients, sds = [], list[Row](), list[Row]()
+    for row, text in chosen:
+        # Two species that never meet have an interaction, but nothing for it to vary between.
+        if not (active := np.asarray(present[:, row.index].all(axis=1))).any():
+            continue
+        groupings = formulas[text].groupings
+        one = Varied(row, text, columns[text], groupings, active, len(coefficients), len(sds))
+        for column in one.columns:
+            found = _effect(row, "coefficient", len(coefficients), column.name, column.term)
+            coefficients.append(replace(found, sign=FREE, unit=1 / column.scale))
+        for grouping in groupings:
+            sds.append(_effect(row, "group_sd", len(sds), f"sd[{':'.join(grouping)}]", "sd"))
+        varied.append(one)
+    shared = {one.row.species: one.row for one in varied if one.row.group == "N0"}
+    rows = [shared.get(row.species, row) if row.group == "N0" else row for row in terms]
+    rows = list({row.label: row for row in rows}.values())
+    return [*rows, *coefficients, *sds], Variation(attributes, cultures, tuple(varied))
+
+
+def _formulas(choices: list[list[tuple[Label, Row]]], model: Model) -> list[tuple[Row, str]]:
+    """For each term that a key reaches, the form in which it varies, and its formula."""
+    known = [key for own in choices for key, _ in own]
+    texts = dict(zip(find_labels(model.vary, known, "vary"), model.vary.values(), strict=True))
+    firsts = [next(((k, row) for k, row in own if k in texts), None) for own in choices]
+    used = [first for first in firsts if first]
+    for key in texts.keys() - {key for key, _ in used}:
+        raise DataError(
+            f"The formula of {key} applies to nothing, since other keys of vary= come first for "
+            "all of its terms. Remove it, or those."
+        )
+    return [(row, texts[key]) for key, row in used]
+
+
+def _effect(parent: Row, stored: str, place: int, name: str, term: str) -> Row:
+    label = parent.label.with_effect(name)
+    return Row(label, (place,), parent.species, stored=stored, parent=parent, term=term)
+
+
+def finished(variation: Variation, rows: Sequence[Row], design: Design) -> Variation:
+    """The variation, checked and complete, now that ``rows`` say what is fixed."""
+    if not variation:
+        return variation
+    fixed = {(row.field, row.index[0]): row.fixed for row in rows if row.parent}
+    deviations = []
+    for q, one in enumerate(variation.varied):
+        cultures = [variation.cultures[c] for c in np.flatnonzero(one.active)]
+        columns = enumerate(one.columns, one.first_coefficient)
+        groupings = list(enumerate(one.groupings, one.first_sd))
+        check_distinct(
+            str(one.row.label),
+            [column for k, column in columns if fixed["coefficient", k] is None],
+            [grouping for k, grouping in groupings if fixed["group_sd", k] is None],
+            cultures,
+        )
+        for sd, grouping in groupings:
+            if fixed["group_sd", sd] != 0:
+                levels = dict.fromkeys(tuple(c[name] for name in grouping) for c in cultures)
+                deviations += [Deviation(q, grouping, level, sd) for level in levels]
+    founders = np.zeros((len(design.cultures), len(design.species)), dtype=bool)
+    for _, event in design.events("N0"):
+        founders[event.source] = True
+    recipes = _recipes(variation.varied, rows, len(design.species))
+    return replace(variation, deviations=tuple(deviations), recipes=recipes, founders=founders)
+
+
+def _recipes(varied: Sequence[Varied], rows: Sequence[Row], n: int) -> dict[str, Recipe]:
+    fields = {one.row.field for one in varied}
+    fields |= {"r", "A"} if fields & {"r", "A"} else set()
+    recipes = {}
+    for name in sorted(fields):
+        shape = (n, n) if name == "A" else (n,)
+        recipes[name] = Recipe(shape, *np.zeros((3, len(varied), math.prod(shape))))
+    for q, one in enumerate(varied):
+        if one.row.sign == FREE:
+            recipe = recipes[one.row.field]
+            part = recipe.crowding if one.row.group == "alpha" else recipe.added
+            part[q, np.ravel_multi_index(one.row.index, recipe.shape)] = 1
+    for row, factor in _factors(varied, rows):
+        if row.field in recipes:
+            recipe = recipes[row.field]
+            cell = np.ravel_multi_index(row.index, recipe.shape)
+            recipe.power[list(factor.above), cell] += 1
+            recipe.power[list(factor.below), cell] -= 1
+    return recipes
+
+
+def _factors(varied: Sequence[Varied], rows: Sequence[Row]) -> list[tuple[Row, Product]]:
+    """What multiplies each term, as a product of the exponentials of the offsets.
+
+    An ``a`` follows ``r``, ``K`` and ``alpha``, unless it has a formula or a fixed value itself.
+    """
+    place = {(one.row.group, one.row.index): q for q, one in enumerate(varied)}
+    held = {row.index for row in rows if row.group == "a" and row.fixed is not None}
+    held |= {index for group, index in place if group == "a"}
+    restated = {row.index for row in rows if row.group in ("K", "alpha")}
+
+    def factor(group: str, *index: int) -> Product:
+        q = place.get((group, index))
+        return Product(1.0, () if q is None or varied[q].row.sign == FREE else (q,))
+
+    def of_a(i: int, j: int) -> Product:
+        keyed = ("K" if i == j else "alpha", (i, j)) in place
+        if not keyed and ((i, j) not in restated or {(i, j), (i, i)} & held):
+            return factor("a", i, j)
+        if i == j:
+            return capacities.own_effect(factor("r", i), factor("K", i, i))  # type: ignore[no-any-return]
+        return capacities.effect(factor("alpha", i, j), of_a(i, i))  # type: ignore[no-any-return]
+
+    return [
+        (row, of_a(*row.index) if row.group == "a" else factor(row.group, *row.index))
+        for row in rows
+        if row.group in ("r", "a", "N0", "sigma")
+    ]

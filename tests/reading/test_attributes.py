@@ -1,0 +1,84 @@
+"""Attributes of cultures, from columns and from a second table."""
+
+import io
+
+import pandas as pd
+import pytest
+
+import gause_bayes as gb
+
+COUNTS = pd.DataFrame(
+    [
+        {"well": well, "dose": dose, "strain": strain, "hour": hour, "OD": 0.1 * (1 + hour + dose)}
+        for well, dose, strain in (("A1", 0, "wt"), ("A2", 0.5, "wt"), ("B1", 2, "mutant"))
+        for hour in range(4)
+    ]
+)
+ROLES = {"time": "hour", "species": "OD", "culture": "well"}
+PLAIN = COUNTS[["well", "hour", "OD"]]
+
+
+def test_columns_keep_their_kind():
+    found = gb.read(COUNTS, **ROLES, attributes=["dose", "strain"]).attributes
+    assert found.index.tolist() == found.well.tolist() == ["A1", "A2", "B1"]
+    assert (found.dose.tolist(), found.strain.tolist()) == ([0, 0.5, 2], ["wt", "wt", "mutant"])
+
+
+def test_the_columns_that_name_cultures_are_attributes():
+    found = gb.read(COUNTS, **ROLES | {"culture": ["strain", "dose"]}, ignore="well").attributes
+    assert found.dose.tolist() == [0, 0.5, 2]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "well,dose\nB1,2\nA1,0\nA2,0.5\nH12,9\n",
+        "\ufeffWell;dose\r\na01;0\r\nA02;0,5\r\nB01;2\r\n\r\n",
+        "Plate 7\n\nposition\tdose\tnote\nA1\t0\t\nA2\t0.5\tbubble\nB1\t2\t\n",
+    ],
+)
+def test_a_plate_map_however_it_was_saved(text, tmp_path):
+    path = tmp_path / "map.csv"
+    path.write_bytes(text.encode())
+    for source in (path, str(path), io.BytesIO(text.encode())):
+        assert gb.read(PLAIN, **ROLES, attributes=source).attributes.dose.tolist() == [0, 0.5, 2]
+
+
+def test_a_frame_with_the_cultures_as_its_index():
+    table = pd.DataFrame({"dose": [2, 0, 0.5]}, ["B1", "A1", "A2"])
+    assert gb.read(PLAIN, **ROLES, attributes=table).attributes.dose.tolist() == [0, 0.5, 2]
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        (pd.DataFrame({"well": ["A1", "A2"], "x": [1, 2]}), "no row for 'B1'"),
+        (pd.DataFrame({"well": ["A1", "A1", "A2", "B1"], "x": range(4)}), "two rows for 'A1'"),
+        (pd.DataFrame({"tube": ["p", "q"], "x": [1, 2]}), "No column .* names the cultures"),
+        ("light", "no column 'light'"),
+        ("drift", "'drift' changes within the culture 'A1', from 0 to 1"),
+    ],
+)
+def test_bad_attributes_name_their_cause(given, cause):
+    with pytest.raises(gb.DataError, match=cause):
+        gb.read(PLAIN.assign(drift=PLAIN.hour), **ROLES, attributes=given)
+
+
+def test_select_by_attribute():
+    data = gb.read(COUNTS, **ROLES, attributes=["dose", "strain"])
+    assert data.select(strain="wt").cultures == ("A1", "A2")
+    assert data.select(dose=[0, 2]).cultures == ("A1", "B1")
+    assert data.select(strain="wt", dose=lambda dose: dose > 0).cultures == ("A2",)
+    with pytest.raises(gb.DataError, match="Choose from: mutant, wt"):
+        data.select(strain="WT2")
+
+
+@pytest.mark.usefixtures("shared")
+def test_gausers_data_sets_carry_theirs():
+    heat = gb.datasets.load("gause_1932_QR_t05").attributes.temperature
+    assert (heat.min(), heat.max()) == (5.7, 41)
+    assert set(gb.datasets.load("gause_1934_book_app_t04").attributes.ration) == {
+        "one loop",
+        "half loop",
+    }
+    assert "Millet" in set(gb.datasets.load("gause_1936_AnE_f01").attributes.medium)
