@@ -2,13 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: benchmark demo test lint lessons
+.PHONY: benchmark demo test test-lowest lint lessons
 
 demo: $(VENV)/.core
 	$(BIN)/gause-bayes fit paramecium --kind competition --seed 1 --out output/demo
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# The oldest versions that pyproject.toml allows, and the newest test tools that suit them.
+test-lowest: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(VENV)-lowest
+	$(BIN)/uv pip compile --quiet --python $(BIN)/python --resolution lowest-direct \
+		--no-deps pyproject.toml --output-file $(VENV)-lowest/lowest.txt
+	$(BIN)/uv pip install --quiet --python $(VENV)-lowest -c $(VENV)-lowest/lowest.txt -e ".[test]"
+	$(VENV)-lowest/bin/pytest -n 2 --dist loadfile $(TESTS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

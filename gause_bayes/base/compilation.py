@@ -13,17 +13,20 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from filelock import FileLock
-from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+from numba.core.caching import (
+    CompileResultCacheImpl,
+    FunctionCache,
+    IndexDataCacheFile,
+    NullCache,
+    UserProvidedCacheLocator,
+)
 from numba.extending import register_jitable
 
+from gause_bayes.base.machine import cache_folder
+
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def cache_folder() -> Path:
-    """The folder for compiled code and downloads; ``GAUSE_BAYES_CACHE`` overrides it."""
-    return Path(os.environ.get("GAUSE_BAYES_CACHE") or platformdirs.user_cache_dir("gause-bayes"))
+_COMPILING = "Compiling for this machine; later runs reuse it."
 
 
 @functools.cache
@@ -61,8 +64,15 @@ def _imported_files(file: Path) -> list[Path]:
 
 
 @functools.cache
-def _announce(text: str = "Compiling for this machine; later runs reuse it.") -> None:
+def _announce(text: str) -> None:
     logging.getLogger("gause_bayes").warning(text)
+
+
+def _unwritable() -> str:
+    return (
+        f"Compiling, as every run will: {cache_folder()} cannot be written. Set GAUSE_BAYES_CACHE "
+        "to a folder that can."
+    )
 
 
 class _CheckedFiles(IndexDataCacheFile):
@@ -89,8 +99,22 @@ class _CheckedFiles(IndexDataCacheFile):
         return pickle.loads(stored) if sealed or len(name.split(".")[-2]) < 4 else None
 
 
+class _Locator(UserProvidedCacheLocator):
+    """Numba's own refuses a folder that cannot be written, though it may be filled already."""
+
+    def ensure_cache_path(self) -> None:
+        if not os.path.isdir(self.get_cache_path()):
+            super().ensure_cache_path()
+
+
+class _Storage(CompileResultCacheImpl):
+    _locator_classes = (_Locator,)  # Numba's other folders would not change with the key.
+
+
 class _Cache(FunctionCache):
     """Treats any failure of the cache as a miss."""
+
+    _impl_class = _Storage
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
@@ -105,7 +129,7 @@ class _Cache(FunctionCache):
             with contextlib.suppress(OSError):
                 self.flush()
         if found is None:
-            _announce()
+            _announce(_COMPILING if os.access(self.cache_path, os.W_OK) else _unwritable())
         return found
 
     def save_overload(self, sig: Any, data: Any) -> None:
@@ -118,10 +142,7 @@ class _NoCache(NullCache):
     """Stands in where the cache folder cannot be written."""
 
     def load_overload(self, sig: Any, target_context: Any) -> None:
-        _announce(
-            f"Compiling, as every run will: {cache_folder()} cannot be written. Set "
-            "GAUSE_BAYES_CACHE to a folder that can."
-        )
+        _announce(_unwritable())
 
 
 def disk_cache(function: Callable[..., Any]) -> Any:
@@ -131,7 +152,7 @@ def disk_cache(function: Callable[..., Any]) -> Any:
     config.CACHE_DIR = str(cache_folder() / "kernels" / source_key(Path(inspect.getfile(function))))
     try:
         cache = _Cache(function)
-        # Numba falls back on folders that do not change with the key, where code could go stale.
+        # NUMBA_CACHE_LOCATOR_CLASSES may lead to a folder where code could go stale.
         return cache if cache.cache_path.startswith(config.CACHE_DIR) else _NoCache()
     except RuntimeError:
         return _NoCache()

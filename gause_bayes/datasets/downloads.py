@@ -1,11 +1,11 @@
 """gauseR's data files. They are GPL-3, so they are fetched on first use and not shipped."""
 
+import contextlib
 import os
 from pathlib import Path
 
-import platformdirs
-
 from gause_bayes.base.errors import DataError
+from gause_bayes.base.machine import cache_folder
 
 ADDRESS = (
     "https://raw.githubusercontent.com/adamtclark/gauseR/"
@@ -31,11 +31,11 @@ def fetch(name: str) -> Path:
     import pooch
     from requests import RequestException
 
-    cache = Path(os.environ.get("GAUSE_BAYES_CACHE") or platformdirs.user_cache_dir("gause-bayes"))
-    store = pooch.create(cache.expanduser() / "gauser", ADDRESS)
+    store = pooch.create(cache_folder() / "gauser", ADDRESS)
     store.load_registry(REGISTRY)
     try:
-        return Path(store.fetch(file, downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)))
+        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
+        return Path(store.fetch(file, _shared, downloader))
     except RequestException as error:
         reply = error.response
         cause = "no connection" if reply is None else f"HTTP status {reply.status_code}"
@@ -50,3 +50,11 @@ def fetch(name: str) -> Path:
             f"Could not keep {file} in {store.abspath} ({error.strerror or 'no permission'}). "
             "Set GAUSE_BAYES_CACHE to a folder that you can write to."
         ) from error
+
+
+def _shared(path: str, action: str, _: object) -> str:
+    """A download begins as a private temporary file. Whoever may read its folder may read it."""
+    if action != "fetch":
+        with contextlib.suppress(OSError):
+            os.chmod(path, os.stat(os.path.dirname(path)).st_mode & 0o666)
+    return path

@@ -1,7 +1,6 @@
 """``fit_bayes`` and ``from_pymc``: from data and a model to a checked posterior."""
 
 import functools
-import os
 import secrets
 import time
 from collections.abc import Callable, Sequence
@@ -15,6 +14,7 @@ import numpy as np
 import gause_bayes
 from gause_bayes.base.arrays import evenly
 from gause_bayes.base.checks import one_of, whole
+from gause_bayes.base.machine import usable_cores
 from gause_bayes.base.threads import one_blas_thread
 from gause_bayes.bayes.checks.criticism import check_fit
 from gause_bayes.bayes.checks.diagnostics import Sample, judge
@@ -99,7 +99,7 @@ def fit_bayes(
         draws=whole(draws, "draws"),
         tune=whole(tune, "tune", 0),
         chains=chains,
-        cores=min(chains, (os.cpu_count() or 1) if cores is None else whole(cores, "cores")),
+        cores=min(chains, usable_cores() if cores is None else whole(cores, "cores")),
         retries=whole(retries, "retries", 0),
         progress=bool(progress),
     )

@@ -12,6 +12,7 @@ from tqdm import tqdm
 from gause_bayes.base.atomic import writable_folder
 from gause_bayes.base.checks import whole
 from gause_bayes.base.errors import DataError, FitWarning
+from gause_bayes.base.machine import usable_cores
 from gause_bayes.many.dispatch import as_executor, run_all
 from gause_bayes.many.fits import Fits
 from gause_bayes.many.jobs import (
@@ -23,7 +24,6 @@ from gause_bayes.many.jobs import (
     request_digest,
 )
 from gause_bayes.many.names import by_name, file_names
-from gause_bayes.many.processes import usable_cores
 from gause_bayes.model.model import Model, as_model
 from gause_bayes.problem.problem import as_observations
 from gause_bayes.storage.files import load_if_requested, save

@@ -54,7 +54,10 @@ def _run_on(executor: Any, jobs: Mapping[Hashable, Job], collect: Collector) -> 
                 names[future] = name
                 future.add_done_callback(ended.put)
         while names:
-            future = ended.get()
+            try:
+                future = ended.get(timeout=0.2)  # On Windows, Ctrl-C cannot end an endless wait.
+            except queue.Empty:
+                continue
             name = names.pop(future)
             try:
                 result = future.result()

@@ -1,7 +1,7 @@
 """Local worker processes, each of which can be lost alone.
 
-The standard pool fails every pending call when one worker dies, and imports the user's script
-again in each worker.
+The standard pool and loky's both fail every pending call when one worker dies, and leave a busy
+worker running when its parent is killed.
 """
 
 import contextlib
@@ -21,13 +21,6 @@ _THREAD_COUNTS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 class WorkerLost(RuntimeError):
     """A worker ended in the middle of a call."""
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class LocalProcesses:

@@ -4,6 +4,7 @@ It is a program of its own, so the user's script is never imported again and nee
 """
 
 import gc
+import importlib
 import os
 import pickle
 import queue
@@ -38,8 +39,12 @@ def serve() -> None:
     """Answer calls for as long as the parent lives."""
     calls, results = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    # On Windows, loading a library hangs while a thread waits on stdin (NumPy's issue 24290).
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
     # The libraries make many lasting objects, which the collector would walk again and again.
     gc.set_threshold(100_000)
+    importlib.import_module("numpy")
     waiting: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:

@@ -7,6 +7,8 @@ import sys
 
 import pytest
 
+from gause_bayes.base.machine import cache_folder
+
 HEADER = "from gause_bayes.base.compilation import compiled, linked\n"
 INNER = HEADER + "@linked\ndef factor():\n    return {}\n"
 OUTER = HEADER + "from inner import factor\n@compiled\ndef scale(x):\n    return factor() * x\n"
@@ -120,3 +122,20 @@ def test_a_change_in_a_constant_of_another_folder_is_noticed(tmp_path):
     for factor, expected in ((2, "6 1"), (2, "6 0"), (5, "15 1")):
         (tmp_path / "package/settings/codes.py").write_text(f"FACTOR = {factor}\n")
         assert run(tmp_path, "3")[0] == expected
+
+
+def test_a_filled_cache_is_used_though_it_cannot_be_written(folder):
+    # Permissions do not bind an administrator, so the trial write is refused in another way.
+    refusing = "import tempfile\ndef no(**_): raise PermissionError\ntempfile.TemporaryFile = no\n"
+    (folder / "sitecustomize.py").write_text(refusing)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", os.pathsep.join([str(folder), *sys.path]))
+        assert run(folder, "3") == ("6 0", "")
+    (folder / "sitecustomize.py").unlink()
+
+
+def test_a_tilde_in_the_cache_is_the_home_folder(monkeypatch, tmp_path):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.setenv("GAUSE_BAYES_CACHE", "~/x")
+    assert cache_folder() == tmp_path / "x"

@@ -100,3 +100,10 @@ def test_the_pinned_hashes_are_those_of_the_published_files(shared):
         file, pinned = line.split()
         content = (shared / "data/gauser" / file).read_bytes()
         assert pinned == f"sha256:{hashlib.sha256(content).hexdigest()}"
+
+
+def test_a_download_can_be_read_by_all_who_can_read_its_folder(site):
+    site.cache.mkdir(parents=True)
+    site.cache.chmod(0o755)
+    gb.datasets.table(NAME)
+    assert (site.cache / f"{NAME}.rda").stat().st_mode & 0o044 == 0o044
