@@ -4,6 +4,7 @@ It is an analysis of variance on the tangent. Only cultures with the same specie
 since a monoculture and a mixture may differ merely because the equations are wrong.
 """
 
+import itertools
 from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
@@ -29,6 +30,8 @@ RANDOM = f"(1|{CULTURE})"
 CLEAR, LARGE = 0.002, 2.0
 #: Once the cultures clearly differ, these chances are small enough to name an attribute or a term.
 LIKELY = 0.02
+#: That for a difference which is more than all the rest of the error.
+_MOSTLY = 0.05
 #: The cultures' own fits leave nothing to explain if their errors' autocorrelation is below this.
 NO_STREAK = 0.25
 _MOST_COLUMNS, _MOST_LEVELS = 1200, 24
@@ -70,7 +73,10 @@ def disagreement(tangent: Tangent, shocks: bool = False) -> Disagreement:
     if min(gain.chance(noise) for gain in (between, *(x.gain for x in options))) > LIKELY:
         return Disagreement()
     noise, alike = _noise(tangent, loose, noise)
-    differ = not shocks and between.chance(noise, LARGE) < CLEAR
+    # Errors that run in streaks are worth fewer independent ones.
+    streaky = Squares(noise.total * (1 + alike) / (1 - alike), noise.dof)
+    bar = _MOSTLY if between.total > noise.total else CLEAR
+    differ = not shocks and between.chance(streaky, LARGE) < bar
 
     def chance(option: _Option) -> float:
         """That an attribute explains so much, given the noise and the spread among replicates."""
@@ -83,10 +89,10 @@ def disagreement(tangent: Tangent, shocks: bool = False) -> Disagreement:
         best = None
     terms: dict[Row, list[str]] = {}
     if differ and not (best and best.rest.dof):
-        terms = _group_by_group(differences.settled(each), kinds, options, noise)
+        terms = _group_by_group(differences.settled(each), kinds, options, streaky)
     if best and all(own == [RANDOM] for own in terms.values()):
         near = differences.settled(np.hstack([best.shared, best.columns]))
-        error = best.rest if best.rest.mean > noise.mean else noise
+        error = best.rest if best.rest.mean > streaky.mean else streaky
         terms = {row: [best.term] for row in near.needed(best.columns, best.shared, error, LIKELY)}
     unreplicated = [option.term for option in options if not option.rest.dof]
     text = _advice(problem, terms, unreplicated) if terms else ""
@@ -121,7 +127,7 @@ def _group_by_group(
     near: Differences, kinds: Floats, options: list[_Option], noise: Squares
 ) -> dict[Row, list[str]]:
     """When no one attribute explains it all: the terms for ``r``, then for ``K``, and so on."""
-    each, terms = np.eye(len(kinds)), {}
+    each, terms = np.eye(len(kinds)), dict[Row, list[str]]()
     moved = near.needed(each, kinds, noise, LIKELY)
     whole = near.explained((kinds, near.rows), (each, moved))
     for group in dict.fromkeys(row.group for row in moved):
@@ -174,30 +180,36 @@ def _loosened(tangent: Tangent) -> Loosened | None:
 
 def _attribute_columns(problem: Problem) -> dict[str, Floats]:
     """For each term that a formula could have, its columns ``(cultures, k)``."""
-    data, found = problem.data, {}
+    data, found, factors = problem.data, {}, {}
     for name in attribute_names(data):
         values, levels = [c.attributes.get(name) for c in data.series], attribute_levels(data, name)
         if None in values or len(levels) < 2 or "`" in name:
             continue
-        if not all(isinstance(level, float) for level in levels):
-            found[in_formula(name)] = indicators(values)
+        if len(levels) == 2 or not all(isinstance(level, float) for level in levels):
+            factors[in_formula(name)] = values
             continue
         numbers = np.array(values, dtype=float)[:, None]
         found[in_formula(name)] = (numbers - numbers.mean()) / numbers.std()
-        if 2 < len(levels) <= _MOST_LEVELS:
-            found[f"C({in_formula(name)})"] = indicators(values)
+        if len(levels) <= _MOST_LEVELS:
+            factors[f"C({in_formula(name)})"] = values
+    found |= {term: indicators(values) for term, values in factors.items()}
+    for one, other in itertools.combinations(factors, 2):
+        cells = indicators(list(zip(factors[one], factors[other], strict=True)))
+        # Only where each combination of levels was tried, and some more than once.
+        if found[one].shape[1] * found[other].shape[1] == cells.shape[1] < len(cells):
+            found[f"{one} * {other}"] = cells
     return found
 
 
 def _noise(tangent: Tangent, loose: Loosened, linear: Squares) -> tuple[Squares, float]:
-    """What the cultures' own fits leave, and its autocorrelation, which makes it count for more."""
+    """What the cultures' own fits leave, and its autocorrelation."""
     measured, weights = tangent.problem.measurements, np.zeros(len(tangent.problem.measurements))
     weights[tangent.used] = tangent.weights
     errors = loose.fit(weights).errors
     order = np.lexsort((measured.row, measured.species))
     series = errors[order[weights[order] > 0]]
     alike = float(np.clip(series[1:] @ series[:-1] / (series @ series + 1e-300), 0, 0.9))
-    return Squares(float(errors @ errors) * (1 + alike) / (1 - alike), linear.dof), alike
+    return Squares(min(float(errors @ errors), linear.total), linear.dof), alike
 
 
 def _advice(problem: Problem, terms: dict[Row, list[str]], unreplicated: list[str]) -> str:

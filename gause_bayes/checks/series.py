@@ -49,7 +49,7 @@ def flat_series(problem: Problem, curves: Floats) -> Findings:
             )
             found += note(
                 f"{name} shows no detectable change in {some_of(flat)}. If that is a blank or a "
-                f"dead culture, leave it out: {why}."
+                f"dead culture, leave it out with select(): {why}."
             )
     return found
 

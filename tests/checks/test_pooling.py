@@ -2,6 +2,7 @@
 
 import ast
 import re
+from pathlib import Path
 
 import pytest
 
@@ -73,3 +74,10 @@ def test_a_dose_series(shared):
     assert "dose" in vary["r"]
     fit = gb.fit_least_squares(data, gb.Model("logistic", vary=vary))
     assert fit.at(dose=0).summary().estimate["K[yeast]"] == pytest.approx(52, rel=0.1)
+
+
+def test_a_blank_that_was_left_in_does_not_hide_the_treatments():
+    cases = Path(__file__).parents[1] / "reading/cases"
+    data = gb.read(cases / "plate_times_down.xlsx", attributes=cases / "plate_map.csv")
+    fit = gb.fit_least_squares(data.select(strain=["wild", "mutant"]), "logistic")
+    assert advice(fit) == {"r": "strain * dose"}
