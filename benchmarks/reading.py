@@ -26,8 +26,8 @@ def peak_megabytes() -> float:
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
-def measure(path: str) -> None:
-    read = gb.read
+def measure(path: str, reader: str) -> None:
+    read = pd.read_csv if reader == "pandas" else gb.read
     resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
     resource.setrlimit(resource.RLIMIT_CPU, (CPU_CAP, CPU_CAP))
     memory, start, outcome = peak_megabytes(), time.process_time(), "read"
@@ -38,8 +38,8 @@ def measure(path: str) -> None:
     print(time.process_time() - start, peak_megabytes() - memory, outcome)
 
 
-def run(name: str, path: Path) -> np.ndarray:
-    output = subprocess.check_output([sys.executable, __file__, str(path)], text=True)
+def run(name: str, path: Path, reader: str = "ours") -> np.ndarray:
+    output = subprocess.check_output([sys.executable, __file__, str(path), reader], text=True)
     seconds, megabytes, outcome = output.strip().split(" ", 2)
     print(f"{name:28}{float(seconds):7.2f} s{float(megabytes):7.0f} MB  {outcome}", flush=True)
     return np.array([float(seconds), float(megabytes)])
@@ -67,6 +67,9 @@ def main(folder: Path) -> None:
                 (frame.to_excel if layout == "xlsx" else frame.to_csv)(file, index=False)
             costs.append(run(f"{layout}, {rows:,} rows", path))
         print("  ten times the rows: {:.1f} × time, {:.1f} × memory".format(*costs[1] / costs[0]))
+        if layout != "xlsx":
+            ratios = costs[1] / run("  pandas.read_csv", path, "pandas")
+            print("  against pandas: {:.1f} × time, {:.1f} × memory".format(*ratios))
     table("wide", 9_980, 1_000).to_csv(path, index=False)
     run("1,000 species, 9,980 rows", path)
     with path.open("wb") as file:
@@ -89,7 +92,7 @@ def main(folder: Path) -> None:
 
 if __name__ == "__main__":
     if sys.argv[1:]:
-        measure(sys.argv[1])
+        measure(*sys.argv[1:])
     else:
         with tempfile.TemporaryDirectory() as scratch:
             main(Path(scratch))

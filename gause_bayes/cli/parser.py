@@ -39,11 +39,12 @@ class _Extend(argparse.Action):
 
 
 READING: Flags = {
-    "time": _several("COLUMN", "the column of times, or the parts of a date"),
+    "time": _several("COLUMN", "the column of times, the parts of a date, or the times themselves"),
     "species": _several("NAME", "the columns of counts, or in a long table that of the labels"),
     "culture": _several("COLUMN", "the columns that name a culture; '' for one culture"),
     "value": _several("COLUMN", "the column of counts in a long table"),
     "attributes": _several("COLUMN", "the columns of treatments and covariates, or a file of them"),
+    "samples": _one("FILE", "for an OTU table, the time and the culture of each sample"),
     "ignore": _several("COLUMN", "columns to leave out"),
     "missing": _several("MARK", "further marks for a missing value, such as -999"),
     "sheet": _one("NAME", "the sheet of a workbook or the object of an R file, or its number"),

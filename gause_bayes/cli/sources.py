@@ -3,6 +3,7 @@
 import argparse
 import difflib
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,7 +11,7 @@ from pathlib import Path
 import gause_bayes as gb
 from gause_bayes.base.errors import DataError
 from gause_bayes.cli.parser import READING
-from gause_bayes.cli.values import given, selection_of
+from gause_bayes.cli.values import given, selection_of, times_of
 from gause_bayes.datasets import loading as datasets
 from gause_bayes.observations.core import Observations
 
@@ -34,6 +35,10 @@ def read_source(source: str, arguments: argparse.Namespace) -> Observations:
     keywords = given(arguments, READING)
     if len(named := keywords.get("attributes", ())) == 1 and os.path.isfile(named[0]):
         keywords["attributes"] = Path(named[0])
+    if len(times := keywords.get("time", ())) == 1 and re.fullmatch(
+        r"[\d.e+-]+([,:][\d.e+-]+)+", times[0]
+    ):
+        keywords["time"] = times_of(times)
     if source == "-":
         if sys.stdin is None:
             raise DataError("Standard input is closed. Pipe a table in, or give a file.")

@@ -6,18 +6,21 @@ import shlex
 _KEYWORDS = (
     "time|species|culture|value|ignore|missing|sheet|table|dates|decimal|encoding|kind|signs|"
     "priors|noise|prey|sampled_fraction|detection_limit|process_noise|pulses|draws|tune|chains|"
-    "attributes|vary|fixed|start|sampler|cores|seed|retries|intervals|aliases|workers"
+    "attributes|samples|vary|fixed|start|sampler|cores|seed|retries|intervals|aliases|workers"
 )
 _QUOTED = r"""'[^']*'|"[^"]*\""""
 _LITERAL = rf"{_QUOTED}|\[(?:{_QUOTED}|[, ])*\]|True|False|\d+(?:\.\d+)?"
 # The first branch steps over a quoted name, which is the user's own text.
-_KEYWORD = re.compile(rf"(?<![\w=])(?:{_QUOTED})|(?<![\w-])({_KEYWORDS})=({_LITERAL})?")
+# A comma between two keywords goes, since it would become part of a value.
+_VALUE = rf"""({_LITERAL})(?:,(?= (?:{_KEYWORDS})=['"[\d]))?"""
+_KEYWORD = re.compile(rf"(?<![\w=])(?:{_QUOTED})|(?<![\w-])({_KEYWORDS})=(?:{_VALUE})?")
 _VARY = re.compile(rf"vary=\{{((?:{_QUOTED}|[:, ])+)\}}")
 _FUNCTIONS = {
     "gb.fit_bayes": "--method bayes",
     "gb.fit_least_squares": "--method least-squares",
     "gb.fit_regression": "--method regression",
     "gb.datasets.catalog()": "'gause-bayes datasets'",
+    "with select()": "with --where 'culture!=NAME'",
     "a gb.Pulse": "--pulses",
     "with gause_bayes.load": "with 'gause-bayes compare'",
 }

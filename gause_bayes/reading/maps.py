@@ -10,7 +10,7 @@ import pandas as pd
 from gause_bayes.base.errors import DataError
 from gause_bayes.observations.attributes import CULTURE, Value, level_name
 from gause_bayes.observations.core import Observations, attribute_names
-from gause_bayes.reading.cell import BLANK, as_text
+from gause_bayes.reading.cell import BLANK, NUMBER, as_text
 from gause_bayes.reading.formats.sources import source_grid
 from gause_bayes.reading.request import Request, listed, quoted
 from gause_bayes.reading.roles.attributes import row_values
@@ -58,38 +58,43 @@ def with_map(data: Observations, source: Any, request: Request) -> Observations:
 
 
 def _columns(source: Any, request: Request) -> Columns:
-    """The table's values by column. Its header is the first of its fullest rows."""
+    """The table's values by column."""
+    table, found = second_table(source, request, "attributes"), dict[str, list[Value | None]]()
+    for column in table.columns:
+        found.setdefault(column.name, row_values(column, table, Request(), None).tolist())
+    return found
+
+
+def second_table(source: Any, request: Request, what: str) -> Table:
+    """One with a row for each culture or sample. Its header is the first of its fullest rows."""
     own = Request(missing=request.missing)
     if isinstance(source, pd.Series):
         source = source.to_frame()
     try:
         grid = source_grid(source, own)
     except DataError as error:
-        raise DataError(f"The table of attributes cannot be read. {error}") from None
+        raise DataError(f"The table of {what} cannot be read. {error}") from None
     grid = grid.rows((grid.kinds != BLANK).any(axis=1))
     filled = (grid.kinds != BLANK).sum(axis=1)
     # The column of names may have no heading, but a lone first cell is a title.
     heads = (filled >= filled.max(initial=0) - 1) & (grid.kinds[:, 1:] != BLANK).any(axis=1)
     top = int(np.argmax(heads)) if len(heads) else 0
+    if (
+        len(filled) > top + 2
+        and filled[top] < filled[top + 1]
+        and (grid.kinds[top, 1:] == BLANK).any()
+    ):
+        top += int(not (grid.kinds[top + 1] >= NUMBER).any())  # The row above names groups.
     if len(filled) < top + 2 or filled.max() < 2:
         raise DataError(
-            "The table of attributes needs a header, a column that names the cultures, and at "
-            "least one more."
+            f"The table of {what} needs a header, a column of names, and at least one more."
         )
     names, body = [as_text(cell) for cell in grid.cells[top]], grid.rows(slice(top + 1, None))
     if repeated := [name for name in names if name and names.count(name) > 1]:
-        raise DataError(
-            f"The table of attributes has two columns {quoted(repeated[0])}. Rename one."
-        )
+        raise DataError(f"The table of {what} has two columns {quoted(repeated[0])}. Rename one.")
     columns = [Column(name, body.cells[:, k], body.kinds[:, k]) for k, name in enumerate(names)]
-    table = Table(
-        tuple(columns), body.places, np.zeros(len(body.places), int), separator=grid.separator
-    )
-    found: Columns = {}
-    for column in columns:
-        if (column.kinds != BLANK).any():
-            found.setdefault(column.name, row_values(column, table, own, None).tolist())
-    return found
+    kept = tuple(column for column in columns if (column.kinds != BLANK).any())
+    return Table(kept, body.places, np.zeros(len(body.places), int), grid.unit, grid.separator)
 
 
 def _keys(data: Observations, columns: Columns) -> dict[str, str]:

@@ -5,40 +5,48 @@ The steps: source → grid of cells → table with names → time axis → roles
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gause_bayes.base.errors import DataError
 from gause_bayes.observations.core import Observations
 from gause_bayes.reading import vocabulary
+from gause_bayes.reading.advice import read_or_ask
+from gause_bayes.reading.bulk import bulk_table
 from gause_bayes.reading.cell import MISSING, TEXT, as_text
-from gause_bayes.reading.formats.sources import source_grid
+from gause_bayes.reading.formats.delimited import text_grid
+from gause_bayes.reading.formats.sources import open_source
 from gause_bayes.reading.layout.tables import find_table
-from gause_bayes.reading.maps import with_map
+from gause_bayes.reading.layout.untimed import with_samples
+from gause_bayes.reading.maps import second_table, with_map
 from gause_bayes.reading.request import Names, Request, as_names, listed
 from gause_bayes.reading.roles.assembly import assemble
 from gause_bayes.reading.roles.columns import find_roles
 from gause_bayes.reading.roles.timekeeping import find_axes
-from gause_bayes.reading.table import Table, names_of
+from gause_bayes.reading.soundness import check_sound
+from gause_bayes.reading.table import Grid, Table, names_of
 
 Columns = str | Sequence[str] | None
 _LISTS = list | tuple | set | pd.Index | np.ndarray
-_FILE_NAME = re.compile(r"(?i)\.(csv|tsv|txt|xlsx|rda|rds)$")
+_FILE_NAME = re.compile(r"(?i)\.(csv|tsv|txt|tab|dat|xlsx?|ods|rda|rds|rdata|gz)$")
 
 
 def read(
     source: str | os.PathLike[str] | pd.DataFrame | IO[Any],
     *,
-    time: Columns = None,
+    time: Columns | ArrayLike = None,
     species: Columns = None,
     culture: Columns = None,
     value: Columns = None,
     attributes: Columns | os.PathLike[str] | pd.DataFrame | IO[Any] = None,
+    samples: str | os.PathLike[str] | pd.DataFrame | IO[Any] | None = None,
     ignore: Columns = None,
     missing: str | float | Sequence[str | float] | None = None,
     sheet: str | int | None = None,
@@ -50,15 +58,15 @@ def read(
     """Read a table of counts: wide, long, or with time along a row.
 
     What is not given is inferred, and printing the result shows how. Where a table can be read in
-    two ways, the error names the keyword that settles it.
+    two ways, the error gives keywords that were tried, and that settle it.
 
     Parameters
     ----------
     source : path, open file or DataFrame
-        CSV, TSV, space-separated text, xlsx, ``.rda`` or ``.rds``.
-    time : str or list of str, optional
-        The column of times, or the parts of a date, such as ``["year", "month"]``. Dates become
-        days since the first.
+        Text with any separator, a workbook, ``.rda`` or ``.rds``.
+    time : str, list of str or list of numbers, optional
+        The column of times, the parts of a date such as ``["year", "month"]``, or the times
+        themselves if the table has none. Dates become days since the first.
     species : str or list of str, optional
         In a wide table, the columns of counts. In a long table, the column of labels, or the
         labels to keep.
@@ -69,6 +77,8 @@ def read(
     attributes : str, list of str, path or DataFrame, optional
         Treatments and covariates: columns that have one value for each culture, or a second table
         with a row for each, such as a plate map. Columns that name cultures are attributes anyway.
+    samples : path or DataFrame, optional
+        For an OTU table: a row for each sample. ``time`` and ``culture`` then name its columns.
     ignore : str or list of str, optional
         Columns to leave out.
     missing : str, number or list, optional
@@ -94,8 +104,10 @@ def read(
     >>> data = gb.read("counts.csv")
     >>> data = gb.read("survey.xlsx", sheet="2024", time="date", species=["moose", "wolves"])
     """
+    times = _as_times(time)
     request = Request(
-        time=as_names(time),
+        time=None if times else as_names(time),
+        times=times,
         species=as_names(species),
         culture=as_names(culture),
         value=as_names(value),
@@ -109,29 +121,62 @@ def read(
     )
     # Absurd numbers in a damaged file overflow on their way to being refused.
     with np.errstate(all="ignore"):
-        found = _trimmed(find_table(source_grid(source, request), request), request)
-        columns, second = _attribute_sources(attributes, found)
+        cells: Grid | Table | str = open_source(source, request)
+        if isinstance(cells, str):
+            cells = (samples is None and bulk_table(cells, request)) or text_grid(cells, request)
+        size = (
+            cells.cells.size if isinstance(cells, Grid) else len(cells.places) * len(cells.columns)
+        )
+        described = None if samples is None else second_table(samples, request, "samples")
+        columns, maps = _attribute_sources(attributes)
         request = replace(request, attributes=columns)
-        chosen = _labels_chosen(found, request)
-        if chosen:
-            request = replace(request, species=None)
-        axes = find_axes(found, request)
-        data = assemble(found, axes, find_roles(found, axes, request), request)
-    if chosen:
-        spelling = {name.casefold(): name for name in data.species} | {n: n for n in data.species}
-        data = data.select(species=[spelling.get(n, spelling.get(n.casefold(), n)) for n in chosen])
-    for other in second:
+        data = read_or_ask(partial(_interpret, cells, described), request, size + 1)
+    for other in maps:
         data = with_map(data, other, request)
     return data
 
 
-def _attribute_sources(given: Any, table: Table) -> tuple[Names, list[Any]]:
+def _interpret(grid: Grid | Table, samples: Table | None, request: Request) -> Observations:
+    """One reading, under the keywords of the request."""
+    if isinstance(grid, Table):
+        table = grid
+    elif samples is None:
+        table = find_table(grid, request)
+    else:
+        table, taxa = with_samples(grid, samples, request)
+        request = replace(
+            request, species=request.species or tuple(t for t in taxa if t not in request.ignore)
+        )
+    table = _trimmed(table, request)
+    chosen = _labels_chosen(table, request)
+    if chosen:
+        request = replace(request, species=None)
+    axes = find_axes(table, request)
+    roles = find_roles(table, axes, request)
+    data = assemble(table, axes, roles, request)
+    check_sound(data, table, axes, roles, request)
+    if not chosen:
+        return data
+    spelling = {name.casefold(): name for name in data.species} | {n: n for n in data.species}
+    return data.select(species=[spelling.get(n, spelling.get(n.casefold(), n)) for n in chosen])
+
+
+def _as_times(given: Any) -> tuple[float, ...] | None:
+    """The times, if ``time`` is several numbers and not the names of columns."""
+    if isinstance(given, str) or not isinstance(given, Collection) or len(given) < 2:
+        return None
+    try:
+        return tuple(float(time) for time in given)
+    except (TypeError, ValueError):
+        return None
+
+
+def _attribute_sources(given: Any) -> tuple[Names, list[Any]]:
     """The columns among ``attributes``, and the other tables."""
     columns, tables = list[Any](), list[Any]()
     for one in [] if given is None else given if isinstance(given, _LISTS) else [given]:
         if isinstance(one, str):
-            is_file = os.path.isfile(os.path.expanduser(one)) or _FILE_NAME.search(one)
-            is_table = is_file and not table.matching(one)
+            is_table = bool(_FILE_NAME.search(one)) or ("/" in one and os.path.isfile(one))
         else:
             is_table = not isinstance(one, Real)
         (tables if is_table else columns).append(one)

@@ -8,6 +8,7 @@ from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.reading.cell import as_text, clean
 
 Names = tuple[str, ...]
+Keywords = dict[str, Any]
 DATE_ORDERS = ("dmy", "mdy", "ymd", "my", "md", "dm")
 
 
@@ -16,6 +17,7 @@ class Request:
     """The keywords of ``read`` as text. ``None`` means that it is to be inferred."""
 
     time: Names | None = None
+    times: tuple[float, ...] | None = None  #: if ``time`` is the numbers themselves
     species: Names | None = None
     culture: Names | None = None
     value: Names | None = None
@@ -29,6 +31,9 @@ class Request:
     encoding: str | None = None
     notes: list[str] = field(default_factory=list)
 
+    #: Keywords that the reader filled in for a trial, and must therefore check.
+    guessed: frozenset[str] = frozenset()
+
     def __post_init__(self) -> None:
         for keyword, allowed in (("dates", DATE_ORDERS), ("decimal", (".", ","))):
             if (given := getattr(self, keyword)) not in (None, *allowed):
@@ -38,6 +43,25 @@ class Request:
         """Record something that was inferred or left out."""
         if text not in self.notes:
             self.notes.append(text)
+
+
+class Question(DataError):
+    """The table can be read in several ways, or the way that was inferred is not sound.
+
+    Each option is a set of keywords, the likeliest first, which is tried before it is suggested.
+    ``remedy`` is for when none works. If ``decisive``, an option that alone is sound is taken.
+    """
+
+    def __init__(
+        self,
+        cause: str,
+        options: Sequence[Keywords] = (),
+        remedy: str = "",
+        decisive: bool = False,
+        closing: str = "",
+    ) -> None:
+        super().__init__(" ".join(filter(None, [cause, remedy, closing])))
+        self.cause, self.options, self.decisive, self.closing = cause, options, decisive, closing
 
 
 def as_names(given: Any) -> Names | None:

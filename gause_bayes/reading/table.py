@@ -79,7 +79,10 @@ def make_grid(rows: Sequence[Sequence[cells.Cell]] | Objects, places: Any) -> Gr
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A column of a table. ``group`` is what a row of the header above its name says."""
+    """A column of a table. ``group`` is what a row of the header above its name says.
+
+    Its ``cells`` are objects, or floats if a long file had only plain numbers there.
+    """
 
     name: str
     cells: Objects
@@ -90,7 +93,7 @@ class Column:
     @cached_property
     def levels(self) -> tuple[Indices, Objects]:
         """The distinct cells, preceded by the position of each row's cell among them."""
-        codes, distinct = pd.factorize(self.cells)
+        codes, distinct = pd.factorize(self.cells, use_na_sentinel=False)
         return codes, distinct
 
     @cached_property
@@ -109,8 +112,8 @@ class Column:
     @cached_property
     def varies(self) -> bool:
         """Whether the filled cells differ."""
-        codes = self.levels[0][self.filled]
-        return bool((codes != codes[:1]).any())
+        filled = (self.cells if self.cells.dtype == float else self.levels[0])[self.filled]
+        return bool((filled != filled[:1]).any())
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +125,8 @@ class Table:
     blocks: Indices
     unit: str = "row"
     separator: str = ""
+    measure: str = ""  #: if the columns are the wells of a plate, what was read in them
+    sampled: bool = False  #: whether it was joined to a table of samples
 
     def where(self, row: Any) -> str:
         """A row as the user would find it: ``line 7``."""

@@ -79,7 +79,7 @@ COVARIATE = _set(
     "signal rate ratio proportion fraction survival mortality recruitment dead deaths births eggs "
     "sd se sem std stdev stderr err error var variance cv ci lower upper lwr upr log ln log10 "
     "predicted fitted residual length weight height moisture richness diversity shannon speed "
-    "immigration harvest harvested degree degrees температура 温度"
+    "sigma immigration harvest harvested degree degrees температура 温度"
 )
 #: Covariates only as a whole name: a snow goose is a species.
 MAYBE_COVARIATE = _set(

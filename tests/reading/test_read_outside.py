@@ -47,8 +47,8 @@ def test_saade(read):
     assert len(data.cultures) == 27
     assert totals(data) == pytest.approx([361816.66, 9352.77, 114655.16, 8429.50], abs=0.01)
     assert read("saade_protists", time="hours").to_frame().equals(data.to_frame())
-    with pytest.raises(gb.DataError, match=r"'hours'.*time="):
-        read("saade_protists")
+    # Its other two columns of time each put several samples at one time.
+    assert read("saade_protists").to_frame().equals(data.to_frame())
 
 
 def test_rosenbaum(read):

@@ -9,7 +9,7 @@ import numpy as np
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.errors import DataError
 from gause_bayes.reading.cell import as_text, plain_digits
-from gause_bayes.reading.request import Request
+from gause_bayes.reading.request import Question, Request
 from gause_bayes.reading.table import Column, Table
 from gause_bayes.reading.vocabulary import month_number
 
@@ -85,10 +85,11 @@ def day_numbers(column: Column, table: Table, request: Request) -> Floats:
     (order, days), *rivals = readings.items()
     for rival, other in rivals:
         if (other != days).any():
-            raise DataError(
+            raise Question(
                 f"{cell(int(np.argmax(other != days)))} could be {_MEANINGS[order]} or "
-                f"{_MEANINGS[rival]}, and no other date tells. Pass dates={order!r} or "
-                f"dates={rival!r}."
+                f"{_MEANINGS[rival]}, and no other date tells.",
+                [{"dates": order}, {"dates": rival}],
+                "Give the order with dates=.",
             )
     if order:
         request.note(f"Dates were read as {_MEANINGS[order]}.")

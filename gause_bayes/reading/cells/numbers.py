@@ -9,7 +9,7 @@ import numpy as np
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.errors import DataError
 from gause_bayes.reading.cell import NUMBER, plain_digits
-from gause_bayes.reading.request import Request
+from gause_bayes.reading.request import Question, Request
 from gause_bayes.reading.table import Column, Table
 
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -21,6 +21,8 @@ _SPELLINGS = {
 
 def numbers(column: Column, table: Table, request: Request) -> Floats:
     """The numbers of a column, with NaN where one is missing. Any other cell is refused."""
+    if column.cells.dtype == float:
+        return column.cells
     codes, distinct = column.levels
     wrong = column.filled & (column.kinds != NUMBER)
     if wrong.any():
@@ -64,7 +66,17 @@ def numbers(column: Column, table: Table, request: Request) -> Floats:
     return values[codes]
 
 
+def just_under_zero(values: Floats, largest: float) -> bool:
+    """Whether the negative values are what subtracting a blank leaves, and no mark such as -999."""
+    below = np.unique(values[values < 0])
+    marks = np.isin(below, [-9.99, -99, -99.9, -999, -999.9, -9999, -99999]).any()
+    scattered = (below % 1 != 0).all() or len(below) > 2
+    return bool(scattered and not marks and below.min(initial=0) > -0.05 * largest)
+
+
 def _spelt(column: Column) -> Iterator[str]:
+    if column.cells.dtype == float:
+        return iter(["0.5"] if (column.cells % 1 > 0).any() else [])  # Its decimals had points.
     codes, distinct = column.levels
     cells = distinct[np.flatnonzero(np.bincount(codes[column.kinds == NUMBER]))]
     return (plain_digits(cell) for cell in cells if isinstance(cell, str))
@@ -100,7 +112,9 @@ def _decimal_mark(column: Column, table: Table, request: Request) -> str:
     elif table.separator == "," and not any("." in text for text in unclear):
         return "."
     row = next(n for n, cell in enumerate(column.cells) if plain_digits(str(cell)) == unclear[0])
-    raise DataError(
+    raise Question(
         f"In {table.cell(column, row)} the mark could set off decimals or thousands, and no other "
-        "number tells. Name the decimal mark with decimal='.' or decimal=','."
+        "number tells.",
+        [{"decimal": "."}, {"decimal": ","}],
+        "Name the decimal mark with decimal=.",
     )

@@ -144,7 +144,10 @@ def _comments(lines: list[str], separator: str) -> list[int]:
     if row and above and not headed:
         line = lines[above[-1]]
         for header in (line.lstrip("#%/ "), line):
-            if len(fields := _split(header, separator)) == len(row) and not _figures(fields):
+            fields = _split(header, separator)
+            # Over a column of names, as in "#OTU ID", the other headings may be numbers.
+            labelled = all(kind_of(clean(own[0])) == TEXT for own in (row, fields or [""]))
+            if len(fields) == len(row) and (labelled or not _figures(fields)):
                 lines[above[-1]] = header
                 marked.remove(above[-1])
                 break

@@ -1,7 +1,10 @@
 """The tables in R's ``.rda`` and ``.rds`` files. Nothing in such a file is run."""
 
+import contextlib
 import os
 import re
+import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +20,9 @@ from gause_bayes.reading.limits import enforce
 from gause_bayes.reading.request import quoted
 
 _MAGIC = re.compile(rb"RD[XAB][23]\r?\n|[XB]\n[\x00\x02\x03]\x00|A\r?\n[23]\r?\n\d{6}")
+_MEANINGFUL = {"names", "class", "row.names", "dim", "dimnames", "levels", "tsp", "tzone"}
+_LATIN = 4  #: R's flag on text in Latin-1
+_MOST_OBJECTS, _RECURSION_LOCK = 20_000, threading.Lock()
 
 
 def read_r_tables(path: str | os.PathLike[str]) -> dict[str, pd.DataFrame]:
@@ -32,6 +38,11 @@ def is_r_data(data: bytes) -> bool:
 
 def r_tables(data: bytes, name: str) -> dict[str, pd.DataFrame]:
     """The data frames, matrices and time series in unpacked bytes, with their row names."""
+    return {key: x for key, x in r_objects(data, name).items() if isinstance(x, pd.DataFrame)}
+
+
+def r_objects(data: bytes, name: str) -> dict[str, Any]:
+    """Those tables, and the vectors of numbers or dates, which become a ``Series``."""
     import rdata
 
     if not is_r_data(data):
@@ -40,20 +51,15 @@ def r_tables(data: bytes, name: str) -> dict[str, pd.DataFrame]:
     lengths: list[float] = []
     for compact in (b"compact_intseq", b"compact_realseq"):
         sequences[compact] = _bounded(sequences[compact], lengths)
-    classes = {
-        **rdata.conversion.DEFAULT_CLASS_MAP,
-        "Date": lambda days, _: pd.to_datetime(_floats(days), unit="D"),
-        "POSIXct": lambda seconds, _: pd.to_datetime(_floats(seconds), unit="s"),
-        "ts": _time_series,
-    }
     try:
-        with ignoring():
+        with ignoring(), _deep_recursion():
             parsed = rdata.parser.parse_data(data, altrep_constructor_dict=sequences)
+            objects = {name: parsed.object}
             if data.startswith(b"RD"):
-                parsed = replace(parsed, object=_tables_only(parsed.object))
-            found = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
-            objects = found if isinstance(found, dict) else {name: found}
-            frames = {str(key): _as_frame(value) for key, value in objects.items()}
+                objects = {_tag(entry): entry.value[0] for entry in _entries(parsed.object)}
+            elif _is_list(parsed.object):
+                objects = dict(zip(_names(parsed.object), parsed.object.value, strict=False))
+            found = {key: _convert(replace(parsed, object=x)) for key, x in objects.items()}
     except DataError:
         raise
     except Exception as error:  # The parser has no error type of its own.
@@ -61,7 +67,19 @@ def r_tables(data: bytes, name: str) -> dict[str, pd.DataFrame]:
             f"The R file is damaged, or holds an object that cannot be read ({quoted(error)}). "
             "Save the table alone with saveRDS() or write.csv()."
         ) from None
-    return {key: frame.rename(columns=str) for key, frame in frames.items() if frame is not None}
+    return {key: value for key, value in found.items() if value is not None}
+
+
+@contextlib.contextmanager
+def _deep_recursion() -> Iterator[None]:
+    """The parser calls itself once for each object of a workspace."""
+    with _RECURSION_LOCK:
+        before = sys.getrecursionlimit()
+        sys.setrecursionlimit(max(before, _MOST_OBJECTS))
+        try:
+            yield
+        finally:
+            sys.setrecursionlimit(before)
 
 
 def _entries(pairs: Any) -> Iterator[Any]:
@@ -71,16 +89,86 @@ def _entries(pairs: Any) -> Iterator[Any]:
         pairs = pairs.value[1]
 
 
-def _tables_only(workspace: Any) -> Any:
-    """A saved workspace without its functions and models, which may not convert."""
-    entries = list(_entries(workspace))
-    kept = entries[-1].value[1] if entries else workspace
+def _tag(entry: Any) -> str:
+    return str((entry.tag.referenced_object or entry.tag).value.value.decode(errors="replace"))
+
+
+def _attributes(value: Any) -> dict[str, Any]:
+    return {_tag(entry): entry.value[0] for entry in _entries(value.attributes)}
+
+
+def _names(value: Any) -> list[str]:
+    texts = _attributes(value)["names"].value
+    return [
+        (x.value or b"").decode("latin-1" if x.info.gp & _LATIN else "utf-8", "replace")
+        for x in texts
+    ]
+
+
+def _is_list(value: Any) -> bool:
+    """Whether it is a plain named list, whose members may be tables."""
+    known = _attributes(value)
+    return value.info.type.name == "VEC" and "names" in known and "row.names" not in known
+
+
+def _plain(value: Any) -> Any:
+    """An object without the attributes that say nothing of its values, such as functions."""
+    entries = list(_entries(value.attributes))
+    kept = entries[-1].value[1] if entries else value.attributes
     for entry in reversed(entries):
-        tags = (link.tag for link in _entries(entry.value[0].attributes))
-        names = {(tag.referenced_object or tag).value.value for tag in tags}
-        if names & {b"row.names", b"dimnames", b"tsp"}:
+        if _tag(entry) in _MEANINGFUL:
             kept = replace(entry, value=(entry.value[0], kept))
-    return kept
+    return replace(value, attributes=kept)
+
+
+def _convert(parsed: Any) -> pd.DataFrame | pd.Series | None:
+    """One object, if it is a table or a vector."""
+    import rdata
+
+    value, known = parsed.object, _attributes(parsed.object)
+    is_frame = value.info.type.name == "VEC" and "row.names" in known
+    if not (is_frame or value.info.type.name in ("REAL", "INT") or "dimnames" in known):
+        return None
+    classes = {
+        **rdata.conversion.DEFAULT_CLASS_MAP,
+        "Date": lambda days, _: pd.to_datetime(_floats(days), unit="D"),
+        "POSIXct": _local_times,
+        "integer64": _long_integers,
+        "ts": _time_series,
+    }
+
+    def converted(part: Any) -> Any:
+        return rdata.conversion.convert(
+            replace(parsed, object=part), classes, default_encoding="utf-8"
+        )
+
+    if not is_frame:
+        return _as_table(converted(_plain(value)))
+    # The columns go by number meanwhile, since rdata keeps only the last of those with one name.
+    names, header = list(map(str, converted(known["names"]))), known["names"]
+    header.value, spelt = (
+        [replace(x, value=b"%d" % k) for k, x in enumerate(header.value)],
+        header.value,
+    )
+    frame = converted(replace(_plain(value), value=[_plain(column) for column in value.value]))
+    header.value = spelt
+    return frame.set_axis(names, axis=1) if isinstance(frame, pd.DataFrame) else None
+
+
+def _local_times(seconds: Any, attributes: Mapping[str, Any]) -> Any:
+    """The clock times in the column's own zone, so that a daily count stays on whole days."""
+    times = pd.to_datetime(_floats(seconds), unit="s")
+    zone = str(next(iter(attributes.get("tzone", ())), "") or "UTC")
+    try:
+        return times.tz_localize("UTC").tz_convert(zone).tz_localize(None)
+    except (KeyError, ValueError):
+        return times
+
+
+def _long_integers(bits: Any, _: Any) -> Any:
+    """bit64 keeps its integers in the bytes of doubles. The lowest stands for NA."""
+    values = np.ascontiguousarray(np.ma.getdata(bits), dtype=float).view(np.int64)
+    return np.where(values == np.iinfo(np.int64).min, np.nan, values)
 
 
 def _bounded(expand: Callable[[Any], Any], lengths: list[float]) -> Callable[[Any], Any]:
@@ -107,9 +195,9 @@ def _time_series(values: Any, attributes: Mapping[str, Any]) -> pd.DataFrame:
     return frame
 
 
-def _as_frame(value: Any) -> pd.DataFrame | None:
+def _as_table(value: Any) -> pd.DataFrame | pd.Series | None:
     if isinstance(value, pd.DataFrame):
-        return value
+        return value.rename(columns=str)
     if hasattr(value, "to_pandas") and value.ndim == 2:
-        return value.to_pandas().rename_axis(index=None, columns=None)
-    return None
+        return value.to_pandas().rename_axis(index=None, columns=None).rename(columns=str)
+    return pd.Series(value) if np.ndim(value) == 1 else None

@@ -14,14 +14,13 @@ from gause_bayes.reading.formats.compression import unpack
 from gause_bayes.reading.formats.decoding import decode
 from gause_bayes.reading.formats.delimited import text_grid
 from gause_bayes.reading.formats.frames import frame_grid
-from gause_bayes.reading.formats.rfiles import is_r_data, r_tables
+from gause_bayes.reading.formats.rfiles import is_r_data, r_objects
 from gause_bayes.reading.formats.workbooks import pick, workbook_grid
 from gause_bayes.reading.limits import LIMITS, enforce
 from gause_bayes.reading.request import Request, listed, quoted
 from gause_bayes.reading.table import Grid
 
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as xlsx or CSV",
     b"\x89HDF": "an HDF5 or netCDF file. If it is a saved fit, open it with gause_bayes.load",
     b"PAR1": "a Parquet file. Open it with pandas and pass the DataFrame",
 }
@@ -29,8 +28,14 @@ _OTHER_FORMATS = {
 
 def source_grid(source: Any, request: Request) -> Grid:
     """The cells of a path, an open file, a frame, or something that makes a frame."""
+    found = open_source(source, request)
+    return text_grid(found, request) if isinstance(found, str) else found
+
+
+def open_source(source: Any, request: Request) -> Grid | str:
+    """The same, but for a text file its text."""
     if isinstance(source, str | os.PathLike):
-        return _file_grid(_content(os.fsdecode(source)), request)
+        return _open_file(_content(os.fsdecode(source)), request)
     if not isinstance(source, pd.DataFrame | pd.Series) and hasattr(source, "read"):
         try:
             content = source.read(LIMITS["bytes"] + 1)
@@ -40,7 +45,7 @@ def source_grid(source: Any, request: Request) -> Grid:
         if isinstance(content, str):
             content = content.encode(errors="replace")
             request = replace(request, encoding="utf-8")
-        return _file_grid(content, request)
+        return _open_file(content, request)
     return frame_grid(_as_frame(source), request)
 
 
@@ -79,18 +84,34 @@ def _content(name: str) -> bytes:
     return data
 
 
-def _file_grid(data: bytes, request: Request) -> Grid:
+def _open_file(data: bytes, request: Request) -> Grid | str:
     data = unpack(data)
     for magic, what in _OTHER_FORMATS.items():
         if data.startswith(magic):
             raise DataError(f"This is {what}.")
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return workbook_grid(data, request)
     if is_r_data(data):
-        return frame_grid(_r_table(r_tables(data, "table"), request), request)
+        return _r_grid(r_objects(data, "table"), request)
     if request.sheet is not None:
         raise DataError("This is a text file, which has no sheets. Leave out sheet=.")
-    return text_grid(decode(data, request), request)
+    return decode(data, request)
+
+
+def _r_grid(objects: dict[str, Any], request: Request) -> Grid:
+    """The table; with the vector that ``time`` names as a column, if it has none of that name."""
+    tables = {name: x for name, x in objects.items() if isinstance(x, pd.DataFrame)}
+    table, (name, *_) = _r_table(tables, request), request.time or ("",)
+    if isinstance(times := objects.get(name), pd.Series) and name not in table:
+        if len(times) not in table.shape:
+            raise DataError(
+                f"{quoted(name)} has {len(times)} times, but the table has {len(table)} rows. Name "
+                "a column or a vector that has one for each."
+            )
+        table = table if len(times) == len(table) else table.T
+        table = table.reset_index(drop=True)
+        table.insert(0, name, times.to_numpy())
+    return frame_grid(table, request)
 
 
 def _r_table(tables: dict[str, pd.DataFrame], request: Request) -> pd.DataFrame:
@@ -102,8 +123,8 @@ def _r_table(tables: dict[str, pd.DataFrame], request: Request) -> pd.DataFrame:
         )
     name = next(iter(tables)) if request.sheet is None else request.sheet
     table = tables[pick(list(tables), name, "table")].copy()
-    for column in table:
-        if table[column].dtype.kind == "O":
+    for k, (_, column) in enumerate(table.items()):
+        if column.dtype.kind == "O":
             # R's NA among labels is a label, as it is after write.csv.
-            table[column] = table[column].astype(object).where(table[column].notna(), "NA")
+            table.isetitem(k, column.astype(object).where(column.notna(), "NA"))
     return table

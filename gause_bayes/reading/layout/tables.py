@@ -1,22 +1,27 @@
 """A grid becomes one table: turned upright, and without its title, totals and footnotes."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from gause_bayes.base.arrays import Bools
 from gause_bayes.base.errors import DataError
 from gause_bayes.reading import vocabulary
-from gause_bayes.reading.cell import BLANK, MISSING, NUMBER, TEXT, as_text
+from gause_bayes.reading.cell import BLANK, DATE, MISSING, NUMBER, TEXT, as_text
 from gause_bayes.reading.layout.headers import DEPTH, Header, find_header, is_time_name
+from gause_bayes.reading.layout.plates import find_plates, refuse_timeless
 from gause_bayes.reading.layout.turning import upright
+from gause_bayes.reading.layout.untimed import with_times
 from gause_bayes.reading.limits import enforce
-from gause_bayes.reading.request import Request, quoted
+from gause_bayes.reading.request import Question, Request, quoted
 from gause_bayes.reading.table import Column, Grid, Table
 
 _FOOTNOTE = re.compile(r"(?i)(source|note|data from)\b|[^\W\d]+( [^\W\d]+)*:|[*†]|(\D+ ){3}")
+Part = TypeVar("Part")
 
 
 def find_table(grid: Grid, request: Request) -> Table:
@@ -30,26 +35,41 @@ def find_table(grid: Grid, request: Request) -> Table:
             "A table needs a column of times and one of counts, separated by commas, semicolons, "
             "tabs or spaces."
         )
+    if request.times is not None:
+        grid = with_times(grid, request)
+    if plates := find_plates(grid, request):
+        request.note("Wells are cultures of one species.")
+        return _chosen(plates, request)
+    refuse_timeless(grid)
     grid = upright(grid, request)
     enforce("columns", grid.cells.shape[1])
     before = len(request.notes)
     header = find_header(grid, request)
     parts = _stacked_tables(grid, header, request) or _adjacent_tables(grid, header, request)
     if parts:
-        starts = "; ".join(f"{n}: {start}" for n, (start, _) in enumerate(parts[:12], 1))
-        if request.table is None:
-            raise DataError(
-                f"There are {len(parts)} tables here ({starts}). Choose one with table=1, or join "
-                "them under one header with a column that names each culture."
-            )
-        start, grid = parts[_position(request.table, len(parts))]
         del request.notes[before:]
-        request.note(f"Read table {request.table} of {len(parts)}, from {start}.")
+        grid = _chosen(parts, request)
         return find_table(grid, replace(request, table=None))
     table = _table(grid, header, request)
     if request.table is not None:
         return table.rows(table.blocks == _position(request.table, table.blocks[-1] + 1))
     return table
+
+
+def _chosen(parts: Sequence[tuple[str, Part]], request: Request) -> Part:
+    """Of some tables, each after the words for where it starts, the one that is meant."""
+    if request.table is None and len(parts) > 1:
+        starts = "; ".join(f"{n}: {start}" for n, (start, _) in enumerate(parts[:12], 1))
+        raise Question(
+            f"There are {len(parts)} tables here ({starts}). If they are cultures of one "
+            "experiment, join them under one header, with a column that names each.",
+            [{"table": n + 1} for n in range(len(parts))],
+            "Or choose one with table=.",
+        )
+    start, part = parts[_position(request.table or "1", len(parts))]
+    if len(parts) > 1:
+        request.note(f"Read table {request.table} of {len(parts)}, from {start}.")
+    return part
 
 
 def _position(wanted: str, count: int) -> int:
@@ -124,7 +144,7 @@ def _table(grid: Grid, header: Header, request: Request) -> Table:
 def _data_rows(body: Grid, request: Request) -> Bools:
     """Which rows are data, and not totals or remarks."""
     text, figure = body.kinds == TEXT, body.kinds >= NUMBER
-    keep, numeric = figure.any(axis=1), _numeric_columns(body)
+    keep, numeric = np.asarray(figure.any(axis=1)), _numeric_columns(body)
     # A row whose time is text, such as "day 3", and whose counts are all missing is no remark.
     remarks = ~keep & text.any(axis=1) & ~(body.kinds == MISSING).any(axis=1)
     totals = np.zeros_like(keep)
@@ -151,6 +171,10 @@ def _data_rows(body: Grid, request: Request) -> Bools:
             remarks[row] = True
         elif not totals[row]:
             break
+    # An instrument may close with rows that have a time and nothing else.
+    full = np.flatnonzero((body.kinds != BLANK).sum(axis=1) > 1)
+    if len(full):
+        keep[full[-1] + 1 :] &= ~(body.kinds[full[-1] + 1 :] == DATE).any(axis=1)
     for rows, what in ((totals, "totals or averages"), (remarks, "text without counts")):
         if rows.any():
             request.note(f"Left out {body.where(np.flatnonzero(rows))}: {what}.")

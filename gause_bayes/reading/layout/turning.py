@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gause_bayes.base.errors import DataError
 from gause_bayes.reading import vocabulary
 from gause_bayes.reading.cell import BLANK, DATE, NUMBER, TEXT, as_text, kind_of
 from gause_bayes.reading.layout.headers import DEPTH, is_time_name
@@ -13,6 +14,7 @@ from gause_bayes.reading.request import Request
 from gause_bayes.reading.table import Grid, make_grid
 
 _STAMP = re.compile(r"([^\W\d_]*)[ _.]?(-?\d+(?:\.\d+)?) ?([^\W\d_]*)")
+_READS = frozenset({"otu", "asv"})
 _NOTE = "Time runs along a row."
 
 
@@ -22,7 +24,7 @@ def upright(grid: Grid, request: Request) -> Grid:
     first = int(np.argmax(used))
     filled = (grid.kinds != BLANK).sum(axis=1)
     rows = np.flatnonzero(filled > 2)
-    if len(rows) < 2:
+    if len(rows) < 2 or _heads_a_column(grid, int(rows[0]), request):
         return grid
     turned = _transposed(grid, rows, first, request) or _melted(grid, rows, request)
     if turned is None:
@@ -33,6 +35,15 @@ def upright(grid: Grid, request: Request) -> Grid:
     if len(outside):
         request.note(f"Left out {grid.where(outside)}: text without counts.")
     return turned
+
+
+def _heads_a_column(grid: Grid, row: int, request: Request) -> bool:
+    """Whether a row of names has that of the time above numbers, which settles the layout."""
+    if (grid.kinds[row] >= NUMBER).any():
+        return False
+    figures = (grid.kinds[row + 1 : row + DEPTH] >= NUMBER).mean(axis=0) > 0.5
+    names = np.array(grid.texts(row))[figures][:DEPTH].tolist()
+    return any(is_time_name(name, request) and not _stamp(name) for name in names)
 
 
 def _extent(grid: Grid, start: int) -> Grid:
@@ -97,6 +108,8 @@ def _melted(grid: Grid, rows: np.ndarray, request: Request) -> Grid | None:
         repeated = (body.cells[:, labels[0]] == names[labels[0]]).any()
         if not ordered or repeated or (body.kinds[:, labels[0]] >= NUMBER).all():
             return None
+    if vocabulary.has(names[labels[0]], _READS) and not request.time:
+        _refuse_sample_numbers([stamp[1] for stamp in stamps if stamp])
     labels = [n for n in labels if not vocabulary.only(names[n], vocabulary.SUMMARY)]
     enforce("cells", len(body.cells) * len(timed) * (len(labels) + 2))
     unnamed = [n for n in labels if not names[n] and (body.kinds[:, n] == TEXT).any()]
@@ -116,6 +129,15 @@ def _melted(grid: Grid, rows: np.ndarray, request: Request) -> Grid | None:
     places = np.r_[grid.places[top], np.repeat(body.places, len(timed))]
     melted = make_grid(np.vstack([np.array(header, dtype=object), long]), places)
     return replace(melted, unit=grid.unit, separator=grid.separator, headed=True)
+
+
+def _refuse_sample_numbers(headings: list[str]) -> None:
+    if headings == [str(n + 1) for n in range(len(headings))]:
+        raise DataError(
+            f"The columns 1 to {len(headings)} look like the numbers of samples. Give samples= a "
+            "table with the time and the culture of each. If they are the times themselves, give "
+            "time= a name for them."
+        )
 
 
 def _names_a_time(names: list[str], labels: list[int], body: Grid, request: Request) -> bool:

@@ -1,5 +1,6 @@
 """Columns with known roles become ``Observations``."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +11,9 @@ from gause_bayes.base.errors import DataError, counted
 from gause_bayes.observations.core import ONLY_CULTURE, Culture, Observations
 from gause_bayes.reading import vocabulary
 from gause_bayes.reading.cells.dates import spell
-from gause_bayes.reading.cells.numbers import numbers
+from gause_bayes.reading.cells.numbers import just_under_zero, numbers
 from gause_bayes.reading.limits import enforce
-from gause_bayes.reading.request import Request, listed, quoted
+from gause_bayes.reading.request import Question, Request, listed, quoted
 from gause_bayes.reading.roles.attributes import attribute_name, culture_attributes, row_values
 from gause_bayes.reading.roles.columns import Roles
 from gause_bayes.reading.roles.labels import Labels, combine, count, loose_codes, read_labels
@@ -74,11 +75,31 @@ def assemble(table: Table, axes: list[Axis], roles: Roles, request: Request) -> 
     brief = [culture.name for culture in series if culture.times[0] == culture.times[-1]]
     if 0 < len(brief) < len(series):
         request.note(f"Cultures with only one time, perhaps misspelt: {listed(brief)}.")
+    if _shares(dense):
+        request.note(
+            "The species add up to the same total in every sample, so these look like shares. A "
+            "fit takes them as abundances: there is no relative= for shares yet."
+        )
     return Observations(tuple(names), tuple(series), name, tuple(request.notes))
 
 
+def _shares(counts: Floats) -> bool:
+    """Whether each row of several species sums to 1 or to 100."""
+    if counts.shape[1] < 2 or len(counts) < 3:
+        return False
+    whole = 1 if np.nansum(counts[0]) < 10 else 100
+    return all(np.allclose(np.nansum(x, axis=1), whole, rtol=0.011) for x in (counts[:9], counts))
+
+
 def _gather(table: Table, axes: list[Axis], roles: Roles, request: Request) -> _Counts:
-    values = [_checked(one.column, table, request) for one in roles.series]
+    values = [numbers(one.column, table, request) for one in roles.series]
+    largest: dict[str, float] = defaultdict(float)
+    for one, own in zip(roles.series, values, strict=True):
+        largest[one.species] = np.max(own, where=np.isfinite(own), initial=largest[one.species])
+    values = [
+        _checked(own, largest[one.species], one.column, table, request)
+        for one, own in zip(roles.series, values, strict=True)
+    ]
     clocks = [_axis_of(one.column, axes, table) for one in roles.series]
     for axis, own in zip(clocks, values, strict=True):
         if (lost := ~np.isfinite(axis.values) & ~np.isnan(own)).any():
@@ -119,8 +140,12 @@ def _gather(table: Table, axes: list[Axis], roles: Roles, request: Request) -> _
     )
 
 
-def _checked(column: Column, table: Table, request: Request) -> Floats:
-    values = numbers(column, table, request)
+def _checked(
+    values: Floats, largest: float, column: Column, table: Table, request: Request
+) -> Floats:
+    if (values < 0).any() and just_under_zero(values, largest):
+        request.note("Readings just under 0 count as below the detection limit.")
+        values = np.maximum(values, 0)
     for wrong, what in ((np.isinf(values), "infinite"), (values < 0, "negative")):
         if wrong.any():
             raise DataError(
@@ -231,10 +256,12 @@ def _rows(
     distinct = len(np.unique(slots[known]))
     across = count(combine([slots[known], blocks[known]], known.sum())) - distinct
     if across > max(distinct / 2, 1) and request.culture is None:
-        raise DataError(
+        raise Question(
             "The same times start again after an empty line or a heading, so there may be several "
-            "tables. Choose one with table=1, add a column that names each culture, or pass "
-            "culture='' if they are replicate counts of one culture."
+            "tables, or replicate counts of one culture. You could add a column that names each "
+            "culture.",
+            [{"table": 1}, {"table": 2}, {"culture": []}],
+            "Choose one with table=.",
         )
     if repeats := known.sum() - distinct:
         request.note(

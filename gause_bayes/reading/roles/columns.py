@@ -9,11 +9,18 @@ from gause_bayes.base.errors import DataError
 from gause_bayes.reading import vocabulary
 from gause_bayes.reading.cell import BLANK, NUMBER, TEXT, as_text
 from gause_bayes.reading.limits import enforce
-from gause_bayes.reading.request import Request, quoted
-from gause_bayes.reading.roles.covariates import count_columns, is_covariate
-from gause_bayes.reading.roles.labels import combine, count, loose_codes, spans_times
+from gause_bayes.reading.request import Question, Request, quoted
+from gause_bayes.reading.roles.covariates import count_columns, is_covariate, likely_counts
+from gause_bayes.reading.roles.labels import (
+    combine,
+    count,
+    distinct,
+    divides,
+    loose_codes,
+    spans_times,
+)
 from gause_bayes.reading.roles.series import Series, as_replicates, as_species, infer_series
-from gause_bayes.reading.roles.timekeeping import is_row_number, is_time_column
+from gause_bayes.reading.roles.timekeeping import is_row_number, restates_time
 from gause_bayes.reading.roles.times import Axis
 from gause_bayes.reading.table import Column, Indices, Table, names_of
 
@@ -29,6 +36,12 @@ class Roles:
     label: Column | None
     attributes: list[Column]  #: those that were asked for, and do not name cultures
 
+    @property
+    def columns(self) -> list[Column]:
+        """All that have a role."""
+        counts = [one.column for one in self.series]
+        return [*counts, *self.cultures, *self.attributes, *filter(None, [self.label])]
+
 
 def find_roles(table: Table, axes: list[Axis], request: Request) -> Roles:
     """Give each column its role, and note those that have none."""
@@ -41,8 +54,13 @@ def find_roles(table: Table, axes: list[Axis], request: Request) -> Roles:
         twice = column in values and column in species + cultures
         if column in clocks or twice or (column in attributes and column in species + values):
             raise DataError(f"{quoted(column.name)} was given two roles. Name it only once.")
+    if table.measure and not (species or values):
+        wells = [column for column in table.columns if column not in clocks]
+        return Roles([Series(well, table.measure, well.name) for well in wells], [], None, [])
     given = {*clocks, *species, *values, *cultures, *attributes}
-    free = [c for c in table.columns if c not in given and not is_time_column(c)]
+    free = [
+        c for c in table.columns if c not in given and not restates_time(c, axes[0], table, request)
+    ]
     free = [c for c in free if not _is_bookkeeping(c, table, request)]
     label = None
     if len(species) == 1 and (values or _holds_labels(species[0])):
@@ -70,14 +88,17 @@ def find_roles(table: Table, axes: list[Axis], request: Request) -> Roles:
         counts = species or values or numeric
         text = identifiers + [column for column in free if column not in numeric]
         for column in attributes:
-            if _divides(column, _samples([loose_codes(c) for c in cultures], label, times), times):
+            if divides(column, _samples([loose_codes(c) for c in cultures], label, times), times):
                 cultures.append(column)
         cultures += _dividers(text, cultures, label, counts, times, table)
     keys = combine(map(loose_codes, cultures), len(times))
     if species:
         series = as_species(species, request)
-    elif values or label:
-        series = _value_series(values or _value_columns(numeric, table), request)
+    elif values:
+        series = _value_series(values, request)
+    elif label:
+        lines = combine([keys, loose_codes(label)], len(keys))
+        series = _value_series(_value_columns(numeric, lines, times, table, request), request)
     elif numeric:
         enforce("species", len(numeric), "Choose some with species=.")
         series = infer_series(count_columns(numeric, keys, times, table, request), table, request)
@@ -86,10 +107,7 @@ def find_roles(table: Table, axes: list[Axis], request: Request) -> Roles:
             f"No column holds counts. The columns are {names_of(table.columns, 60)}; name the "
             "counts with species=."
         )
-    used = {*clocks, *cultures, *attributes, label, *(one.column for one in series)}
     if request.culture is None:
-        others = numeric + [column for column in table.columns if is_time_column(column)]
-        _check_settings([column for column in others if column not in used], keys, label, times)
         varying = [column for column in cultures if column.varies or not column.filled.all()]
         cultures = sorted(varying or cultures[:1], key=table.columns.index)
         if cultures:
@@ -149,7 +167,10 @@ def _label_column(free: list[Column], values: list[Column], times: Floats) -> Co
         return None
     sizes = [count(combine([loose_codes(column)], len(times))) for column in named]
     if max(sizes) < count(combine(map(loose_codes, named), len(times))):
-        raise DataError(f"{names_of(named)} could each name the species. Choose with species=.")
+        options = [{"species": [column.name]} for column in named]
+        raise Question(
+            f"{names_of(named)} could each name the species.", options, "Choose with species=."
+        )
     return named[int(np.argmax(sizes))]
 
 
@@ -161,7 +182,7 @@ def _is_culture(column: Column, times: Floats) -> bool:
         if column.kind == BLANK and not vocabulary.only(column.name, frozenset({"culture"})):
             return False
         sure = column.kind != NUMBER and vocabulary.words(column.name) == ("culture",)
-        return sure or count(combine([codes, times], len(codes))) > 1.5 * len(np.unique(codes))
+        return sure or count(combine([codes, times], len(codes))) > 1.5 * distinct(codes)
     return False
 
 
@@ -172,14 +193,6 @@ def _is_identifier(column: Column, times: Floats) -> bool:
     codes = loose_codes(column)
     shared = count(combine([codes, times], len(codes))) >= 1.5 * len(np.unique(times))
     return shared and spans_times(codes, times) and len(np.unique(codes)) * 2 <= len(codes)
-
-
-def _divides(column: Column, samples: Indices, times: Floats) -> bool:
-    """Whether a column sorts rows that share a sample into series that last over time."""
-    codes, repeats = loose_codes(column), len(samples) - count(samples)
-    gained = count(combine([samples, codes], len(samples))) - count(samples)
-    enough = gained >= max(count(samples) / 4, 2) or gained == repeats > 1
-    return enough and spans_times(codes, times)
 
 
 def _samples(keys: list[Indices], label: Column | None, times: Floats) -> Indices:
@@ -196,43 +209,32 @@ def _dividers(
 ) -> list[Column]:
     """Columns of text, under no usual name, that tell apart rows of the same time."""
     found: list[Column] = []
+    if not text:
+        return found
     samples = _samples([loose_codes(column) for column in cultures], label, times)
     for column in text:
-        if not _divides(column, samples, times):
+        if not divides(column, samples, times):
             continue
         name = quoted(column.name)
+        options = [{"culture": [other.name for other in (*cultures, *found, column)]}]
+        if label is None and len(counts) == 1:
+            options.append({"species": [column.name], "value": [counts[0].name]})
+        remedy = "Pass it as species=, or include it in culture=."
         if vocabulary.has(column.name, vocabulary.SUBDIVISION):
-            raise DataError(
-                f"{name} divides the counts of one time into parts. Add the parts up first, or "
-                f"pass culture={name} or species={name} to keep them apart."
-            )
-        if label is None and len(counts) == 1 and not _is_identifier(column, times):
-            raise DataError(
-                f"{name} could name species or cultures, as in {table.cell(column, 0)}. Pass "
-                f"species={name} or culture={name}."
-            )
+            cause = f"{name} divides the counts of one time into parts. Add the parts up first"
+            raise Question(f"{cause}, unless they are to be kept apart.", options, remedy)
+        if len(options) > 1 and not _is_identifier(column, times):
+            cause = f"{name} could name species or cultures, as in {table.cell(column, 0)}."
+            raise Question(cause, options, remedy)
         found.append(column)
         samples = combine([samples, loose_codes(column)], len(times))
     return found
 
 
-def _check_settings(
-    columns: list[Column], keys: Indices, label: Column | None, times: Floats
-) -> None:
-    """A numeric setting such as a temperature must not vanish among repeated times."""
-    samples = _samples([keys], label, times)
-    for column in columns if count(samples) < len(times) else []:
-        few = len(column.levels[1]) * 3 <= len(times)
-        if few and _divides(column, samples, times):
-            name = quoted(column.name)
-            raise DataError(
-                f"Rows of the same time differ in {name}. Include it in culture= if it marks "
-                f"separate cultures, or pass ignore={name} if they are replicate counts."
-            )
-
-
-def _value_columns(numeric: list[Column], table: Table) -> list[Column]:
-    """The counts of a long table."""
+def _value_columns(
+    numeric: list[Column], lines: Indices, times: Floats, table: Table, request: Request
+) -> list[Column]:
+    """The counts of a long table, whose series are numbered by ``lines``."""
     plain = [column for column in numeric if not is_covariate(column.name)]
     plain = [c for c in plain if vocabulary.words(c.name) not in _GRAND_TOTALS] or plain
     named = [column for column in plain if vocabulary.has(column.name, vocabulary.VALUE)]
@@ -244,9 +246,11 @@ def _value_columns(numeric: list[Column], table: Table) -> list[Column]:
     stems = {vocabulary.words(column.name.rstrip("0123456789")) for column in plain}
     if len(stems) == 1 and not vocabulary.CULTURE.isdisjoint(stems.pop()):
         return plain
-    raise DataError(
-        f"It is unclear which column holds the counts: {names_of(numeric or table.columns, 60)}. "
-        "Choose with value=, or pass one column for each species as species=."
+    likely = likely_counts(numeric, lines, times, table, request) or numeric
+    raise Question(
+        f"It is unclear which column holds the counts: {names_of(numeric or table.columns, 60)}.",
+        [{"value": [column.name]} for column in sorted(likely, key=lambda c: c not in named)],
+        "Choose with value=, or pass one column for each species as species=.",
     )
 
 

@@ -1,20 +1,22 @@
 """Which numeric columns of a wide table are not counts."""
 
+import itertools
 import re
 
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
-from gause_bayes.base.errors import DataError
 from gause_bayes.reading import vocabulary
 from gause_bayes.reading.cell import NUMBER
-from gause_bayes.reading.cells.numbers import numbers
-from gause_bayes.reading.request import Request, quoted
-from gause_bayes.reading.roles.labels import combine, count
+from gause_bayes.reading.cells.numbers import just_under_zero, numbers
+from gause_bayes.reading.request import Question, Request, quoted
+from gause_bayes.reading.roles.labels import combine, count, distinct, divides, is_few, loose_codes
 from gause_bayes.reading.table import Column, Indices, Table, names_of
 
 #: Fewer rows than this can be constant, or all 0 and 1, by chance.
 _ENOUGH = 6
+_MOST_VERSIONS = 8
+_VOLUMES, _DENSITIES = frozenset({"volume", "vol"}), frozenset({"per", "cells"})
 _MEASURES = vocabulary.VALUE | {"ml", "ul", "μl", "per", "sample", "sampled", "counted"}
 
 
@@ -34,39 +36,85 @@ def count_columns(
     if len(columns) == 1 and not vocabulary.has(columns[0].name, vocabulary.COVARIATE):
         return columns
     columns = [c for c in columns if not _is_total(c, columns, table, request)]
-    doubts = {c: reason for c in columns if (reason := _doubt_of_name(c, columns, table))}
-    plain = [column for column in columns if column not in doubts]
-    if not doubts:
-        values = {column: numbers(column, table, request) for column in plain}
-        flags = [c for c in plain if np.isin(values[c][c.filled], (0, 1)).all()]
-        # Among many rare species, 0 and 1 are ordinary counts.
-        rare = len(flags) > 2 or any(
-            np.isin(values[c][c.filled], range(6)).all() for c in plain if c not in flags
-        )
-        ample = any(column.filled.sum() >= _ENOUGH for column in plain)
-        for column in plain:
-            known = values[column][column.filled]
-            if len(known) < 3 and known.any() and column.filled[0] and ample and not rare:
-                doubts[column] = "it is nearly empty"
-            if len(known) < _ENOUGH or not known.any():
-                continue
-            if (known < 0).sum() > 1 and len(np.unique(known[known < 0])) > 1:
-                doubts[column] = "it has negative values"
-            elif column in flags and not rare:
-                doubts[column] = "it holds only 0 and 1"
-            elif not rare and _is_setting(values[column], cultures, times):
-                doubts[column] = "it does not change over time"
-    if not doubts:
+    if not (doubts := _doubts(columns, cultures, times, table, request)):
         return columns
-    likely = [column.name for column in columns if column not in doubts]
     first, reason = next(iter(doubts.items()))
     others = f"; so may {names_of(list(doubts)[1:], 5)}" if len(doubts) > 1 else ""
-    example = f", such as species={likely}" if 0 < len(likely) <= 4 else ""
-    raise DataError(
-        f"{quoted(first.name)} may be a covariate rather than a species, since {reason}{others}. "
-        f"Name the species with species={example}, or the other columns with ignore= or culture=. "
-        f"The columns are {names_of(table.columns, 60)}."
+    likely = likely_counts(columns, cultures, times, table, request)
+    raise Question(
+        f"{quoted(first.name)} may be a covariate rather than a species, since {reason}{others}.",
+        [{"species": [column.name for column in likely]}] if likely else [],
+        "Name the species with species=, or the other columns with ignore= or culture=.",
+        closing=f"The columns are {names_of(table.columns, 60)}.",
     )
+
+
+def likely_counts(
+    columns: list[Column], cultures: Indices, times: Floats, table: Table, request: Request
+) -> list[Column]:
+    """Those to suggest as counts: they change as populations do, and come in one version."""
+    values = {c: numbers(c, table, request) for c in columns if (c.kinds[c.filled] == NUMBER).all()}
+    for column in values:
+        if is_few(column) and divides(column, combine([cultures, times], len(times)), times):
+            cultures = combine([cultures, loose_codes(column)], len(times))
+    named = [c for c in values if not is_covariate(c.name) and c.named]
+    named = list(values) if len(columns) == 1 else named
+    changing = [c for c in named if not _by_design(values[c], cultures, times)] or named
+    changing = [c for c in changing if not _is_constant(values[c], cultures)]
+    # Of a reading, its blank and their difference, the last is the count.
+    for raw, blank, rest in itertools.permutations(changing[:_MOST_VERSIONS], 3):
+        steadier = np.nanstd(values[blank]) < np.nanstd(values[rest]) / 5
+        if steadier and np.allclose(values[raw] - values[blank], values[rest], equal_nan=True):
+            changing = [column for column in changing if column not in (raw, blank)]
+    return [c for c in changing if not _doubt_of_name(c, changing)] or changing
+
+
+def _is_constant(values: Floats, cultures: Indices) -> bool:
+    """Whether it has one value in each culture."""
+    known, last = ~np.isnan(values), np.zeros(count(cultures))
+    last[cultures[known]] = values[known]
+    return bool((values == last[cultures])[known].all())
+
+
+def _by_design(values: Floats, cultures: Indices, times: Floats) -> bool:
+    """Whether several cultures always agree in it, as in the volume that was sampled each day."""
+    known = ~np.isnan(values)
+    moments, rows = len(np.unique(times[known])), known.sum()
+    repeated = count(combine([cultures[known], times[known]], rows)) >= 2 * moments
+    return repeated and count(combine([times[known], values[known]], rows)) == moments
+
+
+def _doubts(
+    columns: list[Column], cultures: Indices, times: Floats, table: Table, request: Request
+) -> dict[Column, str]:
+    """Why each column may not be a species."""
+    if doubts := {c: reason for c in columns if (reason := _doubt_of_name(c, columns))}:
+        return doubts
+    values = {column: numbers(column, table, request) for column in columns}
+    flags = [c for c in columns if np.isin(values[c][c.filled], (0, 1)).all()]
+    # Among many rare species, 0 and 1 are ordinary counts.
+    rare = len(flags) > 2 or any(
+        np.isin(values[c][c.filled], range(6)).all() for c in columns if c not in flags
+    )
+    ample = any(column.filled.sum() >= _ENOUGH for column in columns)
+    designed = [
+        c for c in columns if count(cultures) > 1 and _by_design(values[c], cultures, times)
+    ]
+    for column in columns:
+        known = values[column][column.filled]
+        if len(known) < 3 and known.any() and column.filled[0] and ample and not rare:
+            doubts[column] = "it is nearly empty"
+        if len(known) < _ENOUGH or not known.any():
+            continue
+        if len(np.unique(known[known < 0])) > 1 and not just_under_zero(known, known.max()):
+            doubts[column] = "it has negative values"
+        elif column in flags and not rare:
+            doubts[column] = "it holds only 0 and 1"
+        elif not rare and _is_setting(values[column], cultures, times):
+            doubts[column] = "it does not change over time"
+        elif not rare and column in designed and len(designed) < len(columns):
+            doubts[column] = "it is the same in every culture"
+    return doubts
 
 
 def _is_setting(values: Floats, cultures: Indices, times: Floats) -> bool:
@@ -74,13 +122,12 @@ def _is_setting(values: Floats, cultures: Indices, times: Floats) -> bool:
     known = ~np.isnan(values)
     values, cultures, times = values[known], cultures[known], times[known]
     rows = len(values)
-    levels = count(combine([cultures, values], rows))
-    if levels * 3 > rows:
+    if _is_constant(values, cultures):
+        return distinct(cultures) * 3 <= rows
+    if count(combine([cultures, times], rows)) > 0.6 * rows:
         return False
-    if levels == len(np.unique(cultures)):
-        return True
-    samples = count(combine([cultures, times], rows))
-    return samples <= 0.6 * rows and count(combine([cultures, times, values], rows)) == rows
+    few = count(combine([cultures, values], rows)) * 3 <= rows
+    return few and count(combine([cultures, times, values], rows)) == rows
 
 
 def _is_total(column: Column, columns: list[Column], table: Table, request: Request) -> bool:
@@ -97,7 +144,7 @@ def _is_total(column: Column, columns: list[Column], table: Table, request: Requ
     return any(np.allclose(own[known], other[known], rtol=0.01) for other in (total, mean))
 
 
-def _doubt_of_name(column: Column, columns: list[Column], table: Table) -> str:
+def _doubt_of_name(column: Column, columns: list[Column]) -> str:
     name = column.name
     if not column.named and any(other.named for other in columns):
         return "it has no name"
@@ -113,4 +160,10 @@ def _doubt_of_name(column: Column, columns: list[Column], table: Table) -> str:
         return "its name suggests a label"
     if vocabulary.only(name, _MEASURES) and not column.group and len(columns) > 1:
         return "its name is that of a measure"
+    if _is_volume(column) and not all(map(_is_volume, columns)):
+        return "its name is that of a measure"
     return ""
+
+
+def _is_volume(column: Column) -> bool:
+    return vocabulary.has(column.name, _VOLUMES) and not vocabulary.has(column.name, _DENSITIES)

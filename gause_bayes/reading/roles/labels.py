@@ -26,14 +26,40 @@ def combine(keys: Iterable[Any], rows: int) -> Indices:
     """Number the distinct combinations of keys, in order of first appearance."""
     codes = np.zeros(rows, dtype=np.intp)
     for key in keys:
-        own, distinct = pd.factorize(key, use_na_sentinel=False)
-        codes = pd.factorize(codes * len(distinct) + own)[0]
+        if count(codes) == rows:
+            break
+        own = _small_integers(np.asarray(key))
+        codes = _by_appearance(codes * count(own) + own)
     return codes
+
+
+def _small_integers(key: np.ndarray) -> Indices:
+    """Numbers from 0 that are equal where the key is, and no larger than its length."""
+    if key.dtype.kind in "if" and np.ptp(key) <= len(key):
+        shifted = key - key.min()
+        if ((whole := shifted.astype(np.intp)) == shifted).all():
+            return np.asarray(whole)
+    return np.asarray(pd.factorize(key, use_na_sentinel=False)[0])
+
+
+def _by_appearance(codes: Indices) -> Indices:
+    """As ``pd.factorize`` numbers them, but with a table in place of its slower hashing."""
+    if count(codes) > 4 * len(codes):
+        return np.asarray(pd.factorize(codes)[0])
+    rows, first = np.arange(len(codes)), np.empty(count(codes), dtype=np.intp)
+    first[codes[::-1]] = rows[::-1]
+    own = first[codes]
+    return np.asarray((np.cumsum(own == rows) - 1)[own])
 
 
 def count(codes: Indices) -> int:
     """How many combinations ``combine`` found."""
     return int(codes.max(initial=-1)) + 1
+
+
+def distinct(codes: Indices) -> int:
+    """How many different codes there are, if some may be unused."""
+    return int(np.count_nonzero(np.bincount(codes)))
 
 
 def _loose(label: str) -> str:
@@ -43,14 +69,27 @@ def _loose(label: str) -> str:
 
 def loose_codes(column: Column) -> Indices:
     """The labels of a column without regard to case, with those of merged cells filled in."""
-    codes, distinct = column.levels
-    folded = np.array([_loose(as_text(cell)) for cell in distinct], dtype=object)
+    codes, cells = column.levels
+    folded = np.array([_loose(as_text(cell)) for cell in cells], dtype=object)
     return np.asarray(pd.factorize(folded)[0][codes[source_rows(column)]])
 
 
 def spans_times(codes: Indices, times: Floats) -> bool:
     """Whether labels last over time, as cultures do and the numbers of samples do not."""
-    return count(combine([codes, times], len(codes))) >= 2 * len(np.unique(codes))
+    return count(combine([codes, times], len(codes))) >= 2 * distinct(codes)
+
+
+def is_few(column: Column) -> bool:
+    """Whether a column has several values, but few enough to be a setting."""
+    return 1 < len(column.levels[1]) <= len(column.cells) / 3
+
+
+def divides(column: Column, samples: Indices, times: Floats) -> bool:
+    """Whether a column sorts rows that share a sample into series that last over time."""
+    codes, repeats = loose_codes(column), len(samples) - count(samples)
+    gained = count(combine([samples, codes], len(samples))) - count(samples)
+    enough = gained >= max(count(samples) / 4, 2) or gained == repeats > 1
+    return enough and spans_times(codes, times)
 
 
 def read_labels(column: Column, context: Indices, request: Request) -> Labels:
@@ -87,7 +126,6 @@ def source_rows(column: Column) -> Indices:
     """The row that holds each row's label: its own, unless labels are written once for a block."""
     rows = np.arange(len(column.cells))
     written = column.kinds != BLANK
-    codes = column.levels[0][written]
-    if written.all() or not written[0] or written.mean() > 0.6 or (np.diff(codes) == 0).any():
+    if not written[0] or written.mean() > 0.6 or (np.diff(column.levels[0][written]) == 0).any():
         return rows
     return np.maximum.accumulate(rows * written)

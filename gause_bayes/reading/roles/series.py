@@ -9,7 +9,7 @@ import numpy as np
 from gause_bayes.base.errors import DataError
 from gause_bayes.reading import vocabulary
 from gause_bayes.reading.cells.numbers import numbers
-from gause_bayes.reading.request import Request, listed, quoted
+from gause_bayes.reading.request import Question, Request, listed, quoted
 from gause_bayes.reading.table import Column, Table, names_of
 
 _NUMBERED = re.compile(r"(.*?)[ _.#-]*(\d+)")
@@ -46,9 +46,9 @@ def as_species(columns: list[Column], request: Request) -> list[Series]:
     if len(names) == 1 and not all(_names_culture(column.group) for column in columns):
         if not (request.species or vocabulary.means_unit(columns[0].name)):
             groups = listed([column.group for column in columns])
-            raise DataError(
-                f"{groups}, each above {quoted(columns[0].name)}, could be species or cultures. "
-                "Pass them as species= if they are species, and as value= if they are cultures."
+            raise _species_or_cultures(
+                f"{groups}, each above {quoted(columns[0].name)}, could be species or cultures.",
+                [column.group for column in columns],
             )
         return [Series(column, column.group) for column in columns]
     request.note("Species and cultures were taken from the two rows of the header.")
@@ -84,9 +84,13 @@ def infer_series(columns: list[Column], table: Table, request: Request) -> list[
         request.note("Monocultures and mixtures were taken from the names of the columns.")
         return series
     if odd := [c for c in columns if vocabulary.only(c.name, vocabulary.NOT_SPECIES)]:
-        raise DataError(
-            f"{names_of(odd)} may be treatments or parts of one population. Name the species with "
-            "species=, or pass the columns as value= if each is a culture of one species."
+        names = [column.name for column in columns]
+        plain = [column.name for column in columns if column not in odd]
+        raise Question(
+            f"{names_of(odd)} may be treatments or parts of one population.",
+            [{"value": names}, {"species": names}, *([{"species": plain}] if plain else [])],
+            "Name the species with species=, or pass the columns as value= if each is a culture of "
+            "one species.",
         )
     stems = _stems(columns)
     if not stems or all(_SPECIES_STEMS.issuperset(vocabulary.words(s)[-1:]) for s in stems):
@@ -101,10 +105,15 @@ def infer_series(columns: list[Column], table: Table, request: Request) -> list[
     if textbook or _LETTERED.fullmatch(columns[0].name):
         request.note(f"If {names_of(columns)} are replicates of one species, pass them as value=.")
         return as_species(columns, request)
-    raise DataError(
-        f"{names_of(columns)} could be different species or numbered replicates. Pass them as "
-        "species= if they are species, and as value= if they are replicates."
+    raise _species_or_cultures(
+        f"{names_of(columns)} could be different species or numbered replicates.",
+        [column.name for column in columns],
     )
+
+
+def _species_or_cultures(cause: str, names: list[str]) -> Question:
+    remedy = "Pass them as species= if they are species, and as value= if they are cultures."
+    return Question(cause, [{"species": names}, {"value": names}], remedy)
 
 
 def _names_culture(name: str) -> bool:

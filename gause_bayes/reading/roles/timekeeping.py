@@ -4,11 +4,10 @@ import re
 
 import numpy as np
 
-from gause_bayes.base.errors import DataError
 from gause_bayes.reading import vocabulary
 from gause_bayes.reading.cell import DATE, NUMBER, TEXT
 from gause_bayes.reading.cells.numbers import numbers
-from gause_bayes.reading.request import Request, quoted
+from gause_bayes.reading.request import Question, Request, quoted
 from gause_bayes.reading.roles.times import CALENDARS, Axis, could_be_time, part_of_date, read_axis
 from gause_bayes.reading.table import Column, Table, names_of
 
@@ -25,6 +24,18 @@ def is_time_column(column: Column) -> bool:
     if column.kind != DATE or vocabulary.has(column.name, _LABELS):
         return False
     return not re.fullmatch(r"\d\d?[/:]\d\d?", str(column.cells[np.argmax(column.filled)]))
+
+
+def restates_time(column: Column, axis: Axis, table: Table, request: Request) -> bool:
+    """Whether a column that was not chosen as the time is one all the same."""
+    if not is_time_column(column):
+        return False
+    if vocabulary.words(column.name) != ("second",) or column.kind != NUMBER or axis.dated:
+        return True
+    # That is also the name of a second species.
+    both = np.array([axis.values, numbers(column, table, request)])
+    both = both[:, np.isfinite(both).all(axis=0)]
+    return not column.varies or bool(np.corrcoef(both)[0, 1] > 0.9999)
 
 
 def find_axes(table: Table, request: Request) -> list[Axis]:
@@ -75,7 +86,8 @@ def _likely(free: list[Column], table: Table, request: Request) -> list[Column]:
     if worded := [c for c in usable if c.kind == TEXT and not vocabulary.has(c.name, _LABELS)]:
         return worded
     headless = not any(column.named for column in table.columns)
-    for column in [c for c in usable if c.kind == NUMBER][:2]:
+    numeric = [c for c in usable if c.kind == NUMBER and not vocabulary.only(c.name, _LABELS)]
+    for column in [] if table.sampled else numeric[:2]:
         values = numbers(column, table, request)
         values = values[np.isfinite(values)]
         steps = np.diff(np.unique(values))
@@ -91,10 +103,20 @@ def _likely(free: list[Column], table: Table, request: Request) -> list[Column]:
             request.note(f"No name says time, so the rising {quoted(column.name)} was taken.")
             return [column]
         break
-    raise DataError(
-        f"No column is clearly the time. Name it with time=. The columns are "
-        f"{names_of(table.columns, 60)}."
+    raise Question(
+        "No column is clearly the time.",
+        [{"time": [c.name]} for c in numeric if _runs_forward(c, table, request)],
+        "Name it with time=, or if there is none give time= the times, as numbers.",
+        closing=f"The columns are {names_of(free, 60)}.",
     )
+
+
+def _runs_forward(column: Column, table: Table, request: Request) -> bool:
+    """Whether a column mostly rises, and is not the number of the row."""
+    if (column.kinds[column.filled] != NUMBER).any() or is_row_number(column, table, request):
+        return False
+    steps = np.diff(numbers(column, table, request)[column.filled])
+    return bool(np.sum(steps > 0) >= max(2, 2 * int(np.sum(steps < 0))))
 
 
 def is_row_number(column: Column, table: Table, request: Request) -> bool:
@@ -113,11 +135,19 @@ def _one_each(columns: list[Column], table: Table) -> bool:
         return False
     positions = [table.columns.index(column) for column in columns]
     spans = zip(positions, [*positions[1:], len(table.columns)], strict=True)
-    followers = [[c for c in table.columns[a + 1 : b] if c.kind == NUMBER] for a, b in spans]
+    labels = _LABELS | vocabulary.IDENTIFIER
+    counts = [c for c in table.columns if c.kind == NUMBER and not vocabulary.only(c.name, labels)]
+    followers = [set(counts).intersection(table.columns[a + 1 : b]) for a, b in spans]
+    if any(c.kind == TEXT and vocabulary.only(c.name, vocabulary.SPECIES) for c in table.columns):
+        return False  # A long table has one column of counts.
     units = {
         vocabulary.TIME_UNITS.intersection(vocabulary.words(re.sub(r"\W", " ", column.name)))
         for column in columns
     }
+    # Times that serve columns of their own move on about equally often.
+    moves = [np.mean(np.diff(c.levels[0][c.filled], prepend=-1) != 0) for c in columns]
+    if min(moves) < max(moves) / 3:
+        return False
     return all(followers) and len(units) == 1 and len({c.kind for c in columns}) == 1
 
 
@@ -139,13 +169,20 @@ def _settle(columns: list[Column], table: Table, request: Request) -> Axis:
             axis = read_axis(others, table, request)
             if np.ptp(axis.values - dated.values) < 1e-6:
                 return axis  # The same days, counted from the user's own origin.
-    together = ""
+    options = [{"time": [column.name]} for column in varying]
     if set(parts) in ({"d", "h"}, {"date", "h"}, {"y", "d"}) and len(columns) == 2:
-        together = f", or time={'+'.join(column.name for column in columns)!r} to add them up"
-    raise DataError(
-        f"More than one column could be the time: {names_of(varying)}. Choose with "
-        f"time={varying[0].name!r}{together}."
-    )
+        options.append({"time": ["+".join(column.name for column in columns)]})
+    elif dates and "h" in parts:
+        options.append(
+            {
+                "time": [
+                    dates[0].name,
+                    *(c.name for c in varying if c.kind == DATE and c not in dates),
+                ]
+            }
+        )
+    cause = f"More than one column could be the time: {names_of(varying)}."
+    raise Question(cause, options, "Choose with time=.", decisive=True)
 
 
 def _one_calendar(parts: dict[str, Column]) -> bool:

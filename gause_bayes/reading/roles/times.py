@@ -17,6 +17,11 @@ from gause_bayes.reading.table import Column, Table, names_of
 
 _WORDED = re.compile(r"([^\W\d_]*)[ _.]?(-?\d+(?:\.\d+)?(?:e[+-]\d+)?) ?([^\W\d_]*)")
 _SEASON = re.compile(r"(\d{4})[-/–](\d\d|\d{4})")
+_DAYS_AND_CLOCK = re.compile(
+    r"(?=.)(?:1900-01-(\d\d)T?|(\d{1,4})(?:\.| days?,? )(?=\d+:))?(\d+:.*)?"
+)
+_SPELT_DURATION = re.compile(r"(\d{1,9}(\.\d+)?(e-\d+)? ?(days?|d|h|min|m|s) ?){1,4}")
+_HOURS = {"d": 24, "h": 1, "m": 1 / 60, "s": 1 / 3600}
 _PARTS = {
     "m": vocabulary.MONTH,
     "w": vocabulary.WEEK,
@@ -53,7 +58,7 @@ def read_axis(columns: list[Column], table: Table, request: Request) -> Axis:
             return Axis((column,), values + _SPREADSHEET_EPOCH, column.name, dated=True)
         return Axis((column,), values, column.name)
     texts = _texts(column)
-    for reading in (_seasons, _worded, _clock_times, _months):
+    for reading in (_seasons, _worded, _clock_times, _durations, _months):
         if texts and (found := reading(texts)):
             values, unit = _spread(column, found[0]), found[1]
             if reading in (_clock_times, _months):
@@ -75,7 +80,7 @@ def could_be_time(column: Column) -> bool:
     if column.kind != TEXT:
         return column.kind in (NUMBER, DATE)
     texts = _texts(column)
-    return bool(_worded(texts) or _months(texts))
+    return bool(_worded(texts) or _durations(texts) or _months(texts))
 
 
 def part_of_date(column: Column) -> str:
@@ -146,6 +151,23 @@ def _clock_times(texts: list[str]) -> tuple[list[float], str] | None:
     if not all(map(CLOCK.fullmatch, texts)):
         return None
     return [clock_hours(clock) for text in texts if (clock := CLOCK.fullmatch(text))], "hours"
+
+
+def _durations(texts: list[str]) -> tuple[list[float], str] | None:
+    """Elapsed time whose spelling changes after an hour or a day, as a workbook's does."""
+    hours = []
+    for text in texts:
+        if (match := _DAYS_AND_CLOCK.fullmatch(text)) and (
+            clock := CLOCK.fullmatch(match[3] or "0:00")
+        ):
+            hours.append(24 * int(match[1] or match[2] or 0) + clock_hours(clock))
+        elif _SPELT_DURATION.fullmatch(text):
+            parts = re.findall(r"([\d.]+(?:e-\d+)?) ?([dhms])", text)
+            hours.append(round(sum(float(size) * _HOURS[unit] for size, unit in parts), 9))
+        else:
+            return None
+    # Dates in January 1900 are durations only among clock times.
+    return None if all(text.startswith("1900-") for text in texts) else (hours, "hours")
 
 
 def _months(texts: list[str]) -> tuple[list[float], str] | None:

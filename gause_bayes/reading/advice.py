@@ -1,0 +1,92 @@
+"""Advice that works: keywords are tried before they are suggested, and asked for at once."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from gause_bayes.base.errors import DataError, counted
+from gause_bayes.observations.core import Observations
+from gause_bayes.reading.request import Keywords, Question, Request, as_names
+from gause_bayes.reading.soundness import Unsound
+
+#: Trials are fewer for a larger table, so that a refusal never takes much longer than a reading.
+_MOST_TRIALS, _FEWEST_TRIALS, _CELLS_FOR_TRIALS = 40, 4, 2_000_000
+_MOST_SHOWN, _MOST_LETTERS = 4, 400
+_LISTS = ("time", "species", "culture", "value", "ignore")
+
+Reader = Callable[[Request], Observations]
+
+
+class _Answer(NamedTuple):
+    keywords: Keywords
+    data: Observations
+
+
+def read_or_ask(reader: Reader, request: Request, cells: int) -> Observations:
+    """What ``reader`` makes of the request; or an error that gives the keywords to add."""
+    try:
+        return reader(replace(request, notes=list(request.notes)))
+    except Question as asked:
+        question = asked
+    trials = _Trials(
+        reader, request, min(max(_CELLS_FOR_TRIALS // cells, _FEWEST_TRIALS), _MOST_TRIALS)
+    )
+    answers = trials.answers(question, {})
+    if len(answers) == 1 and trials.conclusive:
+        ((keywords, data),) = answers
+        note = f"{question.cause} Only {_spelt(keywords)} gives a sound table, so that was taken."
+        return replace(data, notes=(*data.notes, note))
+    shown = [x for x in answers if len(_spelt(x.keywords)) < _MOST_LETTERS][:_MOST_SHOWN]
+    if not shown:
+        also = f" Also: {trials.obstacle}" if trials.obstacle and not answers else ""
+        raise DataError(f"{question}{also}") from None
+    ways = "; or ".join(f"{_spelt(keywords)} for {_size(data)}" for keywords, data in shown)
+    raise DataError(f"{question.cause} Pass {ways}. {question.closing}".strip()) from None
+
+
+class _Trials:
+    """Follows each option of a question, and then those of any question that it leads to."""
+
+    def __init__(self, reader: Reader, request: Request, budget: int) -> None:
+        self.reader, self.request, self.budget = reader, request, budget
+        self.obstacle = ""  #: an error that no keyword settles
+        self.conclusive = True  #: whether the options that failed were all read, and unsound
+
+    def answers(self, question: Question, chosen: Keywords) -> list[_Answer]:
+        self.conclusive &= question.decisive
+        found: list[_Answer] = []
+        for option in question.options:
+            if chosen | option == chosen or len(found) >= _MOST_SHOWN:
+                continue
+            known = [answer.keywords for answer in found]
+            found += [x for x in self._follow(chosen | option) if x.keywords not in known]
+        return found
+
+    def _follow(self, keywords: Keywords) -> list[_Answer]:
+        self.budget -= 1
+        if self.budget < 0:
+            self.conclusive = False
+            return []
+        fields = {key: as_names(x) if key in _LISTS else str(x) for key, x in keywords.items()}
+        request = replace(self.request, notes=list(self.request.notes), guessed=frozenset(fields))
+        try:
+            return [_Answer(keywords, self.reader(replace(request, **fields)))]  # type: ignore[arg-type]
+        except Question as question:
+            if isinstance(question, Unsound) and question.blames & keywords.keys():
+                return []
+            return self.answers(question, keywords)
+        except DataError as error:
+            self.obstacle, self.conclusive = self.obstacle or str(error), False
+            return []
+
+
+def _spelt(keywords: Keywords) -> str:
+    """As they would be typed."""
+    plain = {key: x[0] if isinstance(x, list) and len(x) == 1 else x for key, x in keywords.items()}
+    return ", ".join(f"{key}={'' if x == [] else x!r}" for key, x in plain.items())
+
+
+def _size(data: Observations) -> str:
+    times = max(len(set(culture.times)) for culture in data.series)
+    cultures = counted(len(data.cultures), "culture")
+    return f"{len(data.species)} species in {cultures} at {counted(times, 'time')}"
