@@ -24,7 +24,7 @@ def accepts_every_old_call(old, new):
     return (
         new[: len(positional)] == positional
         and all(p in new for p in old)
-        and all(default is not None for _, _, default in added)
+        and all(default is not None or kind.startswith("VAR") for _, kind, default in added)
     )
 
 

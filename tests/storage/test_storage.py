@@ -222,7 +222,7 @@ def test_a_changed_bit_in_a_number_or_in_the_model_is_noticed(saved, tmp_path):
 @pytest.mark.parametrize(
     ("attrs", "message"),
     [
-        ({"gause_bayes_format": 3}, "format 3, from a newer version"),
+        ({"gause_bayes_format": 99}, "format 99, from a newer version"),
         ({"method": "variational"}, "'variational', from a newer version"),
         ({"gause_bayes_format": "one"}, "damaged"),
         ({"model": "{"}, "damaged"),

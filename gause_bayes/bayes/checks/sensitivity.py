@@ -53,7 +53,9 @@ def against_priors(
     for entry, values in zip(priors, problem.table.magnitudes(draws).T, strict=True):
         row = entry.row
         low, middle, high = entry.shape.share_below(np.quantile(values, [0.1, 0.5, 0.9]))
-        if high - low > HALF_NARROWED or _nil_or_ordinary(entry, values):
+        # A ceiling is answer enough on the self-limitation of a species that has no K.
+        ceiling_will_do = row.own and not problem.table.signs.capacity[row.species]
+        if high - low > HALF_NARROWED or (_nil_or_ordinary(entry, values) and not ceiling_will_do):
             unchanged.add((row.field, row.index))
         # A noise scale near 0 only says that the counts are precise.
         two_sided = row.group in (*TEXTBOOK, "N0", "coefficient")

@@ -78,7 +78,7 @@ def _down(grid: Grid, row: int, time: int) -> Plate | None:
     inside = timed | (full & (np.diff(below.places, prepend=grid.places[row]) == 1))
     rows = row + 1 + first + np.arange([*inside[first:], False].index(False))
     rows = rows[
-        [not vocabulary.has(as_text(x), vocabulary.SUMMARY) for x in grid.cells[rows, time]]
+        [not vocabulary.only(as_text(x), vocabulary.SUMMARY) for x in grid.cells[rows, time]]
     ]
     chosen = np.ix_(rows, np.array([time, *wells]))
     headings = [names[k] for k in (time, *wells)]

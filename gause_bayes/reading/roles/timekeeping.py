@@ -145,7 +145,8 @@ def _one_each(columns: list[Column], table: Table) -> bool:
         for column in columns
     }
     # Times that serve columns of their own move on about equally often.
-    moves = [np.mean(np.diff(c.levels[0][c.filled], prepend=-1) != 0) for c in columns]
+    codes = [column.levels[0][column.filled] for column in columns]
+    moves = [(1 + np.count_nonzero(np.diff(own))) / max(len(own), 1) for own in codes]
     if min(moves) < max(moves) / 3:
         return False
     return all(followers) and len(units) == 1 and len({c.kind for c in columns}) == 1
