@@ -16,7 +16,8 @@ def bayes(data, model):
 
 
 def with_shocks(data, kind):
-    return bayes(data, gb.Model(kind, process_noise=True))
+    model = gb.Model(kind, process_noise=True)
+    return gb.fit_bayes(data, model, draws=100, retries=0, seed=1, progress=False)
 
 
 def parabola(data, _):

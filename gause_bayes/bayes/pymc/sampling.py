@@ -1,5 +1,7 @@
 """``fit_bayes(sampler="pymc")``: ``pm.sample`` on the PyMC model, until a run passes our checks."""
 
+import contextlib
+import sys
 from dataclasses import replace
 from typing import Any
 
@@ -49,9 +51,12 @@ def _run(
     built: pm.Model, request: Request, acceptance: float, thin: int, seed: int
 ) -> dict[str, Any]:
     """The ``posterior`` and ``sample_stats`` of one run, with every ``thin``-th draw."""
+    # PyMC 6 draws its progress on stdout, which is for results.
+    shown = contextlib.redirect_stdout(sys.stderr) if request.progress else contextlib.nullcontext()
     # PyMC warns of its dense metric, and of a BLAS that is not used.
     with (
         built,
+        shown,
         ignoring(message="QuadPotentialFullAdapt|PyTensor could not link"),
         ignoring(RuntimeWarning),
     ):

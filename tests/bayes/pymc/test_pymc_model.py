@@ -8,6 +8,7 @@ import pandas as pd
 import pymc as pm
 import pytensor
 import pytest
+from pytensor.graph.replace import clone_replace
 from scipy import stats
 
 import gause_bayes as gb
@@ -57,7 +58,7 @@ class Pair:
         moved = [
             self.built.rvs_to_transforms[x].forward(values[x], *x.owner.inputs) for x in values
         ]
-        self.forward = pytensor.function([*values.values()], pytensor.clone_replace(moved, values))
+        self.forward = pytensor.function([*values.values()], clone_replace(moved, values))
 
     def positions(self, count):
         rng = np.random.default_rng(0)
