@@ -47,7 +47,8 @@ class Tangent:
     @cached_property
     def estimator(self) -> Floats:
         """The matrix from errors to the change in the point that would fit them best."""
-        lengths = np.linalg.norm(self.slopes, axis=0) + 1e-300
+        lengths = np.linalg.norm(self.slopes, axis=0)
+        lengths[lengths == 0] = np.inf  # No count feels that entry, so no error moves it.
         unit = self.slopes / lengths
         return np.asarray(np.linalg.pinv(unit.T @ unit, 1e-10, True) / lengths[:, None] @ unit.T)
 

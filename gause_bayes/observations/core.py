@@ -41,11 +41,19 @@ class Culture:
     attributes: Condition = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        times, values = np.array(self.times, dtype=float), np.array(self.values, dtype=float)
-        values[:, ((values == 0) | np.isnan(values)).all(axis=0)] = np.nan
-        rows = np.flatnonzero(~np.isnan(values).all(axis=1))
-        rows = rows[np.argsort(times[rows], kind="stable")]
-        for name, array in (("times", times[rows]), ("values", values[rows])):
+        times, values = (
+            np.array(self.times, dtype=float),
+            np.array(self.values, dtype=float, order="C"),
+        )
+        # NumPy is far quicker along the long axis, so the masks have a row for each species.
+        gaps, zeros = np.isnan(values).T.copy(), (values == 0).T.copy()
+        absent = (gaps | zeros).all(axis=1)
+        values[:, absent] = np.nan
+        counted = ~gaps[~absent].all(axis=0)
+        if not (counted.all() and (times[1:] >= times[:-1]).all()):
+            rows = np.flatnonzero(counted)[np.argsort(times[counted], kind="stable")]
+            times, values = times[rows], values[rows]
+        for name, array in (("times", times), ("values", values)):
             array.flags.writeable = False
             object.__setattr__(self, name, array)
 
@@ -57,7 +65,7 @@ class Culture:
     @property
     def present(self) -> Bools:
         """Which species the culture holds, ``(species,)``."""
-        return np.asarray(~np.isnan(self.values).all(axis=0))
+        return np.asarray(~np.isnan(self.values).T.copy().all(axis=1))
 
     def means(self, species: int) -> tuple[Floats, Floats]:
         """The distinct times at which a species was counted, and its mean count at each."""

@@ -27,8 +27,11 @@ _DECIMAL = re.compile(r"\.(\d\d?|\d{4,})$")
 
 def bulk_table(text: str, request: Request) -> Table | None:
     """The table, if it has a header and then only full rows."""
+    if len(text) < 4 * FEWEST_LINES:
+        return None
     text = text.rstrip("\n")
-    rows = text.count("\n")
+    content = np.frombuffer(encoded := text.encode(errors="replace"), np.uint8)
+    rows = int(np.count_nonzero(content == ord("\n")))
     settled = request.missing or request.table or request.times or request.decimal == ","
     if rows < FEWEST_LINES or settled or "#" in text:
         return None
@@ -37,7 +40,7 @@ def bulk_table(text: str, request: Request) -> Table | None:
         return None
     width = len(sample.columns)
     enforce("cells", rows * width)
-    if text.count(sample.separator) != (rows + 1) * (width - 1):
+    if np.count_nonzero(content == ord(sample.separator)) != (rows + 1) * (width - 1):
         return None
     labels = {
         c for name in (*(request.culture or ()), *request.attributes) for c in sample.matching(name)
@@ -46,14 +49,13 @@ def bulk_table(text: str, request: Request) -> Table | None:
     kinds = [float if _measured(c) and c not in labels else "category" for c in sample.columns]
     try:
         frame = pd.read_csv(
-            io.BytesIO(text.encode()),
+            io.BytesIO(encoded),
             sep=sample.separator,
             header=0,
             names=range(width),
             dtype=dict(enumerate(kinds)),
             keep_default_na=False,
             na_values={k: ["", "NA"] for k, kind in enumerate(kinds) if kind is float},
-            float_precision="round_trip",
         )
     except ValueError:
         return None
@@ -78,7 +80,9 @@ def _sample(text: str, request: Request) -> Table | None:
         table = find_table(text_grid("\n".join(lines), quiet), quiet)
     except DataError:
         return None
-    regular = len(head) > 1 and len(table.places) == len(lines) - 1 and table.separator in ",;\t"
+    regular = (
+        len(head) > 1 and len(table.places) == len(lines) - 1 and table.separator in tuple(",;\t")
+    )
     named = all(column.named and not column.group for column in table.columns)
     return table if regular and named and not quiet.notes and not table.measure else None
 
@@ -98,7 +102,7 @@ def _column(name: str, values: pd.Series) -> Column:
     distinct = make_grid(values.cat.categories.to_numpy(dtype=object)[None], [0])
     # Levels are numbered as they first appear, and cleaning may have joined some.
     joined, cells = pd.factorize(distinct.cells[0])
-    codes, order = pd.factorize(joined[values.cat.codes.to_numpy()])
+    codes, order = pd.factorize(joined.astype(np.int32)[values.cat.codes.to_numpy()])
     column = Column(name, cells[order][codes], distinct.kinds[0][values.cat.codes.to_numpy()])
     vars(column)["levels"] = codes, cells[order]
     return column

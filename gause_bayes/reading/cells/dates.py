@@ -1,5 +1,6 @@
 """Dates in their usual spellings become days."""
 
+import contextlib
 import datetime as dt
 import re
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ CLOCK = re.compile(
     re.IGNORECASE,
 )
 YEAR_MONTH = re.compile(r"((?:18|19|20)\d\d)(0[1-9]|1[0-2])")
+_ISO = re.compile(r"[12]\d{3}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?", re.ASCII)
 _FILLER = re.compile(
     r"(?i)(?<=\d)(st|nd|rd|th|er|t$)|\b(of|de|at|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)"
     r"(day)?)\b|[年月日년월일]"
@@ -58,6 +60,12 @@ def day_numbers(column: Column, table: Table, request: Request) -> Floats:
     codes, distinct = column.levels
     levels = np.unique(codes[column.filled])
     texts = [as_text(cell) for cell in distinct[levels]]
+    values = np.full(len(distinct), np.nan)
+    if all(map(_ISO.fullmatch, texts)):
+        with contextlib.suppress(ValueError):  # The slower way below names a bad date.
+            since = np.array(texts, "datetime64[s]") - np.datetime64("0000-12-31")
+            values[levels] = since / np.timedelta64(1, "D")
+            return values[codes]
     if not request.dates and all(map(YEAR_MONTH.fullmatch, texts)):
         request.note(f"Dates such as {texts[0]} were read as year and month.")
         texts = [f"{text[:4]}-{text[4:]}" for text in texts]
@@ -95,7 +103,6 @@ def day_numbers(column: Column, table: Table, request: Request) -> Floats:
         request.note(f"Dates were read as {_MEANINGS[order]}.")
     if days.min() < dt.date(_ANY_YEAR + 1, 1, 1).toordinal():
         _check_yearless(days, cell(0))
-    values = np.full(len(distinct), np.nan)
     values[levels] = days
     return values[codes]
 

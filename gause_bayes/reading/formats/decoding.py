@@ -37,7 +37,8 @@ def decode(data: bytes, request: Request) -> str:
         ) from None
     except (LookupError, ValueError):
         raise DataError(f"encoding={encoding!r} is unknown. Try 'utf-8' or 'cp1252'.") from None
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def _unmarked(data: bytes, request: Request) -> str:

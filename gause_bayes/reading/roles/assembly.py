@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,14 @@ from gause_bayes.reading.limits import enforce
 from gause_bayes.reading.request import Question, Request, listed, quoted
 from gause_bayes.reading.roles.attributes import attribute_name, culture_attributes, row_values
 from gause_bayes.reading.roles.columns import Roles
-from gause_bayes.reading.roles.labels import Labels, combine, count, loose_codes, read_labels
+from gause_bayes.reading.roles.labels import (
+    Labels,
+    combine,
+    count,
+    first_rows,
+    loose_codes,
+    read_labels,
+)
 from gause_bayes.reading.roles.times import Axis
 from gause_bayes.reading.table import Column, Indices, Objects, Table
 
@@ -51,9 +59,10 @@ def assemble(table: Table, axes: list[Axis], roles: Roles, request: Request) -> 
         kept = np.ones(len(counts.species.names), dtype=bool)
     else:
         kept = _kept(counts.species, counts.values, "Species", request, bool(roles.label))
-    live = kept[counts.species.codes]
+    live: Any = kept[counts.species.codes]
     used = _kept(cultures, np.where(live, counts.values, 0), "Cultures", request, True)
     live &= used[cultures.codes]
+    seen, live = _among(live & ~np.isnan(counts.values)), _among(live)
     enforce("species", kept.sum(), "Check species=, or keep only some.")
     enforce("cultures", used.sum(), "Check culture=, or keep only some.")
     culture, species = cultures.codes[live], (np.cumsum(kept) - 1)[counts.species.codes[live]]
@@ -62,13 +71,12 @@ def assemble(table: Table, axes: list[Axis], roles: Roles, request: Request) -> 
     enforce("cells", count(rows) * float(kept.sum()))
     dense = np.full((count(rows), kept.sum()), np.nan)
     dense[rows, species] = values
-    first = np.unique(rows, return_index=True)[1]
+    first = first_rows(rows)
     members = pd.Series(first).groupby(culture[first]).indices
-    seen = live & ~np.isnan(counts.values)
     owners = Labels(cultures.codes[seen], cultures.names)
     attributes = culture_attributes(counts.attributes, owners, counts.rows[seen], table)
     series = [
-        Culture(cultures.names[c], times[first[m]], dense[m], attributes[c])
+        Culture(cultures.names[c], times[first[m]], dense.take(m, axis=0), attributes[c])
         for c, m in members.items()
     ]
     names = [name for name, keep in zip(counts.species.names, kept, strict=True) if keep]
@@ -81,6 +89,11 @@ def assemble(table: Table, axes: list[Axis], roles: Roles, request: Request) -> 
             "fit takes them as abundances: there is no relative= for shares yet."
         )
     return Observations(tuple(names), tuple(series), name, tuple(request.notes))
+
+
+def _among(chosen: Bools) -> Bools | slice:
+    """An index that makes no copy if all are chosen."""
+    return slice(None) if chosen.all() else chosen
 
 
 def _shares(counts: Floats) -> bool:
@@ -128,11 +141,12 @@ def _gather(table: Table, axes: list[Axis], roles: Roles, request: Request) -> _
         codes, names = pd.factorize(np.array([one.species for one in roles.series], dtype=object))
         species = Labels(np.repeat(codes, size), list(names))
     times = np.concatenate([axis.values for axis in clocks])
-    timed = np.isfinite(times)
+    times += 0.0  # No -0.
+    timed = _among(np.isfinite(times))
     return _Counts(
         Labels(culture_codes[timed], culture_names),
         Labels(species.codes[timed], species.names),
-        times[timed] + 0.0,
+        times[timed],
         np.concatenate(values)[timed] + 0.0,
         np.tile(table.blocks, len(values))[timed],
         np.tile(np.arange(size), len(values))[timed],
@@ -186,7 +200,7 @@ def _row_labels(
     parts = [labels[column] for column in roles.cultures]
     codes = combine((part.codes for part in parts), len(times))
     enforce("cultures", count(codes), "Check culture=, or keep only some.")
-    first = np.unique(codes, return_index=True)[1]
+    first = first_rows(codes)
     keys = [[part.names[part.codes[row]] for part in parts] for row in first]
     names = ["_".join(filter(None, key)) for key in keys]
     if len(set(names)) < len(names):
@@ -218,8 +232,8 @@ def _split_monocultures(counts: _Counts, request: Request) -> Labels:
 def _kept(labels: Labels, values: Floats, what: str, request: Request, labelled: bool) -> Bools:
     """Which labels have a count above zero and, if rows are ``labelled`` so, are not totals."""
     size = len(labels.names)
-    kept = np.bincount(labels.codes[values > 0], minlength=size) > 0
-    seen = np.bincount(labels.codes, minlength=size) > 0
+    kept, seen = np.zeros((2, size), dtype=bool)
+    kept[labels.codes[_among(values > 0)]] = seen[labels.codes] = True
     if empty := [
         name for name, gone in zip(labels.names, seen & ~kept, strict=True) if gone and name
     ]:

@@ -46,7 +46,10 @@ def culture_attributes(
     """Those of each culture. ``rows`` are the table's rows of the counts that ``cultures`` name."""
     found: list[dict[str, Value]] = [{} for _ in cultures.names]
     for name, values in columns.items():
-        cells = pd.DataFrame({"culture": cultures.codes, "value": values[rows], "row": rows})
+        own = values[rows]
+        # Only a row that differs from the one above can say anything new.
+        new = np.append(True, (np.diff(cultures.codes) != 0) | (own[1:] != own[:-1]))
+        cells = pd.DataFrame({"culture": cultures.codes[new], "value": own[new], "row": rows[new]})
         cells = cells.dropna().drop_duplicates(["culture", "value"])
         for c, value, row in cells.itertuples(index=False):
             if name in found[c]:

@@ -73,7 +73,7 @@ def _is_constant(values: Floats, cultures: Indices) -> bool:
     """Whether it has one value in each culture."""
     known, last = ~np.isnan(values), np.zeros(count(cultures))
     last[cultures[known]] = values[known]
-    return bool((values == last[cultures])[known].all())
+    return bool(((values == last[cultures]) | ~known).all())
 
 
 def _by_design(values: Floats, cultures: Indices, times: Floats) -> bool:
@@ -91,10 +91,10 @@ def _doubts(
     if doubts := {c: reason for c in columns if (reason := _doubt_of_name(c, columns))}:
         return doubts
     values = {column: numbers(column, table, request) for column in columns}
-    flags = [c for c in columns if np.isin(values[c][c.filled], (0, 1)).all()]
+    flags = [c for c in columns if _all_among(values[c][c.filled], range(2))]
     # Among many rare species, 0 and 1 are ordinary counts.
     rare = len(flags) > 2 or any(
-        np.isin(values[c][c.filled], range(6)).all() for c in columns if c not in flags
+        _all_among(values[c][c.filled], range(6)) for c in columns if c not in flags
     )
     ample = any(column.filled.sum() >= _ENOUGH for column in columns)
     designed = [
@@ -117,10 +117,14 @@ def _doubts(
     return doubts
 
 
+def _all_among(values: Floats, allowed: range) -> bool:
+    return bool(values.max(initial=0) < allowed.stop and np.isin(values, allowed).all())
+
+
 def _is_setting(values: Floats, cultures: Indices, times: Floats) -> bool:
     """Whether a column is fixed within each culture, or divides the rows into whole series."""
-    known = ~np.isnan(values)
-    values, cultures, times = values[known], cultures[known], times[known]
+    if not (known := ~np.isnan(values)).all():
+        values, cultures, times = values[known], cultures[known], times[known]
     rows = len(values)
     if _is_constant(values, cultures):
         return distinct(cultures) * 3 <= rows

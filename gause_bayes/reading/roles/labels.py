@@ -13,6 +13,9 @@ from gause_bayes.reading.cell import BLANK, as_text, plain_digits
 from gause_bayes.reading.request import Request, listed, quoted
 from gause_bayes.reading.table import Column, Indices
 
+#: A table of combinations may have this many places for each row.
+_ROOM = 4
+
 
 @dataclass(frozen=True, eq=False)
 class Labels:
@@ -25,16 +28,24 @@ class Labels:
 def combine(keys: Iterable[Any], rows: int) -> Indices:
     """Number the distinct combinations of keys, in order of first appearance."""
     codes = np.zeros(rows, dtype=np.intp)
+    size = min(rows, 1)
     for key in keys:
-        if count(codes) == rows:
-            break
-        own = _small_integers(np.asarray(key))
-        codes = _by_appearance(codes * count(own) + own)
-    return codes
+        if rows and (width := count(own := _small_integers(np.asarray(key)))) > 1:
+            codes, size = codes * width + own if size > 1 else own, size * width
+            if size > _ROOM * rows:
+                size = count(codes := _by_appearance(codes))
+    return _by_appearance(codes) if size > 1 else codes
+
+
+def first_rows(codes: Indices) -> Indices:
+    """Where each of the numbers from ``combine`` first appears."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
 
 def _small_integers(key: np.ndarray) -> Indices:
     """Numbers from 0 that are equal where the key is, and no larger than its length."""
+    if key.dtype.kind == "i" and key.min() >= 0 and key.max() < len(key):
+        return key.astype(np.intp, copy=False)
     if key.dtype.kind in "if" and np.ptp(key) <= len(key):
         shifted = key - key.min()
         if ((whole := shifted.astype(np.intp)) == shifted).all():
@@ -44,12 +55,15 @@ def _small_integers(key: np.ndarray) -> Indices:
 
 def _by_appearance(codes: Indices) -> Indices:
     """As ``pd.factorize`` numbers them, but with a table in place of its slower hashing."""
-    if count(codes) > 4 * len(codes):
+    if (size := count(codes)) > _ROOM * len(codes):
         return np.asarray(pd.factorize(codes)[0])
-    rows, first = np.arange(len(codes)), np.empty(count(codes), dtype=np.intp)
-    first[codes[::-1]] = rows[::-1]
-    own = first[codes]
-    return np.asarray((np.cumsum(own == rows) - 1)[own])
+    if codes[0] == 0 and np.diff(codes).max(initial=0) <= 1:
+        return codes  # No number can have been skipped.
+    rows, table = np.arange(len(codes), dtype=np.int32), np.empty(size, dtype=np.int32)
+    table[codes[::-1]] = rows[::-1]
+    firsts = codes[table[codes] == rows]
+    table[firsts] = rows[: len(firsts)]
+    return np.asarray(table[codes], dtype=np.intp)
 
 
 def count(codes: Indices) -> int:
@@ -71,7 +85,9 @@ def loose_codes(column: Column) -> Indices:
     """The labels of a column without regard to case, with those of merged cells filled in."""
     codes, cells = column.levels
     folded = np.array([_loose(as_text(cell)) for cell in cells], dtype=object)
-    return np.asarray(pd.factorize(folded)[0][codes[source_rows(column)]])
+    if (column.kinds == BLANK).any():
+        codes = codes[source_rows(column)]
+    return np.asarray(pd.factorize(folded)[0][codes])
 
 
 def spans_times(codes: Indices, times: Floats) -> bool:
@@ -102,7 +118,9 @@ def read_labels(column: Column, context: Indices, request: Request) -> Labels:
     if (rows != np.arange(len(rows))).any():
         request.note(f"Blank cells in {quoted(column.name)} took the label above them.")
     texts = np.array([as_text(cell) for cell in column.levels[1]], dtype=object)
-    codes, names = pd.factorize(texts[column.levels[0][rows]])
+    used = combine([column.levels[0][rows]], len(rows))
+    spelt, names = pd.factorize(texts[column.levels[0][rows[first_rows(used)]]])
+    codes = spelt[used]
     sizes = np.bincount(codes)
     spellings = defaultdict(list)
     for code, name in enumerate(names):
