@@ -31,6 +31,7 @@ def _numba_type(hint: Any) -> Any:
 
 
 numba_type_of: Callable[[type], Any] = functools.cache(_numba_type)
+_element_type = functools.cache(numba.from_dtype)
 
 
 def make_handle(value: Any) -> Ints:
@@ -43,7 +44,10 @@ def _words(value: Any, kind: Any) -> Iterator[int]:
         for member, own in zip(value, kind.types, strict=True):
             yield from _words(member, own)
     elif isinstance(kind, types.Array):
-        if numba.typeof(value) != kind:
+        if not value.flags.c_contiguous or (_element_type(value.dtype), value.ndim) != (
+            kind.dtype,
+            kind.ndim,
+        ):
             raise TypeError(f"A handle needs a {kind}, and not a {numba.typeof(value)}.")
         yield from (value.ctypes.data, *value.shape)
     else:
