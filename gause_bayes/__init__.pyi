@@ -16,7 +16,9 @@ from .fits.figures import plot_prior_predictive as plot_prior_predictive
 from .fits.least_squares import fit_least_squares as fit_least_squares
 from .fits.regression import fit_regression as fit_regression
 from .many.batch import fit_many as fit_many
+from .model.events import Perturbation as Perturbation
 from .model.events import Pulse as Pulse
+from .model.events import Transfer as Transfer
 from .model.model import Model as Model
 from .model.prior import Prior as Prior
 from .observations.core import Observations as Observations

@@ -180,6 +180,14 @@ def inlined(function: Function) -> Function:
     return cast(Function, _jitable(forceinline=True, _nrt=False, **_OPTIONS)(function))
 
 
+def pasted(function: Function) -> Function:
+    """For a thin layer over much code: Numba copies it into its callers before it compiles them.
+
+    Each layer that is compiled by itself optimises all that lies below it once more.
+    """
+    return cast(Function, _njit(inline="always", **_OPTIONS)(function))
+
+
 def compiled(function: Function) -> Function:
     """Compile ``function`` on its first call. Overflow gives inf or NaN, never an exception."""
     dispatcher = _njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)

@@ -9,7 +9,10 @@ from typing import Any
 from gause_bayes.base.errors import DataError
 
 #: The groups of parameters, in the order of a comparison's rows.
-GROUPS = ("r", "a", "K", "alpha", "N0", "pulse", "sigma", "process_sigma")
+GROUPS = (
+    *("r", "a", "K", "alpha", "a_at_mean", "e", "h", "q", "theta", "lag"),
+    *("N0", "pulse", "effect", "baseline", "sigma", "process_sigma"),
+)
 
 
 @dataclass(frozen=True, init=False)

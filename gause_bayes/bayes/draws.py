@@ -9,7 +9,7 @@ import numpy as np
 
 from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.base.labels import Label
-from gause_bayes.problem.parameters import BY_CULTURE, VARIABLES, Parameters
+from gause_bayes.problem.parameters import BY_CULTURE, Parameters, variables
 from gause_bayes.problem.problem import Problem
 
 #: Who sampled: ``fit_bayes`` with either sampler, or the user, from a model of their own.
@@ -46,7 +46,7 @@ def read_draws(problem: Problem, groups: Mapping[str, Any], sampler: str) -> Dra
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
     arrays = {}
     for name, own in draw_shapes(problem).items():
-        variable, dims = VARIABLES[name]
+        variable, dims = variables(problem.design.pooled)[name]
         values = np.zeros((*shape, *own))
         if values.size:
             values = posterior[variable].transpose("chain", "draw", *dims).to_numpy()

@@ -23,7 +23,7 @@ from gause_bayes.bayes.variables import (
 )
 from gause_bayes.ecology import capacities
 from gause_bayes.prediction.counts import expected_counts
-from gause_bayes.problem.parameters import VARIABLES, Parameters
+from gause_bayes.problem.parameters import Parameters, variables
 from gause_bayes.problem.rows import TEXTBOOK
 
 #: As many as ``pm.sample_prior_predictive`` makes.
@@ -55,7 +55,7 @@ def sampled_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
         counts = expected_counts(problem, draws.parameters)
         new = counts.replicates(posterior.rng(Stream.IDATA_COUNTS))
         made["posterior_predictive"] = _counts(posterior, shape, new)
-        made["log_likelihood"] = _counts(posterior, shape, counts.log_likelihood())
+        made["log_likelihood"] = _log_likelihood(posterior, shape, counts.log_likelihood())
     numbers = {"chain": ours.chain, "draw": ours.draw}
     for name, group in made.items():
         groups.setdefault(name, group.assign_coords(numbers) if "chain" in group.dims else group)
@@ -125,7 +125,8 @@ def _along_terms(values: Mapping[str, Floats]) -> Arrays:
 def _variables(posterior: Posterior, draws: Parameters) -> Arrays:
     """Every variable of the PyMC model, but for the counts."""
     problem, arrays = posterior.problem, draws.arrays().items()
-    found = {VARIABLES[field][0]: (VARIABLES[field][1], own) for field, own in arrays if own.size}
+    named = variables(problem.design.pooled)
+    found = {named[field][0]: (named[field][1], own) for field, own in arrays if own.size}
     for r, A, suffix, axes in (
         (draws.r, draws.A, "", ()),
         (draws.r_by_culture, draws.A_by_culture, "_by_culture", ("culture",)),
@@ -165,3 +166,11 @@ def _counts(posterior: Posterior, shape: tuple[int, ...], values: Floats) -> xr.
         for name, kind in (("culture", object), ("time", float), ("species", object))
     }
     return _group(posterior, shape, {"abundance": (("observation",), values)}).assign_coords(about)
+
+
+def _log_likelihood(posterior: Posterior, shape: tuple[int, ...], each: Floats) -> xr.Dataset:
+    """Only a whole sample of shares can be left out, so it has one entry."""
+    if not posterior.problem.data.relative:
+        return _counts(posterior, shape, each)
+    units = np.add.reduceat(each, posterior.problem.measurements.units, axis=1)
+    return _group(posterior, shape, {"abundance": (("sample",), units)})

@@ -12,7 +12,7 @@ from gause_bayes.bayes.compat import groups_of
 from gause_bayes.bayes.draws import USER, Draws, draw_shapes, read_draws
 from gause_bayes.bayes.variables import CHECKSUMS, checksums, coordinates
 from gause_bayes.model.model import FREE, SIGN_WORDS, Model
-from gause_bayes.problem.parameters import VARIABLES, Parameters
+from gause_bayes.problem.parameters import VARIABLES, Parameters, variables
 from gause_bayes.problem.problem import Problem, make_problem
 from gause_bayes.problem.rows import Row
 
@@ -46,7 +46,7 @@ def _our_variables(problem: Problem, groups: Mapping[str, Any]) -> Any:
     """The posterior, with the model's variables in their places, those set by ``pm.do`` too."""
     posterior, constants = groups["posterior"], groups.get("constant_data", {})
     shapes, labels = draw_shapes(problem), coordinates(problem)
-    for field, (name, dims) in VARIABLES.items():
+    for field, (name, dims) in variables(problem.design.pooled).items():
         if not math.prod(shapes.get(field, [0])):
             if name in posterior:
                 raise DataError(f"The draws have {name}, which this model has not. {_REMEDY}")
@@ -102,7 +102,7 @@ def _check_values(problem: Problem, draws: Parameters) -> None:
                 f"Some draws of {VARIABLES[field][0]} are missing or infinite. Sample again."
             )
     for field, places in table.places(table.terms).items():
-        if arrays[field][:, places < 0].any():
+        if (arrays[field] != table.blank(field))[:, places < 0].any():
             raise DataError(
                 f"The draws of {VARIABLES[field][0]} have terms that this model holds at 0. "
                 f"{_REMEDY}"

@@ -13,12 +13,15 @@ from gause_bayes.base.arrays import Floats
 from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.bayes.compat import pointwise_loo
 from gause_bayes.bayes.posterior import Posterior
+from gause_bayes.model.noise import LAW_NAMES
 from gause_bayes.prediction.counts import expected_counts
+from gause_bayes.problem.counting import NONE
+from gause_bayes.problem.problem import Problem
 
 _LEAST_DRAWS = 100
 #: Log weights within this range of each other need no smoothing, and have no tail to fit.
 _FLAT = 0.1
-_PLACE = ["culture", "species", "time"]
+_READING = ["culture", "species", "time", "abundance"]
 _INTERPOLATES = (
     "Under process noise the counts on either side inform the one left out, so elpd measures "
     "filling a gap, not forecasting."
@@ -37,7 +40,8 @@ class Loo:
     p_loo : float
         The effective number of parameters. Far more than the model has suggests a misfit.
     pointwise : DataFrame
-        ``culture, time, species, abundance, elpd, pareto_k``, a row for each count. ``pareto_k``
+        ``culture, time, species, abundance, elpd, pareto_k``, a row for each count. A sample of
+        shares is left out whole, and has one row, with its sum as ``abundance``. ``pareto_k``
         is NaN where every draw gives the count nearly the same likelihood.
     good_k : float
         The largest Pareto k that can be trusted with this many draws.
@@ -87,7 +91,7 @@ def cross_validate(posterior: Posterior) -> Loo:
         smoothed, shape = pointwise_loo(chains, float(np.clip(efficiency, 0.01, 1)))
         elpd[varied] = np.where(np.isfinite(smoothed), smoothed, elpd[varied])
         k[varied] = np.where(np.isnan(shape), np.inf, shape)
-    pointwise = posterior.problem.frame().assign(elpd=elpd, pareto_k=k)
+    pointwise = _left_out(posterior.problem).assign(elpd=elpd, pareto_k=k)
     within = special.logsumexp(log_likelihood, axis=0) - math.log(draws)
     good_k = min(1 - 1 / math.log10(draws), 0.7)
     return Loo(
@@ -101,23 +105,38 @@ def cross_validate(posterior: Posterior) -> Loo:
     )
 
 
+def _left_out(problem: Problem) -> pd.DataFrame:
+    """A row for each count, and for each sample of shares."""
+    measured, frame = problem.measurements, problem.frame()
+    if not problem.data.relative:
+        return frame
+    names = np.array(problem.design.channels, dtype=object)[measured.channel[measured.units]]
+    sums = np.add.reduceat(measured.value, measured.units)
+    return frame.iloc[measured.units].assign(species=names, abundance=sums)
+
+
 def _log_likelihood(posterior: Posterior) -> tuple[Floats, list[str]]:
-    """``(draws, counts)``: that which came with the draws, if any did; and notes on it."""
-    draws, counts = posterior.draws, len(posterior.problem.measurements)
-    given = draws.groups.get("log_likelihood")
+    """``(draws, left out)``: that which came with the draws, if any did; and notes on it."""
+    draws, measured = posterior.draws, posterior.problem.measurements
+    given, notes = draws.groups.get("log_likelihood"), []
     if given is None and not draws.other_likelihood:
-        return expected_counts(posterior.problem, draws.parameters).log_likelihood(), []
-    size, variables = len(draws.parameters) * counts, {} if given is None else dict(given.items())
-    fitting = [name for name, values in variables.items() if values.size == size]
-    if "abundance" not in fitting and len(fitting) != 1:
-        raise DataError(
-            f"The draws came with no single log likelihood of the {counts} counts. Run "
-            "pm.compute_log_likelihood before gb.from_pymc, or give fit.idata to az.loo."
-        )
-    name = "abundance" if "abundance" in fitting else fitting[0]
-    values = variables.pop(name).transpose("chain", "draw", ...).to_numpy().reshape(-1, counts)
-    note = f"Only the counts are left out, and not {some_of(list(variables))}."
-    return values, [note] if variables else []
+        values = expected_counts(posterior.problem, draws.parameters).log_likelihood()
+    else:
+        variables, count = {} if given is None else dict(given.items()), len(draws.parameters)
+        sizes = count * len(measured), count * len(measured.units)
+        fitting = [name for name, values in variables.items() if values.size in sizes]
+        if "abundance" not in fitting and len(fitting) != 1:
+            raise DataError(
+                f"The draws came with no single log likelihood of the {len(measured)} counts. Run "
+                "pm.compute_log_likelihood before gb.from_pymc, or give fit.idata to az.loo."
+            )
+        name = "abundance" if "abundance" in fitting else fitting[0]
+        values = variables.pop(name).transpose("chain", "draw", ...).to_numpy().reshape(count, -1)
+        if variables:
+            notes.append(f"Only the counts are left out, and not {some_of(list(variables))}.")
+    if values.shape[1] > len(measured.units):
+        values = np.add.reduceat(values, measured.units, axis=1)
+    return values, notes
 
 
 def _error_of_sum(values: Floats) -> float:
@@ -172,7 +191,7 @@ def rank_posteriors(named: Mapping[str, Posterior | None]) -> pd.DataFrame:
 
 def _in_order(frame: pd.DataFrame) -> pd.DataFrame:
     """Rows in an order that does not depend on how the table was laid out."""
-    return frame.sort_values([*_PLACE, "abundance"], ignore_index=True)
+    return frame.sort_values(_READING, ignore_index=True)
 
 
 def _stacking_weights(elpd: Floats) -> Floats:
@@ -198,10 +217,10 @@ def _comparable(named: Mapping[str, Posterior | None]) -> dict[str, Posterior]:
             "Compare only Bayesian fits, from gb.fit_bayes."
         )
     (first, reference), *rest = ((name, fit.problem) for name, fit in fits.items())
-    counts = _in_order(reference.frame())
+    counts = _as_read(reference)
     for name, problem in rest:
-        pair, own = f"{first!r} and {name!r}", _in_order(problem.frame())
-        if not own.equals(counts):
+        pair, own = f"{first!r} and {name!r}", _as_read(problem)
+        if not own[_READING].equals(counts[_READING]):
             sizes = f"{len(counts)} and {len(own)} counts"
             raise DataError(
                 f"{pair} are fits of different data "
@@ -209,19 +228,25 @@ def _comparable(named: Mapping[str, Posterior | None]) -> dict[str, Posterior]:
                 "their elpd cannot be compared. Fit every model to the same data, and hold the "
                 "same starts at their first counts."
             )
-        if reference.counting.noise.whole != problem.counting.noise.whole:
+        for k in np.flatnonzero((own.whole != counts.whole) | (own.share != counts.share)):
             raise DataError(
-                f"{pair} have {reference.model.noise} and {problem.model.noise} noise. Count noise "
-                "gives a probability and continuous noise a density, which cannot be compared. "
-                "Compare count models with each other, and continuous ones with each other."
+                f"{pair} have {counts.law[k]} and {own.law[k]} noise. Count noise gives a "
+                "probability, continuous noise a density, and shares one for a whole sample, which "
+                "cannot be compared. Compare count models with each other, and continuous ones "
+                "with each other."
             )
-        censored = [] if problem.counting.noise.whole else counts.species[counts.abundance == 0]
-        for species in dict.fromkeys(censored):
-            limits = [p.counting.limit[p.data.species.index(species)] for p in (reference, problem)]
-            if not math.isclose(*limits):
-                raise DataError(
-                    f"{pair} have different detection limits for {species!r} ({limits[0]:g} "
-                    f"and {limits[1]:g}), so its zeros mean different things. Give every "
-                    "model the same detection_limit."
-                )
+        censored = (counts.abundance == 0) & ~counts.whole
+        for k in np.flatnonzero(censored & ~np.isclose(counts.limit, own.limit, rtol=1e-9, atol=0)):
+            raise DataError(
+                f"{pair} have different detection limits for {counts.species[k]!r} "
+                f"({counts.limit[k]:g} and {own.limit[k]:g}), so its zeros mean different things. "
+                "Give every model the same detection_limit."
+            )
     return fits
+
+
+def _as_read(problem: Problem) -> pd.DataFrame:
+    """The measurements in order, each with how it is read."""
+    counting = problem.counting
+    how = {"whole": counting.whole, "limit": counting.limit, "share": counting.sample != NONE}
+    return _in_order(problem.frame().assign(law=np.array(LAW_NAMES)[counting.law], **how))

@@ -11,6 +11,8 @@ import numpy as np
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.labels import Label
 from gause_bayes.bayes.draws import Draws
+from gause_bayes.model.model import form_options
+from gause_bayes.observations.core import is_direct
 from gause_bayes.problem.parameters import VARIABLES, Parameters
 from gause_bayes.problem.priors import PriorInForce, shock_layout
 from gause_bayes.problem.problem import Problem
@@ -85,6 +87,12 @@ def coordinates(problem: Problem) -> dict[str, np.ndarray]:
     found = {"species": species, "effect_of": species}
     found["culture"] = np.array(problem.data.cultures, dtype=object)
     found["observation"] = problem.measurements.place
+    for name, labels in (
+        ("measured", problem.design.pooled and problem.design.channels),
+        ("perturbation", problem.design.effects),
+    ):
+        if labels:
+            found[name] = np.array(labels, dtype=object)
     for name, size in (
         ("addition", len(problem.model.pulses)),
         ("cell", len(problem.timeline.cells.end)),
@@ -116,8 +124,19 @@ def checksums(problem: Problem) -> dict[str, float]:
         ],
         "noise": model.noise,
         "sampled_fraction": model.sampled_fraction,
-        "detection_limit": problem.counting.limit.tolist(),
+        "detection_limit": problem.instruments.limit.tolist(),
     }
+    if model.transfers or model.dilution or model.perturbations:
+        done = [plan.protocol for plan in problem.design.cultures]
+        settings["transfers, dilution or perturbations"] = [
+            (p.dilution, p.times.tolist(), p.log_keep.round(9).tolist(), p.windows) for p in done
+        ]
+    if not is_direct(problem.data):
+        measured = problem.measurements
+        arrays = measured.column, measured.sample, measured.fraction, measured.sd
+        settings["total, relative, sd or fraction"] = [array.tolist() for array in arrays]
+    if form_options(model):
+        settings["response, growth or lag"] = form_options(model)
     if variation := table.variation:
         formulas = [(str(one.row.label), one.formula) for one in variation.varied]
         settings["vary or attributes"] = formulas, [x.round(9).tolist() for x in variation.weights]

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gause_bayes.base.arrays import Bools, Floats
-from gause_bayes.checks.tangent import NUDGE, fitted_counts
+from gause_bayes.checks.tangent import NUDGE
 from gause_bayes.model.model import FREE
+from gause_bayes.prediction.counts import fitted_counts
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.variation import Variation
@@ -95,7 +96,8 @@ def own_values(problem: Problem, estimate: Parameters) -> list[Floats]:
     """
     variation, measured = problem.table.variation, problem.measurements
     loose = Loosened(problem, replace(estimate, shock=None), variation)
-    mean = (problem.scaling.abundance * problem.model.sampled_fraction)[measured.species]
+    mean = np.bincount(measured.channel, measured.value) / np.bincount(measured.channel).clip(1)
+    mean = mean[measured.channel]
     curve = np.nan_to_num(loose.counts(np.zeros((1, *loose.shape)))[0])
     alone = loose.fit(1 / np.sqrt(mean * (curve + 0.05 * mean)))
     draws, found = loose.parameters(alone.offsets[None]), []

@@ -43,7 +43,7 @@ def what_would_settle(problem: Problem, vague: Collection[str]) -> str:
     """A sentence on the data that would inform the rates among these labels."""
     wanted: dict[str, dict[str, None]] = {}
     for row in problem.table.reported:
-        if str(row.label) in vague and not row.logged:
+        if str(row.label) in vague and (row.dynamic or not row.logged) and row.group != "baseline":
             remedy, subject = _remedy(problem, row)
             wanted.setdefault(remedy, {})[subject] = None
     parts = [remedy.format(some_of(list(subjects), 4)) for remedy, subjects in wanted.items()]
@@ -58,17 +58,32 @@ def grown_alone(problem: Problem) -> set[int]:
 
 def _remedy(problem: Problem, row: Row) -> tuple[str, str]:
     """Words with a gap, and who goes in it."""
-    names, i = problem.data.species, row.species
+    names, i = problem.design.channels, row.species
     present = np.array([plan.present for plan in problem.design.cultures])
     between = row.field == "A" and not row.own
     if row.parent:
         return "more cultures of {} under each condition", names[i]
+    if row.group == "effect":
+        return "more counts of {} just before and after the perturbation", names[i]
+    if problem.design.only_shares:
+        return "totals beside the shares of {}", names[i]
+    if not any(
+        culture.counted[i] or culture.present.sum() == 1 == culture.present[i]
+        for culture in problem.data.series
+    ):
+        return "direct counts of {}", names[i]
+    if row.group in ("h", "q"):
+        return "cultures in which {} meets both very few and very many prey", names[i]
+    if row.group == "lag":
+        return "more counts of {} soon after the start", names[i]
     if between and not present[:, row.index].all(axis=1).any():
         return "cultures that hold both {}", " and ".join(names[k] for k in sorted(row.index))
     if i not in grown_alone(problem):
         return "monocultures of {}", names[i]
     if between:
         return "mixtures that start from other proportions of {}", names[row.index[1]]
+    if row.group == "r" and problem.model.transfers:
+        return "counts of {} soon after a transfer", names[i]
     if row.group == "r":
         return "more counts of {} while far from equilibrium", names[i]
     return "counts of {} at high abundance, until growth levels off", names[i]

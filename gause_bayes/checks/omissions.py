@@ -4,6 +4,7 @@ import numpy as np
 
 from gause_bayes.base.errors import some_of
 from gause_bayes.checks.findings import Findings, note, warning
+from gause_bayes.checks.lags import late_starters
 from gause_bayes.checks.tangent import Tangent
 from gause_bayes.model.model import FREE
 
@@ -19,27 +20,37 @@ SIGN_GAIN = 5.0
 
 
 def blanks(tangent: Tangent) -> Findings:
-    """A warning if a constant added to some species' counts would explain their errors."""
+    """A warning if a constant added to some species' counts would explain their errors.
+
+    A lag looks much the same.
+    """
     measured, left, names = tangent.problem.measurements, tangent.unexplained(tangent.errors), []
-    for i, name in enumerate(tangent.problem.data.species):
-        smallest = measured.value[measured.species == i].min(initial=np.inf)
-        column = tangent.unexplained(tangent.weights * (tangent.species == i))
+    for i, name in enumerate(tangent.problem.design.columns):
+        if tangent.problem.instruments.baseline[i] is True:
+            continue
+        smallest = measured.value[measured.column == i].min(initial=np.inf)
+        column = tangent.unexplained(tangent.weights * (tangent.column == i))
         size = column @ column
         if smallest > 0 and size > 0:
             blank = column @ left / size
-            rest = (left - blank * column)[tangent.species == i]
+            rest = (left - blank * column)[tangent.column == i]
             # Errors that run in streaks are worth fewer independent ones.
             alike = np.clip(rest[1:] @ rest[:-1] / (rest @ rest + 1e-300), 0, 0.98)
             variance = np.sum((left - blank * column) ** 2) / (tangent.spare - 1)
             error = np.sqrt(variance / size * (1 + alike) / (1 - alike))
             if blank > max(BLANK_ERRORS * error, BLANK_SHARE * smallest):
                 names.append(name)
-    if not names:
+    if not (names := names or late_starters(tangent)):
         return Findings()
+    start, problem = f"The counts of {some_of(names)} seem to sit on a constant", tangent.problem
+    if problem.model.lag or not problem.table.signs.growers.any():
+        return warning(
+            f"{start}, such as a blank that was left in. That biases the rates. Give the model "
+            "baseline=True."
+        )
     return warning(
-        f"The counts of {some_of(names)} seem to sit on a constant: a blank that was left in, or "
-        "a lag before growth. Either biases the rates. Subtract the blank, or leave out the counts "
-        "before growth begins."
+        f"{start}: a blank that was left in, or a lag before growth. Either biases the rates. "
+        "Give the model baseline=True for a blank, or lag=True."
     )
 
 

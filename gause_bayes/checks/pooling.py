@@ -23,7 +23,7 @@ from gause_bayes.observations.core import attribute_levels, attribute_names
 from gause_bayes.problem.conditions import in_formula
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem, curve_problem
-from gause_bayes.problem.rows import TEXTBOOK, Row
+from gause_bayes.problem.rows import AT_MEAN, TEXTBOOK, Row
 
 RANDOM = f"(1|{CULTURE})"
 #: A difference is clear if chance gives it this seldom, and its variance ratio is this large.
@@ -156,7 +156,8 @@ def _loosened(tangent: Tangent) -> Loosened | None:
     present = np.array([plan.present for plan in problem.design.cultures])
     twins = present[_comparable(problem)]
     rates = [row for row in table.rows if row.rate and twins[:, row.index].all(axis=1).any()]
-    forms = {(row.field, row.index): row for row in rates}  # K and alpha come last, and so win.
+    # K, alpha and e come last, and so win.
+    forms = {(row.field, row.index): row for row in rates if row.group != AT_MEAN}
     forms |= {(x.row.field, x.row.index): x.row for x in table.variation.varied if x.row.rate}
     rows = [row for row in forms.values() if table.products[row.label].varies]
     if len(present) * (len(rows) + present.shape[1]) > _MOST_COLUMNS:
@@ -206,7 +207,7 @@ def _noise(tangent: Tangent, loose: Loosened, linear: Squares) -> tuple[Squares,
     measured, weights = tangent.problem.measurements, np.zeros(len(tangent.problem.measurements))
     weights[tangent.used] = tangent.weights
     errors = loose.fit(weights).errors
-    order = np.lexsort((measured.row, measured.species))
+    order = np.lexsort((measured.row, measured.column))
     series = errors[order[weights[order] > 0]]
     alike = float(np.clip(series[1:] @ series[:-1] / (series @ series + 1e-300), 0, 0.9))
     return Squares(min(float(errors @ errors), linear.total), linear.dof), alike
@@ -216,7 +217,8 @@ def _advice(problem: Problem, terms: dict[Row, list[str]], unreplicated: list[st
     """The warning, with a ``vary`` that the model can take; else nothing."""
     formulas = {x.row.label: x.formula for x in problem.table.variation.varied}
     for row, own in terms.items():
-        formulas[row.label] = " + ".join(filter(None, [formulas.get(row.label), *own]))
+        before = formulas.get(row.label, "").split(" + ")
+        formulas[row.label] = " + ".join(filter(None, dict.fromkeys([*before, *own])))
     vary = {key: text for key, text in problem.model.vary.items() if group_of(key) == "sigma"}
     for label, text in formulas.items():
         others = [row.label for row in problem.table.rows if row.group == label.group]

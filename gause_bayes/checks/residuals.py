@@ -7,7 +7,9 @@ from gause_bayes.base.arrays import Floats
 from gause_bayes.checks.findings import Findings, note, warning
 from gause_bayes.checks.omissions import blanks, pressed_signs, process_noise
 from gause_bayes.checks.pooling import Disagreement, disagreement
-from gause_bayes.checks.tangent import Tangent, fitted_counts, make_tangent, rms_by_species
+from gause_bayes.checks.saturation import linear_feeding, saturation
+from gause_bayes.checks.tangent import Tangent, make_tangent, rms_by_column
+from gause_bayes.prediction.counts import fitted_counts
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
 
@@ -25,7 +27,9 @@ def plain_residuals(problem: Problem, fitted: Floats) -> Floats:
     """The errors of the ``fitted`` counts, each over its species' RMS error: ``(1, counts)``."""
     measured = problem.measurements
     errors = np.nan_to_num(measured.value - fitted, posinf=0, neginf=0)
-    return (errors / rms_by_species(errors, measured.species))[None]
+    if not np.isnan(measured.sd).any():
+        errors = errors / measured.sd
+    return (errors / rms_by_column(errors, measured.column))[None]
 
 
 def streak_of(problem: Problem, residuals: Floats) -> float:
@@ -45,6 +49,8 @@ def streak_of(problem: Problem, residuals: Floats) -> float:
 def judge_residuals(problem: Problem, residuals: Floats, tangent: Tangent | None) -> Findings:
     """Whether the cultures disagree, and what else is wrong with ``residuals (draws, counts)``."""
     found, complete = Disagreement() if tangent is None else disagreement(tangent)
+    if tangent is not None and (full := saturation(tangent)).warnings:
+        found += full
     return found if complete else found + _pattern(problem, residuals, tangent)
 
 
@@ -59,7 +65,7 @@ def _pattern(problem: Problem, residuals: Floats, tangent: Tangent | None) -> Fi
     if streak > STREAK:
         return warning(
             f"The model does not fit: its residuals run in streaks (lag-1 autocorrelation "
-            f"{streak:.2f}), so the intervals are too narrow. Try {remedy}."
+            f"{streak:.2f}), so the intervals are too narrow. Try {remedy}.{_other_forms(problem)}"
         )
     if tangent is not None and (found := process_noise(tangent)) != Findings():
         return found
@@ -69,6 +75,18 @@ def _pattern(problem: Problem, residuals: Floats, tangent: Tangent | None) -> Fi
             f"the intervals may be narrow. You could try {remedy}."
         )
     return Findings()
+
+
+def _other_forms(problem: Problem) -> str:
+    """A sentence on the curved forms that the model could take, after a space."""
+    model, signs = problem.model, problem.table.signs
+    open_to = {
+        "response='holling2'": linear_feeding(problem).any(),
+        "growth='theta'": model.growth != "theta" and signs.capacity.all(),
+        "lag=True": not model.lag and signs.growers.all(),
+    }
+    options = " or ".join(option for option, applies in open_to.items() if applies)
+    return options and f" The equations may also need {options}."
 
 
 def check_curve(problem: Problem, estimate: Parameters) -> Findings:

@@ -24,24 +24,26 @@ def absent_species(data: Observations) -> Findings:
         return Findings()
     return note(
         f"Taken as absent, with no count above zero: {some_of(places, 4)}. If a species was there "
-        "but went uncounted, leave that culture out."
+        "but went uncounted, say so with present= in gb.read."
     )
 
 
 def flat_series(problem: Problem, curves: Floats) -> Findings:
     """Series with no detectable change. ``curves (rows, species)`` are the fitted ones."""
-    data, found = problem.data, Findings()
+    data, found = problem.apparent, Findings()
     for i, name in enumerate(data.species):
         series = {}
         for c, rows in enumerate(problem.timeline.schedule.culture_rows):
-            if data.series[c].present[i]:
+            if _followed(problem, c, i):
                 times, counts = data.series[c].means(i)
                 curve = curves[rows, i][np.searchsorted(data.series[c].times, times)]
                 series[data.cultures[c]] = times, counts, np.nan_to_num(curve, posinf=0)
         flat = [repr(culture) for culture, own in series.items() if _is_flat(*own)]
-        if len(flat) == len(series) and not _known_inoculum(problem, i):
-            found += _no_growth_rate(problem, i)
-        elif flat and len(series) > 1:
+        # In a culture that is diluted, a count that stays the same is itself a sign of growth.
+        diluted = [repr(plan.name) for plan in problem.design.cultures if plan.protocol.removes]
+        if flat and len(flat) == len(series) and not _known_inoculum(problem, i):
+            found += _no_growth_rate(problem, i, set(flat) <= set(diluted))
+        elif len(series) > 1 and (flat := [culture for culture in flat if culture not in diluted]):
             why = (
                 "it gives no growth rate"
                 if problem.design.own_rates
@@ -52,6 +54,17 @@ def flat_series(problem: Problem, curves: Floats) -> Findings:
                 f"dead culture, leave it out with select(): {why}."
             )
     return found
+
+
+def _followed(problem: Problem, c: int, species: int) -> bool:
+    """Whether a species has readings of its own in a culture, and any of them above zero."""
+    culture = problem.data.series[c]
+    alone = culture.present.sum() == 1
+    if species in problem.steady or problem.design.only_shares:
+        return False
+    return bool(
+        (culture.counted[species] or alone) and problem.apparent.series[c].means(species)[1].any()
+    )
 
 
 def _known_inoculum(problem: Problem, species: int) -> bool:
@@ -66,14 +79,19 @@ def _known_inoculum(problem: Problem, species: int) -> bool:
     )
 
 
-def _no_growth_rate(problem: Problem, species: int) -> Findings:
+def _no_growth_rate(problem: Problem, species: int, diluted: bool) -> Findings:
     rows = [
         row for row in problem.table.reported if row.species == species and (row.parent or row).rate
     ]
+    cause = (
+        "It just makes up for what is taken out. Count it between two transfers, or"
+        if diluted
+        else "It may be a blank or a dead culture, or already at its equilibrium. Count it"
+    )
     text = (
         f"{problem.data.species[species]} shows no detectable change: its counts look like a "
-        "constant with noise, so they give no growth rate. It may be a blank or a dead culture, or "
-        "already at its equilibrium. Count it from a start well away from that level."
+        f"constant with noise, so they give no growth rate. {cause} from a start well away from "
+        "that level."
     )
     return Findings(
         warnings=(text,), unknown=tuple(str(r.label) for r in rows if r.label.group != "K")

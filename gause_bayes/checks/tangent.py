@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints
-from gause_bayes.prediction.trajectories import trajectories
+from gause_bayes.observations.core import all_readings
+from gause_bayes.prediction.counts import fitted_counts
 from gause_bayes.problem.design import make_design
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.priors import shock_layout, with_shocks
@@ -36,8 +37,8 @@ class Tangent:
     count_slopes: Floats  #: (used, entries of the point): of the expected counts
 
     @property
-    def species(self) -> Ints:
-        return self.problem.measurements.species[self.used]
+    def column(self) -> Ints:
+        return self.problem.measurements.column[self.used]
 
     @cached_property
     def slopes(self) -> Floats:
@@ -72,40 +73,37 @@ class Tangent:
         return _slopes(moved, self.curve) * self.weights[:, None] * root_length
 
 
-def fitted_counts(problem: Problem, parameters: Parameters) -> Floats:
-    """The expected value of each measurement, ``(draws, measurements)``."""
-    design = replace(problem.design, own_rates=parameters.r_by_culture is not None)
-    measured, curves = problem.measurements, trajectories(design, parameters)
-    return curves[:, measured.row, measured.species] * problem.model.sampled_fraction
-
-
 def make_tangent(problem: Problem, estimate: Parameters) -> Tangent | None:
     """About one draw of a model without process noise, unless the problem is too small or large.
 
     The scale is that of the counts, their roots or their logs, whichever suits the errors best.
     So noise that merely differs from the method's own is not taken for something else.
     """
+    if problem.data.relative:  # The errors of one sample's shares are not independent.
+        return None
     problem, measured = problem.for_curves(), problem.measurements
     point = problem.table.points(estimate)[0]
     curve = fitted_counts(problem, problem.table.parameters(point))[0]
-    observed = problem.scaling.observed * problem.scaling.abundance * problem.model.sampled_fraction
-    smallest = np.where(observed > 0, observed, np.inf).min(axis=0)[measured.species]
+    observed = all_readings(problem.data)
+    smallest = np.where(observed > 0, observed, np.inf).min(axis=0)[measured.column]
     used = np.flatnonzero((measured.value > 0) & (curve > smallest / 10) & np.isfinite(curve))
     if len(used) - len(point) < FEWEST_SPARE or not 0 < len(point) <= MOST_TERMS:
         return None
-    counts, curve, species = measured.value[used], curve[used], measured.species[used]
+    counts, curve, column = measured.value[used], curve[used], measured.column[used]
     nudged = problem.table.parameters(point + NUDGE * np.eye(len(point)))
     slopes, scores, tangents = _slopes(fitted_counts(problem, nudged)[:, used], curve), [], []
-    for power in (1.0, 0.5, 0.0):
+    known = measured.sd[used]
+    for power in (1.0, 0.5, 0.0) if np.isnan(known).any() else (1.0,):
         errors = (counts**power - curve**power) / power if power else np.log(counts / curve)
-        sd, left = np.ones(len(used)), errors
+        sd = np.ones(len(used)) if np.isnan(known).any() else known
+        left = errors / sd
         # Each species' sd is that of the errors which would be left by a fit on this scale.
         for _ in range(2):
-            sd = sd * rms_by_species(left, species)
+            sd = sd * rms_by_column(left, column)
             weights = curve ** (power - 1) / sd
             tangent = Tangent(problem, point, used, curve, errors / sd, weights, slopes)
             left = tangent.unexplained(tangent.errors)
-        sd = sd * rms_by_species(left, species)
+        sd = sd * rms_by_column(left, column)
         scores.append(np.sum((power - 1) * np.log(counts) - np.log(sd)))
         tangents.append(tangent)
     return tangents[int(np.argmax(scores))]
@@ -128,10 +126,10 @@ def settled_tangent(problem: Problem, estimate: Parameters) -> Tangent | None:
     return None
 
 
-def rms_by_species(errors: Floats, species: Ints) -> Floats:
-    """For each error, the root mean square of those of its species. It is never 0."""
-    means = np.bincount(species, errors**2) / np.bincount(species).clip(1)
-    return np.asarray(np.sqrt(means[species]) + 1e-100)
+def rms_by_column(errors: Floats, column: Ints) -> Floats:
+    """For each error, the root mean square of those of its species or total. It is never 0."""
+    means = np.bincount(column, errors**2) / np.bincount(column).clip(1)
+    return np.asarray(np.sqrt(means[column]) + 1e-100)
 
 
 def _slopes(moved: Floats, curve: Floats) -> Floats:

@@ -25,17 +25,23 @@ class AliasCheck:
         ]
         self._problem = problem
         self._schedule = make_timeline(problem.design, dense, problem.scaling.pace).schedule
-        self._allowance = 2 * len(problem.model.pulses)
+        # A curve may turn twice at anything that is done to it.
+        self._allowed = [
+            max(gaps, 2) + 2 * (len(problem.model.pulses) + len(done.times) + len(done.windows))
+            for gaps, done in zip(
+                self._gaps, (p.protocol for p in problem.design.cultures), strict=True
+            )
+        ]
 
     def __call__(self, point: Floats) -> bool:
         if len(self._problem.data.species) == 1:
             return False
         x = self._problem.solve(point, 1e-5, self._schedule).x
         spare = np.zeros(x.shape[1])
-        for gaps, rows in zip(self._gaps, self._schedule.culture_rows, strict=True):
+        for allowed, rows in zip(self._allowed, self._schedule.culture_rows, strict=True):
             for i in np.flatnonzero(np.isfinite(x[rows.stop - 1])):
                 curve = x[rows, i]
                 change = np.diff(curve[np.isfinite(curve)])
                 rising = change[np.abs(change) > 2e-3] > 0
-                spare[i] += max(gaps, 2) + self._allowance - (rising[1:] != rising[:-1]).sum()
+                spare[i] += allowed - (rising[1:] != rising[:-1]).sum()
         return bool((spare < 0).any())

@@ -9,6 +9,7 @@ from gause_bayes.classical.linearised import depends_on, propagate
 from gause_bayes.classical.objective import Objective, Optimum
 from gause_bayes.classical.search import POLISH
 from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.rows import AT_MEAN
 
 #: A standard error of this many times a parameter's natural size leaves it undetermined.
 VAGUE = 5.0
@@ -35,11 +36,16 @@ def standard_errors(problem: Problem, objective: Objective, optimum: Optimum) ->
     size = np.where(np.arange(len(point)) < table.rates, np.maximum(np.abs(point), 1), 1)
     root, flat, rank = _inverse_root(objective.curvature(point, POLISH.tolerance), size)
     # A zero before a species arrives is fitted exactly by any parameters.
-    curve = objective.log_curve(point, POLISH.tolerance)
-    dof = int(np.isfinite(curve[measured.row, measured.species]).sum()) - rank
+    curve = objective.log_curve(point, POLISH.tolerance)[None]
+    there = measured.read_off(1.0 * np.isfinite(curve), table.parameters(point).baseline)
+    dof = int(np.count_nonzero(there)) - rank
     root *= np.sqrt(optimum.value / dof) if dof > 0 else 0.0
     estimates, sd, spread = propagate(table, point, root, flat | (dof <= 0))
-    least = [0.0 if row.logged else row.unit for row in table.reported]
+    least = np.array([0.0 if row.logged else row.unit for row in table.reported])
+    # An a under an exponent has no natural size but its own.
+    if "q" in table.shapes:
+        of_prey = {row.index for row in table.rows if row.group == AT_MEAN}
+        least = np.where([r.group == "a" and r.index in of_prey for r in table.reported], 0, least)
     vague = ~(sd < VAGUE * np.fmax(np.abs(estimates), least))
     boundary = depends_on(table, (point <= objective.lower) | (point >= objective.upper))
     labels = tuple(str(row.label) for row in table.reported)

@@ -1,37 +1,64 @@
 """The compiled local search: Levenberg–Marquardt trust-region steps, within bounds."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints, Records, record_type
-from gause_bayes.base.compilation import compiled, linked
+from gause_bayes.base.compilation import compiled, inlined, linked
 from gause_bayes.problem.influences import Influences, influence
 from gause_bayes.problem.products import values_at
-from gause_bayes.solver.derivatives import sensitivities
-from gause_bayes.solver.schedule import Inputs, Schedule, inputs_of
-from gause_bayes.solver.taylor import Solution, record
+from gause_bayes.solver.kernels import derivatives_of, solver_of
+from gause_bayes.solver.schedule import Inputs, Layout, Schedule, inputs_of
+from gause_bayes.solver.taylor import Solution
 
 CONVERGED, OUT_OF_STEPS, AT_AN_EDGE = 0, 1, 2
 
 
 #: A measurement: its place in the solver's output, its scaled value and the weight of its error.
-WEIGHTED = record_type(row=int, species=int, value=float, weight=float)
+#: Scaled abundance times ``factor`` is fitted to it, plus the entry ``blank`` unless that is -1.
+WEIGHTED = record_type(row=int, column=int, value=float, weight=float, factor=float, blank=int)
 
 
 class Squares(NamedTuple):
     """A sum of squares: what to solve, and what to compare it with."""
 
     schedule: Schedule
+    layout: Layout
     wiring: Records  #: (slots,): each is known, or a multiple of one entry of the point
     influences: Influences
     slots: Ints  #: (cultures, most): those that vary, from ``slots_by_culture``
     counts: Records  #: of ``WEIGHTED``, culture after culture
+    units: Floats  #: (species,): of abundance, by which they weigh in a total
     first_count: Ints  #: (cultures + 1,)
     rates: int  #: how many entries of the point are rates; the rest are logs
     max_steps: int
     magnification: float  #: a curve more sensitive to a parameter than this is a knife edge
+
+
+@inlined
+def _part(count: Any, x: Floats, units: Floats, i: int) -> float:
+    """What species ``i`` adds to a measurement's fitted value, times its weight."""
+    weight = count["weight"] * count["factor"] * (1.0 if count["column"] == i else units[i])
+    return float(weight * math.exp(x[count["row"], i]))
+
+
+@inlined
+def _members(count: Any, species: int) -> range:
+    """The species that a measurement reads."""
+    column = count["column"]
+    return range(column, column + 1) if column < species else range(species)
+
+
+@inlined
+def _error(count: Any, x: Floats, units: Floats, point: Floats) -> float:
+    """Weighted."""
+    blank = point[count["blank"]] if count["blank"] >= 0 else 0.0
+    error = count["weight"] * (blank - count["value"])
+    for i in _members(count, len(units)):
+        error += _part(count, x, units, i)
+    return float(error)
 
 
 @compiled
@@ -39,12 +66,12 @@ def evaluate(squares: Squares, point: Floats, tolerance: float) -> tuple[float, 
     """The objective (inf after a blow-up), the solver's inputs, and the solution."""
     schedule, slots = squares.schedule, values_at(squares.wiring, point)
     influence(squares.influences, point, slots)
-    inputs = inputs_of(slots, len(schedule.begin), schedule.members.shape[1])
-    finite, solution = record(schedule, inputs, tolerance, squares.max_steps)
+    inputs = inputs_of(slots, squares.layout)
+    solver = solver_of(squares.layout)
+    finite, solution = solver.record(schedule, inputs, tolerance, squares.max_steps)
     total = 0.0
     for count in squares.counts:
-        error = math.exp(solution.x[count["row"], count["species"]]) - count["value"]
-        total += (count["weight"] * error) ** 2
+        total += _error(count, solution.x, squares.units, point) ** 2
     return (total if finite and total < np.inf else np.inf), inputs, solution
 
 
@@ -83,26 +110,36 @@ def normal_equations(
     squares: Squares, inputs: Inputs, solution: Solution, point: Floats
 ) -> tuple[Floats, Floats]:
     """``JᵀJ`` and ``Jᵀe``, for the errors ``e`` of a finite solution and their Jacobian ``J``."""
-    J = sensitivities(squares.schedule, inputs, solution, squares.slots)
+    J = derivatives_of(squares.layout).sensitivities(
+        squares.schedule, inputs, solution, squares.slots
+    )
     H, g, most = np.zeros((len(point), len(point))), np.zeros(len(point)), squares.slots.shape[1]
     first, entries, slopes = _slot_slopes(squares, point)
     # Each culture is summed in its own few slots, which are then spread over the point's entries.
-    block, by_slot = np.zeros((most, most)), np.zeros(most)
+    block, by_slot, slope = np.zeros((most, most)), np.zeros(most), np.empty(most)
     for c in range(len(squares.slots)):
         slots, width = squares.slots[c], 0
         while width < most and slots[width] >= 0:
             width += 1
         for k in range(squares.first_count[c], squares.first_count[c + 1]):
             count = squares.counts[k]
-            row, i = count["row"], count["species"]
-            fitted = count["weight"] * math.exp(solution.x[row, i])
-            error = fitted - count["weight"] * count["value"]
+            error, blank = _error(count, solution.x, squares.units, point), count["blank"]
+            slope[:width] = 0.0
+            for i in _members(count, len(squares.units)):
+                part = _part(count, solution.x, squares.units, i)
+                for p in range(width):
+                    slope[p] += part * J[count["row"], i, p]
             for p in range(width):
-                slope = fitted * J[row, i, p]
-                by_slot[p] += slope * error
-                slope *= fitted
+                by_slot[p] += slope[p] * error
                 for q in range(p + 1):
-                    block[p, q] += slope * J[row, i, q]
+                    block[p, q] += slope[p] * slope[q]
+            if blank >= 0:
+                g[blank] += count["weight"] * error
+                H[blank, blank] += count["weight"] ** 2
+                for p in range(width):
+                    for u in range(first[slots[p]], first[slots[p] + 1]):
+                        H[blank, entries[u]] += count["weight"] * slope[p] * slopes[u]
+                        H[entries[u], blank] += count["weight"] * slope[p] * slopes[u]
         for p in range(width):
             for u in range(first[slots[p]], first[slots[p] + 1]):
                 g[entries[u]] += by_slot[p] * slopes[u]

@@ -3,10 +3,12 @@
 import numpy as np
 
 from gause_bayes.base.errors import some_of
+from gause_bayes.base.labels import group_of
 from gause_bayes.classical import descent
 from gause_bayes.classical.curvature import Errors
 from gause_bayes.classical.objective import Optimum
 from gause_bayes.classical.search import SAME, Search, distinct
+from gause_bayes.ecology.terms import NEUTRAL
 
 
 def boundary_notes(errors: Errors) -> list[str]:
@@ -31,7 +33,13 @@ def find_doubts(search: Search, optimum: Optimum, errors: Errors) -> list[str]:
         doubts.append(
             f"Only 1 of {search.starts} starts reached this optimum, so there may be a lower one."
         )
-    if far := [errors.labels[k] for k in terms if errors.boundary[k] and errors.estimates[k]]:
+    far = [errors.labels[k] for k in terms if errors.boundary[k] and errors.estimates[k]]
+    if bent := [label for label in far if group_of(label) in NEUTRAL]:
+        doubts.append(
+            f"At the boundary of the search: {some_of(bent)}. The counts set no limit there. "
+            "Give a value in fixed=, or use gb.fit_bayes."
+        )
+    if far := [label for label in far if label not in bent]:
         doubts.append(
             f"At the boundary of the search, far from what the counts suggest: {some_of(far)}. "
             "The model may not suit the data; a species that came late needs a gb.Pulse."

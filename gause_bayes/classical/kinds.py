@@ -12,9 +12,9 @@ import numpy as np
 from gause_bayes.base.arrays import Floats
 from gause_bayes.checks.findings import Findings, note, warning
 from gause_bayes.checks.residuals import plain_residuals, streak_of
-from gause_bayes.checks.tangent import fitted_counts
 from gause_bayes.classical.starts import make_gaps, signed_ridge
 from gause_bayes.model.model import FREE, kind_name
+from gause_bayes.prediction.counts import fitted_counts
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
 
@@ -60,8 +60,8 @@ def growth_aic(problem: Problem) -> float:
 
 def _follows(problem: Problem, fitted: Floats) -> bool:
     measured = problem.measurements
-    for i in np.unique(measured.species):
-        counts, curve = measured.value[measured.species == i], fitted[measured.species == i]
+    for i in np.unique(measured.column):
+        counts, curve = measured.value[measured.column == i], fitted[measured.column == i]
         if np.mean((counts - curve) ** 2) > (1 - FOLLOWED) * counts.var():
             return False
     return True

@@ -9,17 +9,22 @@ import numpy as np
 from scipy.special import stdtrit
 
 from gause_bayes.base.arrays import Bools, Floats, Ints
-from gause_bayes.prediction.trajectories import CURVE_STEPS, CURVE_TOLERANCE, Bands
+from gause_bayes.prediction.trajectories import (
+    CURVE_STEPS,
+    CURVE_TOLERANCE,
+    Bands,
+    usual_blank,
+    with_total,
+)
 from gause_bayes.prediction.uncertainty import Nudged
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.products import with_one
-from gause_bayes.problem.rows import TEXTBOOK
+from gause_bayes.problem.rows import RESTATED
 from gause_bayes.problem.table import ParameterTable
 from gause_bayes.problem.timeline import make_timeline
-from gause_bayes.solver.derivatives import sensitivities
+from gause_bayes.solver.kernels import derivatives_of, solver_of
 from gause_bayes.solver.schedule import Inputs, slots_by_culture
-from gause_bayes.solver.taylor import record
 
 #: The largest change of a term in a step of the delta method, in scaled units.
 _STEP = 1e-7
@@ -43,7 +48,7 @@ def propagate(table: ParameterTable, point: Floats, root: Floats, unknown: Bools
     rows, products = table.reported, table.packed(table.reported)
     top, bottom = products["first"], products["divisor"]
     logged = np.array([row.logged for row in rows], dtype=bool)
-    factor = products["coefficient"] * [row.unit for row in rows]
+    factor = products["coefficient"] * [row.unit for row in rows] * table.tilts(rows, point)
     entries = with_one(point)
     entries[table.logged] = np.exp(entries[table.logged])
     roots = np.vstack([root, np.zeros(root.shape[1])])
@@ -52,15 +57,19 @@ def propagate(table: ParameterTable, point: Floats, root: Floats, unknown: Bools
         spread = (roots[top] - ratio[:, None] * roots[bottom]) * (factor / entries[bottom])[:, None]
         spread[logged] = roots[top[logged]]
         estimates = factor * ratio + 0.0
+        for k, row in enumerate(rows):
+            if (product := table.products[row.label]).tilt:
+                spread[k] += estimates[k] * product.tilt * roots[product.exponent]
         sd = np.linalg.norm(spread, axis=1) * np.where(logged, estimates, 1)
     sd[depends_on(table, unknown) | (entries[bottom] == 0)] = np.inf
-    return Propagated(estimates, sd, spread[[row.group not in TEXTBOOK for row in rows]])
+    return Propagated(estimates, sd, spread[[row.group not in RESTATED for row in rows]])
 
 
 def depends_on(table: ParameterTable, entries: Bools) -> Bools:
     """Whether each row of a summary depends on any of these entries of a point."""
     products, marked = table.packed(table.reported), np.append(entries, False)
-    return np.asarray(marked[products["first"]] | marked[products["divisor"]])
+    exponents = [x.exponent if (x := table.products[r.label]).tilt else -1 for r in table.reported]
+    return np.asarray(marked[products["first"]] | marked[products["divisor"]] | marked[exponents])
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +84,7 @@ class Linearised:
     def nudged(self, undetermined: Collection[str] = ()) -> Nudged:
         """A step in each direction of the spread, and one in each term that is ``undetermined``."""
         table = self.problem.table
-        rows = [row for row in table.reported if row.group not in TEXTBOOK]
+        rows = [row for row in table.reported if row.group not in RESTATED]
         lost = np.eye(len(rows))[:, [str(row.label) in undetermined for row in rows]]
         units = np.array([[1.0 if row.logged else row.unit] for row in rows])
         directions = np.hstack([np.nan_to_num(self.spread), lost * units])
@@ -93,30 +102,34 @@ class Linearised:
     @cached_property
     def _places(self) -> dict[str, Ints]:
         table = self.problem.table
-        return table.places(row for row in table.reported if row.group not in TEXTBOOK)
+        return table.places(row for row in table.reported if row.group not in RESTATED)
 
     def bands(self, times: Sequence[Floats], prob: float) -> Bands:
         """The curves at each culture's ``times``, with their intervals."""
         timeline = make_timeline(self.problem.design, times)
         schedule, nudged = timeline.schedule, self.nudged()
         *given, shift = timeline.inputs(nudged.draws)
-        r, A, added = (draws[0] for draws in given)
-        inputs = Inputs(r, A, added, np.ones(added.shape), shift[0])
+        r, A, extra, added = (draws[0] for draws in given)
+        inputs = Inputs(r, A, extra, added, np.ones(added.shape), shift[0])
         with np.errstate(invalid="ignore"):
             each_slot = np.hstack([draws.reshape(len(draws), -1) for draws in given])
             spread = nudged.slopes(np.nan_to_num(each_slot, neginf=0)).T
-        slots = slots_by_culture(schedule, np.asarray(spread.any(axis=1)))
-        solution = record(schedule, inputs, CURVE_TOLERANCE, CURVE_STEPS)[1]
-        J, error = sensitivities(schedule, inputs, solution, slots), np.empty(solution.x.shape)
+        slots = slots_by_culture(schedule, timeline.layout, np.asarray(spread.any(axis=1)))
+        solution = solver_of(timeline.layout).record(
+            schedule, inputs, CURVE_TOLERANCE, CURVE_STEPS
+        )[1]
+        J = derivatives_of(timeline.layout).sensitivities(schedule, inputs, solution, slots)
+        design = self.problem.design
         with np.errstate(all="ignore"):
+            curve = np.exp(solution.x)
+            J = with_total(design, (J * curve[..., None]).mT).mT
+            curve, error = with_total(design, curve), np.empty(J.shape[:2])
             for own, rows in zip(slots, schedule.culture_rows, strict=True):
                 root = square_root(spread[own[own >= 0]])
                 error[rows] = np.linalg.norm(J[rows, :, own >= 0] @ root, axis=-1)
-            curve = np.exp(solution.x)
-            reach = stdtrit(nudged.dof, (1 + prob) / 2) * curve * error
-            return Bands(
-                times, prob, np.array([curve, np.maximum(curve - reach, 0), curve + reach])
-            )
+            reach = stdtrit(nudged.dof, (1 + prob) / 2) * error
+            limits = np.array([curve, np.maximum(curve - reach, 0), curve + reach])
+        return Bands(times, prob, limits, blank=usual_blank(design, self.parameters))
 
     def growth(self, i: int, N: Floats, prob: float) -> tuple[Floats, Floats]:
         """Species ``i``'s per-capita growth at ``N (points, species)``, and its band's reach."""

@@ -34,6 +34,11 @@ def trace_profiles(
     value_at: Callable[[Floats], Floats]
     for place, row in enumerate(table.reported):
         product, sd = table.products[row.label], errors.sd[place]
+        if product.tilt:
+            raise DataError(
+                f"{row.label} has units that depend on q, so it has no profile while q is "
+                "estimated. Use intervals='hessian' or gb.fit_bayes, or give q in fixed=."
+            )
         factor = product.coefficient * row.unit
         if product.above and product.below:
             # A ratio is traced as an angle, since no self-limitation makes it infinite.

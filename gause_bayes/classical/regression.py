@@ -34,13 +34,14 @@ def make_steps(problem: Problem) -> Steps:
             means[np.searchsorted(times, seen), i] = mean
         later, before = culture.values[rank > 0], rank[rank > 0] - 1
         start, end = times[before], times[before + 1]
+        removed = np.diff(plan.protocol.removed(times), axis=0)[before]
         with np.errstate(divide="ignore", invalid="ignore"):
-            growth = np.log(later / means[before]) / (end - start)[:, None]
+            growth = (np.log(later / means[before]) + removed) / (end - start)[:, None]
         for event in plan.interventions:
             growth[(start < event.time) & (event.time <= end), event.species] = np.nan
         skipped += int((~np.isfinite(growth) & ~np.isnan(later + means[before])).sum())
         growths.append(np.where(np.isfinite(growth), growth, np.nan))
-        lags.append(means[before] / problem.model.sampled_fraction)
+        lags.append((means * plan.protocol.kept_at(times))[before] / problem.model.sampled_fraction)
     return Steps(np.concatenate(growths), np.concatenate(lags), skipped)
 
 

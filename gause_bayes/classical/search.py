@@ -5,10 +5,13 @@ going straight downhill, a start may fit a short window that grows, or short pie
 (multiple shooting).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.classical.aliasing import AliasCheck
+from gause_bayes.classical.bending import straightened
 from gause_bayes.classical.descent import AT_AN_EDGE, CONVERGED, OUT_OF_STEPS
 from gause_bayes.classical.objective import Effort, Objective, Optimum, Piece, make_objective
 from gause_bayes.classical.starts import filled_series, starting_points, zero_floor
@@ -135,6 +138,8 @@ class Search:
         point = next(self._guesses)
         if route in (4, 5) and number > 8:
             point = self._scatter(point, 1.0)
+        if route == 1 and len(self.problem.table.further):
+            point = self._linear_fit(point)
         # With many species most guesses blow up, so some starts set out from flat curves.
         if len(self.problem.data.species) > 3 and route in (0, 4, 5):
             point = self._release(point, 30 * 0.3 ** (number % 3))
@@ -148,6 +153,13 @@ class Search:
         optimum = objective.descend(point, effort)
         self._work += optimum.spent * self._step_cost
         return optimum
+
+    def _linear_fit(self, point: Floats) -> Floats:
+        """The optimum near a point while ``h``, ``q``, ``theta`` and ``lag`` do next to nothing."""
+        point, held = straightened(self.problem.table, point), self.problem.table.further
+        lower, upper = self.whole.lower.copy(), self.whole.upper.copy()
+        lower[held] = upper[held] = point[held]
+        return self._descend(replace(self.whole, lower=lower, upper=upper), point, STAGE).point
 
     def _hop(self, optima: list[Optimum]) -> Floats:
         """A jump away from one of the best optima."""
@@ -164,7 +176,7 @@ class Search:
         sizes = np.exp(self._rng.normal(width - 1, 0.8) + self._rng.normal(0, width, rates))
         for k, row in enumerate(self.problem.table.estimated[:rates]):
             sign = np.sign(point[k]) if row.sign == FREE else 1
-            shared = len(self.problem.data.species) if row.group == "a" else 1
+            shared = len(self.problem.data.species) if row.field == "A" else 1
             point[k] = sign * sizes[k] / shared * (self._rng.choice([0.03, 1]) if row.own else 1)
         if self._rng.random() < 0.5:
             point[rates:] -= self._rng.exponential(2 * width, len(point) - rates)

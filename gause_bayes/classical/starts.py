@@ -11,26 +11,27 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from gause_bayes.base.arrays import Floats
+from gause_bayes.base.arrays import Bools, Floats
+from gause_bayes.classical.bending import bent
 from gause_bayes.model.model import FREE
+from gause_bayes.problem.apparent import bridged
+from gause_bayes.problem.design import CulturePlan
 from gause_bayes.problem.problem import Problem
 
 
 def filled_series(problem: Problem) -> list[tuple[Floats, Floats]]:
     """For each culture, its distinct scaled times and abundances ``(times, species)`` at them.
 
-    Replicates are averaged, gaps are interpolated, and absent species are 0.
+    Replicates are averaged, gaps are interpolated, and absent species are 0. One that went
+    uncounted is as it was in the other cultures, or else 1.
     """
-    schedule, found = problem.timeline.schedule, []
+    schedule, observed, found = problem.timeline.schedule, problem.scaling.observed, []
     for plan, rows in zip(problem.design.cultures, schedule.culture_rows, strict=True):
-        times, place = np.unique(schedule.times[rows], return_inverse=True)
+        times = np.unique(schedule.times[rows])
         values = np.zeros((len(times), len(plan.present)))
         for i in np.flatnonzero(plan.present):
-            counts = problem.scaling.observed[rows, i]
-            seen = ~np.isnan(counts)
-            number = np.bincount(place[seen], minlength=len(times))
-            total = np.bincount(place[seen], counts[seen], len(times))
-            values[:, i] = np.interp(times, times[number > 0], (total / number.clip(1))[number > 0])
+            source = slice(None) if np.isnan(observed[rows, i]).all() else rows
+            values[:, i] = bridged(times, schedule.times[source], observed[source, i], 1.0)
         found.append((times, values))
     return found
 
@@ -83,15 +84,37 @@ class Gaps(NamedTuple):
 
 def make_gaps(problem: Problem) -> Gaps:
     """Those of every culture."""
-    series, floor = _from_inocula(problem), zero_floor(problem)
-    spans = np.concatenate([np.diff(times) for times, _ in series])
-    before = np.concatenate([values[:-1] for _, values in series])
-    after = np.concatenate([values[1:] for _, values in series])
-    design = spans[:, None] * np.column_stack([np.ones(len(spans)), (before + after) / 2])
-    change = np.log(np.maximum(after, floor) / np.maximum(before, floor))
+    floor, parts = zero_floor(problem), []
+    cultures = problem.design.cultures, problem.apparent.series, _from_inocula(problem)
+    for plan, culture, (times, values) in zip(*cultures, strict=True):
+        gaps = _gaps_of(plan, times, values, floor)
+        parts.append(gaps._replace(weight=gaps.weight * culture.counted))
+    return Gaps(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _gaps_of(plan: CulturePlan, times: Floats, values: Floats, floor: Floats) -> Gaps:
+    protocol, real = plan.protocol, np.union1d(plan.times, plan.start)[-len(times) :]
+    spans, before, after = np.diff(times), values[:-1], values[1:]
+    removed = np.diff(protocol.removed(real), axis=0)
+    change = np.log(np.maximum(after, floor) / np.maximum(before, floor)) + removed
     # A small count says little about its logarithm, and two zeros say nothing.
     weight = (np.sqrt(before * after) + 0.1 * (before + after)).clip(max=2) ** 0.5
-    return Gaps(design, change, weight)
+    for window in protocol.windows:
+        weight[(real[:-1] < window.end) & (real[1:] > window.start)] *= 0.1
+    transfers = np.diff(np.searchsorted(protocol.meeting(real), real)).clip(1)
+    drop = (removed - protocol.dilution * np.diff(real)[:, None]) / transfers[:, None]
+    design = np.column_stack([np.ones(len(spans)), (before * np.exp(-drop) + after) / 2])
+    # Where only the ends of deep cycles are seen, growth is taken to fill the first half of each.
+    depth = drop.max(axis=1, initial=0)
+    unseen = (depth > 1) & (after.sum(axis=1) > np.exp(-0.4 * depth) * before.sum(axis=1))
+    design[unseen, 1:] = after[unseen] / depth[unseen, None]
+    resting = np.column_stack([np.ones(unseen.sum()), after[unseen]])
+    spans = np.append(np.where(unseen, spans / 2, spans), spans[unseen] / 2)
+    return Gaps(
+        np.vstack([design, resting]) * spans[:, None],
+        np.vstack([change, 0 * change[unseen]]),
+        np.vstack([weight, weight[unseen]]),
+    )
 
 
 def starting_points(problem: Problem, rng: np.random.Generator) -> Iterator[Floats]:
@@ -108,14 +131,19 @@ def starting_points(problem: Problem, rng: np.random.Generator) -> Iterator[Floa
         times, values = counted[c]
         if event.field == "N0" and times[0] > 0 and all(k != other[0] for other in early):
             early.append((k, event.species, times[0] * np.append(1, values[0])))
+    hidden = np.asarray(np.isnan(problem.scaling.observed).all(axis=0))
+    blanks = problem.baselines["first"]
+    usual_blanks = 0.8 * problem.instruments.low / problem.instruments.mean
     for attempt in itertools.count():
         point = np.zeros(len(table.estimated))
-        point[table.logged] = first
+        point[np.setdiff1d(table.logged, table.further)] = first
         for i, (entries, weights, offset) in enumerate(growth):
             luck = rng.exponential(size=len(gaps.design)) if attempt else 1.0
             point[entries] = signed_ridge(
                 *gaps.regression(i, weights, offset, luck), signed[entries]
             )
+        if hidden.any():
+            _guess_hidden(problem, point, hidden, rng)
         rates = point[: table.rates]
         rates[signed] = rates[signed].clip(0.02)
         if attempt:
@@ -123,10 +151,29 @@ def starting_points(problem: Problem, rng: np.random.Generator) -> Iterator[Floa
             rates *= np.exp(rng.normal(0.3 * width, width) + rng.normal(0, width / 2, len(rates)))
             rates[signed] += rng.exponential(width**2 / 4, signed.sum())
             point[table.rates :] += rng.normal(0, width, len(point) - table.rates)
+        point[blanks[blanks >= 0]] = usual_blanks[blanks >= 0]
         for k, i, exposure in early:
             entries, weights, offset = growth[i]
             point[k] -= np.clip(exposure @ (weights @ point[entries] + offset), -3, 12)
-        yield point
+        yield bent(problem, point, rng) if len(table.further) else point
+
+
+def _guess_hidden(problem: Problem, point: Floats, hidden: Bools, rng: np.random.Generator) -> None:
+    """Give species that were never read random starts and effects, each balanced by an ``r``."""
+    table = problem.table
+    for i in range(len(hidden)):
+        entries, weights, offset = table.growth(i)
+        at_means = weights.sum(axis=0)
+        wanted = -offset.sum() if hidden[i] else at_means @ point[entries]
+        for k in entries:
+            row = table.estimated[k]
+            if row.field == "A" and hidden[list(row.index)].any():
+                size = rng.lognormal(0, 0.7) * (rng.choice([0.05, 1]) if row.own else 1)
+                point[k] = size * (rng.choice([-1, 1]) if row.sign == FREE else 1)
+        for place in np.flatnonzero(weights[0] * at_means):
+            point[entries[place]] += (wanted - at_means @ point[entries]) / at_means[place]
+    for k, _, event in problem.estimated_additions():
+        point[k] += rng.normal(-0.5, 1) * hidden[event.species]
 
 
 def signed_ridge(X: Floats, y: Floats, positive: np.ndarray) -> Floats:

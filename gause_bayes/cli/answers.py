@@ -21,6 +21,11 @@ class Answer:
         return self.fit.record.posterior is not None
 
     @property
+    def has_derived(self) -> bool:
+        """Whether to give the derived quantities, for the limit cycle that is among them."""
+        return self.bayesian and self.fit.record.curved and len(self.fit.data.species) > 1
+
+    @property
     def ok(self) -> bool:
         """Whether the sampling passed its checks, or the search converged."""
         return self.fit.record.ok is not False
@@ -43,6 +48,29 @@ class Answer:
             return self.outcomes.rename_axis("outcome").reset_index(name="probability")
         titles = pd.Index([x.title for x in self.fit.record.scenarios], name="condition")
         return self.outcomes.set_axis(titles).stack().reset_index(name="probability")
+
+    @cached_property
+    def derived(self) -> pd.DataFrame:
+        """The rows of ``derived``, after the ``condition`` if there are several."""
+        each = {x.title: x.communities.derived(self.prob) for x in self.fit.record.scenarios}
+        rows = pd.concat(each, names=["condition"]).reset_index()
+        rows.attrs["notes"] = tuple(
+            f"At {title}: {note}" if self.conditional else note
+            for title, table in each.items()
+            for note in table.attrs["notes"]
+        )
+        return rows if self.conditional else rows.drop(columns="condition")
+
+    def cycles_text(self) -> str:
+        """The probability of a limit cycle, and the period and range of any."""
+        rows, lines = self.derived, []
+        for row in rows[rows.quantity == "limit_cycle"].itertuples():
+            where = f" at {row.condition}" if self.conditional else ""
+            left = f", and {_chance(1 - row.exists)} is undecided" if row.exists < 1 else ""
+            lines.append(f"Probability of a limit cycle{where}: {_chance(row.estimate)}{left}")
+        if len(cycle := rows[rows.quantity.str.startswith("cycle_")].drop(columns="exists")):
+            lines.append(cycle.to_string(index=False, float_format="{:.4g}".format))
+        return "\n".join(lines)
 
     @cached_property
     def contrasts(self) -> pd.DataFrame:
@@ -73,7 +101,11 @@ class Answer:
                 index=False, float_format="{:.4g}".format
             )
             parts.append(f"Contrasts: each level over the baseline\n{table}")
-        return "\n\n".join([*parts, self.outcomes_text()] if self.bayesian else parts)
+        if self.bayesian:
+            parts.append(self.outcomes_text())
+        if self.has_derived:
+            parts.append(self.cycles_text())
+        return "\n\n".join(parts)
 
     def outcomes_text(self) -> str:
         """The outcomes, a line each; or the conditions, a line each."""

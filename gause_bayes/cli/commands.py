@@ -10,9 +10,10 @@ from gause_bayes.cli.console import OK, Console
 from gause_bayes.cli.documents import data_document, strict
 from gause_bayes.cli.files import csv_text
 from gause_bayes.cli.fitting import compare, fit
-from gause_bayes.cli.sources import read_source
+from gause_bayes.cli.sources import described, read_source
+from gause_bayes.cli.wording import with_flags
 from gause_bayes.datasets.loading import catalog
-from gause_bayes.observations.core import ONLY_CULTURE, Observations
+from gause_bayes.observations.core import ONLY_CULTURE, Observations, all_readings, columns_of
 
 _MOST_ROWS = 200
 
@@ -28,22 +29,21 @@ def read(arguments: argparse.Namespace, console: Console) -> int:
         console.document(strict(data_document(data) | {"counts": data.to_frame()}))
     elif arguments.csv:
         for note in data.notes:
-            console.say(note)
+            console.say(with_flags(note))
         console.result(csv_text(data.to_frame()).removesuffix("\n"))
     else:
-        console.result(f"{data!r}\n\n{_wide_table(data)}")
+        console.result(f"{described(data)}\n\n{_wide_table(data)}")
     return OK
 
 
 def _wide_table(data: Observations) -> str:
-    rows = [
-        (c.name, t, *row) for c in data.series for t, row in zip(c.times, c.values, strict=True)
-    ]
+    places = [(culture.name, time) for culture in data.series for time in culture.times]
+    rows = [(*place, *row) for place, row in zip(places, all_readings(data), strict=True)]
     shown = rows if len(rows) <= _MOST_ROWS else [*rows[:20], *rows[-20:]]
     cells = [[name, *(f"{v:.12g}".replace("nan", "") for v in row)] for name, *row in shown]
     if len(shown) < len(rows):
         cells.insert(20, ["..."] * len(cells[0]))
-    table = pd.DataFrame(cells, columns=["culture", data.time_name, *data.species])
+    table = pd.DataFrame(cells, columns=["culture", data.time_name, *columns_of(data)])
     text = table.iloc[:, int(data.cultures == (ONLY_CULTURE,)) :].to_string(index=False)
     return f"{text}\n\n{len(rows)} rows; --csv prints them all." if len(shown) < len(rows) else text
 

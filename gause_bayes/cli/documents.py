@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,12 +32,15 @@ def strict(value: Any) -> Any:
 def data_document(data: Observations) -> dict[str, Any]:
     """The names in a table, and what was inferred."""
     attributes = {culture.name: culture.attributes for culture in data.series if culture.attributes}
+    present = {c.name: list(compress(data.species, c.present)) for c in data.series}
     return {
         "species": data.species,
         "cultures": data.cultures,
         "time_name": data.time_name,
         "notes": data.notes,
         **({"attributes": attributes} if attributes else {}),
+        **({"relative": True} if data.relative else {}),
+        **({"present": present} if any(c.declared is not None for c in data.series) else {}),
     }
 
 
@@ -72,6 +76,9 @@ def fit_document(answer: "Answer") -> dict[str, Any]:
         else:
             document["outcomes"] = answer.outcomes
         document["outcome_notes"] = answer.outcomes.attrs.get("notes", ())
+    if answer.has_derived:
+        document["derived"] = answer.derived
+        document["derived_notes"] = answer.derived.attrs["notes"]
     if fit.model.vary:
         document["contrasts"] = answer.contrasts
     if hasattr(fit, "objective"):

@@ -1,5 +1,6 @@
 """What ``--out`` writes. No file is named after the user's text, and each is written atomically."""
 
+import contextlib
 import os
 import re
 from collections.abc import Callable, Iterable
@@ -17,11 +18,13 @@ if TYPE_CHECKING:
     from gause_bayes.fits.comparison import Comparison
 
 SAVED_FIT = "fit.nc"
-_TABLES = ("summary.csv", "predictions.csv", "outcomes.csv", "contrasts.csv")
+_TABLES = ("summary.csv", "predictions.csv", "outcomes.csv", "derived.csv", "contrasts.csv")
 _FIGURES = (
     "fit",
     "phase_plane",
+    "response",
     "outcomes",
+    "dilution",
     "predictive_check",
     "traces",
     "regression",
@@ -86,12 +89,19 @@ def _figures(answer: Answer) -> dict[str, Callable[[], Any]]:
         figures["effects.png"] = lambda: fit.plot_effects(prob=answer.prob)
     if by := grouping_attributes(fit.record.problem):
         figures["fit_by_treatment.png"] = lambda: fit.plot(answer.times, answer.prob, by=by)
+    if fit.record.curved:
+        figures["response.png"] = lambda: fit.plot_response(prob=answer.prob)
     if pair:
         figures["phase_plane.png"] = lambda: _side_by_side(fit, "plot_phase")
     if answer.bayesian:
         limited = fit.record.problem.table.signs.capacity.all()
-        if pair and fit.model.kind == "competition" and limited:
+        if pair and fit.model.kind == "competition" and limited and not fit.record.curved:
             figures["outcomes.png"] = lambda: _side_by_side(fit, "plot_outcomes")
+        if (fit.model.transfers or fit.model.dilution) and not answer.conditional:
+            # Cultures whose regimes differ in more than their strength share no axis.
+            with contextlib.suppress(DataError):
+                diluted = fit.plot_dilution()
+                figures["dilution.png"] = lambda: diluted
         figures["predictive_check.png"] = lambda: fit.plot_posterior_predictive(prob=answer.prob)
         figures["traces.png"] = fit.plot_traces
     if hasattr(fit, "plot_regression"):
@@ -121,6 +131,8 @@ def write_fit(answer: Answer, folder: Path) -> list[str]:
     }
     if answer.bayesian:
         tables["outcomes.csv"] = answer.outcome_rows()
+    if answer.has_derived:
+        tables["derived.csv"] = answer.derived
     if len(answer.contrasts):
         tables["contrasts.csv"] = answer.contrasts
     for name, table in tables.items():

@@ -16,9 +16,10 @@ from gause_bayes.cli import files
 from gause_bayes.cli.answers import Answer, without_warnings
 from gause_bayes.cli.console import BAD_INPUT, FAILED_CHECKS, OK, Console
 from gause_bayes.cli.documents import comparison_rows, fit_document, strict
+from gause_bayes.cli.numbers import times_of
 from gause_bayes.cli.parser import METHODS, MODEL, READING, SAMPLERS, SELECTION, SETTINGS
-from gause_bayes.cli.sources import is_saved_fit, read_source
-from gause_bayes.cli.values import given, methods_of, model_of, times_of
+from gause_bayes.cli.sources import described, is_saved_fit, read_source
+from gause_bayes.cli.values import given, methods_of, model_of
 from gause_bayes.cli.wording import flag
 from gause_bayes.model.model import Model
 from gause_bayes.observations.core import Observations
@@ -226,7 +227,7 @@ def _estimate(method: str, data: Observations, model: Model, arguments: argparse
 
 def _inferred(data: Observations) -> list[str]:
     """What the reader inferred, if anything: a misreading must not pass unseen."""
-    return [repr(data)] if data.notes else []
+    return [described(data)] if data.notes else []
 
 
 def _text(answer: Answer) -> str:

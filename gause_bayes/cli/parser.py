@@ -10,7 +10,7 @@ from gause_bayes import __version__
 from gause_bayes.base.errors import DataError
 from gause_bayes.cli.console import Console
 from gause_bayes.cli.wording import flag
-from gause_bayes.model.model import KINDS
+from gause_bayes.model.model import GROWTHS, KINDS, RESPONSES
 from gause_bayes.model.noise import NOISES
 
 METHODS = ("regression", "least-squares", "bayes")
@@ -35,7 +35,19 @@ class _Extend(argparse.Action):
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
         setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or ()), *values])
-        namespace.last_list = self.dest, len(values)
+        if values:
+            namespace.last_list = self.dest, len(values) - (self.nargs == "+")
+
+
+class _Noise(argparse.Action):
+    """Gathers one name, or pairs. Any other word after them is a source."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        first, *rest = values
+        pairs = [word for word in rest if "=" in word and not os.path.exists(word)]
+        namespace.noise = [*(namespace.noise or ()), first, *pairs]
+        sources = [word for word in rest if word not in pairs]
+        namespace.strays = [*getattr(namespace, "strays", ()), *sources]
 
 
 READING: Flags = {
@@ -43,6 +55,11 @@ READING: Flags = {
     "species": _several("NAME", "the columns of counts, or in a long table that of the labels"),
     "culture": _several("COLUMN", "the columns that name a culture; '' for one culture"),
     "value": _several("COLUMN", "the column of counts in a long table"),
+    "total": _several("COLUMN", "a measure of all species together, such as OD, or a file of it"),
+    "relative": _switch("the values are shares or sequencing reads"),
+    "present": _several("[CULTURE=]SPECIES", "who lives there, counted or not, as in tube2=a,b"),
+    "sd": _several("[SPECIES=]COLUMN", "the known error of each row"),
+    "fraction": _several("[SPECIES=]COLUMN", "the share counted in each row, or PART/WHOLE"),
     "attributes": _several("COLUMN", "the columns of treatments and covariates, or a file of them"),
     "samples": _one("FILE", "for an OTU table, the time and the culture of each sample"),
     "ignore": _several("COLUMN", "columns to leave out"),
@@ -60,9 +77,12 @@ SELECTION: Flags = {
 MODEL: Flags = {
     "kind": _one("KIND", f"{', '.join(KINDS)} (default: auto)"),
     "prey": _one("SPECIES", "the prey under predation, if it is not the first species"),
+    "response": _one("FORM", f"how predators feed: {', '.join(RESPONSES)} (default: linear)"),
+    "growth": _one("FORM", f"self-limitation: {', '.join(GROWTHS)} (default: logistic)"),
+    "lag": _switch("estimate a lag before growth begins"),
     "signs": _several("LABEL=SIGN", "+1, -1, 0 or free, as in 'a[lynx,lynx]=0'"),
     "priors": _several("LABEL=PRIOR", "as in 'K=between(200,800)' or 'r=HalfNormal(sigma=2)'"),
-    "noise": _one("NOISE", ", ".join(NOISES)),
+    "noise": _several("[SPECIES=]NOISE", ", ".join(NOISES)) | {"action": _Noise},
     "sampled_fraction": _one("SHARE", "the share of the culture that is counted", float),
     "detection_limit": _several("[SPECIES=]LIMIT", "a zero means a value below this"),
     "process_noise": _switch("let log abundance take random shocks"),
@@ -70,7 +90,15 @@ MODEL: Flags = {
     "fixed": _several("LABEL=VALUE", "known values, as in 'K[yeast]=600' or N0=first"),
     "start": _one("TIME", "when N0 applies, if that is before the first count", float),
     "vary": _several("LABEL=FORMULA", "how cultures differ, as in 'r=treatment+(1|culture)'"),
+    "transfers": _several("TRANSFER", "TIMES=KEEP[,SPECIES[,CULTURE...]], as in 0:240:48=1/100"),
+    "dilution": _one("RATE", "a known rate of washout, or the attribute that holds it"),
+    "perturbations": _several("WINDOW", "a drug or a stress, each NAME,START,END[,CULTURE...]"),
+    "baseline": _several(
+        "[SPECIES=]BLANK", "a blank in every reading; estimated if no number is given"
+    )
+    | {"nargs": "*"},
 }
+_SINGULAR = {"transfers": ["--transfer"], "perturbations": ["--perturbation"]}
 SETTINGS: dict[str, Flags] = {
     "bayes": {
         "draws": _one("N", "draws kept from each chain", int),
@@ -113,7 +141,7 @@ class _Parser(argparse.ArgumentParser):
 def _add(parser: argparse.ArgumentParser, title: str, flags: Flags) -> None:
     group = parser.add_argument_group(title)
     for keyword, about in flags.items():
-        group.add_argument(flag(keyword), **about)
+        group.add_argument(flag(keyword), *_SINGULAR.get(keyword, ()), **about)
 
 
 def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
@@ -183,7 +211,8 @@ def parse(argv: Sequence[str], console: Console) -> argparse.Namespace:
         if rest:
             parser.error(f"datasets takes no source; try 'gause-bayes read {rest[0]}'")
         return arguments
-    arguments.sources = [*arguments.sources, *rest] or _swallowed_sources(arguments)
+    sources = [*arguments.sources, *getattr(arguments, "strays", ()), *rest]
+    arguments.sources = sources or _swallowed_sources(arguments)
     if not arguments.sources:
         parser.error("give a SOURCE: a file, or one of the names in 'gause-bayes datasets'")
     return arguments
@@ -191,8 +220,8 @@ def parse(argv: Sequence[str], console: Console) -> argparse.Namespace:
 
 def _swallowed_sources(arguments: argparse.Namespace) -> list[str]:
     """In ``fit --time day counts.csv``, the list of times took the source as well."""
-    keyword, count = getattr(arguments, "last_list", ("", 0))
+    keyword, spare = getattr(arguments, "last_list", ("", 0))
     values, sources = getattr(arguments, keyword, []), list[str]()
-    while len(sources) < count - 1 and (not sources or os.path.isfile(values[-1])):
+    while len(sources) < spare and (not sources or os.path.isfile(values[-1])):
         sources.insert(0, values.pop())
     return sources

@@ -6,12 +6,15 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import gause_bayes as gb
 from gause_bayes.base.errors import DataError
+from gause_bayes.cli.numbers import times_of
 from gause_bayes.cli.parser import READING
-from gause_bayes.cli.values import given, selection_of, times_of
+from gause_bayes.cli.values import columns_of, given, presence_of, selection_of
+from gause_bayes.cli.wording import flag, with_flags
 from gause_bayes.datasets import loading as datasets
 from gause_bayes.observations.core import Observations
 
@@ -35,6 +38,12 @@ def read_source(source: str, arguments: argparse.Namespace) -> Observations:
     keywords = given(arguments, READING)
     if len(named := keywords.get("attributes", ())) == 1 and os.path.isfile(named[0]):
         keywords["attributes"] = Path(named[0])
+    if (named := keywords.get("total")) and os.path.isfile(named[0]):
+        keywords["total"] = [Path(named[0]), *named[1:]]
+    for keyword in keywords.keys() & {"sd", "fraction"}:
+        keywords[keyword] = columns_of(keywords[keyword], flag(keyword))
+    if "present" in keywords:
+        keywords["present"] = presence_of(keywords["present"])
     if len(times := keywords.get("time", ())) == 1 and re.fullmatch(
         r"[\d.e+-]+([,:][\d.e+-]+)+", times[0]
     ):
@@ -59,6 +68,11 @@ def read_source(source: str, arguments: argparse.Namespace) -> Observations:
     for text in arguments.where or ():
         data = data.select(**selection_of(text))
     return data
+
+
+def described(data: Observations) -> str:
+    """The printed data, with flags in the advice of its notes."""
+    return repr(replace(data, notes=tuple(map(with_flags, data.notes))))
 
 
 def _data_set(name: str, keywords: dict[str, list[str]]) -> Observations:

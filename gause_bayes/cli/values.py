@@ -2,23 +2,24 @@
 
 import argparse
 import contextlib
-import csv
-import math
 import operator
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
+from itertools import pairwise
+from typing import Any, TypeVar
 
 from gause_bayes.base.errors import DataError
+from gause_bayes.cli.events import fields_of, perturbation_of, pulse_of, transfer_of
+from gause_bayes.cli.numbers import number_of
 from gause_bayes.cli.parser import METHODS, MODEL
-from gause_bayes.model.events import Pulse
 from gause_bayes.model.model import FIRST, Model
 from gause_bayes.model.prior import Prior
 from gause_bayes.observations.attributes import level_name
 
 _SIGNS = {"+": 1, "+1": 1, "1": 1, "-": -1, "-1": -1, "0": 0, "free": "free"}
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_MOST_TIMES = 100_000
+_SWITCHES = {"true": True, "false": False}
+Value = TypeVar("Value")
 
 
 def given(arguments: argparse.Namespace, keywords: Iterable[str]) -> dict[str, Any]:
@@ -34,13 +35,17 @@ def model_of(arguments: argparse.Namespace) -> Model:
         ("priors", lambda texts: dict(map(_prior, texts))),
         ("fixed", lambda texts: dict(map(_fixed, texts))),
         ("vary", lambda texts: dict(map(_formula, texts))),
-        ("pulses", lambda texts: list(map(_pulse, texts))),
+        ("pulses", lambda texts: list(map(pulse_of, texts))),
+        ("transfers", lambda texts: list(map(transfer_of, texts))),
+        ("perturbations", lambda texts: list(map(perturbation_of, texts))),
+        ("kind", lambda text: text.replace("-", "_")),
+        ("noise", _noise),
+        ("dilution", _dilution),
+        ("baseline", _baseline),
         ("detection_limit", _limits),
     ):
         if keyword in fields:
             fields[keyword] = convert(fields[keyword])
-    for keyword in fields.keys() & {"kind", "noise"}:
-        fields[keyword] = fields[keyword].replace("-", "_")
     return Model(**fields)
 
 
@@ -51,36 +56,6 @@ def methods_of(texts: Sequence[str]) -> list[str]:
         if name not in METHODS:
             raise DataError(f"Unknown method {name!r}. Choose from: {', '.join(METHODS)}.")
     return list(dict.fromkeys(names))
-
-
-def times_of(texts: Sequence[str] | None) -> list[float] | None:
-    """Times from numbers and from ranges, which include their last time."""
-    if texts is None:
-        return None
-    times = []
-    for text in ",".join(texts).split(","):
-        numbers = [_number(part, "--times") for part in text.split(":")]
-        if len(numbers) == 1:
-            times += numbers
-            continue
-        first, last, step = numbers if len(numbers) == 3 else (0, 0, 0)
-        if step <= 0 or not 0 <= (last - first) / step < _MOST_TIMES:
-            raise DataError(
-                f"--times {text} is no range. Give FIRST:LAST:STEP, such as 0:30:0.5, with a "
-                f"positive step and at most {_MOST_TIMES} times."
-            )
-        steps = range(int((last - first) / step + 1e-9) + 1)
-        times += [float(f"{first + k * step:.15g}") for k in steps]
-    return times
-
-
-def _number(text: str, where: str) -> float:
-    try:
-        if not math.isnan(value := float(text)):
-            return value
-    except ValueError:
-        pass
-    raise DataError(f"{text.strip()!r} in {where} is not a number. Give one, such as 0.5.")
 
 
 def _sign(text: str) -> tuple[str, Any]:
@@ -96,7 +71,7 @@ def _fixed(text: str) -> tuple[str, float | str]:
     label, _, value = (part.strip() for part in text.rpartition("="))
     if not label:
         raise DataError(f"--fixed {text!r} is not LABEL=VALUE. Give 'K[yeast]=600', or N0=first.")
-    return label, value if value == FIRST else _number(value, f"--fixed {text!r}")
+    return label, value if value == FIRST else number_of(value, f"--fixed {text!r}")
 
 
 def _formula(text: str) -> tuple[str, str]:
@@ -114,7 +89,7 @@ def selection_of(text: str) -> dict[str, Any]:
         raise DataError(f"--where {text!r} is no test. Give medium=oat, dose=1,2 or 'dose<5'.")
     name, sign, value = (part.strip() for part in found.groups())
     if sign in _ORDERS:
-        limit = _number(value, f"--where {text!r}")
+        limit = number_of(value, f"--where {text!r}")
         return {name: lambda level: isinstance(level, float) and _ORDERS[sign](level, limit)}
     names = {value, *(part.strip() for part in value.split(","))}
     for part in list(names):
@@ -128,7 +103,7 @@ def _prior(text: str) -> tuple[str, Prior]:
     if found:
         label, name, inside = found.groups()
         pairs = [part.rpartition("=") for part in inside.split(",") if part.strip()]
-        values = [(key.strip(), _number(value, f"--priors {text!r}")) for key, _, value in pairs]
+        values = [(key.strip(), number_of(value, f"--priors {text!r}")) for key, _, value in pairs]
         plain, named = [v for key, v in values if not key], {key: v for key, v in values if key}
         try:
             if name == "between":
@@ -144,21 +119,66 @@ def _prior(text: str) -> tuple[str, Prior]:
     )
 
 
-def _pulse(text: str) -> Pulse:
-    parts = [part.strip() for part in next(csv.reader([" ".join(text.split())]), [])]
-    if not 2 <= len(parts) <= 4:
-        raise DataError(
-            f"--pulses {text!r} is not TIME,SPECIES[,AMOUNT[,CULTURE]]. Give '3,Didinium,1', or "
-            "'3,Didinium' to estimate the amount."
-        )
-    time, species, amount, culture = [*parts, "", ""][:4]
-    size = _number(amount, "--pulses") if amount else None
-    return Pulse(_number(time, "--pulses"), species, size, culture or None)
+def _noise(texts: Sequence[str]) -> str | dict[str, str]:
+    pairs = [text.rpartition("=") for text in texts]
+    noises = {name.strip(): noise.strip().replace("-", "_") for name, _, noise in pairs}
+    return _for_all_or_each(noises, "--noise one name, or SPECIES=NOISE")
+
+
+def _dilution(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _baseline(texts: Sequence[str]) -> bool | float | dict[str, bool | float]:
+    blanks: dict[str, bool | float] = {} if texts else {"": True}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.rpartition("="))
+        if value.casefold() in _SWITCHES:
+            blanks[name] = _SWITCHES[value.casefold()]
+        elif equals or re.match(r"[+-]?\.?\d", value):
+            blanks[name] = number_of(value, "--baseline")
+        else:
+            blanks[value] = True
+    return _for_all_or_each(blanks, "--baseline nothing, one number, or SPECIES[=BLANK]")
+
+
+def _for_all_or_each(by_name: dict[str, Value], forms: str) -> Value | dict[str, Value]:
+    """The one value that has no name, or else the values by species."""
+    if "" in by_name and len(by_name) > 1:
+        raise DataError(f"Give {forms} for each species.")
+    return by_name.get("", by_name)
+
+
+def columns_of(texts: Sequence[str], flag: str) -> list[str] | dict[str, str]:
+    """``--sd`` or ``--fraction``: columns in order, or by species."""
+    if not any("=" in text for text in texts):
+        return list(texts)
+    if not all("=" in text for text in texts):
+        raise DataError(f"Give {flag} only columns, or SPECIES=COLUMN for each species.")
+    pairs = [text.partition("=") for text in texts]
+    return {name.strip(): column.strip() for name, _, column in pairs}
+
+
+def presence_of(texts: Sequence[str]) -> dict[str, list[str]]:
+    """``--present``. Species that follow no ``CULTURE=`` live in every culture."""
+    present: dict[str, list[str]] = {}
+    for before, text in pairwise(["", *texts]):
+        if "=" in before and "=" not in text:
+            raise DataError(
+                f"In --present, it is unclear where {text!r} lives. Join the species of a culture "
+                "with commas, as in tube2=a,b, and put those of every culture first."
+            )
+        culture, _, names = text.rpartition("=")
+        present.setdefault(culture.strip(), []).extend(fields_of(names))
+    return present
 
 
 def _limits(texts: Sequence[str]) -> float | dict[str, float]:
     pairs = [text.rpartition("=") for text in texts]
-    limits = {name.strip(): _number(value, "--detection-limit") for name, _, value in pairs}
+    limits = {name.strip(): number_of(value, "--detection-limit") for name, _, value in pairs}
     if "" not in limits:
         return limits
     if len(texts) > 1:

@@ -1,7 +1,8 @@
 """The long run of a posterior: outcomes, derived quantities, and what a harvest does to them."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -10,40 +11,85 @@ from gause_bayes.base.arrays import BySpecies, Floats, by_species, evenly
 from gause_bayes.base.checks import check_prob
 from gause_bayes.base.labels import Label
 from gause_bayes.ecology import equilibria, quantities
+from gause_bayes.ecology.curved.answers import CurvedRun, examine
+from gause_bayes.ecology.curved.ends import find_ends
+from gause_bayes.ecology.curved.equations import equations_of
 from gause_bayes.ecology.outcomes import LongRun, long_run
+from gause_bayes.ecology.regimes import UNDILUTED, Regime
+from gause_bayes.ecology.terms import Terms, with_forcing
+
+_ONLY_SHARES = (
+    "Shares without totals show only differences between the species' growth. Whether the whole "
+    "culture lasts, washes out or grows without bound rests on the priors, and so does what "
+    "another dilution or a harvest would do."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Communities:
     """One community for each draw of a posterior."""
 
-    _r: Floats  #: (draws, species)
+    _r: Floats  #: (draws, species): of the undiluted culture
     _A: Floats  #: (draws, species, species)
     species: tuple[str, ...]
-    _remarks: tuple[str, ...]  #: on whose rates these are
+    _remarks: tuple[str, ...]  #: on whose rates these are, and under which regime
+    _regime: Regime = UNDILUTED
+    _shares_only: bool = False  #: whether the data left the scale of abundance open
+    _terms: Terms | None = None  #: if the long run is not that of Lotka–Volterra
+
+    @property
+    def _net(self) -> Floats:
+        return self._regime.net(self._r)
+
+    @cached_property
+    def _curved(self) -> CurvedRun | None:
+        if self._terms is None:
+            return None
+        return examine(equations_of(self._r, self._A, self._terms, self._regime), self.species)
 
     @cached_property
     def _long_run(self) -> LongRun:
-        return long_run(self._r, self._A, self.species)
+        if self._curved:
+            return self._curved.long_run
+        return long_run(self._net, self._A, self.species, self._regime)
 
     @cached_property
     def _derived(self) -> dict[Label, Floats]:
-        found = quantities.derived(self._r, self._A, self.species)
-        N = equilibria.equilibrium(self._r, self._A)
-        feasible = np.where((N > 0).all(axis=1, keepdims=True), N, np.nan)
-        labels = [Label("equilibrium", name) for name in self.species]
-        return found | dict(zip(labels, feasible.T, strict=True))
+        if self._curved:
+            found = self._curved.derived
+        else:
+            found = quantities.derived(self._net, self._A, self.species, self._regime)
+            N = equilibria.equilibrium(self._net, self._A)
+            feasible = np.where((N > 0).all(axis=1, keepdims=True), N, np.nan)
+            labels = [Label("equilibrium", name) for name in self.species]
+            found |= dict(zip(labels, feasible.T, strict=True))
+        return quantities.for_shares(found, self._r, self.species) if self._shares_only else found
+
+    @property
+    def _notes(self) -> list[str]:
+        """Those that every answer carries."""
+        return [*self._remarks, _ONLY_SHARES] if self._shares_only else [*self._remarks]
+
+    @property
+    def _sampling_notes(self) -> list[str]:
+        examined, draws = self._long_run.examined, len(self._r)
+        text = f"{examined} of {draws} draws were examined, and stand for the rest."
+        return [text] if examined < draws else []
 
     def _basis(self) -> dict[str, object]:
         """What the probabilities rest on, as figures and as sentences."""
         run, draws = self._long_run, len(self._r)
-        varies, notes = (
-            float(np.average(run.depends_on_start, weights=run.weight)),
-            [*self._remarks],
-        )
-        if run.examined < draws:
-            notes.append(f"{run.examined} of {draws} draws were examined, and stand for the rest.")
-        if varies:
+        varies, notes = float(np.average(run.depends_on_start, weights=run.weight)), self._notes
+        limited = np.diagonal(self._A, axis1=1, axis2=2).any(axis=1)
+        if self._regime.cyclic and len(self.species) > 1 and not limited.all():
+            notes.append(
+                "No species limits itself, so transfers can drive cycles so wide that a real "
+                "culture would lose a species that persists here."
+            )
+        notes += self._sampling_notes
+        if self._curved:
+            notes += self._curved.outcome_notes()
+        if varies and draws > 1:
             notes.append(f"In {100 * varies:.3g}% of the draws the end depends on the start.")
         figures = {"draws": draws, "examined": run.examined, "depends_on_start": varies}
         return {**figures, "notes": tuple(notes)}
@@ -64,10 +110,33 @@ class Communities:
         """Derived quantities with their intervals, as for a Bayesian fit."""
         rows = [[*_interval(v, prob), 1 - np.isnan(v).mean()] for v in self._derived.values()]
         index = pd.Index([str(label) for label in self._derived], name="quantity")
-        return pd.DataFrame(rows, index, ["estimate", "lower", "upper", "exists"])
+        table = pd.DataFrame(rows, index, ["estimate", "lower", "upper", "exists"])
+        notes = self._notes
+        if self._curved:
+            notes += [*self._sampling_notes, *self._curved.derived_notes()]
+            if len(self.species) > 1:
+                probability, decided = self._curved.limit_cycle
+                table.loc["limit_cycle"] = [probability, np.nan, np.nan, decided]
+        if self._regime.cyclic:
+            which = (
+                "the transfer after the longest gap" if len(self._regime.gaps) > 1 else "a transfer"
+            )
+            notes.append(
+                "Under transfers, an equilibrium and an invasion rate are averages over a cycle. "
+                f"before_transfer is the state just before {which}, where a culture can stay on "
+                "a cycle that repeats. Any period and damping are those seen at that moment."
+            )
+        if self._shares_only:
+            notes.append(
+                "Abundances are given as shares. Niche overlaps and fitness ratios are left out, "
+                "since they change with a common shift of all rates. An invasion rate is known "
+                "only as growth relative to the residents."
+            )
+        table.attrs["notes"] = tuple(notes)
+        return table
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Harvest(Communities):
     """A posterior's communities under a harvest. Made by a Bayesian fit's ``harvested``.
 
@@ -83,11 +152,15 @@ class Harvest(Communities):
     @cached_property
     def _averages(self) -> tuple[Floats, Floats]:
         """Without the harvest and with it, draw for draw."""
+        if run := self._curved:
+            spared = replace(run.equations, forcing=run.equations.forcing + self.rates)
+            return replace(run, equations=spared, found=find_ends(spared)).averages, run.averages
         draws, n = self._r.shape
         # Pairs need the same draws on both sides: no more than ``long_run`` examines in full.
         some = evenly(draws, draws if n <= 2 else max(100, 2400 // n))
-        r, A = self._r[some], self._A[some]
-        return averages(r + self.rates, A, self.species), averages(r, A, self.species)
+        r, A = self._net[some], self._A[some]
+        before = averages(r + self.rates, A, self.species, self._regime)
+        return before, averages(r, A, self.species, self._regime)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """What the harvest does to each species' long-run average abundance.
@@ -98,15 +171,17 @@ class Harvest(Communities):
         """
         before, after = self._averages
         known = ~np.isnan(before + after).any(axis=1)
-        rows = []
+        rows, error = [], 1e-6 if self._curved else 1e-10
         for old, new in zip(before[known].T, after[known].T, strict=True):
             # Rounding must not give a direction to what the harvest leaves as it was.
-            change = np.where(np.isclose(new, old, rtol=1e-10, atol=0), 0.0, new - old)
+            change = np.where(np.isclose(new, old, rtol=error, atol=0), 0.0, new - old)
             rises = (change > 0).mean() if known.any() else np.nan
             medians = _interval(old, prob)[0], _interval(new, prob)[0]
             rows.append([*medians, *_interval(change, prob), rises, known.mean()])
         columns = ["before", "after", "change", "lower", "upper", "p_increase", "exists"]
-        return pd.DataFrame(rows, pd.Index(self.species, name="species"), columns)
+        table = pd.DataFrame(rows, pd.Index(self.species, name="species"), columns)
+        table.attrs["notes"] = tuple(self._notes)
+        return table
 
     def __repr__(self) -> str:
         rates = ", ".join(f"{name} {x:g}" for name, x in zip(self.species, self.rates, strict=True))
@@ -114,15 +189,15 @@ class Harvest(Communities):
         outcomes = self.outcomes().sort_values(ascending=False, kind="stable")
         likely = ", ".join(f"{name} {100 * p:.3g}%" for name, p in outcomes[:6].items() if p)
         heading = f"Long-run averages under a harvest ({rates}), with 95% intervals of the change"
-        return "\n".join([heading, table, f"Outcomes: {likely}"])
+        return "\n".join([heading, table, f"Outcomes: {likely}", *self._notes])
 
 
-def averages(r: Floats, A: Floats, species: tuple[str, ...]) -> Floats:
+def averages(r: Floats, A: Floats, species: tuple[str, ...], regime: Regime) -> Floats:
     """Long-run mean abundance ``(draws, species)``; NaN without a single bounded end.
 
     Growth is linear in abundance, so survivors average their equilibrium even if they cycle.
     """
-    run, found = long_run(r, A, species), np.full(r.shape, np.nan)
+    run, found = long_run(r, A, species, regime), np.full(r.shape, np.nan)
     single = (~run.depends_on_start & ~run.ends.unsure)[run.ends.draw]
     draws, members = run.ends.draw[single], run.ends.members[single]
     found[draws] = 0.0
@@ -136,11 +211,16 @@ def averages(r: Floats, A: Floats, species: tuple[str, ...]) -> Floats:
 def _interval(values: Floats, prob: float) -> Floats:
     """The median and the equal-tailed interval of the values that are not NaN."""
     tail, known = (1 - check_prob(prob)) / 2, values[~np.isnan(values)]
-    return np.quantile(known, [0.5, tail, 1 - tail]) if len(known) else np.full(3, np.nan)
+    if not len(known):
+        return np.full(3, np.nan)
+    # There is no interpolating toward the invasion rate of prey that run out, which is -inf.
+    method: Literal["linear", "nearest"] = "linear" if np.isfinite(known).all() else "nearest"
+    return np.quantile(known, [0.5, tail, 1 - tail], method=method)
 
 
 def harvest(communities: Communities, rates: BySpecies) -> Harvest:
     """Remove each species at a per-capita rate, in every draw."""
-    r, A, species, remarks = (getattr(communities, x.name) for x in fields(Communities))
-    removed = by_species(rates, species, "rates")
-    return Harvest(r - removed, A, species, remarks, removed)
+    removed = by_species(rates, communities.species, "rates")
+    kept = {one.name: getattr(communities, one.name) for one in fields(Communities)}
+    kept["_r"], kept["_terms"] = with_forcing(kept["_r"], kept["_terms"], -removed)
+    return Harvest(**kept, rates=removed)

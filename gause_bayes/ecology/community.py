@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,21 @@ from numpy.typing import ArrayLike
 
 from gause_bayes.base.arrays import BySpecies, Floats, ascending, by_species, finite_array
 from gause_bayes.base.errors import DataError
+from gause_bayes.base.labels import Label
 from gause_bayes.ecology import capacities, equilibria, quantities
-from gause_bayes.ecology.outcomes import long_run
+from gause_bayes.ecology.curved.answers import CurvedRun, examine
+from gause_bayes.ecology.curved.equations import equations_of
+from gause_bayes.ecology.outcomes import LongRun, long_run
+from gause_bayes.ecology.terms import (
+    Terms,
+    checked_terms,
+    lasting_terms,
+    refuse_terms,
+    with_forcing,
+)
+from gause_bayes.solver import runge_kutta, taylor
 from gause_bayes.solver.schedule import make_schedule
-from gause_bayes.solver.taylor import MAX_STEPS, TOLERANCE, solve_draws
+from gause_bayes.solver.taylor import MAX_STEPS, TOLERANCE
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -27,6 +39,13 @@ class Community:
         ``A[i, j]`` is the effect of species j on species i.
     species : sequence of str, optional
         Names; ``N1, N2, …`` by default.
+    h : float or array, (species, species), optional
+        ``h[c, p]`` is the time that predator c spends on one prey p: see ``response`` of a Model.
+    q : float, array or mapping, optional
+        Each predator's exponent: 0 is Holling's type II, and 1 is type III.
+    theta, lag : float, array or mapping, optional
+        As under a model's ``growth="theta"`` and ``lag=True``. One number, here or for ``h`` or
+        ``q``, applies to every species that can have the term.
 
     Examples
     --------
@@ -38,8 +57,19 @@ class Community:
     r: Floats
     A: Floats
     species: tuple[str, ...]
+    terms: Terms | None  #: for the package's own use
 
-    def __init__(self, r: ArrayLike, A: ArrayLike, species: Sequence[str] | None = None) -> None:
+    def __init__(
+        self,
+        r: ArrayLike,
+        A: ArrayLike,
+        species: Sequence[str] | None = None,
+        *,
+        h: ArrayLike | None = None,
+        q: BySpecies | None = None,
+        theta: BySpecies | None = None,
+        lag: BySpecies | None = None,
+    ) -> None:
         rates, effects = np.atleast_1d(finite_array(r, "r")), np.atleast_2d(finite_array(A, "A"))
         n = len(rates)
         if rates.ndim != 1 or not n or effects.shape != (n, n):
@@ -53,8 +83,29 @@ class Community:
         if len(names) != n or len(set(names)) != n:
             raise DataError(f"species is {list(names)}. Give {n} different names.")
         rates.flags.writeable = effects.flags.writeable = False
-        for name, value in (("r", rates), ("A", effects), ("species", names)):
+        terms = checked_terms(rates, effects, names, h=h, q=q, theta=theta, lag=lag)
+        for name, value in (("r", rates), ("A", effects), ("species", names), ("terms", terms)):
             object.__setattr__(self, name, value)
+
+    @property
+    def h(self) -> Floats | None:
+        """The handling times ``[predator, prey]``, if there are any."""
+        return self.terms and self.terms.values.get("h")  # type: ignore[return-value]
+
+    @property
+    def q(self) -> Floats | None:
+        """Each species' exponent on its prey, if there are any."""
+        return self.terms and self.terms.values.get("q")  # type: ignore[return-value]
+
+    @property
+    def theta(self) -> Floats | None:
+        """Each species' exponent of self-limitation, if there are any."""
+        return self.terms and self.terms.values.get("theta")  # type: ignore[return-value]
+
+    @property
+    def lag(self) -> Floats | None:
+        """Each species' lag, if there are any."""
+        return self.terms and self.terms.values.get("lag")  # type: ignore[return-value]
 
     @classmethod
     def from_capacities(
@@ -88,42 +139,111 @@ class Community:
         with np.errstate(divide="ignore", over="ignore"):
             added = np.log(start)[None, None]
             r, A = self.r[None, None].copy(), self.A[None, None].copy()
-            shift = np.zeros_like(added)
-            return np.exp(solve_draws(schedule, r, A, added, shift, TOLERANCE, MAX_STEPS)[0])
+            extra, shift = np.empty((*r.shape, 0)), np.zeros_like(added)
+            if self.terms is not None:
+                extra = self.terms.extra(r.shape)
+            solve = (taylor if self.terms is None else runge_kutta).solve_draws
+            return np.exp(solve(schedule, r, A, extra, added, shift, TOLERANCE, MAX_STEPS)[0])
 
     @property
     def _stack(self) -> tuple[Floats, Floats]:
-        return self.r[None], self.A[None]
+        return (self.r + (self.terms.forcing if self.terms else 0.0))[None], self.A[None]
+
+    @property
+    def _curved(self) -> bool:
+        return lasting_terms(self.terms) is not None
+
+    @cached_property
+    def _examined(self) -> CurvedRun:
+        return examine(equations_of(self.r[None], self.A[None], self.terms), self.species)
+
+    @property
+    def _long_run(self) -> LongRun:
+        return self._examined.long_run if self._curved else long_run(*self._stack, self.species)
+
+    def _derived(self, name: str) -> float:
+        return float(self._examined.derived.get(Label(name), [np.nan])[0])
 
     def equilibrium(self) -> Floats:
         """The abundances at which no species grows: the solution of ``r + A N = 0``.
 
-        They may be negative (see :meth:`feasible`), and are NaN if ``A`` is singular.
+        They may be negative (see :meth:`feasible`), and are NaN if ``A`` is singular. With
+        ``h``, ``q`` or ``theta`` they are NaN unless just one of the :meth:`equilibria` has every
+        species.
 
         Examples
         --------
         >>> gb.Community([1.0, -0.5], [[0, -0.1], [0.02, 0]]).equilibrium()
         array([25., 10.])
         """
-        return equilibria.equilibrium(*self._stack)[0]
+        if not self._curved:
+            return equilibria.equilibrium(*self._stack)[0]
+        inner = self._examined.inner
+        return inner.mean[0] if len(inner) == 1 else np.full(len(self.r), np.nan)
+
+    def equilibria(self) -> pd.DataFrame:
+        """A row for each equilibrium that was found, with or without some species.
+
+        The columns are the species, and the index says whether the whole community is ``stable``,
+        ``neutral``, ``unstable`` or ``undetermined`` there.
+
+        Examples
+        --------
+        >>> gb.Community([1.0], [[-0.01]], theta=2).equilibria()["N1"].round().to_dict()
+        {'unstable': 0.0, 'stable': 100.0}
+        """
+        rests = self._examined.found.rests
+        rests = rests[np.lexsort([*rests.mean.T[::-1], rests.present.sum(axis=1)])]
+        index = pd.Index(rests.stability(), name="stability")
+        return pd.DataFrame(rests.mean, index, list(self.species))
+
+    def limit_cycle(self) -> pd.DataFrame | None:
+        """Each species' ``low``, ``mean`` and ``high`` on a limit cycle, and its ``period``.
+
+        It is ``None`` if none was found. Of several, it is the widest. The values are NaN if
+        there must be a cycle, but it is too slow to follow.
+
+        Examples
+        --------
+        >>> rich = gb.Community([1.0, -0.25], [[-0.005, -0.025], [0.0125, 0]], h=0.8)
+        >>> rich.limit_cycle().loc["N1", "high"]  # doctest: +SKIP
+        """
+        if not self._examined.found.cycling[0]:
+            return None
+        index = pd.Index(self.species, name="species")
+        table = pd.DataFrame(np.nan, index, ["low", "mean", "high", "period"])
+        if len(cycle := self._examined.widest_cycles):
+            table["low"], table["high"] = np.exp(cycle.low[0]), np.exp(cycle.high[0])
+            table["mean"], table["period"] = cycle.mean[0], cycle.period[0]
+        return table
 
     def feasible(self) -> bool:
-        """Whether there is one equilibrium with every species above zero."""
-        return bool((self.equilibrium() > 0).all())
+        """Whether there is an equilibrium with every species above zero."""
+        return (
+            len(self._examined.inner) > 0 if self._curved else bool((self.equilibrium() > 0).all())
+        )
 
     def stability(self) -> str:
         """What a small disturbance of the equilibrium does, to first order.
 
-        One of ``stable``, ``neutral``, ``unstable``, ``infeasible`` and ``undetermined``.
+        One of ``stable``, ``neutral``, ``unstable``, ``infeasible`` and ``undetermined``. It is
+        the last if there are several such :meth:`equilibria`.
         """
-        return quantities.stability(*self._stack)[0]
+        if not self._curved:
+            return quantities.stability(*self._stack)[0]
+        first, *others = self._examined.inner.stability() or ["infeasible"]
+        return "undetermined" if others else first
 
     def period(self) -> float:
         """The period of small cycles about the equilibrium; NaN if there are none."""
+        if self._curved:
+            return self._derived("period")
         return float(quantities.cycles(*self._stack)[0][0])
 
     def damping(self) -> float:
         """The rate at which small cycles shrink: 0 if neutral, below 0 if they grow, or NaN."""
+        if self._curved:
+            return self._derived("damping")
         return float(quantities.cycles(*self._stack)[1][0])
 
     def invasion_rates(self) -> Floats:
@@ -131,14 +251,18 @@ class Community:
 
         It is NaN if the others grow without bound, or can settle in several ways.
         """
+        if self._curved:
+            return self._examined.invasion_rates[0].copy()
         return quantities.invasion_rates(*self._stack)[0]
 
     def niche_overlap(self) -> Floats:
         """``ρ[i, j] = √(a_ij a_ji / a_ii a_jj)``; NaN for a pair that does not compete."""
+        refuse_terms(self.terms, "Niche overlap", long_run=True)
         return quantities.niche_overlap(*self._stack)[0]
 
     def fitness_ratio(self) -> Floats:
         """``[i, j]`` is i's fitness over j's. A pair coexists if it lies between ρ and 1/ρ."""
+        refuse_terms(self.terms, "The fitness ratio", long_run=True)
         return quantities.fitness_ratio(*self._stack)[0]
 
     def outcome(self) -> str:
@@ -153,7 +277,7 @@ class Community:
         >>> gb.Community.from_capacities([1, 1], [100, 80], [[1, 0.5], [1.5, 1]]).outcome()
         'only N1'
         """
-        return long_run(*self._stack, self.species).names()[0]
+        return self._long_run.names()[0]
 
     def survivors(self) -> list[tuple[str, ...]]:
         """The species that persist, in each bounded long-run state that was found.
@@ -163,7 +287,7 @@ class Community:
         >>> gb.Community.from_capacities([1, 1], [100, 100], [[1, 2], [2, 1]]).survivors()
         [('N1',), ('N2',)]
         """
-        return long_run(*self._stack, self.species).survivors(0)
+        return self._long_run.survivors(0)
 
     def harvested(self, rates: BySpecies) -> "Community":
         """The community when each species is also removed at a per-capita rate.
@@ -175,12 +299,28 @@ class Community:
         >>> gb.Community([1.0, -0.5], [[0, -0.1], [0.02, 0]]).harvested(0.2).equilibrium()
         array([35.,  8.])
         """
-        return Community(self.r - by_species(rates, self.species, "rates"), self.A, self.species)
+        removed = by_species(rates, self.species, "rates")
+        r, terms = with_forcing(self.r, self.terms, -removed)
+        return with_terms(Community(r, self.A, self.species), terms)
 
     def __repr__(self) -> str:
         table = pd.DataFrame(self.A, self.species, [f"a[·,{name}]" for name in self.species])
         table.insert(0, "r", self.r)
+        for name, values in self.terms.values.items() if self.terms else ():
+            if values.ndim == 1:
+                table[name] = values
+            else:
+                table[[f"h[·,{prey}]" for prey in self.species]] = values
+        if self.terms and np.any(self.terms.forcing):
+            table["forcing"] = self.terms.forcing
         return f"Community\n{table.to_string(float_format='{:.4g}'.format)}"
+
+
+def with_terms(community: Community, terms: Terms | None) -> Community:
+    """A copy with further terms that need no checks, such as those of a fit."""
+    found = Community(community.r, community.A, community.species)
+    object.__setattr__(found, "terms", terms)
+    return found
 
 
 def a_community(value: object) -> Community:
@@ -191,3 +331,12 @@ def a_community(value: object) -> Community:
             "For a fit, pass fit.community."
         )
     return value
+
+
+def plain_community(value: object, what: str) -> Community:
+    """The same, for ``what`` holds only for Lotka–Volterra."""
+    community = a_community(value)
+    refuse_terms(community.terms, what)
+    if community.terms is None:
+        return community
+    return Community(community.r + community.terms.forcing, community.A, community.species)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gause_bayes.base.arrays import Bools, Floats, Ints, evenly
 from gause_bayes.ecology.proofs import Ends, globally_stable, one_species, two_species
+from gause_bayes.ecology.regimes import UNDILUTED, Regime
 
 COEXISTENCE, PRIORITY, UNBOUNDED = "coexistence", "priority effect", "unbounded"
 EXTINCTION, UNDETERMINED = "extinction", "undetermined"
@@ -108,28 +109,36 @@ class LongRun:
         return [tuple(self.species[i] for i in members) for members in order]
 
 
-def long_run(r: Floats, A: Floats, species: Sequence[str]) -> LongRun:
-    """Find where each draw ends when all species start present.
+def long_run(
+    r: Floats, A: Floats, species: Sequence[str], regime: Regime = UNDILUTED, effort: float = 1.0
+) -> LongRun:
+    """Find where each draw ends when all species start present. ``r`` is net of the regime.
 
     Every draw that a theorem settles is counted, which for one or two species is all. If too many
     of the others are left to integrate in seconds, an evenly spaced sample stands for them.
+    The theorems rest on time averages, so they hold under transfers as well.
     """
     draws, n = r.shape
     weight = np.full(draws, 1 / draws)
     if n <= 2:
-        return LongRun(tuple(species), (one_species if n == 1 else two_species)(r, A), weight)
-    ends = globally_stable(r, A)
-    left = np.flatnonzero(ends.unsure)
+        ends = (one_species if n == 1 else two_species)(r, A)
+        # A pair of which one helps itself is only locally stable, and transfers may upset that.
+        pairs = ends.draw[ends.members.sum(axis=1) == 2] if regime.cyclic else ends.draw[:0]
+        left = pairs[(np.diagonal(A[pairs], axis1=1, axis2=2) > 0).any(axis=1)]
+    else:
+        ends = globally_stable(r, A)
+        left = np.flatnonzero(ends.unsure)
     if len(left):
         from gause_bayes.ecology.trials import try_starts
 
         sample = left[evenly(len(left), max(100, 2400 // n))]
         weight[left] = 0.0
         weight[sample] = len(left) / len(sample) / draws
-        tried = try_starts(r[sample], A[sample])
-        ends.escapes[sample], ends.unsure[sample] = tried.escapes, tried.unsure
+        tried, proved = try_starts(r[sample], A[sample], regime, effort), ~np.isin(ends.draw, left)
+        ends.escapes[sample] |= tried.escapes
+        ends.unsure[sample] = tried.unsure
         ends = ends._replace(
-            draw=np.append(ends.draw, sample[tried.draw]),
-            members=np.vstack([ends.members, tried.members]),
+            draw=np.append(ends.draw[proved], sample[tried.draw]),
+            members=np.vstack([ends.members[proved], tried.members]),
         )
     return LongRun(tuple(species), ends, weight)

@@ -1,16 +1,18 @@
 """Quantities derived from a stack of draws, ``r (draws, n)`` and ``A (draws, n, n)``.
 
-Each is NaN in a draw where it has no meaning.
+Each is NaN in a draw where it has no meaning. Under a regime, ``r`` is net of it.
 """
 
 from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gause_bayes.base.arrays import Floats, evenly
 from gause_bayes.base.labels import Label
-from gause_bayes.ecology import capacities, equilibria
+from gause_bayes.ecology import capacities, cycle_map, equilibria
+from gause_bayes.ecology.regimes import UNDILUTED, Regime
 
 
 def stability(r: Floats, A: Floats) -> list[str]:
@@ -28,17 +30,41 @@ def cycles(r: Floats, A: Floats) -> tuple[Floats, Floats]:
     """The period and damping rate of the longest-lived small oscillation about the equilibrium."""
     N = equilibria.equilibrium(r, A)
     feasible = np.flatnonzero((N > 0).all(axis=1))
-    values = equilibria.eigenvalues(A[feasible], N[feasible])
-    # Complex numbers order by their real parts first. Of equally damped modes take the slowest.
-    mode = np.where(values.imag < 0, values, -np.inf).max(axis=1)
-    turns = mode.imag < 0
     period, damping = np.full((2, len(r)), np.nan)
-    period[feasible[turns]] = -2 * np.pi / mode.imag[turns]
-    damping[feasible[turns]] = 0.0 - mode.real[turns]
+    period[feasible], damping[feasible] = oscillation(
+        equilibria.eigenvalues(A[feasible], N[feasible])
+    )
     return period, damping
 
 
-def invasion_rates(r: Floats, A: Floats) -> Floats:
+def oscillation(values: NDArray[np.complex128]) -> tuple[Floats, Floats]:
+    """The period and damping that a disturbance has, from its exponents ``(draws, n)``."""
+    # Complex numbers order by their real parts first. Of equally damped modes take the slowest.
+    mode = np.where(values.imag < 0, values, -np.inf).max(axis=1)
+    turns = mode.imag < 0
+    period, damping = np.full((2, len(values)), np.nan)
+    period[turns] = -2 * np.pi / mode.imag[turns]
+    damping[turns] = 0.0 - mode.real[turns]
+    return period, damping
+
+
+def _on_the_map(
+    r: Floats, A: Floats, species: Sequence[str], regime: Regime
+) -> dict[Label, Floats]:
+    """Abundances just before a transfer, and the period and damping of disturbances seen then."""
+    N = equilibria.equilibrium(r, A)
+    feasible = np.flatnonzero((N > 0).all(axis=1))
+    orbits = cycle_map.orbits_about(r[feasible], A[feasible], N[feasible], regime)
+    # No culture stays on an unstable orbit, and there may be several.
+    lasting = (orbits.exponents.real <= 0).all(axis=1)
+    before, (period, damping) = np.full(r.shape, np.nan), np.full((2, len(r)), np.nan)
+    before[feasible[lasting]] = np.exp(orbits.x[lasting])
+    period[feasible], damping[feasible] = oscillation(orbits.exponents)
+    found = {Label("before_transfer", name): before[:, i] for i, name in enumerate(species)}
+    return found | {Label("period"): period, Label("damping"): damping}
+
+
+def invasion_rates(r: Floats, A: Floats, regime: Regime = UNDILUTED) -> Floats:
     """Each species' growth rate when rare, ``(draws, n)``, with the others left to settle.
 
     Growth is linear in abundance, so residents that cycle count as their equilibrium. The rate
@@ -60,6 +86,11 @@ def invasion_rates(r: Floats, A: Floats) -> Floats:
         among = A[:, others[:, None], others]
         found = equilibria.uninvadable(r[:, others], among, solves=2_000_000 // n**3)
         stable = equilibria.attracts(r[:, others][found.draw], among[found.draw], found.N)
+        if regime.cyclic:  # Stability matters only where there are several states to choose from.
+            several = np.bincount(found.draw, minlength=draws)[found.draw] > 1
+            draw, N = found.where(several)
+            theirs = regime.of(others)
+            stable[several] = cycle_map.attracts(r[:, others][draw], among[draw], N, theirs)
         restless = ~np.isin(found.draw, found.draw[stable])
         average = restless & equilibria.can_be_average(among[found.draw], found.N)
         found = found.where(stable | average)
@@ -90,21 +121,47 @@ def fitness_ratio(r: Floats, A: Floats) -> Floats:
     return np.sqrt(pressure.mT / pressure)
 
 
-def derived(r: Floats, A: Floats, species: Sequence[str]) -> dict[Label, Floats]:
+def derived(
+    r: Floats, A: Floats, species: Sequence[str], regime: Regime = UNDILUTED
+) -> dict[Label, Floats]:
     """The draws of every derived quantity, by label. One that no draw has is left out.
 
     The labels are ``equilibrium[x]``, ``invasion[x]``, ``niche_overlap[x,y]``,
-    ``fitness_ratio[x,y]``, ``period`` and ``damping``. Invasion rates cost the most, so for
-    many species they come from evenly spaced draws, and their arrays are shorter.
+    ``fitness_ratio[x,y]``, ``before_transfer[x]``, ``period`` and ``damping``. Invasion rates and
+    orbits cost the most, so for many species they come from evenly spaced draws, and their arrays
+    are shorter.
     """
     n = len(species)
     some = evenly(len(r), len(r) if n <= 3 else max(100, 120_000 // n**3))
-    N, rare = equilibria.equilibrium(r, A), invasion_rates(r[some], A[some])
+    N, rare = equilibria.equilibrium(r, A), invasion_rates(r[some], A[some], regime)
     found = {Label("equilibrium", name): N[:, i] for i, name in enumerate(species)}
     found |= {Label("invasion", name): rare[:, i] for i, name in enumerate(species)}
     pairs = {"niche_overlap": niche_overlap(r, A), "fitness_ratio": fitness_ratio(r, A)}
     for name, values in pairs.items():
         for i, j in combinations(range(n), 2):
             found[Label(name, species[i], species[j])] = values[:, i, j]
-    found[Label("period")], found[Label("damping")] = cycles(r, A)
+    if regime.cyclic:
+        found |= _on_the_map(r[some], A[some], species, regime)
+    else:
+        found[Label("period")], found[Label("damping")] = cycles(r, A)
     return {label: values for label, values in found.items() if not np.isnan(values).all()}
+
+
+def for_shares(
+    found: dict[Label, Floats], r: Floats, species: Sequence[str]
+) -> dict[Label, Floats]:
+    """What is left of :func:`derived` if only shares were seen. Here ``r`` is the undiluted rate.
+
+    Shares show how much faster one species grows than another, and not how fast either does.
+    """
+    known = {
+        Label("rate_difference", species[i], species[j]): r[:, i] - r[:, j]
+        for i, j in combinations(range(len(species)), 2)
+    }
+    for label, values in found.items():
+        if label.group in ("equilibrium", "before_transfer"):
+            total = sum(found[Label(label.group, name)] for name in species)
+            known[Label(f"{label.group}_share", *label.names)] = values / total
+        elif label.group not in ("niche_overlap", "fitness_ratio", "cycle_low", "cycle_high"):
+            known[label] = values
+    return known

@@ -27,6 +27,7 @@ from gause_bayes.bayes.request import Request
 from gause_bayes.bayes.search.choice import Resolved, resolve, resolve_repeatably
 from gause_bayes.bayes.variables import foreign_variables
 from gause_bayes.checks.estimates import nil_effects
+from gause_bayes.checks.indirect import blind_spots
 from gause_bayes.checks.series import absent_species, flat_series
 from gause_bayes.fits.fit import warned
 from gause_bayes.fits.posterior import BayesFit
@@ -185,6 +186,7 @@ def _checked_fit(
         if parameters.shock is None and parameters.deviation is None:
             parameters = parameters.take(evenly(len(parameters), _SCALED_DRAWS))
             likelihood = expected_counts(problem, parameters).log_likelihood().sum(axis=1)
+    found += blind_spots(problem, draws.parameters)
     found += against_priors(problem, priors, parameters, likelihood) + absent_species(problem.data)
     uninformed = tuple(dict.fromkeys(found.unknown))
     fit = BayesFit(

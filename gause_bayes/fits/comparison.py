@@ -17,7 +17,7 @@ from gause_bayes.base.errors import DataError, FitWarning, some_of
 from gause_bayes.base.labels import GROUPS, Label
 from gause_bayes.fits.fit import Fit
 from gause_bayes.fits.printing import notebook_html
-from gause_bayes.model.model import kind_name
+from gause_bayes.model.model import form_name, kind_name, model_name, noise_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -124,7 +124,7 @@ class Comparison:
         return [
             " ".join(
                 [
-                    f"{name} ({kind_name(fit.model)}; goodness of fit {_goodness(fit)}).",
+                    f"{name} ({model_name(fit.model)}; goodness of fit {_goodness(fit)}).",
                     fit.record.verdict,
                     *(f"Warning: {text}" for text in fit.warnings),
                 ]
@@ -218,9 +218,15 @@ def _traits(fit: Fit, number: int) -> list[str]:
     return [
         fit.model.kind,
         kind_name(fit.model),
-        fit.model.noise,
+        form_name(fit.model) or "linear",
+        model_name(fit.model),
+        noise_name(fit.model),
         "process noise" if fit.model.process_noise else "no process noise",
         "pulses" if fit.model.pulses else "no pulses",
+        "transfers" if fit.model.transfers else "no transfers",
+        "dilution" if fit.model.dilution else "no dilution",
+        "perturbations" if fit.model.perturbations else "no perturbations",
+        "baseline" if fit.model.baseline else "no baseline",
         f"{some_of(list(fit.model.fixed), 3) or 'nothing'} fixed",
         cultures[0] if len(cultures) == 1 else f"{len(cultures)} cultures",
         "varying" if fit.model.vary else "pooled",

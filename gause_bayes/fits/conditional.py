@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,9 +14,12 @@ from gause_bayes.bayes.posterior import Posterior, Stream
 from gause_bayes.ecology.community import Community
 from gause_bayes.fits.longrun import LongRunAnswers
 from gause_bayes.fits.printing import display_table
+from gause_bayes.model.events import Perturbation
 from gause_bayes.prediction import thresholds
 from gause_bayes.prediction.effects import condition_table
 from gause_bayes.prediction.forecasts import Forecast
+from gause_bayes.prediction.futures import Future
+from gause_bayes.prediction.removals import Transfers
 from gause_bayes.prediction.scenarios import Scenario
 from gause_bayes.prediction.uncertainty import Uncertainty
 
@@ -57,6 +59,14 @@ class ConditionalFit:
 
         return plot_plane(self.community, species, ax, self.scenario)
 
+    def plot_response(
+        self, species: str | Sequence[str] | None = None, prob: float = 0.95, ax: Any = None
+    ) -> "Figure":
+        """Draw feeding against prey, and per-capita growth against abundance, as for a fit."""
+        from gause_bayes.views.responses import plot_response
+
+        return plot_response([self.scenario], self._uncertainty, species, check_prob(prob), ax)
+
     def __repr__(self) -> str:
         heading = (
             f"At {self.scenario.title or 'the typical culture'}: estimates, with 95% intervals"
@@ -75,10 +85,9 @@ class ConditionalPosterior(LongRunAnswers, ConditionalFit):
     def _scenario(self) -> Scenario:
         return self.scenario
 
-    @cached_property
-    def _forecast(self) -> Forecast:
+    def _forecast(self, future: Future) -> Forecast:
         draws = self.scenario.replicate(self.sampled.rng(Stream.REPLICATE))
-        return replace(self.sampled.forecast, draws=draws)
+        return future.of_new_culture(replace(self.sampled.forecast, draws=draws), self.scenario)
 
     def predict(
         self,
@@ -88,13 +97,18 @@ class ConditionalPosterior(LongRunAnswers, ConditionalFit):
         interval: str = "curve",
         N0: BySpecies | None = None,
         harvest: BySpecies | None = None,
+        transfers: Transfers = None,
+        dilution: float | None = None,
+        perturbations: Sequence[Perturbation] | None = None,
+        relative: bool | None = None,
     ) -> pd.DataFrame:
         """The forecast for a new culture, with the variation between replicates.
 
         The arguments are those of a posterior's ``predict``. Without ``N0``, it begins as the
         cultures under this condition did.
         """
-        forecast, at = self._asked(times, N0, harvest)
+        future = Future(transfers, dilution, perturbations, relative)
+        forecast, at = self._asked(times, N0, harvest, future)
         return forecast.table(at, prob, interval)
 
     def probability_below(
@@ -105,9 +119,13 @@ class ConditionalPosterior(LongRunAnswers, ConditionalFit):
         N0: BySpecies,
         since: float | None = None,
         harvest: BySpecies | None = None,
+        transfers: Transfers = None,
+        dilution: float | None = None,
+        perturbations: Sequence[Perturbation] | None = None,
     ) -> pd.DataFrame:
         """As for a posterior, in a new culture that starts with ``N0`` at ``since``."""
-        return thresholds.probability_below(self._forecast, threshold, by, since, N0, harvest)
+        forecast = self._forecast(Future(transfers, dilution, perturbations))
+        return thresholds.probability_below(forecast, threshold, by, since, N0, harvest)
 
     def plot(
         self,
@@ -117,22 +135,30 @@ class ConditionalPosterior(LongRunAnswers, ConditionalFit):
         *,
         N0: BySpecies | None = None,
         harvest: BySpecies | None = None,
+        transfers: Transfers = None,
+        dilution: float | None = None,
+        perturbations: Sequence[Perturbation] | None = None,
     ) -> "Figure":
         """Draw the forecast of :meth:`predict`."""
         from gause_bayes.views.trajectories import plot_forecast
 
-        forecast, at = self._asked(times, N0, harvest)
+        forecast, at = self._asked(times, N0, harvest, Future(transfers, dilution, perturbations))
         name = ", ".join(filter(None, ["new culture", self.scenario.title]))
         return plot_forecast(self.scenario.problem.data, forecast, at, name, prob, ax)
 
     def _asked(
-        self, times: ArrayLike | None, N0: BySpecies | None, harvest: BySpecies | None
+        self,
+        times: ArrayLike | None,
+        N0: BySpecies | None,
+        harvest: BySpecies | None,
+        future: Future,
     ) -> tuple[Forecast, ArrayLike | None]:
+        forecast = self._forecast(future)
         if N0 is not None:
-            return self._forecast.asked(times, N0, harvest)
-        start, starts = self.scenario.usual_start(self._forecast.draws)
+            return forecast.asked(times, N0, harvest)
+        start, starts = self.scenario.usual_start(forecast.draws)
         if times is None:
-            times = np.concatenate([plan.times for plan in self._forecast.design.cultures])
+            times = np.concatenate([plan.times for plan in forecast.design.cultures])
             times = times[times >= start]
-        new = self._forecast.new_culture(np.median(starts, axis=0), start, harvest)
+        new = forecast.new_culture(np.median(starts, axis=0), start, harvest)
         return replace(new, draws=replace(new.draws, N0=starts[:, None])), times

@@ -19,8 +19,8 @@ from gause_bayes.ecology.community import Community
 from gause_bayes.fits.conditional import ConditionalFit
 from gause_bayes.fits.printing import Printout
 from gause_bayes.fits.record import FitRecord
-from gause_bayes.model.model import Model, kind_name
-from gause_bayes.observations.core import Observations, all_counts
+from gause_bayes.model.model import Model, model_name
+from gause_bayes.observations.core import Observations, all_fractions, all_readings
 from gause_bayes.prediction.effects import contrast_table
 from gause_bayes.prediction.scenarios import Scenario, asked_condition, doubts_about
 from gause_bayes.prediction.trajectories import (
@@ -29,6 +29,8 @@ from gause_bayes.prediction.trajectories import (
     long_frame,
     output_times,
     trajectories,
+    usual_blank,
+    with_total,
 )
 from gause_bayes.prediction.uncertainty import Uncertainty
 
@@ -143,13 +145,30 @@ class Fit(ABC):
         """One minus the mean squared error over the variance of the counts, as in gauseR.
 
         The variance is about the mean of all counts, or with ``by_species`` each species' own.
+        Shares and reads are compared as shares.
         """
-        counts, axis = all_counts(self.data), 0 if by_species else None
-        errors = (self._fitted() * self.model.sampled_fraction - counts) ** 2
-        with np.errstate(divide="ignore", invalid="ignore"):
-            mean_error = np.mean(errors, axis=axis, where=~np.isnan(counts))
+        counts, fitted = self._compared()
+        axis = 0 if by_species else None
+        with np.errstate(divide="ignore", invalid="ignore"), ignoring(RuntimeWarning):
+            mean_error = np.mean((fitted - counts) ** 2, axis=axis, where=~np.isnan(counts))
             share = 1 - mean_error / np.nanvar(counts, axis=axis)
-        return pd.Series(share, self.data.species) if by_species else float(share)
+        names = self.record.problem.design.columns[: counts.shape[1]]
+        return pd.Series(share, names) if by_species else float(share)
+
+    def _compared(self) -> tuple[Floats, Floats]:
+        """The readings and their fitted values, ``(rows, columns)``; of shares, only those."""
+        design, counts = self.record.problem.design, all_readings(self.data)
+        if self.data.relative:
+            counts = counts[:, : len(design.species)]
+            both = counts, np.where(np.isnan(counts), np.nan, self._fitted())
+            with np.errstate(invalid="ignore"):
+                counts, fitted = (x / np.nansum(x, axis=1, keepdims=True) for x in both)
+            return counts, fitted
+        fitted = with_total(design, self._fitted()) * self.model.sampled_fraction
+        if (fractions := all_fractions(self.data)) is not None:
+            fitted = fitted * fractions
+        blank = usual_blank(design, self.record.estimate)
+        return counts, fitted if blank is None else fitted + blank
 
     def plot(
         self,
@@ -188,6 +207,24 @@ class Fit(ABC):
             record.problem, self.uncertainty, record.estimate, attribute, check_prob(prob), ax
         )
 
+    def plot_response(
+        self, species: str | Sequence[str] | None = None, prob: float = 0.95, ax: Any = None
+    ) -> "Figure":
+        """Draw each predator's feeding against its prey, and per-capita growth against abundance.
+
+        Each curve has its band, and shading shows the range that the data cover. ``species``
+        picks the predators and the growers to show. If the rates depend on a condition there is
+        a curve for each, or for the first and last of more than four.
+
+        Examples
+        --------
+        >>> post.plot_response("predator")  # doctest: +SKIP
+        """
+        from gause_bayes.views.responses import plot_response
+
+        scenarios = [under.scenario for under in some_conditions(self, by_regime=False)]
+        return plot_response(scenarios, self.uncertainty, species, check_prob(prob), ax)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one netCDF file, which :func:`gause_bayes.load` opens."""
         from gause_bayes.storage.files import save
@@ -219,9 +256,9 @@ def raise_warnings(texts: Sequence[str], depth: int = 1) -> None:
         warnings.warn(text, FitWarning, stacklevel=2 + depth)
 
 
-def some_conditions(fit: Fit) -> list[ConditionalFit]:
+def some_conditions(fit: Fit, by_regime: bool = True) -> list[ConditionalFit]:
     """The fit under each condition that has rates of its own; of many, the first and the last."""
-    scenarios = fit.record.scenarios
+    scenarios = fit.record.scenarios if by_regime else fit.record.scenarios_of_rates
     shown = scenarios if len(scenarios) <= _MOST_CONDITIONS else [scenarios[0], scenarios[-1]]
     with ignoring(FitWarning):  # What these conditions leave out has no bearing on the rates.
         return [fit.at(**scenario.condition) for scenario in shown]
@@ -249,7 +286,7 @@ def verdict_of(fit: Fit) -> tuple[str, str]:
 def printout(fit: Fit, prob: float = 0.95) -> Printout:
     """What the fit shows when it is printed."""
     heading = (
-        f"{fit.method[0].upper()}{fit.method[1:]} fit of {kind_name(fit.model)} to "
+        f"{fit.method[0].upper()}{fit.method[1:]} fit of {model_name(fit.model)} to "
         f"{len(fit.record.problem.measurements)} counts in "
         f"{counted(len(fit.data.cultures), 'culture')} (time: {fit.data.time_name})"
     )

@@ -15,7 +15,7 @@ from gause_bayes.classical.linear import Line, linear_fit, linear_rows
 from gause_bayes.classical.linearised import square_root
 from gause_bayes.fits.fit import warned
 from gause_bayes.fits.least_squares import fit_least_squares
-from gause_bayes.fits.linearised import LinearisedFit, reviewed
+from gause_bayes.fits.linearised import LinearisedFit, require_counts, reviewed
 from gause_bayes.model.model import Model
 from gause_bayes.observations.core import Observations
 from gause_bayes.problem.problem import as_observations, curve_problem
@@ -135,6 +135,7 @@ def two_stages(data: Any, *, growth: str = "parabola", differences: str = "centr
 
 
 def _estimate(data: Observations, growth: str, differences: str, staged: bool) -> GauseFit:
+    require_counts(data, "Gause's method")
     alone = np.array([culture.present.sum() == 1 for culture in data.series])
     grown = np.array([culture.present for culture in data.series])[alone].any(axis=0)
     if not (grown.all() if staged else grown.any()):

@@ -19,7 +19,7 @@ from gause_bayes.classical.profiles import profile_limits, trace_profiles
 from gause_bayes.fits.fit import warned
 from gause_bayes.fits.linearised import LinearisedFit, reviewed, unused_settings
 from gause_bayes.model.kinds import each_candidate
-from gause_bayes.model.model import FREE, Model, as_model
+from gause_bayes.model.model import Model, as_model
 from gause_bayes.problem.problem import as_observations, curve_problem
 
 
@@ -112,7 +112,7 @@ def fit_least_squares(
         raise DataError(f"intervals is {intervals!r}. Give 'hessian' or 'profile'.")
     if aliases not in (True, False):
         raise DataError(f"aliases is {aliases!r}. Give True or False.")
-    notes = unused_settings(model, "Least squares")
+    notes = unused_settings(data, model, "Least squares")
     problems = each_candidate(model, data, lambda kind: curve_problem(data, kind).estimable())
     searches, optima = search_all(problems)
     best, doubts = 0, list[str]()
@@ -130,7 +130,6 @@ def fit_least_squares(
     traces = (np.full((len(rows), 2, 1), np.nan),) * 2
     if intervals == "profile" and errors.dof:
         traces = trace_profiles(problem, search.whole, optimum, errors)
-    ranges = {1: (0, np.inf), -1: (-np.inf, 0), FREE: (-np.inf, np.inf)}
     fit = LeastSquaresFit(
         data=data,
         model=problem.model,
@@ -149,8 +148,12 @@ def fit_least_squares(
         hits=search.hits(optimum),
         intervals=intervals,
         boundary=errors.boundary,
-        allowed=np.array([ranges[row.sign] for row in rows], dtype=float),
-        logged=np.array([row.logged for row in rows]),
+        allowed=np.sort(
+            [(row.direction * row.floor + 0.0, row.direction * np.inf) for row in rows]
+        ),
+        logged=np.array(
+            [row.logged or bool(problem.table.products[row.label].tilt) for row in rows]
+        ),
         profile_values=traces[0],
         profile_taus=traces[1],
     )

@@ -16,13 +16,15 @@ from gause_bayes.base.errors import DataError
 from gause_bayes.base.labels import group_of
 from gause_bayes.checks.estimates import nil_effects
 from gause_bayes.checks.findings import Findings
+from gause_bayes.checks.indirect import blind_spots, unitless_species
 from gause_bayes.checks.pooling import check_pooling
 from gause_bayes.checks.series import absent_species, flat_series
 from gause_bayes.classical.linearised import Linearised
 from gause_bayes.fits.fit import Fit
 from gause_bayes.fits.record import FitRecord
 from gause_bayes.model.formulas import parse
-from gause_bayes.model.model import Model
+from gause_bayes.model.model import Model, form_options, noise_name
+from gause_bayes.observations.core import Observations, is_direct
 from gause_bayes.prediction.trajectories import Bands, trajectories
 from gause_bayes.prediction.uncertainty import Uncertainty
 from gause_bayes.problem.parameters import Parameters
@@ -92,14 +94,23 @@ class LinearisedFit(Fit):
         return np.where(unknown, -np.inf, lower), np.where(unknown, np.inf, upper)
 
     def _bands(self, times: Sequence[Floats], prob: float) -> Bands:
-        return self._linearised.bands(times, prob)
+        bands, unseen = self._linearised.bands(times, prob), unitless_species(self.record.problem)
+        _, lower, upper = bands.curve[..., : len(unseen)]
+        lower[:, unseen], upper[:, unseen] = 0.0, np.where(upper[:, unseen] > 0, np.inf, 0.0)
+        return bands
 
 
 Classical = TypeVar("Classical", bound=LinearisedFit)
 
 
-def unused_settings(model: Model, method: str) -> list[str]:
+def unused_settings(data: Observations, model: Model, method: str) -> list[str]:
     """A note on what only a Bayesian fit uses. Process noise changes the curves, so is refused."""
+    if data.relative:
+        raise DataError(
+            f"{method} takes errors to be independent, and those of a sample's shares or reads are "
+            "not. Use gb.fit_bayes. Or multiply the shares by their totals yourself, and read "
+            "that table without relative=True."
+        )
     if model.process_noise:
         raise DataError(
             f"{method} fits a curve with no process noise. Use gb.fit_bayes, or leave out "
@@ -121,11 +132,30 @@ def unused_settings(model: Model, method: str) -> list[str]:
         )
     given = {
         "priors": bool(model.priors),
-        f"noise ({model.noise})": model.noise != Model().noise,
+        f"noise ({noise_name(model)})": model.noise != Model().noise,
         "detection_limit": model.detection_limit is not None,
     }
     unused = " or ".join(name for name, is_set in given.items() if is_set)
     return [f"{method} does not use the model's {unused}; gb.fit_bayes does."] if unused else []
+
+
+def require_counts(data: Observations, method: str) -> None:
+    """Refuse indirect readings, for a method that works on the counts themselves."""
+    if not is_direct(data):
+        raise DataError(
+            f"{method} needs plain counts of every species, and cannot take totals, shares, "
+            "uncounted species, or each row's own error or fraction. Use gb.fit_bayes, or for all "
+            "but shares gb.fit_least_squares."
+        )
+
+
+def require_linear(model: Model, method: str) -> None:
+    """Refuse other equations, for a method that fits straight lines to per-capita growth."""
+    if options := form_options(model):
+        raise DataError(
+            f"{method} takes per-capita growth to be linear in abundance, and so cannot fit "
+            f"{' or '.join(options)}. Use gb.fit_least_squares or gb.fit_bayes."
+        )
 
 
 def reviewed(fit: Classical, problem: Problem, found: Findings | None = None) -> Classical:
@@ -135,6 +165,7 @@ def reviewed(fit: Classical, problem: Problem, found: Findings | None = None) ->
     """
     found = check_pooling(problem, fit.parameters) if found is None else found
     series = flat_series(problem, trajectories(problem.design, fit.parameters)[0])
+    series += blind_spots(problem, fit.parameters)
     unknown = np.isin(fit.labels, series.unknown)
     fit = replace(
         fit,

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gause_bayes.base.arrays import BySpecies
 from gause_bayes.bayes.posterior import Posterior
 from gause_bayes.ecology.communities import Harvest, harvest
+from gause_bayes.prediction.removals import Transfers
 from gause_bayes.prediction.scenarios import Scenario
 
 if TYPE_CHECKING:
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class LongRunAnswers(ABC):
-    """The methods that need a single ``r`` and ``A`` in each draw."""
+    """The methods that need a single ``r`` and ``A`` in each draw, and a single regime."""
 
     sampled: Posterior
 
@@ -25,32 +27,45 @@ class LongRunAnswers(ABC):
     def _scenario(self) -> Scenario:
         """The draws of that community."""
 
-    def outcomes(self) -> "pd.Series[float]":
+    def outcomes(
+        self, *, transfers: Transfers = None, dilution: float | None = None
+    ) -> "pd.Series[float]":
         """The probability of each long-run outcome when all species start present; they sum to 1.
 
         ``attrs`` holds ``draws``, how many were ``examined``, the probability that the end
-        ``depends_on_start``, and ``notes`` that say so in words.
+        ``depends_on_start``, and ``notes`` that say so in words. The outcomes are those under the
+        fit's regime, unless ``transfers`` or ``dilution`` gives another; ``[]`` and 0 mean none.
 
         Examples
         --------
         >>> post.outcomes()["coexistence"]  # doctest: +SKIP
         """
-        return self._scenario.communities.outcomes()
+        return self._scenario.under(transfers, dilution).communities.outcomes()
 
-    def persistence(self) -> pd.DataFrame:
+    def persistence(
+        self, *, transfers: Transfers = None, dilution: float | None = None
+    ) -> pd.DataFrame:
         """For each species, the probability that it ``persists`` or ``dies out`` from every start.
 
-        The rest is in ``depends on start``, ``unbounded`` and ``undetermined``.
+        The rest is in ``depends on start``, ``unbounded`` and ``undetermined``. The keywords are
+        those of :meth:`outcomes`.
         """
-        return self._scenario.communities.persistence()
+        return self._scenario.under(transfers, dilution).communities.persistence()
 
-    def derived(self, prob: float = 0.95) -> pd.DataFrame:
+    def derived(
+        self, prob: float = 0.95, *, transfers: Transfers = None, dilution: float | None = None
+    ) -> pd.DataFrame:
         """Equilibria, invasion rates, niche overlaps, fitness ratios, and period and damping.
 
         ``exists`` is the share of draws that have the quantity, and ``estimate, lower, upper``
-        describe those draws. An equilibrium exists if every species is above zero in it.
+        describe those draws. An equilibrium exists if every species is above zero in it. Under
+        transfers it is the average over a cycle, and ``before_transfer`` is the state at its end.
+        The keywords are those of :meth:`outcomes`.
+
+        With saturating feeding or theta, the ``estimate`` of ``limit_cycle`` is the probability of
+        one, and ``cycle_period``, ``cycle_low`` and ``cycle_high`` describe it.
         """
-        return self._scenario.communities.derived(prob)
+        return self._scenario.under(transfers, dilution).communities.derived(prob)
 
     def harvested(self, rates: BySpecies) -> Harvest:
         """The long run if each species is also removed at a per-capita rate.
@@ -75,6 +90,20 @@ class LongRunAnswers(ABC):
         from gause_bayes.views.outcomes import plot_outcomes
 
         return plot_outcomes(self._scenario, species, ax)
+
+    def plot_dilution(self, dilutions: ArrayLike | None = None, ax: Any = None) -> "Figure":
+        """Draw the probability of each outcome against the dilution, and mark the experiment's.
+
+        ``dilutions`` are fold dilutions at a transfer if the fit has lasting transfers, and
+        otherwise rates of washout. By default they run from none to past washout.
+
+        Examples
+        --------
+        >>> post.plot_dilution(np.geomspace(1, 1e4))  # doctest: +SKIP
+        """
+        from gause_bayes.views.dilution import plot_dilution
+
+        return plot_dilution(self._scenario, dilutions, ax)
 
     def plot_interactions(self, prob: float = 0.95, ax: Any = None) -> "Figure":
         """Draw the matrix of ``a``, with each term's median and interval."""

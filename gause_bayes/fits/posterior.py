@@ -21,10 +21,13 @@ from gause_bayes.fits.conditional import ConditionalPosterior
 from gause_bayes.fits.fit import Fit, raise_warnings
 from gause_bayes.fits.longrun import LongRunAnswers
 from gause_bayes.fits.record import FitRecord
+from gause_bayes.model.events import Perturbation
 from gause_bayes.model.model import FREE
 from gause_bayes.model.prior import Prior
 from gause_bayes.prediction import thresholds
 from gause_bayes.prediction.forecasts import Forecast
+from gause_bayes.prediction.futures import Future
+from gause_bayes.prediction.removals import Transfers
 from gause_bayes.prediction.scenarios import Scenario, outcomes_of, scenarios_by
 from gause_bayes.prediction.trajectories import Bands, trajectories
 from gause_bayes.prediction.uncertainty import Sampled, Uncertainty
@@ -119,6 +122,7 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
         """The posterior under one condition, with its summary, long run, forecasts and figures.
 
         ``culture=`` gives one culture's own rates. Without it they are the typical culture's.
+        The attribute that ``dilution=`` names may take any rate, also one that was not tried.
 
         Examples
         --------
@@ -126,23 +130,33 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
         """
         return ConditionalPosterior(*self._under(attributes), self.sampled)
 
-    def outcomes(self, by: str | Sequence[str] | None = None) -> Any:
+    def outcomes(
+        self,
+        by: str | Sequence[str] | None = None,
+        *,
+        transfers: Transfers = None,
+        dilution: float | None = None,
+    ) -> Any:
         """The probability of each long-run outcome when all species start present; they sum to 1.
 
         ``attrs`` holds ``draws``, how many were ``examined``, the probability that the end
         ``depends_on_start``, and ``notes`` that say so in words. With ``by``, an attribute or a
         list of them, the result is a table with a row for each condition in the data.
 
+        The outcomes are those under the fit's regime. ``transfers`` or ``dilution`` replaces that
+        part of it, and ``transfers=[], dilution=0`` is an undiluted culture.
+
         Examples
         --------
         >>> post.outcomes()["coexistence"]  # doctest: +SKIP
         >>> post.outcomes(by="treatment")  # doctest: +SKIP
+        >>> post.outcomes(transfers=[gb.Transfer([24, 48], keep=0.01)])  # doctest: +SKIP
         """
         if by is None:
-            return super().outcomes()
+            return super().outcomes(transfers=transfers, dilution=dilution)
         scenarios, doubts = scenarios_by(self.record.problem, self.record.draws, by)
         raise_warnings(doubts)
-        return outcomes_of(scenarios)
+        return outcomes_of([scenario.under(transfers, dilution) for scenario in scenarios])
 
     def predict(
         self,
@@ -152,6 +166,10 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
         interval: str = "curve",
         N0: BySpecies | None = None,
         harvest: BySpecies | None = None,
+        transfers: Transfers = None,
+        dilution: float | None = None,
+        perturbations: Sequence[Perturbation] | None = None,
+        relative: bool | None = None,
     ) -> pd.DataFrame:
         """The median and its interval: ``culture, time, species, estimate, lower, upper``.
 
@@ -169,12 +187,18 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
             Start a new culture with these abundances, at the first of ``times``.
         harvest : float, array or mapping, optional
             Per-capita rates of removal from the new culture.
+        transfers, dilution, perturbations : optional
+            As in :class:`Model`, in place of the fit's; ``[]`` and 0 mean none. In the cultures of
+            the data they apply from the last count on, and ``dilution`` cannot change.
+        relative : bool, optional
+            Give each species' share. That is the default for shares that have no total.
 
         Examples
         --------
         >>> post.predict(range(31), N0={"aurelia": 2, "caudatum": 150})  # doctest: +SKIP
         """
-        forecast, at = self._forecast(N0).asked(times, N0, harvest)
+        future = Future(transfers, dilution, perturbations, relative)
+        forecast, at = self._forecast(N0, future).asked(times, N0, harvest)
         return forecast.table(at, prob, interval)
 
     def probability_below(
@@ -185,6 +209,9 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
         since: float | None = None,
         N0: BySpecies | None = None,
         harvest: BySpecies | None = None,
+        transfers: Transfers = None,
+        dilution: float | None = None,
+        perturbations: Sequence[Perturbation] | None = None,
     ) -> pd.DataFrame:
         """The probability that true abundance is below ``threshold`` at some moment up to ``by``.
 
@@ -198,14 +225,15 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
             One or several times, in the units of the data.
         since : float, optional
             When the watch begins. The default is each culture's last count, or 0 for a new one.
-        N0, harvest
+        N0, harvest, transfers, dilution, perturbations
             As for :meth:`predict`. The new culture starts at ``since``.
 
         Examples
         --------
         >>> post.probability_below({"caudatum": 5}, by=[30, 40, 50])  # doctest: +SKIP
         """
-        return thresholds.probability_below(self._forecast(N0), threshold, by, since, N0, harvest)
+        forecast = self._forecast(N0, Future(transfers, dilution, perturbations))
+        return thresholds.probability_below(forecast, threshold, by, since, N0, harvest)
 
     def plot(
         self,
@@ -216,19 +244,28 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
         N0: BySpecies | None = None,
         harvest: BySpecies | None = None,
         by: str | Sequence[str] | None = None,
+        transfers: Transfers = None,
+        dilution: float | None = None,
+        perturbations: Sequence[Perturbation] | None = None,
     ) -> "Figure":
         """Draw the counts, the median curve, and bands for the curve and for a new count.
 
-        The curves reach to the last of ``times``. ``N0`` and ``harvest`` are as in :meth:`predict`.
-        ``by`` names attributes, and puts the cultures that share them in one panel.
+        The curves reach to the last of ``times``. ``by`` names attributes, and puts the cultures
+        that share them in one panel. The other keywords are those of :meth:`predict`.
         """
         from gause_bayes.views.trajectories import plot_forecast
 
+        future = Future(transfers, dilution, perturbations)
         if by is not None:
-            if N0 is not None or harvest is not None:
-                raise DataError("by groups the cultures of the data. Drop it, or N0 and harvest.")
+            if any(
+                given is not None for given in (N0, harvest, transfers, dilution, perturbations)
+            ):
+                raise DataError(
+                    "by groups the cultures of the data as they were kept. Drop it, or N0 and "
+                    "harvest, and any transfers, dilution or perturbations."
+                )
             return super().plot(times, prob, ax, by=by)
-        forecast, at = self._forecast(N0).asked(times, N0, harvest)
+        forecast, at = self._forecast(N0, future).asked(times, N0, harvest)
         return plot_forecast(self.data, forecast, at, "" if N0 is None else "new culture", prob, ax)
 
     @property
@@ -239,12 +276,12 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
     def uncertainty(self) -> Uncertainty:
         return Sampled(self.sampled.draws.parameters)
 
-    def _forecast(self, N0: BySpecies | None) -> Forecast:
+    def _forecast(self, N0: BySpecies | None, future: Future) -> Forecast:
         """For the cultures of the data, or with ``N0`` for a new replicate."""
         if N0 is None:
-            return self.sampled.forecast
+            return future.of_the_data(self.sampled.forecast, self.sampled.problem)
         draws = self._scenario.replicate(self.sampled.rng(Stream.REPLICATE))
-        return replace(self.sampled.forecast, draws=draws)
+        return future.of_new_culture(replace(self.sampled.forecast, draws=draws), self._scenario)
 
     def _bands(self, times: Sequence[Floats], prob: float) -> Bands:
         return self.sampled.forecast.bands(times, prob)

@@ -8,14 +8,15 @@ from dataclasses import dataclass
 import pandas as pd
 
 from gause_bayes.base.labels import group_of
+from gause_bayes.ecology.terms import NEUTRAL
 from gause_bayes.fits.record import FitRecord
 from gause_bayes.problem.describe import describe_priors, reading_effects
-from gause_bayes.problem.rows import RATES, TEXTBOOK
+from gause_bayes.problem.rows import TEXTBOOK
 
 #: Rows of one group, such as ``alpha`` or ``N0``, past which its list is folded.
 _MOST_RATES, _MOST_OTHERS = 20, 8
 _PRIORS = "Priors, on the magnitude where a sign is fixed"
-_ANSWER_ORDER = ("r", *TEXTBOOK, "a", "N0", "sigma")
+_ANSWER_ORDER = ("r", *TEXTBOOK, "a", "e", *NEUTRAL, "effect", "N0", "sigma")
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +80,8 @@ class Printout:
         """``r``, ``K``, ``alpha`` and each ``a`` that those do not stand for; and the rest."""
         rows = [r for r in self.record.problem.table.reported if str(r.label) in self.summary.index]
         restated = {row.index for row in rows if row.group in TEXTBOOK}
-        rates = [
-            r for r in rows if r.group in RATES and not (r.group == "a" and r.index in restated)
-        ]
+        rates = [r for r in rows if r.dynamic and not (r.group == "a" and r.index in restated)]
+        rates += [row for row in rows if row.group == "effect"]
         # Each effect follows what it acts on, which may itself be fixed or a mere start.
         effects = [row for row in rows if row.parent]
         subjects = {row.label.with_effect("") for row in effects}

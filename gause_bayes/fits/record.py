@@ -6,11 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from gause_bayes.prediction.scenarios import Scenario, every_scenario, only_scenario
+from gause_bayes.prediction.scenarios import (
+    Scenario,
+    conditions_over,
+    every_scenario,
+    only_scenario,
+)
 from gause_bayes.problem.describe import describe_counting, describe_equations
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
-from gause_bayes.problem.rows import RATES
+from gause_bayes.problem.rows import DYNAMICS
 
 if TYPE_CHECKING:
     from gause_bayes.bayes.posterior import Posterior
@@ -39,10 +44,20 @@ class FitRecord:
 
     @cached_property
     def scenarios(self) -> list[Scenario]:
+        """One for each condition that has rates or a regime of its own."""
+        found = every_scenario(self.problem, self.draws)
+        return found if found[0].condition else [self.scenario]
+
+    @property
+    def scenarios_of_rates(self) -> list[Scenario]:
         """One for each condition that has rates of its own."""
-        if not self.problem.table.variation.depends_on(RATES):
-            return [self.scenario]
-        return every_scenario(self.problem, self.draws)
+        names = self.problem.table.variation.depends_on(DYNAMICS)
+        return [Scenario(self.problem, self.draws, x) for x in conditions_over(self.problem, names)]
+
+    @property
+    def curved(self) -> bool:
+        """Whether the model lets per-capita growth be curved in abundance."""
+        return self.problem.model.response != "linear" or self.problem.model.growth != "logistic"
 
     @property
     def uninformed_rates(self) -> list[str]:
@@ -51,7 +66,7 @@ class FitRecord:
         rates = [
             str(row.label)
             for row in self.problem.table.reported
-            if row.rate or row.group == "coefficient"
+            if row.dynamic or row.group in ("coefficient", "effect")
         ]
         return [label for label in rates if label in marked]
 

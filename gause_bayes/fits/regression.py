@@ -11,7 +11,13 @@ from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.classical.linear import linear_rows
 from gause_bayes.classical.regression import agrees, make_steps, regress
 from gause_bayes.fits.fit import warned
-from gause_bayes.fits.linearised import LinearisedFit, reviewed, unused_settings
+from gause_bayes.fits.linearised import (
+    LinearisedFit,
+    require_counts,
+    require_linear,
+    reviewed,
+    unused_settings,
+)
 from gause_bayes.model.kinds import candidates
 from gause_bayes.model.model import FREE, Model, as_model, kind_name
 from gause_bayes.prediction.trajectories import trajectories
@@ -85,7 +91,14 @@ def fit_regression(data: Any, model: Model | str | None = "auto") -> RegressionF
             "The regression gives all cultures the same rates, so it cannot take vary=. Use "
             "gb.fit_least_squares or gb.fit_bayes."
         )
-    notes, models = unused_settings(given, "Regression"), candidates(given, data)
+    require_counts(data, "The regression")
+    if given.perturbations or given.baseline:
+        raise DataError(
+            "The regression estimates only r and a, so it cannot take perturbations= or baseline=. "
+            "Use gb.fit_least_squares or gb.fit_bayes."
+        )
+    require_linear(given, "The regression")
+    notes, models = unused_settings(data, given, "Regression"), candidates(given, data)
     problem = curve_problem(data, models[0] if len(models) == 1 else replace(given, kind="free"))
     _check_regressable(problem.estimable())
     steps = make_steps(problem)

@@ -8,14 +8,17 @@ from numpy.typing import ArrayLike
 from gause_bayes.base.arrays import Floats, ascending, finite_array
 from gause_bayes.base.checks import whole
 from gause_bayes.base.errors import DataError
-from gause_bayes.ecology.community import Community, a_community
+from gause_bayes.ecology.community import Community, plain_community
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def _checked(runs: ArrayLike, community: Community) -> Floats:
-    array, n = finite_array(runs, "The runs"), len(a_community(community).species)
+    array, n = (
+        finite_array(runs, "The runs"),
+        len(plain_community(community, "An individual-based model").species),
+    )
     if array.ndim != 3 or array.shape[2] != n or not array.size:
         raise DataError(
             f"The runs have shape {array.shape}. Give (runs, steps, {n}), as a simulation of this "

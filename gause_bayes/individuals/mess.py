@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from gause_bayes.base.arrays import BySpecies, Floats, Ints, Seed, by_species, finite_array
 from gause_bayes.base.checks import number, positive
 from gause_bayes.base.errors import DataError
-from gause_bayes.ecology.community import Community, a_community
+from gause_bayes.ecology.community import Community, plain_community
 from gause_bayes.individuals import arguments, niches
 from gause_bayes.individuals.chains import run_chains
 
@@ -102,7 +102,8 @@ class Mess:
         The equations do not fix ``delta``, which is turnover, so it is given. Traits are in units
         of ``sigma_c``, from 0 at one end. Up to four species, other traits and widths may do too.
         """
-        r, A = a_community(community).r, community.A
+        community = plain_community(community, "An individual-based model")
+        r, A = community.r, community.A
         if not 0 <= (delta := number(delta, "delta")) < 1:
             raise DataError(f"delta is {delta:g}. It must be from 0 to below 1, which is neutral.")
         crowding, traits = niches.traits_of(community)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gause_bayes.base.arrays import Bools, BySpecies, Floats, by_species, finite_array
 from gause_bayes.base.errors import DataError
-from gause_bayes.ecology.community import Community, a_community
+from gause_bayes.ecology.community import Community, plain_community
 from gause_bayes.individuals.arguments import factors
 
 
@@ -42,7 +42,8 @@ def in_individuals(community: Community, per_unit: BySpecies) -> Community:
     >>> gb.individuals.in_individuals(thousands, 1000).equilibrium()
     array([2000.])
     """
-    species = a_community(community).species
+    community = plain_community(community, "An individual-based model")
+    species = community.species
     return Community(community.r, community.A / factors(per_unit, species), species)
 
 
@@ -102,7 +103,8 @@ class BirthDeath:
         Competitors are all born at ``B0 = max r``, and die at ``B0 − r_i − Σ_j a_ij x_j``. In any
         other community the positive terms are births and the negative ones deaths.
         """
-        species = a_community(community).species
+        community = plain_community(community, "An individual-based model")
+        species = community.species
         base, effects = split(community.r, community.A, by_species(turnover, species, "turnover"))
         n = len(species)
         return cls(base[:n], base[n:], effects[:, :n].T, effects[:, n:].T, species)

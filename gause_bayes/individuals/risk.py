@@ -1,7 +1,7 @@
 """The risk of dying out, under both chance and uncertainty about the parameters."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,10 +10,16 @@ import pandas as pd
 from gause_bayes.base.arrays import Bools, BySpecies, Floats, Seed, by_species, generator
 from gause_bayes.base.checks import check_prob, positive, whole
 from gause_bayes.base.errors import DataError, FitWarning
-from gause_bayes.ecology.community import Community
+from gause_bayes.checks.indirect import blind_spots
+from gause_bayes.ecology.community import Community, plain_community
+from gause_bayes.ecology.terms import Terms, refuse_terms
 from gause_bayes.individuals import arguments
 from gause_bayes.individuals.continuous import simulate
 from gause_bayes.individuals.rates import split
+from gause_bayes.prediction.removals import cultures_like
+from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.protocol import Protocol
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,7 +99,8 @@ def extinction(
     Parameters
     ----------
     source : fit or Community
-        Each run takes its own draw of a posterior. Anything else gives chance alone.
+        Each run takes its own draw of a posterior. Anything else gives chance alone. A fit's
+        washout adds to the death rates. Its transfers and perturbations cannot be followed.
     N0 : array or mapping, optional
         The start, in the units of ``source``. By default it is each draw's fitted start.
     horizon : float
@@ -118,14 +125,15 @@ def extinction(
     """
     from tqdm import tqdm
 
-    species, r, A, given, notes = _inputs(source, N0, culture)
     horizon, runs = positive(horizon, "horizon"), whole(runs, "runs")
+    species, r, A, given, washout, notes = _inputs(source, N0, culture, horizon)
     factor, rng = arguments.factors(per_unit, species), generator(seed)
     present: Bools = np.asarray((given > 0).any(axis=0))
     start = np.where(given > 0, np.maximum(np.round(given * factor), 1), 0.0)
     if not 0 < start.max() <= arguments.MOST_INDIVIDUALS:
         raise DataError(f"The start holds {start.max():g} individuals. Check N0 and per_unit.")
     rates = split(r, A / factor, by_species(turnover, species, "turnover"))
+    rates[0][:, len(species) :] += washout  # To be washed out is one more way to die.
     draw = arguments.room(runs, 1, 1).ravel()
     draw[:] = np.resize(rng.permutation(len(r)), runs)
 
@@ -159,17 +167,21 @@ def extinction(
 
 
 def _inputs(
-    source: "Fit | ConditionalFit | Community", N0: BySpecies | None, culture: str | None
-) -> tuple[tuple[str, ...], Floats, Floats, Floats, list[str]]:
-    """The species, the draws of ``r``, ``A`` and the start, and notes on where they came from."""
+    source: "Fit | ConditionalFit | Community",
+    N0: BySpecies | None,
+    culture: str | None,
+    horizon: float,
+) -> tuple[tuple[str, ...], Floats, Floats, Floats, float, list[str]]:
+    """The species, the draws of ``r``, ``A`` and the start, the rate of washout, and notes."""
     if N0 is not None and culture is not None:
         raise DataError("N0 and culture both set the start. Give one of them.")
     chance = "Chance only: the parameters are taken as known."
     if isinstance(source, Community):
         if N0 is None:
             raise DataError("A Community has no start of its own. Give N0.")
+        source = plain_community(source, "An individual-based model")
         start = by_species(N0, source.species, "N0")
-        return source.species, source.r[None], source.A[None], start[None], [chance]
+        return source.species, source.r[None], source.A[None], start[None], 0.0, [chance]
 
     from gause_bayes.fits.conditional import ConditionalFit
     from gause_bayes.fits.fit import Fit
@@ -180,12 +192,28 @@ def _inputs(
         scenario = source.record.scenario if isinstance(source, Fit) else source.scenario
         problem, draws, notes = scenario.problem, scenario.draws, list(scenario.remarks)
         start = np.tile(by_species(N0, problem.data.species, "N0"), (len(draws), 1))
+        begin = min(plan.start for plan in problem.design.cultures)
+        if len(scenario.regimes) > 1:
+            raise DataError(
+                "The cultures differ in their dilution or transfers. Choose a condition first, as "
+                f"in {scenario.example}."
+            )
+        done = problem.design.cultures[cultures_like(problem, scenario.condition)[0]].protocol
+        done = replace(done, dilution=scenario.regime.dilution, windows=())
+        if problem.model.perturbations:
+            notes.append("A culture that starts from N0 gets none of the fit's perturbations.")
     elif isinstance(source, Fit):
         problem, draws, notes = source.record.problem, source.record.draws, []
         c = _culture(source.data.cultures, draws.N0[0], culture)
         draws, start = draws.plain(c), draws.N0[:, c]
+        begin, done = problem.design.cultures[c].start, problem.design.cultures[c].protocol
     else:
         raise DataError("A fit under a condition has no start of its own. Give N0.")
+    if (eats := problem.design.eats) is not None:
+        refuse_terms(Terms(eats, draws.further()), "An individual-based model")
+    _refuse_what_cannot_run(problem, draws, done, begin, horizon)
+    if done.dilution:
+        notes.append(f"Individuals are washed out at the rate {done.dilution:g}.")
     notes.insert(
         0, f"Chance and uncertainty, from {len(draws)} draws." if len(draws) > 1 else chance
     )
@@ -197,7 +225,28 @@ def _inputs(
             text = f"The runs leave out the fit's {what}."
             warnings.warn(text, FitWarning, stacklevel=3)
             notes.append(f"Warning: {text}")
-    return problem.data.species, draws.r, draws.A, start, notes
+    return problem.data.species, draws.r, draws.A, start, done.dilution, notes
+
+
+def _refuse_what_cannot_run(
+    problem: Problem, draws: Parameters, done: Protocol, begin: float, horizon: float
+) -> None:
+    end = begin + horizon
+    if blind_spots(problem, draws).unknown:
+        raise DataError(
+            "This fit leaves an abundance without a unit, as its notes say, so there is no number "
+            "of individuals. Fit counts of every species, or shares with their totals."
+        )
+    for happens, what in (
+        (done.log_keep[done.times < end].any(), "transfers"),
+        (any(w.start < end and w.end > begin for w in done.windows), "perturbations"),
+    ):
+        if happens:
+            raise DataError(
+                f"The runs cannot follow the fit's {what}, which change the risk. For an "
+                "undisturbed culture, give the fit's .community and N0. A posterior's "
+                "probability_below() follows them, but without the chance of births and deaths."
+            )
 
 
 def _culture(cultures: tuple[str, ...], starts: Floats, wanted: str | None) -> int:

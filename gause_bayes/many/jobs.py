@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
 import gause_bayes
@@ -13,7 +13,6 @@ from gause_bayes.base.threads import ignoring, one_blas_thread
 from gause_bayes.fits.fit import Fit
 from gause_bayes.model.model import Model
 from gause_bayes.observations.core import Observations
-from gause_bayes.storage.inputs import model_record
 
 METHODS = ("bayes", "least_squares", "regression")
 
@@ -62,12 +61,19 @@ def request_digest(job: Job) -> str:
     """Changes with the counts, the model, the version and any setting that shapes the result."""
     data = job.data
     settings = {k: v for k, v in sorted(job.settings.items()) if k not in ("cores", "progress")}
-    about = [gause_bayes.__version__, job.method, settings, model_record(job.model)]
-    about += [data.species, data.cultures, data.time_name]
-    about += [dict(culture.attributes) for culture in data.series if culture.attributes]
-    counts = [(culture.times.tolist(), culture.values.tolist()) for culture in data.series]
-    text = json.dumps([about, counts], default=lambda v: v.item() if hasattr(v, "item") else str(v))
+    about = [gause_bayes.__version__, job.method, settings, job.model]
+    about += [data.species, data.time_name, data.relative, data.series]
+    text = json.dumps(about, default=_plain)
     return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    """For JSON. Every field of a record counts, so that a new one cannot be forgotten."""
+    if is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, Mapping):
+        return dict(value)
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def describe_failure(error: BaseException) -> str:

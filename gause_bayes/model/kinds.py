@@ -9,7 +9,8 @@ import numpy as np
 from gause_bayes.base.arrays import Bools, Ints
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.labels import Label, find_labels
-from gause_bayes.model.model import FREE, Model
+from gause_bayes.ecology.terms import who_eats_whom
+from gause_bayes.model.model import FREE, Model, form_options
 from gause_bayes.observations.core import Observations
 
 Made = TypeVar("Made")
@@ -26,6 +27,16 @@ class Signs:
     def capacity(self) -> Bools:
         """Where ``K_i = −r_i / a_ii`` has a meaning."""
         return np.asarray((self.r == 1) & (np.diag(self.A) == -1))
+
+    @property
+    def eats(self) -> Bools:
+        """``[c, p]`` is true where ``c`` is a predator of ``p``."""
+        return who_eats_whom(*(np.where(x == FREE, np.nan, x) for x in (self.r, self.A)))
+
+    @property
+    def growers(self) -> Bools:
+        """Those that may grow by themselves, and so may have a lag."""
+        return np.isin(self.r, (1, FREE))
 
     @property
     def alpha(self) -> Bools:
@@ -59,6 +70,29 @@ def sign_pattern(model: Model, species: Sequence[str]) -> Signs:
         array, index = places[label]
         array[index] = FREE if sign == "free" else sign
     return Signs(r, A)
+
+
+def feeding_links(model: Model, species: Sequence[str]) -> Bools | None:
+    """For a model beyond Lotka–Volterra, ``[c, p]`` is true where ``c`` eats ``p``."""
+    if not form_options(model):
+        return None
+    signs = sign_pattern(model, species)
+    if model.response != "linear" and not signs.eats.any():
+        raise DataError(
+            f"response={model.response!r} needs a predator and its prey, and under the kind "
+            f"{model.kind!r} there is none. Use 'predation' or 'food_chain', or give signs= with "
+            "a[prey,predator] at -1 and a[predator,prey] at +1."
+        )
+    if model.growth == "theta" and not signs.capacity.any():
+        raise DataError(
+            "growth='theta' needs a species with a carrying capacity: r > 0 and a_ii < 0. Give "
+            "one those signs with signs=, or use another kind."
+        )
+    if model.lag and not signs.growers.any():
+        raise DataError(
+            "lag=True needs a species whose r may be above 0. Change signs=, or drop it."
+        )
+    return signs.eats
 
 
 def candidates(model: Model, data: Observations) -> list[Model]:

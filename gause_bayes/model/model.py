@@ -1,6 +1,7 @@
 """The description of a model: plain data, checked once, with no PyMC in it."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from gause_bayes.base.checks import number, one_of, positive
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.labels import GROUPS, group_of, names_effect
-from gause_bayes.model.events import Pulse, describe_pulse
+from gause_bayes.model.events import Perturbation, Pulse, Transfer, describe_event, events_of
 from gause_bayes.model.formulas import parse
 from gause_bayes.model.noise import NOISES
 from gause_bayes.model.prior import Prior
@@ -27,8 +28,18 @@ FREE = 2
 SIGN_WORDS = {1: "> 0", -1: "< 0", 0: "= 0", FREE: "of either sign", "free": "of either sign"}
 #: The value of ``fixed`` that holds a start at its first count.
 FIRST = "first"
+USUAL_NOISE = "sqrt"
 #: The groups that may differ between cultures.
-VARIABLE = ("r", "K", "a", "alpha", "N0", "sigma")
+VARIABLE = ("r", "K", "a", "alpha", "e", "h", "theta", "lag", "N0", "sigma")
+#: What one predator c eats of prey p, with b = −a[p,c].
+RESPONSES = {
+    "linear": "b N_p",
+    "holling2": "b N_p / (1 + Σ_k b_k h_k N_k)",
+    "holling3": "b N_p² / (1 + Σ_k b_k h_k N_k²)",
+    "hill": "b N_p^(1+q) / (1 + Σ_k b_k h_k N_k^(1+q))",
+}
+GROWTHS = ("logistic", "theta")
+ADJUSTMENT = "1 / (1 + (exp(r lag) − 1) exp(−r t)), with t the time since the start"
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,8 +55,9 @@ class Model:
         Exceptions to the pattern by label: ``+1``, ``-1``, ``0`` or ``"free"``.
     priors : dict
         A :class:`Prior` by label, in the user's units. A bare ``"r"`` means every ``r``.
-    noise : str
+    noise : str or dict
         ``sqrt``, ``normal``, ``lognormal``, ``student_t``, ``poisson`` or ``negative_binomial``.
+        A dict gives one to each species, ``total`` or ``shares`` that it names.
     prey : str, optional
         The prey under ``predation``, if it is not the first species.
     sampled_fraction : float
@@ -63,13 +75,30 @@ class Model:
     start : float, optional
         The time at which ``N0`` applies, if that is before a culture's first count.
     vary : dict
-        By label, a formula for how ``r``, ``K``, ``a``, ``alpha``, ``N0`` or ``sigma`` differs
-        between cultures, in terms of their attributes.
+        By label, a formula for how ``r``, ``K``, ``a``, ``alpha``, ``e``, ``h``, ``theta``,
+        ``lag``, ``N0`` or ``sigma`` differs between cultures, in terms of their attributes.
+    transfers : sequence of Transfer
+        Known dilutions and removals. The rates stay those of the undiluted culture.
+    dilution : float or str, optional
+        A known per-capita rate of washout, or the attribute that holds each culture's.
+    perturbations : sequence of Perturbation
+        Windows of time in which per-capita growth changes by an estimated ``effect``.
+    baseline : bool, float or dict
+        A blank that is in every reading: estimated if ``True``, and known if a number. A dict
+        gives either for each species, or ``total``, that it names.
+    response : str
+        How feeding rises with prey: ``linear``, ``holling2``, ``holling3``, or ``hill`` for an
+        estimated exponent ``q``. All but the first have a handling time ``h``.
+    growth : str
+        ``logistic``, or ``theta`` for the self-limitation ``−r (N / K)^theta``.
+    lag : bool
+        Growth begins after an estimated ``lag``, by Baranyi and Roberts's adjustment.
 
     Examples
     --------
     >>> gb.Model("logistic", vary={"r": "treatment + (1|culture)", "K": "temperature"})
     >>> gb.Model("predation", signs={"a[lynx,lynx]": 0}, priors={"r": gb.Prior.between(0.1, 3)})
+    >>> gb.Model("predation", response="holling2")
     >>> gb.Model("logistic", fixed={"N0": 2200}, start=0)
     """
 
@@ -77,7 +106,7 @@ class Model:
     _: KW_ONLY
     signs: Mapping[str, int | str] = field(default_factory=dict)
     priors: Mapping[str, Prior] = field(default_factory=dict)
-    noise: str = "sqrt"
+    noise: str | Mapping[str, str] = USUAL_NOISE
     prey: str | None = None
     sampled_fraction: float = 1.0
     detection_limit: float | Mapping[str, float] | None = None
@@ -86,32 +115,56 @@ class Model:
     fixed: Mapping[str, float | str] = field(default_factory=dict)
     start: float | None = None
     vary: Mapping[str, str] = field(default_factory=dict)
+    transfers: Sequence[Transfer] = ()
+    dilution: float | str | None = None
+    perturbations: Sequence[Perturbation] = ()
+    baseline: bool | float | Mapping[str, bool | float] = False
+    response: str = "linear"
+    growth: str = "logistic"
+    lag: bool = False
 
     def __post_init__(self) -> None:
         one_of(self.kind, "kind", KINDS)
-        one_of(self.noise, "noise", NOISES)
+        object.__setattr__(self, "noise", _noise(self.noise))
         if self.prey is not None and self.kind != "predation":
             raise DataError(f"prey= has no meaning for kind {self.kind!r}. Use 'predation'.")
         if positive(self.sampled_fraction, "sampled_fraction") > 1:
             raise DataError(f"sampled_fraction is {self.sampled_fraction}. For a tenth, give 0.1.")
         if self.process_noise not in (True, False):
             raise DataError(f"process_noise is {self.process_noise!r}. Give True or False.")
+        one_of(self.response, "response", RESPONSES)
+        one_of(self.growth, "growth", GROWTHS)
+        a_duration = isinstance(self.lag, Real) and not isinstance(self.lag, bool)
+        if a_duration or not isinstance(self.lag, Hashable) or self.lag not in (True, False):
+            raise DataError(
+                f"lag is {self.lag!r:.60}. Give True or False, and for a known lag also "
+                "fixed={'lag': ...}."
+            )
+        if isinstance(self.vary, Mapping) and "q" in (group_of(str(key)) for key in self.vary):
+            raise DataError(
+                "q cannot vary between cultures, since it sets the units of a. Let a or h vary, "
+                "or fit each group of cultures by itself."
+            )
         signs = _by_label(self.signs, "signs", ("r", "a"))
         priors = _by_label(self.priors, "priors", GROUPS)
         fixed = _by_label(self.fixed, "fixed", GROUPS)
         vary = _by_label(self.vary, "vary", VARIABLE)
-        pulses = tuple(self.pulses) if isinstance(self.pulses, list | tuple) else (self.pulses,)
-        if not all(isinstance(pulse, Pulse) for pulse in pulses):
-            raise DataError("pulses must be a list of gb.Pulse(time, species, amount).")
         checked = {
             "signs": {label: _sign(label, sign) for label, sign in signs.items()},
             "priors": {label: _prior(label, prior) for label, prior in priors.items()},
             "fixed": {label: _known(label, value) for label, value in fixed.items()},
             "start": None if self.start is None else number(self.start, "start"),
             "vary": {label: _formula(label, text) for label, text in vary.items()},
-            "pulses": pulses,
+            "pulses": events_of(self.pulses, Pulse, "pulses", "time, species, amount"),
+            "transfers": events_of(self.transfers, Transfer, "transfers", "times, keep"),
+            "perturbations": events_of(
+                self.perturbations, Perturbation, "perturbations", "name, start, end"
+            ),
+            "dilution": _dilution(self.dilution),
+            "baseline": _baseline(self.baseline),
             "sampled_fraction": float(self.sampled_fraction),
             "process_noise": bool(self.process_noise),
+            "lag": bool(self.lag),
             "detection_limit": self._limit(),
         }
         for name, content in checked.items():
@@ -121,14 +174,14 @@ class Model:
         limit = self.detection_limit
         if limit is None:
             return None
-        if NOISES[self.noise].whole:
+        if isinstance(self.noise, str) and NOISES[self.noise].whole:
             raise DataError(f"Under {self.noise} noise a zero is exact. Drop detection_limit.")
         if isinstance(limit, Mapping):
             return {str(name): positive(value, "detection_limit") for name, value in limit.items()}
         return positive(limit, "detection_limit")
 
     def __repr__(self) -> str:
-        lines = [f"Model: {kind_name(self)}", *general_equations(self), *describe_noise(self)]
+        lines = [f"Model: {model_name(self)}", *general_equations(self), *_noise_lines(self)]
         if self.detection_limit is not None:
             lines.append(f"  zeros: censored at the detection limit {self.detection_limit}")
         lines += describe_protocol(self)
@@ -173,7 +226,42 @@ def _known(label: str, value: Any) -> float | str:
         if value != FIRST:
             raise DataError(f"{name} is {value!r}. Give a number, or {FIRST!r}.")
         return value
-    return number(value, name) if group in ("r", "a", "alpha") else positive(value, name)
+    if group == "q" and number(value, name) <= -1:
+        raise DataError(f"{name} is {value:g}. Give one above -1: 0 is Holling's type II.")
+    may_be_nil = group in ("r", "a", "a_at_mean", "alpha", "h", "q", "lag", "effect", "baseline")
+    return number(value, name) if may_be_nil else positive(value, name)
+
+
+def _noise(noise: Any) -> str | dict[str, str]:
+    if isinstance(noise, Mapping):
+        return {str(name): one_of(own, "noise", NOISES) for name, own in noise.items()}
+    return one_of(noise, "noise", NOISES)
+
+
+def _dilution(rate: Any) -> float | str | None:
+    if rate is None or isinstance(rate, str):
+        return rate
+    if number(rate, "dilution") < 0:
+        raise DataError(f"dilution is {rate:g}. Give the rate of washout, which is not negative.")
+    return float(rate) or None
+
+
+def _baseline(given: Any) -> bool | float | dict[str, bool | float]:
+    if isinstance(given, Mapping):
+        return {str(name): _blank(own) for name, own in given.items()}
+    return _blank(given)
+
+
+def _blank(given: Any) -> bool | float:
+    value = given.item() if getattr(given, "ndim", None) == 0 else given
+    if value is None or isinstance(value, bool):
+        return bool(value)
+    if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise DataError(
+            f"baseline is {given!r:.60}. Give True to estimate the blank, or its known value, "
+            "which is not negative."
+        )
+    return float(value) or False
 
 
 def _formula(label: str, text: Any) -> str:
@@ -202,23 +290,91 @@ def kind_name(model: Model) -> str:
     return model.kind + (f" ({model.prey} as the prey)" if model.prey else "")
 
 
+def form_options(model: Model) -> list[str]:
+    """The options that take the model beyond Lotka–Volterra, as the user writes them."""
+    plain, names = Model(), ("response", "growth", "lag")
+    return [f"{x}={getattr(model, x)!r}" for x in names if getattr(model, x) != getattr(plain, x)]
+
+
+def form_name(model: Model) -> str:
+    """The form of the equations in a few words."""
+    names = [model.response] * (model.response != "linear")
+    return ", ".join([*names, *["theta"] * (model.growth == "theta"), *["lag"] * model.lag])
+
+
+def model_name(model: Model) -> str:
+    """The kind, and any curved form, in words."""
+    return kind_name(model) + (f" with {form_name(model)}" if form_name(model) else "")
+
+
+def _form_lines(model: Model) -> list[str]:
+    lines = []
+    if model.response != "linear":
+        lines.append(f"  but one predator c eats {RESPONSES[model.response]} of prey p,")
+        lines.append("    with b = −a[p,c], and gains e = a[c,p] / b for each")
+    if model.growth == "theta":
+        lines.append("  but a species with a K has −r_i (N_i / K_i)^theta_i for a_ii N_i")
+    if model.lag:
+        lines.append(f"  lag: growth, but not feeding, is multiplied by {ADJUSTMENT}")
+    return lines
+
+
 def general_equations(model: Model) -> list[str]:
     """Lines with the equations of any number of species, and their signs."""
     exceptions = [f"  sign: {name} {SIGN_WORDS[sign]}" for name, sign in model.signs.items()]
-    return ["  dN_i/dt = N_i (r_i + Σ_j a_ij N_j)", f"  signs: {KINDS[model.kind]}", *exceptions]
+    return [
+        "  dN_i/dt = N_i (r_i + Σ_j a_ij N_j)",
+        *_form_lines(model),
+        f"  signs: {KINDS[model.kind]}",
+        *exceptions,
+    ]
 
 
 def describe_protocol(model: Model) -> list[str]:
     """Lines on what was done to the cultures."""
     lines = [] if model.start is None else [f"  start: N0 applies at time {model.start:.10g}"]
-    return lines + [describe_pulse(pulse) for pulse in model.pulses]
+    if isinstance(model.dilution, str):
+        lines.append(f"  dilution: all are washed out at the rate in {model.dilution}")
+    elif model.dilution:
+        lines.append(f"  dilution: all are washed out at the rate {model.dilution:g}")
+    events: list[Any] = [*model.pulses, *model.transfers, *model.perturbations]
+    return lines + [describe_event(event) for event in events]
 
 
-def describe_noise(model: Model) -> list[str]:
-    """Lines on the observation model and the process noise."""
-    lines = [f"  noise: {model.noise}, {NOISES[model.noise].formula}"]
-    if model.sampled_fraction != 1:
-        lines[0] += f", with N the counted {model.sampled_fraction:g} of the culture"
+def noise_of(model: Model, name: str) -> str:
+    """The noise model of a species, the total or the shares."""
+    return model.noise if isinstance(model.noise, str) else model.noise.get(name, USUAL_NOISE)
+
+
+def noise_name(model: Model) -> str:
+    """The noise in words."""
+    if isinstance(model.noise, str):
+        return model.noise
+    return " and ".join(dict.fromkeys(model.noise.values())) or USUAL_NOISE
+
+
+def baseline_of(model: Model, name: str) -> bool | float:
+    """Of a species or the total: false if it has none, true if it is estimated, or its value."""
+    given = model.baseline
+    return given.get(name, False) if isinstance(given, Mapping) else given
+
+
+def _noise_lines(model: Model) -> list[str]:
+    by_name = {"": model.noise} if isinstance(model.noise, str) else model.noise
+    laws = {name: f"{noise}, {NOISES[noise].formula}" for name, noise in by_name.items()}
+    return describe_noise(model, laws)
+
+
+def describe_noise(model: Model, laws: Mapping[str, str]) -> list[str]:
+    """Lines on the observation model and the process noise. ``laws`` are by whose they are."""
+    part = model.sampled_fraction
+    counted = "" if part == 1 else f", with N the counted {part:g} of the culture"
+    lines = [f"  noise{name and ' of '}{name}: {law}{counted}" for name, law in laws.items()]
+    blanks = model.baseline if isinstance(model.baseline, Mapping) else {"": model.baseline}
+    for name, blank in blanks.items():
+        if blank:
+            size = "an estimated blank" if blank is True else f"{blank:g}"
+            lines.append(f"  baseline: {size} is added to every reading{name and ' of '}{name}")
     if model.process_noise:
         lines.append("  process noise: log N takes shocks of variance process_sigma² × time")
     return lines

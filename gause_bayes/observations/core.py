@@ -1,7 +1,7 @@
 """Validated, read-only counts: the input of every estimator."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,67 +11,20 @@ from gause_bayes.base.arrays import Bools, Floats, positions
 from gause_bayes.base.errors import DataError, counted, some_of
 from gause_bayes.observations.attributes import (
     CULTURE,
-    Condition,
     Value,
     find_level,
     levels_of,
     unknown_attribute,
 )
+from gause_bayes.observations.culture import Culture as Culture
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 #: The name of the culture when a table has only one.
 ONLY_CULTURE = "all"
-
-
-@dataclass(frozen=True, eq=False)
-class Culture:
-    """One run of the system.
-
-    ``times`` is ``(rows,)`` and ``values`` is ``(rows, species)``, with NaN where there is no
-    count. Rows are put in order of time, and a repeated time is a replicate count. A species that
-    is blank or zero throughout is absent: its column becomes NaN. Empty rows are dropped.
-    ``attributes`` say how it was kept.
-    """
-
-    name: str
-    times: Floats
-    values: Floats
-    attributes: Condition = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        times, values = (
-            np.array(self.times, dtype=float),
-            np.array(self.values, dtype=float, order="C"),
-        )
-        # NumPy is far quicker along the long axis, so the masks have a row for each species.
-        gaps, zeros = np.isnan(values).T.copy(), (values == 0).T.copy()
-        absent = (gaps | zeros).all(axis=1)
-        values[:, absent] = np.nan
-        counted = ~gaps[~absent].all(axis=0)
-        if not (counted.all() and (times[1:] >= times[:-1]).all()):
-            rows = np.flatnonzero(counted)[np.argsort(times[counted], kind="stable")]
-            times, values = times[rows], values[rows]
-        for name, array in (("times", times), ("values", values)):
-            array.flags.writeable = False
-            object.__setattr__(self, name, array)
-
-    @property
-    def condition(self) -> Condition:
-        """Its attributes, and its name as one more."""
-        return {**self.attributes, CULTURE: self.name}
-
-    @property
-    def present(self) -> Bools:
-        """Which species the culture holds, ``(species,)``."""
-        return np.asarray(~np.isnan(self.values).T.copy().all(axis=1))
-
-    def means(self, species: int) -> tuple[Floats, Floats]:
-        """The distinct times at which a species was counted, and its mean count at each."""
-        seen = ~np.isnan(self.values[:, species])
-        times, place = np.unique(self.times[seen], return_inverse=True)
-        return times, np.bincount(place, self.values[seen, species]) / np.bincount(place)
+#: What the totals go by, where a species would have its name.
+TOTAL = "total"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,6 +41,8 @@ class Observations:
         A row for each culture, with its treatments and covariates.
     notes : tuple of str
         What the reader inferred and what it left out.
+    relative : bool
+        Whether a sample's values are shares or reads, and not abundances.
 
     Examples
     --------
@@ -100,11 +55,12 @@ class Observations:
     time_name: str = "time"
     notes: tuple[str, ...] = ()
     palette: tuple[str, ...] = ()  #: the species before any ``select``, in the order of the colours
+    relative: bool = False
 
     def __post_init__(self) -> None:
-        if not self.species or not self.series:
+        if not self.series or not (self.species or has_totals(self)):
             raise DataError("There are no counts above zero. Check the columns that were chosen.")
-        for what, names in (("species", self.species), ("cultures", self.cultures)):
+        for what, names in (("species", columns_of(self)), ("cultures", self.cultures)):
             if len(set(names)) < len(names):
                 raise DataError(f"Two {what} share a name in {list(names)}. Rename one.")
         for culture in self.series:
@@ -120,13 +76,23 @@ class Observations:
             raise DataError(f"There are no counts above zero{where}. Remove those rows.")
         if not np.isfinite(culture.times).all():
             raise DataError(f"A time is missing or infinite{where}. Correct or remove that row.")
-        for bad, what in ((np.isinf(culture.values), "infinite"), (culture.values < 0, "negative")):
+        if not culture.present.any():
+            raise DataError(
+                f"There is a total{where}, but no species is present. Say who lives there with "
+                "present=, or remove those rows."
+            )
+        for what, values, bad, remedy in _faults(culture):
             if bad.any():
                 row, column = np.argwhere(bad)[0]
+                name = (*self.species, TOTAL)[column]
+                place = f"of {name!r} at time {culture.times[row]:g}{where}"
+                raise DataError(f"{what.format(place, values[row, column])}. {remedy}.")
+        if self.relative:
+            sampled = ~np.isnan(culture.values).all(axis=1)
+            for time in culture.times[sampled & (np.nansum(culture.values, axis=1) == 0)]:
                 raise DataError(
-                    f"The count of {self.species[column]!r} at time {culture.times[row]:g}{where} "
-                    f"is {what} ({culture.values[row, column]:g}). Correct it, or leave it blank "
-                    "if it is missing."
+                    f"The sample at time {time:g}{where} has no reads, so it has no shares. "
+                    "Remove it, or leave its cells blank."
                 )
 
     @property
@@ -152,6 +118,8 @@ class Observations:
         """Keep these cultures and species, in the order given. What is left empty is dropped.
 
         Other keywords choose cultures by an attribute: a value, a list of values, or a test.
+        A total that includes a species which is dropped is cut to the share of the rest, if the
+        data are shares, and is otherwise left out.
 
         Examples
         --------
@@ -167,27 +135,37 @@ class Observations:
                     "The data's .attributes show which there are."
                 )
         columns = [i for i in columns if any(culture.present[i] for culture in chosen)]
-        series = [replace(culture, values=culture.values[:, columns]) for culture in chosen]
+        series = [culture.keeping(columns, self.relative) for culture in chosen]
+        notes = list(self.notes)
+        if any(_total_changed(*pair) for pair in zip(chosen, series, strict=True)):
+            fate = "were cut to the share of the rest" if self.relative else "are left out"
+            notes.append(f"Totals that included other species {fate}.")
         return replace(
             self,
             species=tuple(self.species[i] for i in columns),
             palette=self.palette or self.species,
-            series=tuple(culture for culture in series if len(culture.times)),
+            series=tuple(c for c in series if len(c.times) and c.present.any()),
+            notes=tuple(dict.fromkeys(notes)),
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """A long table, ``culture, time, species, abundance``, with one row for each count."""
+        """A long table, ``culture, time, species, abundance``, with one row for each count.
+
+        A total has the species ``total``. Known errors add ``sd``, and sampled shares ``fraction``.
+        """
         sizes = [len(culture.times) for culture in self.series]
-        values = all_counts(self)
+        values = all_readings(self)
         rows, columns = np.nonzero(~np.isnan(values))
-        return pd.DataFrame(
-            {
-                "culture": np.repeat(np.array(self.cultures, dtype=object), sizes)[rows],
-                "time": np.concatenate([culture.times for culture in self.series])[rows],
-                "species": np.array(self.species, dtype=object)[columns],
-                "abundance": values[rows, columns],
-            }
-        )
+        frame = {
+            "culture": np.repeat(np.array(self.cultures, dtype=object), sizes)[rows],
+            "time": np.concatenate([culture.times for culture in self.series])[rows],
+            "species": np.array(columns_of(self), dtype=object)[columns],
+            "abundance": values[rows, columns],
+        }
+        for name, extra in (("sd", all_errors(self)), ("fraction", all_fractions(self))):
+            if extra is not None:
+                frame[name] = extra[rows, columns]
+        return pd.DataFrame(frame)
 
     def plot(self, ax: Any = None) -> "Figure":
         """Draw the counts, a panel for each culture, on ``ax`` (one axes a culture) if given."""
@@ -205,9 +183,47 @@ class Observations:
         ]
         if self.cultures != (ONLY_CULTURE,):
             lines.append(f"  cultures: {some_of(self.cultures, 12)}")
+        if measured := _measured_as(self):
+            lines.append(f"  measured: {'; '.join(measured)}")
         if names := attribute_names(self):
             lines.append(f"  attributes: {some_of(names, 12)}")
         return "\n".join([*lines, *(f"  - {note}" for note in self.notes)])
+
+
+def _faults(culture: Culture) -> Iterator[tuple[str, Floats, Bools, str]]:
+    """What may be wrong, the array and the cells that it is wrong with, and the remedy."""
+    values = culture.values if culture.totals is None else culture.readings
+    remedy = "Correct it, or leave it blank if it is missing"
+    yield "The count {} is infinite ({:g})", values, np.isinf(values), remedy
+    yield "The count {} is negative ({:g})", values, values < 0, remedy
+    if (sd := culture.sd) is not None:
+        bad = ~np.isnan(culture.readings) & ((sd <= 0) | np.isinf(sd))
+        yield "The sd {} is {:g}", sd, bad, "Give a number above 0, or leave it blank if unknown"
+    if (share := culture.fraction) is not None:
+        bad = ~np.isnan(culture.readings) & ~((share > 0) & (share <= 1))
+        yield "The counted fraction {} is {:g}", share, bad, "Give one above 0, and at most 1"
+
+
+def _total_changed(before: Culture, after: Culture) -> bool:
+    had_totals = before.totals is not None and not np.isnan(before.totals).all()
+    return had_totals and 0 < after.present.sum() < before.present.sum()
+
+
+def _measured_as(data: Observations) -> list[str]:
+    """Whatever is not a plain count."""
+    unseen = np.zeros(len(data.species), dtype=bool)
+    for culture in data.series:
+        if culture.declared is not None:
+            unseen |= culture.declared & ~(culture.values > 0).any(axis=0)
+    names = [name for name, hidden in zip(data.species, unseen, strict=True) if hidden]
+    traits = {
+        "as shares": data.relative,
+        "with totals": has_totals(data),
+        "with known errors": all_errors(data) is not None,
+        "with a counted fraction for each row": all_fractions(data) is not None,
+        f"with {some_of(names)} unseen in some culture that holds it": bool(names),
+    }
+    return [text for text, holds in traits.items() if holds]
 
 
 def attribute_names(data: Observations) -> list[str]:
@@ -238,6 +254,49 @@ def _having(data: Observations, name: str, wanted: Any) -> set[str]:
 def all_counts(data: Observations) -> Floats:
     """The cultures' values, one below the other: ``(rows, species)``."""
     return np.concatenate([culture.values for culture in data.series])
+
+
+def has_totals(data: Observations) -> bool:
+    return any(c.totals is not None and not np.isnan(c.totals).all() for c in data.series)
+
+
+def columns_of(data: Observations) -> tuple[str, ...]:
+    """What was read: each species, and then the total if there is any."""
+    return (*data.species, TOTAL) if has_totals(data) else data.species
+
+
+def all_readings(data: Observations) -> Floats:
+    """Like :func:`all_counts`, with any totals: ``(rows, columns)``."""
+    if not has_totals(data):
+        return all_counts(data)
+    return np.concatenate([culture.readings for culture in data.series])
+
+
+def all_errors(data: Observations) -> Floats | None:
+    """The known error of each reading, or NaN; None if no culture has any."""
+    return _stacked(data, [culture.sd for culture in data.series], np.nan)
+
+
+def all_fractions(data: Observations) -> Floats | None:
+    """The share that was counted for each reading; None if no culture has any."""
+    return _stacked(data, [culture.fraction for culture in data.series], 1.0)
+
+
+def _stacked(data: Observations, arrays: list[Floats | None], default: float) -> Floats | None:
+    if all(array is None for array in arrays):
+        return None
+    width = len(columns_of(data))
+    return np.concatenate(
+        [
+            np.full((len(culture.times), width), default) if array is None else array[:, :width]
+            for culture, array in zip(data.series, arrays, strict=True)
+        ]
+    )
+
+
+def is_direct(data: Observations) -> bool:
+    """Whether every species that is present was counted as itself, all in the same way."""
+    return not _measured_as(data)
 
 
 def colours_of(*tables: Observations) -> dict[str, int]:

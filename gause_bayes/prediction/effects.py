@@ -15,7 +15,7 @@ from gause_bayes.prediction.scenarios import asked_condition, conditions_over, d
 from gause_bayes.prediction.uncertainty import Interval, Sampled, Uncertainty
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
-from gause_bayes.problem.rows import TEXTBOOK, Row
+from gause_bayes.problem.rows import AT_MEAN, TEXTBOOK, Row
 
 #: Values that differ by less than this share differ only by rounding.
 _ROUNDING = 1e-12
@@ -24,7 +24,8 @@ _MOST_GROUPS = 24
 
 def shared_rows(problem: Problem) -> list[Row]:
     """The quantities that a condition has: all but the effects and single cultures' amounts."""
-    return [row for row in problem.table.rows if not (row.parent or row.field in ("N0", "pulse"))]
+    rows = [row for row in problem.table.rows if row.group != AT_MEAN]
+    return [row for row in rows if not (row.parent or row.field in ("N0", "pulse"))]
 
 
 def interval_of(row: Row, draws: Parameters, uncertainty: Uncertainty, prob: float) -> Interval:

@@ -1,21 +1,31 @@
 """Where the draws of a posterior lead: in the cultures of the data, or in a new one."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gause_bayes.base.arrays import BySpecies, Floats, by_species, finite_array
+from gause_bayes.base.arrays import Bools, BySpecies, Floats, by_species, finite_array
 from gause_bayes.base.checks import check_prob
 from gause_bayes.base.errors import DataError, FitWarning
-from gause_bayes.prediction.trajectories import Bands, long_frame, output_times, trajectories
+from gause_bayes.model.noise import NORMAL
+from gause_bayes.prediction.trajectories import (
+    Bands,
+    long_frame,
+    output_times,
+    trajectories,
+    usual_blank,
+    with_total,
+)
+from gause_bayes.problem.counting import NONE, Counting
 from gause_bayes.problem.design import CulturePlan, Design, founding, usual_gap
-from gause_bayes.problem.measurements import Counting
+from gause_bayes.problem.measurements import usual_counting
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.protocol import Protocol, Window
 from gause_bayes.problem.timeline import make_timeline
 
 NEW_CULTURE = "new"
@@ -30,10 +40,14 @@ class Forecast:
     """Draws, and the cultures that they are to be run in."""
 
     design: Design
-    counting: Counting
+    counting: Counting  #: with an entry for each of the design's columns
+    fraction: float  #: the share of a culture that is counted
     draws: Parameters
     peaks: Floats  #: (cultures, species): about the highest abundances
     seed: int
+    relative: bool = False  #: whether the answers are shares
+    new_protocol: Callable[[float], Protocol] | None = None  #: from the start of a new culture
+    transfers_asked: bool = False  #: whether the user gave those of this forecast
 
     def rng(self, *purpose: int) -> np.random.Generator:
         """A stream for each purpose, so that asking twice gives the same answer."""
@@ -43,7 +57,23 @@ class Forecast:
         """One culture with only its own species, so that it does not pay for the others."""
         design, draws = self.design.alone(c, self.draws)
         held = self.design.cultures[c].present
-        return Forecast(design, self.counting.of(held), draws, self.peaks[c, held][None], self.seed)
+        counting = self.counting.of(self._columns(c))
+        return replace(
+            self, design=design, counting=counting, draws=draws, peaks=self.peaks[c, held][None]
+        )
+
+    def _columns(self, c: int) -> Bools:
+        return self.design.channels_of(c)[: len(self.design.columns)]
+
+    def as_asked(self, values: Floats) -> Floats:
+        """Abundances or counts ``(..., columns)``; if ``relative``, with the species as shares."""
+        if not self.relative:
+            return values
+        n, found = len(self.design.species), values.copy()
+        with np.errstate(invalid="ignore"):
+            found[..., :n] /= np.nansum(values[..., :n], axis=-1, keepdims=True)
+        # Where nobody was counted, nobody has a share.
+        return np.where(values == 0, 0.0, found)
 
     def paths(self, times: Floats, rng: np.random.Generator) -> Iterator[Floats]:
         """A lone culture's abundance ``(some draws, times, species)``, until all are given."""
@@ -56,24 +86,45 @@ class Forecast:
     def bands(self, times: Sequence[Floats], prob: float, counts: bool = False) -> Bands:
         """Medians and equal-tailed intervals. A draw that has blown up counts as infinite."""
         levels = [0.5, 0.5 - check_prob(prob) / 2, 0.5 + prob / 2]
-        curve, count = np.zeros((2, 3, sum(map(len, times)), len(self.design.species)))
+        curve, count = np.zeros((2, 3, sum(map(len, times)), len(self.design.columns)))
         blown, done = 0.0, 0
         for c, own in enumerate(times):
-            alone, held, rng = self.alone(c), self.design.cultures[c].present, self.rng(0, c)
+            alone, held, rng = self.alone(c), self._columns(c), self.rng(0, c)
             step = max(1, MOST_VALUES // (len(self.draws) * held.sum()))
             for first in range(0, len(own), step):
                 paths = np.concatenate(list(alone.paths(own[first : first + step], rng)))
-                lost, rows = ~np.isfinite(paths), slice(done, done + paths.shape[1])
+                columns, rows = with_total(alone.design, paths), slice(done, done + paths.shape[1])
+                lost = ~np.isfinite(columns)
                 blown, done = max(blown, float(lost.any(axis=(1, 2)).mean())), rows.stop
-                curve[:, rows, held] = _quantiles(paths, lost, levels)
+                curve[:, rows, held] = _quantiles(alone.as_asked(columns), lost, levels)
                 if counts:
                     count[:, rows, held] = _quantiles(alone.new_counts(paths), lost, levels)
-        return Bands(times, prob, curve, count if counts else None, blown)
+        count[..., self.counting.law == NONE] = np.nan
+        blank = usual_blank(self.design, self.draws)
+        return Bands(times, prob, curve, count if counts else None, blown, blank, self.relative)
 
     def new_counts(self, paths: Floats, c: int = 0) -> Floats:
-        """In culture ``c``. Every time reuses the same random numbers, to keep a band smooth."""
-        rows, sigma = paths.swapaxes(0, 1), self.draws.plain(c).sigma
-        return np.stack([self.counting.draw(row, sigma, self.rng(1)) for row in rows], 1)
+        """Readings ``(draws, times, columns)`` in culture ``c``, with shares times their totals.
+
+        Every time reuses the same random numbers, to keep a band smooth.
+        """
+        held, draws = np.flatnonzero(self._columns(c)), self.draws.plain(c)
+        counting, expected = self.counting.of(held), with_total(self.design, paths) * self.fraction
+        if draws.baseline is not None:
+            expected += draws.baseline[:, None, : expected.shape[2]]
+        is_share, sigma = counting.sample != NONE, np.zeros((len(draws), len(held)))
+        if draws.sigma is not None:
+            sigma = draws.sigma[:, np.where(is_share, -1, held)]
+        found = np.zeros(expected.shape)
+        for k in range(paths.shape[1]):
+            found[:, k, held] = counting.draw(
+                expected[:, k, held], counting.sigma(sigma), self.rng(1)
+            )
+        if is_share.any():
+            blank = 0.0 if draws.baseline is None else draws.baseline[:, None, held[-1:]]
+            totals = 1.0 if is_share.all() else np.maximum(found[..., -1:] - blank, 0)
+            found[..., held[is_share]] *= totals / counting.depth[is_share]
+        return self.as_asked(found)
 
     def table(self, times: ArrayLike | None, prob: float, interval: str) -> pd.DataFrame:
         """What ``predict`` returns."""
@@ -88,7 +139,16 @@ class Forecast:
         return table
 
     def warn(self, share: float, times: Sequence[Floats], meaning: str) -> None:
-        """Report draws that blow up, from the line that called the fit's method."""
+        """Report draws that blow up, and transfers that run out, from the user's line."""
+        for plan, own in zip(self.design.cultures, times, strict=False):
+            if not self.transfers_asked and _outruns_transfers(plan, own):
+                text = (
+                    f"The model's transfers end at {self.design.time_name} "
+                    f"{plan.protocol.times[-1]:.10g}, and the forecast has none after that. To go "
+                    "on with them, give their times in transfers=."
+                )
+                warnings.warn(text, FitWarning, stacklevel=4)
+                break
         if share:
             text = (
                 f"{round(share * len(self.draws))} of {len(self.draws)} draws "
@@ -107,13 +167,24 @@ class Forecast:
             raise DataError("N0 is 0 for every species. Start at least one above 0.")
         events = tuple(founding(0, start, given > 0))
         gap = None if draws.process_sigma is None else usual_gap(self.design.cultures)
-        plan = CulturePlan(NEW_CULTURE, start, np.array([start]), given > 0, events, gap)
+        protocol = self.new_protocol(start) if self.new_protocol else Protocol.none(len(species))
+        effects = self.design.effects
+        if rates.any():  # A perturbation without end, and no change in r, on which K may depend.
+            windows = (*protocol.windows, Window(len(effects), start, np.inf))
+            protocol, effects = replace(protocol, windows=windows), (*effects, "harvest")
+            before = (
+                np.zeros((len(draws), 0, len(species))) if draws.effect is None else draws.effect
+            )
+            draws = replace(draws, effect=np.insert(before, before.shape[1], -rates, axis=1))
+        plan = CulturePlan(NEW_CULTURE, start, np.array([start]), given > 0, events, protocol, gap)
+        starts = np.tile(given, (len(draws), 1, 1))
+        if self.design.only_shares:  # Abundance has no unit, so it starts as crowded as the others.
+            usual = np.exp(np.log(draws.N0.sum(axis=2)).mean(axis=1))
+            starts *= usual[:, None, None] / given.sum()
         return replace(
             self,
-            design=replace(self.design, cultures=(plan,), own_rates=False),
-            draws=replace(
-                draws, r=draws.r - rates, N0=np.tile(given, (len(draws), 1, 1)), shock=None
-            ),
+            design=replace(self.design, cultures=(plan,), own_rates=False, effects=effects),
+            draws=replace(draws, N0=starts, shock=None),
             peaks=given[None],
         )
 
@@ -134,10 +205,20 @@ class Forecast:
 
 def make_forecast(problem: Problem, draws: Parameters, seed: int) -> Forecast:
     """For the cultures of the data."""
-    peaks = np.array([np.nan_to_num(culture.values).max(axis=0) for culture in problem.data.series])
-    return Forecast(
-        problem.design, problem.counting, draws, peaks / problem.counting.fraction, seed
-    )
+    fraction, design = problem.model.sampled_fraction, problem.design
+    peaks = np.array([np.nan_to_num(c.values).max(axis=0) for c in problem.apparent.series])
+    counting = usual_counting(problem.measurements, problem.instruments, len(design.columns))
+    counting.law[list(problem.steady)] = NORMAL  # With no sigma, their counts are exact.
+    return Forecast(design, counting, fraction, draws, peaks / fraction, seed, design.only_shares)
+
+
+def _outruns_transfers(plan: CulturePlan, times: Floats) -> bool:
+    """Whether a forecast goes past the next transfer that a regime still in force would have."""
+    done = plan.protocol.times
+    if len(done) < 2:
+        return False
+    due = done[-1] + 1.001 * np.diff(done).max()
+    return bool(plan.times[-1] <= due < np.max(times, initial=-np.inf))
 
 
 def refuse_harvest(harvest: BySpecies | None) -> None:

@@ -3,7 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +11,12 @@ import numpy as np
 import pandas as pd
 
 from gause_bayes.base.arrays import Floats
+from gause_bayes.base.checks import number
 from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.ecology.communities import Communities
-from gause_bayes.ecology.community import Community
+from gause_bayes.ecology.community import Community, with_terms
+from gause_bayes.ecology.regimes import Regime
+from gause_bayes.ecology.terms import Terms, lasting_terms
 from gause_bayes.observations.attributes import (
     CULTURE,
     Condition,
@@ -24,10 +27,24 @@ from gause_bayes.observations.attributes import (
     names_in,
     shown,
 )
+from gause_bayes.observations.core import attribute_levels
+from gause_bayes.prediction.removals import (
+    AS_FITTED,
+    Request,
+    Transfers,
+    cultures_like,
+    dilution_attribute,
+    make_request,
+    one_regime_each,
+    regimes_under,
+    removals_under,
+    transfer_attributes,
+)
 from gause_bayes.problem.conditions import matching
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
-from gause_bayes.problem.rows import RATES
+from gause_bayes.problem.protocol import Protocol
+from gause_bayes.problem.rows import DYNAMICS
 
 #: A covariate with more values than this is shown at its lowest, its mean and its highest.
 _MOST_VALUES = 12
@@ -40,6 +57,13 @@ class Scenario:
     problem: Problem
     whole: Parameters  #: a posterior's draws or one estimate, with the values of every culture
     condition: Condition
+    request: Request = AS_FITTED
+
+    def under(self, transfers: Transfers, dilution: Any) -> "Scenario":
+        """With a user's transfers or dilution in place of the fit's. None leaves one as it was."""
+        if transfers is None and dilution is None:
+            return self
+        return replace(self, request=make_request(transfers, dilution))
 
     @cached_property
     def draws(self) -> Parameters:
@@ -48,13 +72,115 @@ class Scenario:
 
     @property
     def community(self) -> Community:
-        """At the estimate, or at each term's median."""
-        r, A = np.median(self.draws.r, axis=0), np.median(self.draws.A, axis=0)
-        return Community(r, A, self.problem.data.species)
+        """At the estimate, or at each term's median. It is undiluted."""
+        middle, eats = self.draws.plain().median(), self.problem.design.eats
+        values = {name: array[0] for name, array in middle.further().items()}
+        found = Community(middle.r[0], middle.A[0], self.problem.data.species)
+        return with_terms(found, None if eats is None else Terms(eats, values))
+
+    @property
+    def terms(self) -> Terms | None:
+        """The further terms of every draw, if the equations have any."""
+        eats = self.problem.design.eats
+        return None if eats is None else Terms(eats, self.draws.further())
+
+    @property
+    def curved(self) -> bool:
+        """Whether the long run is not that of Lotka–Volterra."""
+        return lasting_terms(self.terms) is not None
+
+    @property
+    def averaged(self) -> Community:
+        """The same, with a steady removal as strong as the regime's.
+
+        For Lotka–Volterra, its equilibrium is the average over a cycle of transfers.
+        """
+        return self.community.harvested(-self.regime.net(np.zeros(len(self.problem.data.species))))
 
     @cached_property
     def communities(self) -> Communities:
-        return Communities(self.draws.r, self.draws.A, self.problem.data.species, self.remarks)
+        """Under the regime."""
+        species, notes = self.problem.data.species, (*self.remarks, *self.regime_notes)
+        r, A, terms = self.draws.r, self.draws.A, lasting_terms(self.terms)
+        return Communities(r, A, species, notes, self.regime, self.shares_only, terms)
+
+    @property
+    def shares_only(self) -> bool:
+        """Whether the data leave the scale of abundance open."""
+        return self.problem.design.only_shares
+
+    @cached_property
+    def regimes(self) -> list[Regime]:
+        """Each different one among the cultures under this condition."""
+        return regimes_under(self.problem, self.condition, self.request)
+
+    @property
+    def regime(self) -> Regime:
+        """The one under which the long run is judged."""
+        if len(self.regimes) > 1:
+            names = list(self._separated[0])
+            by = CULTURE if CULTURE in names else names[0] if len(names) == 1 else names
+            raise DataError(
+                f"The cultures differ in their {self._difference}, so there is no one long run. "
+                f"Choose a condition first, as in {self.example}. A posterior also has "
+                f"outcomes(by={by!r}), and outcomes(transfers=[], dilution=0) for an undiluted "
+                "culture or any other regime."
+            )
+        return self.regimes[0]
+
+    @property
+    def regime_notes(self) -> tuple[str, ...]:
+        """What the regime is and what it leaves out; nothing for a plain experiment."""
+        model, notes = self.problem.model, []
+        if text := self.regime.describe(self.problem.data.species):
+            notes.append(f"This is under {text}.")
+        elif model.transfers or model.dilution or self.request != AS_FITTED:
+            notes.append("This is for an undiluted culture.")
+        notes += self.regime.notes
+        if model.perturbations:
+            notes.append("Perturbations are over in the long run, and are left out.")
+        return tuple(notes)
+
+    def protocol(self, start: float) -> Protocol:
+        """What is done to a new culture that begins at ``start``, at the times of the experiment.
+
+        It gets the perturbations that all cultures under this condition had.
+        """
+        removals = removals_under(self.problem, self.condition, self.request)
+        first, *others = (own.protocol(start) for own in removals)
+        for other in others:
+            if other.dilution != first.dilution or not (
+                np.array_equal(other.times, first.times)
+                and np.array_equal(other.log_keep, first.log_keep)
+            ):
+                raise DataError(
+                    f"The cultures differ in their {self._difference}, so a new one could follow "
+                    f"several. Give it transfers= and dilution=, or choose a condition first, as "
+                    f"in {self.example}."
+                )
+        plans = [
+            self.problem.design.cultures[c] for c in cultures_like(self.problem, self.condition)
+        ]
+        shared = [
+            w for w in plans[0].protocol.windows if all(w in p.protocol.windows for p in plans)
+        ]
+        return replace(first, windows=tuple(shared))
+
+    @property
+    def example(self) -> str:
+        """A call that narrows this condition to one regime."""
+        condition = self._separated[-1]
+        condition = {CULTURE: condition[CULTURE]} if CULTURE in condition else condition
+        return f"fit.at({', '.join(_keyword(*pair) for pair in condition.items())})"
+
+    @property
+    def _separated(self) -> list[Condition]:
+        return one_regime_each(self.problem, [self.condition], self.request, split=True)
+
+    @property
+    def _difference(self) -> str:
+        removals = removals_under(self.problem, self.condition, self.request)
+        return "dilution" if len({own.dilution for own in removals}) > 1 else "transfers"
 
     @property
     def title(self) -> str:
@@ -71,7 +197,7 @@ class Scenario:
     @property
     def remarks(self) -> tuple[str, ...]:
         """That the rates are not those of any one culture, where that is so."""
-        varied = [one for one in self.problem.table.variation.varied if one.row.rate]
+        varied = [one for one in self.problem.table.variation.varied if one.row.dynamic]
         if all(set(group) <= self.condition.keys() for one in varied for group in one.groupings):
             return ()
         return ("This is for the typical culture. Replicates vary about it.",)
@@ -103,8 +229,9 @@ class Scenario:
 
 def only_scenario(problem: Problem, draws: Parameters) -> Scenario:
     """That of a fit which was asked without a condition. Its rates must not depend on one."""
-    if names := problem.table.variation.depends_on(RATES):
-        example = ", ".join(_keyword(problem, name) for name in names)
+    if names := problem.table.variation.depends_on(DYNAMICS):
+        levels = problem.table.variation.attributes.levels
+        example = ", ".join(_keyword(name, levels[name][-1]) for name in names)
         raise DataError(
             f"The rates depend on {some_of(names)}, so there is no one answer. Choose a condition "
             f"first, as in fit.at({example}). A posterior also has outcomes(by={names[0]!r})."
@@ -112,8 +239,7 @@ def only_scenario(problem: Problem, draws: Parameters) -> Scenario:
     return Scenario(problem, draws, {})
 
 
-def _keyword(problem: Problem, name: str) -> str:
-    level = problem.table.variation.attributes.levels[name][-1]
+def _keyword(name: str, level: Value) -> str:
     value = repr(level) if isinstance(level, str) else level_name(level)
     return f"{name}={value}" if name.isidentifier() else f"**{{{name!r}: {value}}}"
 
@@ -124,9 +250,24 @@ def asked_condition(problem: Problem, given: Mapping[str, Any]) -> Condition:
     if CULTURE in given:
         name = find_level(CULTURE, given[CULTURE], data.cultures)
         own = data.series[data.cultures.index(str(name))].condition
-        condition = {key: own[key] for key in (CULTURE, *attributes.levels)}
+        condition = {
+            key: own[key] for key in (CULTURE, *attributes.levels, *dilution_attribute(problem))
+        }
     others = {key: value for key, value in given.items() if key != CULTURE}
-    return condition | {key: attributes.checked(key, value) for key, value in others.items()}
+    return condition | {key: _checked(problem, key, value) for key, value in others.items()}
+
+
+def _checked(problem: Problem, name: str, value: Any) -> Value:
+    """A user's value of an attribute, on which the rates or the regime must depend."""
+    attributes = problem.table.variation.attributes
+    if name in dilution_attribute(problem):
+        if (rate := number(value, name)) < 0:
+            raise DataError(f"{name} is {rate:g}. Give a rate of washout, 0 or more.")
+        if name not in attributes.levels:
+            return rate
+    elif name in transfer_attributes(problem) and name not in attributes.levels:
+        return find_level(name, value, attribute_levels(problem.data, name))
+    return attributes.checked(name, value)
 
 
 def doubts_about(
@@ -150,11 +291,13 @@ def doubts_about(
 def conditions_over(problem: Problem, names: Sequence[str]) -> list[Condition]:
     """The combinations of these attributes that the cultures had, in order."""
     attributes, cultures = problem.table.variation.attributes, problem.data.series
-    levels: dict[str, list[Value]] = {CULTURE: list(problem.data.cultures), **attributes.levels}
-    dense = [n for n in names if n in attributes.covariates and len(levels[n]) > _MOST_VALUES]
+    levels = {name: attribute_levels(problem.data, name) for name in names}
+    numbers = attributes.covariates | (set(dilution_attribute(problem)) - attributes.levels.keys())
+    dense = [n for n in names if n in numbers and len(levels[n]) > _MOST_VALUES]
+    means = {n: float(np.mean([float(c.condition[n]) for c in cultures])) for n in dense}
     others = [name for name in names if name not in dense]
     seen = {tuple(levels[n].index(c.condition[n]) for n in others) for c in cultures}
-    spans = [(levels[n][0], attributes.typical[n], levels[n][-1]) for n in dense]
+    spans = [(levels[n][0], means[n], levels[n][-1]) for n in dense]
     found: list[Condition] = []
     for places, values in itertools.product(sorted(seen), itertools.product(*spans)):
         own = {name: levels[name][k] for name, k in zip(others, places, strict=True)}
@@ -164,19 +307,19 @@ def conditions_over(problem: Problem, names: Sequence[str]) -> list[Condition]:
 
 
 def every_scenario(problem: Problem, draws: Parameters) -> list[Scenario]:
-    """One for each condition in the data that has rates of its own."""
-    names = problem.table.variation.depends_on(RATES)
-    return [Scenario(problem, draws, own) for own in conditions_over(problem, names)]
+    """One for each condition in the data that has rates or a regime of its own."""
+    conditions = conditions_over(problem, problem.table.variation.depends_on(DYNAMICS))
+    return [Scenario(problem, draws, own) for own in one_regime_each(problem, conditions)]
 
 
 def scenarios_by(problem: Problem, draws: Parameters, by: Any) -> tuple[list[Scenario], list[str]]:
     """One for each combination of the attributes that a user's ``by`` names, and any warnings."""
     names, variation = names_in(by), problem.table.variation
     for name in names:
-        if name != CULTURE:
+        if name not in (CULTURE, *dilution_attribute(problem), *transfer_attributes(problem)):
             variation.attributes.require(name)
     conditions = [asked_condition(problem, own) for own in conditions_over(problem, names)]
-    doubts = doubts_about(problem, conditions[0], variation.depends_on(RATES), "by")
+    doubts = doubts_about(problem, conditions[0], variation.depends_on(DYNAMICS), "by")
     return [Scenario(problem, draws, own) for own in conditions], doubts
 
 

@@ -69,12 +69,12 @@ def _watch(
     fallen, blown, done = np.zeros((len(deadlines), len(level))), 0, 0
     for paths in forecast.paths(grid, rng):
         blown += int((~np.isfinite(paths[:, -1])).any(axis=1).sum())
-        safe = 1.0 - ((paths < level) & arrived)
+        safe = 1.0 - ((forecast.as_asked(paths) < level) & arrived)
         if forecast.draws.process_sigma is not None:
             sigma = forecast.draws.process_sigma[done : done + len(paths), None]
             with np.errstate(all="ignore"):
                 # The chance that a Brownian bridge dips below the level between two points.
-                height = np.log(np.maximum(paths / level, 1)) / sigma
+                height = np.log(np.maximum(forecast.as_asked(paths) / level, 1)) / sigma
                 dips = np.exp(-2 * height[:, 1:] * height[:, :-1] / np.diff(grid)[:, None])
             safe[:, 1:] *= 1 - np.nan_to_num(dips) * arrived[:-1]
         fallen += (1 - np.cumprod(safe, axis=1)[:, rows]).sum(axis=0)
@@ -85,7 +85,12 @@ def _watch(
 def _grid(forecast: Forecast, start: float, deadlines: Floats) -> Floats:
     """Times so close that the bottom of a cycle is not missed between two."""
     draws, (peak,), (plan,) = forecast.draws, forecast.peaks, forecast.design.cultures
-    pace = np.median(np.maximum(np.abs(draws.r), np.abs(draws.A) @ peak).max(axis=1))
+    pushed = 0.0 if draws.effect is None else np.abs(draws.effect).sum(axis=1)
+    effects = np.abs(draws.A)
+    if draws.q is not None and (eats := forecast.design.eats) is not None:
+        powers = np.where(eats, (peak + (peak == 0)) ** draws.q[:, :, None], 1.0)
+        effects = effects * powers * powers.mT
+    pace = np.median(np.maximum(np.abs(draws.r) + pushed, effects @ peak).max(axis=1))
     points = np.clip(_DENSITY * pace * (deadlines[-1] - start), _FEWEST_POINTS, _MOST_POINTS)
     grid = with_jumps(np.linspace(start, deadlines[-1], int(points)), plan)
     return np.union1d(grid, deadlines)

@@ -12,7 +12,7 @@ from gause_bayes.base.errors import DataError
 from gause_bayes.problem.design import CulturePlan, Design
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.timeline import Timeline, make_timeline
-from gause_bayes.solver.taylor import solve_draws
+from gause_bayes.solver.kernels import solver_of
 
 #: The local error in log abundance, and the steps past which a draw counts as blown up.
 CURVE_TOLERANCE, CURVE_STEPS = 1e-9, 100_000
@@ -24,16 +24,34 @@ class Bands:
 
     times: Sequence[Floats]
     prob: float
-    curve: Floats  #: (3, rows, species): estimate, lower and upper, for the whole culture
+    curve: Floats  #: (3, rows, columns): estimate, lower and upper; see ``with_total``
     count: Floats | None = None  #: the same for a new count, in the sample
     blown_up: float = 0.0  #: the share of draws that blow up by the last time
+    blank: Floats | None = None  #: (columns,): what is added to each reading
+    relative: bool = False  #: whether the species' columns are shares
 
     def by_culture(self, sampled_fraction: float) -> list[Floats]:
         """On the scale of the counts: the curve, its limits, and those of a count if known."""
-        layers = self.curve * sampled_fraction
+        layers = self.curve
+        if not self.relative:
+            layers = layers * sampled_fraction + (0.0 if self.blank is None else self.blank)
         if self.count is not None:
             layers = np.concatenate([layers, self.count[1:]])
         return np.split(layers, np.cumsum([len(own) for own in self.times])[:-1], axis=1)
+
+
+def with_total(design: Design, abundance: Floats) -> Floats:
+    """``(..., species)`` as the design's ``columns``: followed by their sum, if that was read."""
+    if design.columns == design.species:
+        return abundance
+    return np.concatenate([abundance, abundance.sum(axis=-1, keepdims=True)], axis=-1)
+
+
+def usual_blank(design: Design, parameters: Parameters) -> Floats | None:
+    """The median baseline of each column."""
+    if parameters.baseline is None:
+        return None
+    return np.asarray(np.median(parameters.baseline, axis=0)[: len(design.columns)])
 
 
 def output_times(design: Design, times: ArrayLike | None) -> list[Floats]:
@@ -58,15 +76,20 @@ def drawing_times(design: Design, times: ArrayLike | None) -> list[Floats]:
         start, counted = plan.start, plan.times[-1]
         end = counted if times is None else max(counted, last)
         stretch = (end - start) / (counted - start) if counted > start else 150
-        points = np.clip(3 * stretch * len(np.unique(plan.times)), fewest, 1500)
+        cycles = int(np.sum(plan.protocol.times < end))
+        points = np.clip(max(3 * stretch * len(np.unique(plan.times)), 20 * cycles), fewest, 1500)
         grids.append(with_jumps(np.linspace(start, end, int(points)), plan))
     return grids
 
 
 def with_jumps(grid: Floats, plan: CulturePlan) -> Floats:
     """An ascending grid, with a point on either side of each of the culture's events within it."""
-    jumps = np.array([event.time for event in plan.events if grid[0] < event.time <= grid[-1]])
-    return np.unique([*grid, *jumps, *np.maximum(jumps - 1e-6 * np.ptp(grid), grid[0])])
+    step, protocol = 1e-6 * np.ptp(grid), plan.protocol
+    jumps = np.array([event.time for event in plan.events])
+    points = np.concatenate(
+        [jumps - step, jumps, protocol.times, protocol.times + step, protocol.turns]
+    )
+    return np.union1d(grid, points[(grid[0] < points) & (points < grid[-1])])
 
 
 def only_in(design: Design, c: int, times: Floats) -> list[Floats]:
@@ -97,8 +120,9 @@ def trajectories(
         if parameters.shock is not None:
             shock[:, cells.observed] = parameters.shock
         parameters = replace(parameters, shock=shock)
-    r, A, added, shift = timeline.inputs(parameters)
-    x = solve_draws(timeline.schedule, r, A, added, shift, CURVE_TOLERANCE, CURVE_STEPS)
+    r, A, extra, added, shift = timeline.inputs(parameters)
+    solve = solver_of(timeline.layout).solve_draws
+    x: Floats = solve(timeline.schedule, r, A, extra, added, shift, CURVE_TOLERANCE, CURVE_STEPS)
     if scale is not None:
         _spread_shocks(x, timeline, shift, scale, rng)
     with np.errstate(over="ignore"):

@@ -1,4 +1,4 @@
-"""Euler–Maruyama paths of ``d log N = (r + A N) dt + sigma dW``.
+"""Euler–Maruyama paths of ``d log N = g dt + sigma dW``, where ``g`` is per-capita growth.
 
 They share nothing with the shocks of the fitted model, so that they can test it.
 """
@@ -7,6 +7,7 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.compilation import compiled
+from gause_bayes.solver import curved
 
 #: A step is this share of the time in which the fastest term changes log abundance by 1.
 _STEP = 0.001
@@ -48,4 +49,51 @@ def wander(
                 break
             for i in range(n):
                 out[path, row, i] = N[i]
+    return out
+
+
+@compiled
+def wander_curved(
+    r: Floats,
+    A: Floats,
+    extra: Floats,
+    starts: Floats,
+    times: Floats,
+    sigma: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """The same for the curved equations, given as one regime. ``times`` are since the start."""
+    paths, n = starts.shape
+    out, at = np.zeros((paths, len(times), n)), np.uint64(0)
+    terms, scratch = np.empty((n, curved.term_count(n))), np.empty((2, n))
+    stage = np.empty((1, n * curved.FIELDS))
+    x, growth = stage[0, curved.X :: curved.FIELDS], stage[0, curved.G :: curved.FIELDS]
+    for path in range(paths):
+        alive, now = np.nonzero(starts[path])[0], times[0]
+        m = len(alive)
+        curved.gather(r, A, extra, 0, alive, m, terms)
+        curved.prepare(m, terms)
+        for i in range(m):
+            x[i] = np.log(starts[path, alive[i]])
+        for row in range(len(times)):
+            steps = 0
+            while now < times[row] and steps < _MOST_STEPS:
+                curved.growth(m, terms, now, stage, at, scratch)  # type: ignore[arg-type]
+                pace = curved.stiffness(m, terms, stage, at, scratch) + 1e-300  # type: ignore[arg-type]
+                for i in range(m):
+                    # Prey that have run out fall for ever, and need not be followed closely.
+                    change = abs(growth[i]) if x[i] > -_HIGHEST else 0.0
+                    pace = max(pace, change + abs(r[0, alive[i]]) + sigma[alive[i]] ** 2)
+                dt = min(_STEP / pace, times[row] - now)
+                now = times[row] if dt == times[row] - now else now + dt
+                steps += 1
+                for i in range(m):
+                    x[i] += growth[i] * dt + sigma[alive[i]] * np.sqrt(dt) * rng.standard_normal()
+                    if not x[i] < _HIGHEST:
+                        steps = _MOST_STEPS
+            if now < times[row]:
+                out[path, row:] = np.nan
+                break
+            for i in range(m):
+                out[path, row, alive[i]] = np.exp(x[i])
     return out

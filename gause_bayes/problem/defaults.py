@@ -1,45 +1,81 @@
 """Default priors. They are set in the data's own units, and given in the user's."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from gause_bayes.model.model import FREE
+from gause_bayes.model.noise import SQRT_SHARES
 from gause_bayes.model.prior import Prior
+from gause_bayes.problem.counting import NONE
 from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.rows import NOISE_SCALES, Row
 
 
 def default_prior(problem: Problem, row: Row) -> Prior:
     """The prior of a term for which the user gave none."""
-    i, scaling = row.species, problem.scaling
-    relative_pace = scaling.relative_pace[i]
-    # A slow series may belong to a quick species near its equilibrium, but not the reverse.
-    briskness = max(relative_pace, math.sqrt(relative_pace))
-    if row.rate:
-        return _rate_prior(problem, row, row.unit * briskness)
     if row.parent:
         is_rate = row.parent.sign == FREE and row.parent.group != "alpha"
-        return _effect_prior(problem, row, row.unit * (briskness if is_rate else 1))
+        return _effect_prior(problem, row, row.unit * (_briskness(problem, row) if is_rate else 1))
+    if row.rate:
+        return _rate_prior(problem, row, row.unit * _briskness(problem, row))
+    if row.dynamic:
+        return _further_prior(problem, row)
+    if row.group == "effect":
+        # Most species feel a drug little, and a few are killed far faster than they can grow.
+        return Prior("StudentT", nu=3, mu=0, sigma=row.unit * _briskness(problem, row))
     if row.group == "N0":
         return _start_prior(problem, row)
     if row.group == "pulse":
         return _log_normal(0.3 * row.unit, 2)
+    if row.group == "baseline":
+        return Prior("HalfNormal", sigma=1.5 * problem.instruments.low[row.species])
     if row.group == "process_sigma":
-        return _exponential(
-            0.25 * _spread_of_counts(problem, i) * row.unit * math.sqrt(relative_pace)
-        )
-    if problem.counting.noise.whole:
+        counts = problem.scaling.observed[:, row.species]
+        spread = _variety(float(np.nanstd(counts)) if (counts > 0).any() else 1.0)
+        pace = problem.scaling.relative_pace[row.species]
+        return _exponential(0.25 * spread * row.unit * math.sqrt(pace))
+    return _noise_prior(problem, row)
+
+
+def _briskness(problem: Problem, row: Row) -> float:
+    """A slow series may belong to a quick species near its equilibrium, but not the reverse."""
+    relative_pace = float(problem.scaling.relative_pace[row.species])
+    return max(relative_pace, math.sqrt(relative_pace))
+
+
+def _further_prior(problem: Problem, row: Row) -> Prior:
+    """Each is highest at or near the value that leaves the equations linear."""
+    if row.group == "q":
+        return Prior("TruncatedNormal", mu=0, sigma=1, lower=-1)
+    if row.group == "theta":
+        return _log_normal(1, 0.8)
+    if row.group == "lag":
+        return _exponential(0.25 * problem.timeline.schedule.end.max() * row.unit)
+    # Predators that are always full take 1 / h of the prey, which is seldom far above their pace.
+    return _long_tailed(1.5 * row.unit / _briskness(problem, replace(row, species=row.index[1])))
+
+
+def _long_tailed(scale: float) -> Prior:
+    return Prior("HalfStudentT", nu=2, sigma=scale)
+
+
+def _noise_prior(problem: Problem, row: Row) -> Prior:
+    instruments, i = problem.instruments, row.species
+    size = _variety(instruments.spread[i]) * row.unit
+    if instruments.whole[i]:
         # The scatter of sampling may be all the noise that there is.
-        return _exponential(0.3 * _spread_of_counts(problem, i) * row.unit)
+        return _exponential(0.3 * size)
     # With few counts to spare, a curve through them all is luck, and no sign of little noise.
-    species = len(problem.data.species)
+    species, channels = len(problem.data.species), np.sum(instruments.law != NONE)
     terms = sum(other.label.group not in NOISE_SCALES for other in problem.table.estimated)
-    spare = np.sum(problem.measurements.species == i) - terms / species
+    spare = np.sum(problem.measurements.channel == i) - terms / channels
     # Interacting species can bend a curve in more ways, so their counts earn less.
     earned = spare * (0.1 if species == 1 else 0.05)
     spread = np.clip(0.5 + earned, 0.5, 0.8 if problem.model.process_noise else 1.2)
-    return _log_normal(0.2 * _spread_of_counts(problem, i) * row.unit, float(spread))
+    # The roots of shares lie between 0 and 1, where those of counts are about 1.
+    return _log_normal((0.07 if instruments.law[i] == SQRT_SHARES else 0.2) * size, float(spread))
 
 
 def _start_prior(problem: Problem, row: Row) -> Prior:
@@ -53,7 +89,20 @@ def _start_prior(problem: Problem, row: Row) -> Prior:
         plan.times[0] - plan.start for plan in (problem.design.cultures[c] for c in cultures)
     )
     drift = 2 * scaling.pace * scaling.relative_pace[i] * wait
-    return _log_normal(row.unit * math.exp(logs.mean()), math.hypot(1.5, drift, logs.std()))
+    # What no count shows is only a guess, and cultures more often start dilute than crowded.
+    vague = not all(_start_is_seen(problem, c, i) for c in cultures)
+    centre, spread = (logs.mean() - 0.7, 2.0) if vague else (logs.mean(), 1.5)
+    return _log_normal(row.unit * math.exp(centre), math.hypot(spread, drift, logs.std()))
+
+
+def _start_is_seen(problem: Problem, c: int, i: int) -> bool:
+    """Whether a species' first reading in a culture gives its abundance, with no unknown blank."""
+    culture, n = problem.data.series[c], len(problem.data.species)
+    has_total = len(culture.means(n)[0]) > 0
+    if culture.counted[i] and not problem.data.relative:
+        return problem.instruments.baseline[i] is not True
+    seen = has_total and (culture.counted[i] or culture.present.sum() == 1)
+    return bool(seen and problem.instruments.baseline[n] is not True)
 
 
 def _effect_prior(problem: Problem, row: Row, unit: float) -> Prior:
@@ -64,9 +113,9 @@ def _effect_prior(problem: Problem, row: Row, unit: float) -> Prior:
     return Prior("Normal", mu=0, sigma=1.5 * overlap * unit)
 
 
-def _spread_of_counts(problem: Problem, species: int) -> float:
-    """1 for counts that vary widely, and less for those that do not, whose noise must be less."""
-    return float(np.clip(2 * np.nanstd(problem.scaling.observed[:, species]), 0.01, 1))
+def _variety(spread: float) -> float:
+    """1 for readings that vary widely, and less for those that do not, whose noise must be less."""
+    return float(np.clip(2 * spread, 0.01, 1))
 
 
 def _rate_prior(problem: Problem, row: Row, unit: float) -> Prior:
@@ -79,6 +128,11 @@ def _rate_prior(problem: Problem, row: Row, unit: float) -> Prior:
         return Prior("Normal", mu=0, sigma=spread * unit)
     if row.group == "r":
         return Prior("HalfNormal", sigma=2.25 * unit)
+    if any(
+        x.group == "h" and x.fixed != 0 and {*x.index} == {*row.index} for x in problem.table.rows
+    ):
+        # This is the effect while prey are rare, which may be many times the one that is seen.
+        return _long_tailed(2 * unit)
     # Predator and prey hold each other in check, and need less self-limitation.
     checked = row.own and (signs.A * signs.A.T)[row.species].min() < 0
     return _exponential(0.5 * unit if checked else unit)
@@ -101,8 +155,11 @@ def _first_count(problem: Problem, culture: int, species: int) -> float:
     rows = schedule.culture_rows[culture]
     seen = ~np.isnan(scaling.observed[rows, species])
     times, counts = schedule.times[rows][seen], scaling.observed[rows, species][seen]
-    start = counts[0] or min(counts[counts > 0].min() / 2, 0.05)
-    if problem.design.cultures[culture].interventions:
+    if not len(counts):
+        return 1.0
+    start = counts[0] or counts.min(initial=0.1, where=counts > 0) / 2
+    plan = problem.design.cultures[culture]
+    if plan.interventions or plan.protocol.windows:
         return float(start)
     implied = counts[1:3] * np.exp(-scaling.relative_pace[species] * (times[1:3] - times[0]))
     return float(max(start, implied.max(initial=0) / 20))

@@ -5,17 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gause_bayes.base.labels import names_effect
+from gause_bayes.base.errors import some_of
+from gause_bayes.base.labels import group_of, names_effect
 from gause_bayes.model.model import (
+    ADJUSTMENT,
     FREE,
     SIGN_WORDS,
     describe_noise,
     describe_protocol,
     general_equations,
 )
+from gause_bayes.model.noise import LAW_NAMES, LAWS
 from gause_bayes.observations.attributes import describe
 from gause_bayes.problem.priors import PriorInForce
 from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.rows import AT_MEAN, RATES, Row
 from gause_bayes.problem.variation import Variation
 
 _MOST_SPECIES, _MOST_LINES = 4, 40
@@ -32,16 +36,66 @@ def _each_equation(problem: Problem) -> list[str]:
     names, lines = problem.data.species, []
     by_sign: dict[int, list[str]] = {1: [], -1: [], FREE: []}
     for i, name in enumerate(names):
-        parts = []
-        for row in problem.table.terms:
-            if row.rate and row.species == i:
-                factor = f" N[{names[row.index[1]]}]" if row.group == "a" else ""
-                parts.append(f"{row.label}{factor}")
-                by_sign[row.sign].append(str(row.label))
-        lines.append(f"  dN[{name}]/dt = N[{name}] ({' + '.join(parts) or '0'})")
-    return lines + [
-        f"  {', '.join(terms)} {SIGN_WORDS[s]}" for s, terms in by_sign.items() if terms
-    ]
+        rates = [row for row in problem.table.terms if row.rate and row.species == i]
+        parts = _growth_terms(problem, rates)
+        for row in rates:
+            by_sign[row.sign].append(str(row.label))
+        parts += [
+            f"{row.label} while it lasts"
+            for row in problem.table.terms
+            if row.group == "effect" and row.species == i
+        ]
+        washout = " − dilution" if problem.model.dilution else ""
+        lines.append(f"  dN[{name}]/dt = N[{name}] ({' + '.join(parts) or '0'}{washout})")
+    return (
+        lines
+        + _definitions(problem)
+        + [f"  {', '.join(terms)} {SIGN_WORDS[s]}" for s, terms in by_sign.items() if terms]
+    )
+
+
+def _growth_terms(problem: Problem, rates: Sequence[Row]) -> list[str]:
+    """The terms of one species' per-capita growth, from its ``r`` and its ``a``."""
+    names, eats = problem.data.species, problem.design.eats
+    has = {(row.group, row.index) for row in problem.table.terms}
+    own, feeding = [], []
+    for row in rates:
+        i, j, name = row.species, row.index[-1], names[row.species]
+        if row.group == "r":
+            own.append(str(row.label))
+        elif row.own and ("theta", (i,)) in has:
+            own.append(f"−r[{name}] (N[{name}] / K[{name}])^theta[{name}]")
+        elif eats is None or not (eats[i, j] or eats[j, i]):
+            own.append(f"{row.label} N[{names[j]}]")
+        else:
+            c, p = (i, j) if eats[i, j] else (j, i)
+            share = f" / D[{names[c]}]" if any(g == "h" and x[0] == c for g, x in has) else ""
+            factor = (
+                _prey(problem, c, p, 1) if c == i else f" N[{names[c]}]{_prey(problem, c, p, 0)}"
+            )
+            feeding.append(f"{row.label}{factor}{share}")
+    if own and ("lag", (rates[0].species,)) in has:
+        own = [f"ready[{names[rates[0].species]}] ({' + '.join(own)})"]
+    return [" + ".join(own + feeding).replace("+ −", "− ")] if rates else []
+
+
+def _prey(problem: Problem, c: int, p: int, more: int) -> str:
+    """The prey's abundance to the power ``more + q``, after a space."""
+    names, response = problem.data.species, problem.model.response
+    if response == "hill":
+        return f" N[{names[p]}]^" + (f"(1 + q[{names[c]}])" if more else f"q[{names[c]}]")
+    return ("", f" N[{names[p]}]", f" N[{names[p]}]²")[more + (response == "holling3")]
+
+
+def _definitions(problem: Problem) -> list[str]:
+    """Of the ``D`` and ``ready`` in the equations."""
+    names, sums = problem.data.species, dict[int, str]()
+    for row in problem.table.terms:
+        if row.group == "h":
+            c, p = row.index
+            busy = f" − a[{names[p]},{names[c]}] {row.label}{_prey(problem, c, p, 1)}"
+            sums[c] = sums.get(c, f"  D[{names[c]}] = 1") + busy
+    return [*sums.values(), *[f"  ready = {ADJUSTMENT}"] * problem.model.lag]
 
 
 def _formulas(problem: Problem) -> list[str]:
@@ -61,31 +115,44 @@ def _fixed_values(problem: Problem) -> list[str]:
     lines = [
         f"  fixed: {key} = 0"
         for key, value in model.fixed.items()
-        if value == 0 and not names_effect(key)
+        if value == 0 and group_of(key) in RATES and not names_effect(key)
     ]
     for row in problem.table.rows:
-        if row.fixed is not None and not (
-            row.group == "pulse" and model.pulses[row.index[0]].amount
-        ):
+        if row.fixed is not None and not _given_elsewhere(problem, row):
             source = ", from the first count" if row.first_count else ""
             lines.append(f"  fixed: {row.label} = {row.fixed:.10g}{source}")
     return _cut_short(lines, "also fixed")
 
 
+def _given_elsewhere(problem: Problem, row: Row) -> bool:
+    """Whether a known value came with its pulse, blank or response, and so is printed with that."""
+    if row.group == "q":
+        return problem.model.response == "holling3"
+    if row.group == "baseline":
+        return problem.instruments.baseline[row.species] is not True
+    return row.group == "pulse" and bool(problem.model.pulses[row.index[0]].amount)
+
+
 def describe_counting(problem: Problem) -> list[str]:
     """Lines on the noise and on the zeros."""
-    lines, measured, counting = (
-        describe_noise(problem.model),
-        problem.measurements,
-        problem.counting,
+    measured, counting, names = problem.measurements, problem.counting, problem.design.channels
+    channels: dict[str, list[str]] = {}
+    for i, code, known in np.unique(
+        [measured.channel, counting.law, ~np.isnan(measured.sd)], axis=1
+    ).T:
+        law = f"{LAW_NAMES[code]}, {LAWS[code].formula}"
+        channels.setdefault(f"{law}, with sigma from sd" if known else law, []).append(names[i])
+    whose = len(channels) > 1 or problem.design.pooled
+    lines = describe_noise(
+        problem.model, {some_of(x) if whose else "": k for k, x in channels.items()}
     )
-    if not counting.noise.whole:
-        lines += [
-            f"  zeros: {zeros} of {problem.data.species[i]}, censored at the detection limit "
-            f"{counting.limit[i]:.4g}"
-            for i, zeros in sorted(Counter(measured.species[measured.value == 0]).items())
-        ]
-    return lines
+    return lines + [
+        f"  zeros: {zeros} of {names[i]}, censored at the detection limit "
+        f"{problem.instruments.limit[i]:.4g}"
+        for i, zeros in sorted(
+            Counter(measured.channel[(measured.value == 0) & ~counting.whole]).items()
+        )
+    ]
 
 
 def describe_priors(priors: Sequence[PriorInForce]) -> list[str]:
@@ -94,7 +161,10 @@ def describe_priors(priors: Sequence[PriorInForce]) -> list[str]:
     for entry in priors:
         low, high = entry.shape.quantile(np.array([0.025, 0.975]))
         lines.append(f"  {entry.row.label!s:<{width}} ~ {entry}, 95% in {low:.3g} to {high:.3g}")
-    return _cut_short(lines, "in the fit's .priors")
+    lines = _cut_short(lines, "in the fit's .priors")
+    if any(entry.row.group == AT_MEAN for entry in priors):
+        lines.append(f"  {AT_MEAN} is a times the prey's mean abundance to the power q")
+    return lines
 
 
 def _cut_short(lines: list[str], rest: str) -> list[str]:

@@ -13,12 +13,16 @@ from gause_bayes.base.arrays import Bools, Floats, Ints
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.labels import group_of
 from gause_bayes.model.events import Pulse
+from gause_bayes.model.kinds import feeding_links
 from gause_bayes.model.model import Model
-from gause_bayes.observations.core import Observations
-from gause_bayes.problem.parameters import Parameters
+from gause_bayes.observations.core import TOTAL, Observations, has_totals
+from gause_bayes.problem.parameters import BY_CHANNEL, Parameters
+from gause_bayes.problem.protocol import Protocol, Subject, effect_names, make_protocols
 
 #: A long gap between counts takes at most the first number of shocks, and a forecast the second.
 MOST_CELLS_IN_A_GAP, MOST_CELLS_AHEAD = 20, 2000
+#: What the noise of shares or reads goes by, where a species would have its name.
+SHARES = "shares"
 
 
 class Action(enum.Enum):
@@ -47,6 +51,7 @@ class CulturePlan:
     times: Floats  #: (rows,): those of its counts, ascending
     present: Bools  #: (species,): who lives in it at some time
     events: tuple[Event, ...]
+    protocol: Protocol
     shock_gap: float | None = None  #: under process noise, the usual time between two shocks
 
     @property
@@ -57,12 +62,15 @@ class CulturePlan:
     def cell_edges(self, horizon: float) -> Floats:
         """The times since the start that part one shock's cell from the next.
 
-        Cells end at the counts. Long gaps and the future are cut at about ``shock_gap``.
+        Cells end at the counts, and at the transfers between them. Long gaps and the future are cut
+        at about ``shock_gap``.
         """
         edges = [np.zeros(1)]
         if self.shock_gap is None:
             return edges[0]
-        counted = np.union1d(self.times, self.start) - self.start
+        transfers = self.protocol.meeting(self.times)
+        stops = [self.start, *transfers[transfers < self.times[-1]]]
+        counted = np.union1d(self.times, stops) - self.start
         for low, high in pairwise(counted):
             parts = int(np.clip((high - low) / self.shock_gap + 0.25, 1, MOST_CELLS_IN_A_GAP))
             edges.append(np.linspace(low, high, parts + 1)[1:])
@@ -81,6 +89,29 @@ class Design:
     cultures: tuple[CulturePlan, ...]
     time_name: str = "time"
     own_rates: bool = False  #: whether each culture has rates of its own
+    effects: tuple[str, ...] = ()  #: the names of the perturbations
+    pooled: tuple[str, ...] = ()  #: ``TOTAL`` and ``SHARES``, where those were measured
+    #: (species, species): ``[c, p]`` is true where c eats p; ``None`` for Lotka–Volterra itself
+    eats: Bools | None = None
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """What may have a noise and a blank of its own: each species, and then the ``pooled``."""
+        return self.species + self.pooled
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The channels that are columns of readings: all but the shares."""
+        return self.species + ((TOTAL,) if TOTAL in self.pooled else ())
+
+    @property
+    def only_shares(self) -> bool:
+        """Whether shares were read with no totals, so that abundance has no unit."""
+        return self.pooled == (SHARES,)
+
+    def channels_of(self, c: int) -> Bools:
+        """Those that have a meaning in a culture."""
+        return np.append(self.cultures[c].present, np.ones(len(self.pooled), dtype=bool))
 
     def events(self, field: str) -> list[tuple[int, Event]]:
         """The events that take their values from ``field``, each after its culture's number."""
@@ -100,12 +131,18 @@ class Design:
             source = (0, i) if event.field == "N0" else event.source
             events.append(event._replace(species=i, source=source))
         arrays = parameters.arrays() | {"A": parameters.A[:, held], "N0": parameters.N0[:, [c]]}
+        if parameters.h is not None:
+            arrays["h"] = parameters.h[:, held]
         if parameters.shock is not None:
             arrays["shock"] = parameters.shock[:, self._first_cell[c] : self._first_cell[c + 1]]
-        kept = {name: a if name == "pulse" else a[..., held] for name, a in arrays.items()}
-        plan = replace(plan, present=plan.present[held], events=tuple(events))
+        last_axis = {"pulse": slice(None)} | dict.fromkeys(BY_CHANNEL, self.channels_of(c))
+        kept = {name: array[..., last_axis.get(name, held)] for name, array in arrays.items()}
+        protocol = plan.protocol.of(plan.present)
+        plan = replace(plan, present=plan.present[held], events=tuple(events), protocol=protocol)
         species = tuple(self.species[i] for i in held)
-        return Design(species, (plan,), self.time_name), Parameters(**kept)
+        eats = None if self.eats is None else self.eats[np.ix_(held, held)]
+        design = replace(self, species=species, cultures=(plan,), own_rates=False, eats=eats)
+        return design, Parameters(**kept)
 
     @cached_property
     def _first_cell(self) -> Ints:
@@ -128,9 +165,13 @@ def usual_gap(cultures: Sequence[CulturePlan]) -> float | None:
 def make_design(data: Observations, model: Model) -> Design:
     """The design that ``model`` gives to the cultures of ``data``."""
     starts = culture_starts([culture.times[0] for culture in data.series], model.start)
+    subjects = [
+        Subject(c.condition, t, c.present) for c, t in zip(data.series, starts, strict=True)
+    ]
+    protocols = make_protocols(model, data.species, subjects)
     plans = [
-        CulturePlan(culture.name, start, culture.times, culture.present, ())
-        for culture, start in zip(data.series, starts, strict=True)
+        CulturePlan(culture.name, start, culture.times, culture.present, (), protocol)
+        for culture, start, protocol in zip(data.series, starts, protocols, strict=True)
     ]
     additions: list[list[Event]] = [[] for _ in plans]
     for k, pulse in enumerate(model.pulses):
@@ -157,8 +198,11 @@ def make_design(data: Observations, model: Model) -> Design:
             gap = usual_gap([plan] if np.ptp(plan.times) else plans)
         events = (*founding(c, plan.start, founders), *additions[c])
         cultures.append(replace(plan, events=events, shock_gap=gap))
-    own_rates = any(group_of(key) in ("r", "a", "K", "alpha") for key in model.vary)
-    return Design(data.species, tuple(cultures), data.time_name, own_rates)
+    own_rates = any(group_of(key) not in ("N0", "sigma") for key in model.vary)
+    pooled = (TOTAL,) * has_totals(data) + (SHARES,) * data.relative
+    effects = tuple(effect_names(model))
+    eats = feeding_links(model, data.species)
+    return Design(data.species, tuple(cultures), data.time_name, own_rates, effects, pooled, eats)
 
 
 def culture_starts(first_counts: Sequence[float], start: float | None) -> list[float]:

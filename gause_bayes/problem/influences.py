@@ -1,7 +1,7 @@
-"""A ``Variation`` in the form for compiled code: what the entries of a point do to each value."""
+"""What ``vary`` and perturbations do to each value, in the form for compiled code."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -20,16 +20,22 @@ class Influences(NamedTuple):
     in_exponent: Ints
 
 
-def make_influences(table: ParameterTable, places: Mapping[str, Ints]) -> Influences:
-    """For fields of ``Parameters``, given where each cell ``(cultures, ...)`` lies, or else -1."""
-    found = sorted(_each_influence(table, places), key=lambda influence: influence[1])
+#: The size of an influence, its place, and whether it is in the exponent.
+Influence = tuple[Product, int, bool]
+#: For a field of ``Parameters``: where each cell of some copies of it lies, and whose each copy is.
+Copies = tuple[Ints, Ints]
+
+
+def make_influences(
+    table: ParameterTable, places: Mapping[str, Copies], others: Iterable[Influence] = ()
+) -> Influences:
+    """Those of ``vary`` on the cells whose place is not -1, and any ``others``."""
+    found = sorted([*_each_influence(table, places), *others], key=lambda influence: influence[1])
     sizes, place, in_exponent = zip(*found, strict=True) if found else ((), (), ())
     return Influences(pack(sizes), np.array(place, np.int64), np.array(in_exponent, np.int64))
 
 
-def _each_influence(
-    table: ParameterTable, places: Mapping[str, Ints]
-) -> Iterator[tuple[Product, int, bool]]:
+def _each_influence(table: ParameterTable, places: Mapping[str, Copies]) -> Iterator[Influence]:
     variation, scaled = table.variation, table.products
     if not variation:
         return
@@ -50,7 +56,8 @@ def _each_influence(
             limit = own[row.species]
             crowding = scaled[limit.label] * Product(limit.unit / row.unit)
             ways.append((recipe.crowding[:, cell], crowding, False))
-        for c, place in enumerate(np.moveaxis(places[row.field], 0, -1)[row.index].tolist()):
+        copies, cultures = places[row.field]
+        for c, place in zip(cultures, np.moveaxis(copies, 0, -1)[row.index].tolist(), strict=True):
             for shares, factor, in_exponent in ways if place >= 0 else []:
                 for q, k in np.argwhere(shares[:, None] * weights[c]):
                     size = Product(shares[q] * weights[c, q, k]) * effects[which[c, q, k]]

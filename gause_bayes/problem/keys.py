@@ -42,6 +42,11 @@ def apply_keys(
                 f"{row.label} cannot both follow a formula and be held at each first count. "
                 "Remove it from vary= or from fixed=."
             )
+        elif any(term.group == "baseline" and term.fixed is None for term in terms):
+            raise DataError(
+                f"{row.label} cannot be held at a first count that includes an unknown blank. "
+                "Give the blank as a number in baseline=, or leave N0 to be estimated."
+            )
         elif count := _first_count(row, data, design):
             rows.append(replace(row, fixed=count / model.sampled_fraction, first_count=True))
             used.add(key)
@@ -63,7 +68,9 @@ def apply_keys(
 
 def key_choices(terms: Sequence[Row], textbook: Sequence[Row]) -> list[list[tuple[Label, Row]]]:
     """For each term, the keys that reach it, the most specific first, each with its form."""
-    stand_in = {("A", row.index): [row] for row in textbook}
+    stand_in: dict[tuple[str, tuple[int, ...]], list[Row]] = {}
+    for row in textbook:
+        stand_in.setdefault(("A", row.index), []).append(row)
     return [_keys([*stand_in.get((term.field, term.index), []), term]) for term in terms]
 
 
@@ -104,4 +111,4 @@ def _first_count(row: Row, data: Observations, design: Design) -> float:
     """The mean count at the start of the culture of an ``N0``; 0 if there is none then."""
     c, i = row.index
     times, counts = data.series[c].means(i)
-    return float(counts[0]) if times[0] == design.cultures[c].start else 0.0
+    return float(counts[0]) if len(times) and times[0] == design.cultures[c].start else 0.0

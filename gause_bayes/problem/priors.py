@@ -30,17 +30,17 @@ class PriorInForce:
 
     @property
     def cut(self) -> bool:
-        """Whether it is of a magnitude, and reaches below 0."""
-        return self.row.sign != FREE and shape_of(self.prior).lower < 0
+        """Whether it reaches below the least value that its row can have."""
+        return shape_of(self.prior).lower < self.row.floor
 
     @property
     def shape(self) -> Shape:
-        """The distribution, after any cut at 0."""
+        """The distribution, after any cut."""
         shape = shape_of(self.prior)
-        return shape._replace(lower=0.0) if self.cut else shape
+        return shape._replace(lower=self.row.floor) if self.cut else shape
 
     def __str__(self) -> str:
-        return f"{self.prior}, cut at 0" if self.cut else str(self.prior)
+        return f"{self.prior}, cut at {self.row.floor:g}" if self.cut else str(self.prior)
 
 
 def priors_in_force(problem: Problem) -> list[PriorInForce]:
@@ -64,6 +64,11 @@ def _checked(found: PriorInForce) -> PriorInForce:
                 "one, such as Prior.between(low, high) or a TruncatedNormal with lower=0"
                 + (", or set the sign to 'free'." if found.row.rate else ".")
             )
+    elif found.row.group == "q" and shape_of(found.prior).share_below(-1) > 0.5:
+        raise DataError(
+            f"The prior of {found.row.label}, {found.prior}, lies mostly below -1, where q cannot "
+            "be. Give one such as Prior('Normal', mu=0.5, sigma=0.5)."
+        )
     elif found.row.rate and (found.shape.lower >= 0 or found.shape.upper <= 0):
         raise DataError(
             f"The prior of {found.row.label}, {found.prior}, contradicts its free sign: it allows "

@@ -11,23 +11,24 @@ import pandas as pd
 
 from gause_bayes.base.arrays import Floats, Records
 from gause_bayes.base.errors import DataError, some_of
+from gause_bayes.ecology.terms import NEUTRAL, columns_of
 from gause_bayes.model.model import Model
-from gause_bayes.observations.core import Observations
+from gause_bayes.observations.core import Observations, is_direct
+from gause_bayes.problem.apparent import apparent_counts
+from gause_bayes.problem.counting import Counting
 from gause_bayes.problem.design import Action, Design, Event, make_design
 from gause_bayes.problem.influences import Influences, influence, make_influences
-from gause_bayes.problem.measurements import (
-    Counting,
-    Measurements,
-    make_counting,
-    make_measurements,
-)
+from gause_bayes.problem.instruments import Instruments, check_whole, make_instruments
+from gause_bayes.problem.measurements import Measurements, make_counting, make_measurements
+from gause_bayes.problem.parameters import BY_CHANNEL
 from gause_bayes.problem.products import Product, multiply, pack, with_one
-from gause_bayes.problem.rows import NOISE_SCALES, Row, unit_of
+from gause_bayes.problem.rows import AT_MEAN, Row, unit_of
 from gause_bayes.problem.scaling import Scaling, data_paces, make_scaling
 from gause_bayes.problem.table import ParameterTable, make_rows
 from gause_bayes.problem.timeline import Timeline, make_timeline
-from gause_bayes.solver.schedule import Schedule, inputs_of, split
-from gause_bayes.solver.taylor import Solution, record
+from gause_bayes.solver.kernels import solver_of
+from gause_bayes.solver.schedule import FORCING, Schedule, inputs_of, split
+from gause_bayes.solver.taylor import Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +38,31 @@ class Problem:
     data: Observations
     model: Model
     design: Design
+    instruments: Instruments
+    apparent: Observations  #: the data as direct counts, guesses included: see ``apparent_counts``
     table: ParameterTable
     scaling: Scaling
     notes: tuple[str, ...]  #: what was decided on the way
+    steady: tuple[int, ...] = ()  #: the species that are known never to change: see ``_steady``
 
     @cached_property
     def measurements(self) -> Measurements:
-        return make_measurements(self.data, [r.index for r in self.table.rows if r.first_count])
+        held = [row.index for row in self.table.rows if row.first_count]
+        return make_measurements(self.data, self.model.sampled_fraction, held, self.steady)
 
     @cached_property
     def counting(self) -> Counting:
-        return make_counting(self.data, self.model)
+        """With an entry for each measurement."""
+        check_whole(self.data, self.design, self.instruments)
+        return make_counting(self.measurements, self.instruments)
+
+    @cached_property
+    def baselines(self) -> Records:
+        """The product that gives each channel's blank, over the mean of its readings."""
+        found = pack([Product(0.0)] * len(self.design.channels))
+        rows = [row for row in self.table.rows if row.group == "baseline"]
+        found[[row.species for row in rows]] = self.table.packed(rows)
+        return found
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -57,21 +72,42 @@ class Problem:
     @cached_property
     def wiring(self) -> Records:
         """The product of a point's entries that fills each slot of the solver."""
-        table, segments = self.table, len(self.timeline.schedule.begin)
-        slots = self.timeline.slots(table.places(table.terms))
-        wiring = np.append(self.products(table.terms), pack([Product(0.0)]))[slots]
-        added = split(wiring, segments, len(self.data.species))[2]
-        added["coefficient"][split(slots, segments, added.shape[1])[2] < 0] = -np.inf
+        table, timeline = self.table, self.timeline
+        slots = timeline.slots(table.places(table.terms))
+        wiring = np.append(self.products(table.solved), pack([Product(0.0)]))[slots]
+        _, _, extra, added = split(wiring, timeline.layout)
+        added["coefficient"][split(slots, timeline.layout)[-1] < 0] = -np.inf
+        if timeline.layout.extras:
+            extra["coefficient"][..., FORCING] = timeline.forcing(None) / self.scaling.pace
+        if (eats := self.design.eats) is not None:
+            extra["coefficient"][..., columns_of("eats", len(eats))] = eats
+            extra["coefficient"][..., columns_of("lags", len(eats))] = self.model.lag
         return wiring
 
     @cached_property
     def influences(self) -> Influences:
         """What the effects do to those slots."""
-        segments, n = len(self.timeline.schedule.begin), len(self.data.species)
-        r, A, added = split(np.arange(len(self.wiring)), segments, n)
-        founding, starts = self.timeline.jumps["N0"], np.full(self.table.shapes["N0"], -1)
+        table, timeline, regimes = self.table, self.timeline, self.timeline.regimes
+        r, A, extra, added = split(np.arange(len(self.wiring)), timeline.layout)
+        founding, starts = timeline.jumps["N0"], np.full(table.shapes["N0"], -1)
         starts[founding.source] = added[founding.segment, founding.species]
-        return make_influences(self.table, {"r": r, "A": A, "N0_typical": starts})
+        places = {"r": (r, regimes.culture), "A": (A, regimes.culture)}
+        places["N0_typical"] = starts, np.arange(len(starts))
+        for name in table.shapes.keys() & NEUTRAL.keys():
+            places[name] = extra[..., columns_of(name, r.shape[1])], regimes.culture
+        tilted = [
+            (Product(product.tilt, (product.exponent,)), int(slot), True)
+            for row in table.solved
+            if (product := table.products[row.label]).tilt
+            for slot in A[:, *row.index]
+        ]
+        perturbed = [
+            (table.products[row.label], int(extra[g, row.species, FORCING]), False)
+            for row in table.rows
+            if row.group == "effect"
+            for g in np.flatnonzero(regimes.acting[:, row.index[0]])
+        ]
+        return make_influences(table, places, perturbed + tilted)
 
     def products(self, rows: Sequence[Row]) -> Records:
         """The rows as the compiled code reads them off a point: rates, and the logs of the rest."""
@@ -84,16 +120,19 @@ class Problem:
     def max_steps(self) -> int:
         """Steps for one culture, past which a point is rejected as absurdly fast."""
         schedule = self.timeline.schedule
-        return int(1000 + 100 * schedule.end.max() + len(schedule.begin))
+        steps = int(1000 + 100 * schedule.end.max() + len(schedule.begin))
+        # A Runge–Kutta step is shorter than a Taylor step.
+        return steps if self.design.eats is None else 2 * steps
 
     def solve(self, point: Floats, tolerance: float, schedule: Schedule | None = None) -> Solution:
         """The solution in scaled units, without shocks. ``schedule`` may have other outputs."""
         schedule = self.timeline.schedule if schedule is None else schedule
         slots = multiply(self.wiring, with_one(point))
-        if self.table.variation:
+        if len(self.influences.place):
             influence(self.influences, point, slots)
-        inputs = inputs_of(slots, len(schedule.begin), len(self.data.species))
-        return record(schedule, inputs, tolerance, self.max_steps)[1]
+        inputs = inputs_of(slots, self.timeline.layout)
+        solver = solver_of(self.timeline.layout)
+        return solver.record(schedule, inputs, tolerance, self.max_steps)[1]  # type: ignore[no-any-return]
 
     def estimated_additions(self) -> Iterator[tuple[int, int, Event]]:
         """Each event that adds an unknown amount, after its entry in a point and its culture."""
@@ -118,32 +157,115 @@ class Problem:
                 "Every parameter is fixed, so there is nothing to fit. Leave one out of fixed=, or "
                 "solve the equations with gb.Community."
             )
-        data = with_inocula(self.data, self.design, self.table.rows, self.model.sampled_fraction)
-        for i, name in enumerate(data.species):
-            times = [len(culture.means(i)[0]) for culture in data.series if culture.present[i]]
-            if sum(times) - len(times) < 2:
-                raise DataError(
-                    f"Too few times: {name!r} is counted at only {max(times)} in a culture. A fit "
-                    "needs 3 different times, or 2 in each of several cultures."
-                )
+        data = with_inocula(
+            self.apparent, self.design, self.table.rows, self.model.sampled_fraction
+        )
+        times = np.array(
+            [[len(c.means(i)[0]) for c in data.series] for i in range(len(data.species))]
+        )
+        enough = (times - 1).clip(0).sum(axis=1) >= 2
+        # A species that went uncounted can still be seen through the others.
+        hidden = np.any([c.declared for c in self.data.series if c.declared is not None], axis=0)
+        hidden = hidden | np.isin(range(len(enough)), self.steady)
+        for i in np.flatnonzero(~enough & ~(hidden & enough.any())):
+            raise DataError(
+                f"Too few times: {data.species[i]!r} is counted at only {times[i].max()} in a "
+                "culture. A fit needs 3 different times, or 2 in each of several cultures."
+            )
+        if self.data.relative and not len(self.measurements):
+            raise DataError(
+                "No sample holds two species, so the shares say nothing. Read the table with "
+                "total=, or without relative=True."
+            )
         return self
 
 
 def make_problem(data: Observations, model: Model) -> Problem:
     """Check ``model`` against ``data``, and describe the two together."""
     design, fraction = make_design(data, model), model.sampled_fraction
-    rows, signs, variation, notes = make_rows(data, design, model)
-    scaling = make_scaling(data, fraction, data_paces(with_inocula(data, design, rows, fraction)))
-    rows = [replace(row, unit=float(unit_of(row, scaling, model))) for row in rows]
-    n, cultures = len(data.species), len(data.cultures)
-    shapes = {"r": (n,), "A": (n, n), "N0": (cultures, n), "pulse": (len(model.pulses),)}
-    shapes |= {row.field: (n,) for row in rows if row.field in (*NOISE_SCALES, "N0_typical")}
-    shapes |= {row.field: (row.index[0] + 1,) for row in rows if row.parent}
+    instruments = make_instruments(data, design, model)
+    blanks = _likely_blanks(design, instruments)
+    rows, signs, variation, notes = make_rows(
+        apparent_counts(data, blanks), design, model, instruments
+    )
+    apparent, protocols = apparent_counts(data, blanks, True), [p.protocol for p in design.cultures]
+    paces = data_paces(with_inocula(apparent, design, rows, fraction), protocols)
+    scaling = make_scaling(apparent, fraction, paces, _known_amounts(rows, len(data.species)))
+    rows = [replace(row, unit=float(unit_of(row, scaling, instruments))) for row in rows]
+    rows = [
+        replace(row, mean_prey=float(scaling.abundance[row.meal[1]]))
+        if row.group == AT_MEAN
+        else row
+        for row in rows
+    ]
     early = [p.name for p in design.cultures if model.start is not None and p.start < model.start]
     if early:
         notes.append(f"Counted before the start, so N0 is at the first count: {some_of(early)}.")
-    table = ParameterTable(tuple(rows), signs, shapes, variation)
-    return Problem(data, model, design, table, scaling, tuple(notes))
+    steady = _steady(data, design, model, rows)
+    rows = [row for row in rows if not (row.group == "sigma" and row.species in steady)]
+    table = ParameterTable(tuple(rows), signs, _shapes(design, model, rows), variation)
+    return Problem(data, model, design, instruments, apparent, table, scaling, tuple(notes), steady)
+
+
+def _steady(
+    data: Observations, design: Design, model: Model, rows: Sequence[Row]
+) -> tuple[int, ...]:
+    """The species whose numbers are part of the design, as a predator's are in a feeding trial.
+
+    They have no rates, their starts are known, and their counts only repeat those.
+    """
+    if (
+        model.process_noise
+        or not is_direct(data)
+        or any(p.protocol.removes for p in design.cultures)
+    ):
+        return ()
+    # Their h and q act only on others, and their sigma has nothing to describe.
+    moved = {
+        row.species
+        for row in rows
+        if not (row.group in ("h", "q", "sigma") or (row.field == "N0" and row.fixed))
+        and not (row.parent and row.parent.group == "h")
+    }
+    starts = np.zeros((len(data.series), len(data.species)))
+    for row in rows:
+        if row.field == "N0" and row.fixed:
+            starts[row.index] = row.fixed * model.sampled_fraction
+    pairs = zip(data.series, starts, strict=True)
+    errors = np.vstack([np.nan_to_num(abs(c.values - start)) > 1e-9 * start for c, start in pairs])
+    return tuple(i for i in np.flatnonzero(~errors.any(axis=0)).tolist() if i not in moved)
+
+
+def _shapes(design: Design, model: Model, rows: Sequence[Row]) -> dict[str, tuple[int, ...]]:
+    n, cultures = len(design.species), len(design.cultures)
+    shapes = {"r": (n,), "A": (n, n), "N0": (cultures, n), "pulse": (len(model.pulses),)}
+    for row in rows:
+        if row.parent:
+            shapes[row.field] = (row.index[0] + 1,)
+        elif row.field == "h":
+            shapes[row.field] = n, n
+        elif row.field == "effect":
+            shapes[row.field] = len(design.effects), n
+        else:
+            shapes.setdefault(row.field, (len(design.channels) if row.field in BY_CHANNEL else n,))
+    return shapes
+
+
+def _likely_blanks(design: Design, instruments: Instruments) -> Floats:
+    """For each species and for the total. One that is estimated is most of the low readings."""
+    blanks = np.zeros(len(design.species) + 1)
+    for i, given in enumerate(instruments.baseline[: len(design.columns)]):
+        blanks[i] = 0.8 * instruments.low[i] if given is True else given
+    return blanks
+
+
+def _known_amounts(rows: Sequence[Row], species: int) -> Floats:
+    """The largest abundance that the model fixes for each species, or NaN."""
+    found = np.full(species, np.nan)
+    for row in rows:
+        if row.fixed and row.group in ("N0", "pulse", "K"):
+            found[row.species] = np.fmax(found[row.species], row.fixed)
+    return found
 
 
 def curve_problem(data: Observations, model: Model) -> Problem:
@@ -155,13 +277,18 @@ def curve_problem(data: Observations, model: Model) -> Problem:
 def with_inocula(
     data: Observations, design: Design, rows: Iterable[Row], fraction: float
 ) -> Observations:
-    """The data, with each known ``N0`` from before the first count as if it had been counted."""
+    """Apparent counts, with each known ``N0`` from before the first count as one more."""
     known = np.full((len(data.cultures), len(data.species)), np.nan)
     for row in rows:
         if row.field == "N0" and row.fixed is not None:
             known[row.index] = row.fixed * fraction
     series = [
-        replace(c, times=np.append(plan.start, c.times), values=np.vstack([start, c.values]))
+        replace(
+            c,
+            times=np.append(plan.start, c.times),
+            values=np.vstack([start, c.values]),
+            totals=None,
+        )
         if plan.start < c.times[0]
         else c
         for c, plan, start in zip(data.series, design.cultures, known, strict=True)

@@ -15,16 +15,22 @@ PRODUCT = record_type(coefficient=float, first=int, second=int, divisor=int)
 
 @dataclass(frozen=True)
 class Product:
-    """A number, times some entries of a point and over others."""
+    """A number, times some entries of a point and over others.
+
+    Under an estimated ``q`` there is also the factor ``exp(tilt · point[exponent])``, which
+    :func:`pack` leaves out.
+    """
 
     coefficient: float
     above: tuple[int, ...] = ()
     below: tuple[int, ...] = ()
+    tilt: float = 0.0
+    exponent: int = -1
 
     @property
     def varies(self) -> bool:
         """Whether it depends on the point."""
-        return bool(self.coefficient and (self.above or self.below))
+        return bool(self.coefficient and (self.above or self.below or self.tilt))
 
     def __neg__(self) -> "Product":
         return replace(self, coefficient=-self.coefficient)
@@ -33,10 +39,14 @@ class Product:
         coefficient = self.coefficient * other.coefficient
         if not coefficient:
             return Product(0.0)
-        return Product(coefficient, self.above + other.above, self.below + other.below)
+        entries = self.above + other.above, self.below + other.below
+        return Product(
+            coefficient, *entries, self.tilt + other.tilt, max(self.exponent, other.exponent)
+        )
 
     def __truediv__(self, other: "Product") -> "Product":
-        return self * Product(1 / other.coefficient, other.below, other.above)
+        inverse = 1 / other.coefficient, other.below, other.above, -other.tilt, other.exponent
+        return self * Product(*inverse)
 
 
 def pack(products: Iterable[Product]) -> Records:

@@ -6,22 +6,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats
+from gause_bayes.base.arrays import Bools, Floats
+from gause_bayes.base.errors import DataError
 from gause_bayes.base.labels import Label
 from gause_bayes.ecology import capacities
+from gause_bayes.ecology.terms import NEUTRAL
 from gause_bayes.model.kinds import Signs
 from gause_bayes.model.model import FREE, Model
-from gause_bayes.model.noise import NOISES
 from gause_bayes.model.prior import Prior
 from gause_bayes.problem.design import Design
+from gause_bayes.problem.instruments import Instruments
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.scaling import Scaling
 
-#: Groups that are other ways of giving an ``a``.
 TEXTBOOK = ("K", "alpha")
-RATES = ("r", "a", *TEXTBOOK)
+#: Under an exponent ``q``, the units of a feeding ``a`` depend on it. This is that ``a`` times the
+#: prey's mean abundance to the power ``q``, which has the units of any other. No summary shows it.
+AT_MEAN = "a_at_mean"
+#: Groups that are other ways of giving an ``a``.
+RESTATED = (*TEXTBOOK, AT_MEAN, "e")
+RATES = ("r", "a", *RESTATED)
+#: All the groups in the equations of an undisturbed culture.
+DYNAMICS = (*RATES, *NEUTRAL)
 #: Groups that say how the counts scatter, and not where the curves go.
 NOISE_SCALES = ("sigma", "process_sigma")
+_MAY_BE_NIL = ("h", "q", "lag", "effect", "baseline")
 
 
 @dataclass(frozen=True)
@@ -30,7 +39,7 @@ class Row:
 
     label: Label
     index: tuple[int, ...]  #: in its field of ``Parameters``
-    species: int  #: whose growth, abundance or noise it is
+    species: int  #: whose growth or abundance it is; for a noise or a blank, its channel
     sign: int = 1  #: +1, -1 or FREE
     unit: float = 1.0  #: a scaled 1 in the user's units
     prior: Prior | None = None  #: the user's
@@ -39,6 +48,8 @@ class Row:
     stored: str = ""  #: its field of ``Parameters``, if its group does not say
     parent: "Row | None" = None  #: of an effect: what it acts on
     term: str = ""  #: of an effect: its name without the level
+    meal: tuple[int, int] = (-1, -1)  #: of an ``AT_MEAN``: the predator and the prey
+    mean_prey: float = 1.0
 
     @property
     def group(self) -> str:
@@ -48,7 +59,7 @@ class Row:
     @property
     def field(self) -> str:
         """Its array in ``Parameters``."""
-        return self.stored or ("A" if self.group in ("a", *TEXTBOOK) else self.group)
+        return self.stored or ("A" if self.group in ("a", *RESTATED) else self.group)
 
     @property
     def rate(self) -> bool:
@@ -56,9 +67,21 @@ class Row:
         return self.group in RATES
 
     @property
+    def dynamic(self) -> bool:
+        """Whether it is a rate, an ``h``, a ``q``, a ``theta`` or a ``lag``."""
+        return self.group in DYNAMICS
+
+    @property
+    def floor(self) -> float:
+        """What its magnitude stays above."""
+        if self.sign != FREE:
+            return 0.0
+        return -1.0 if self.group == "q" else -math.inf
+
+    @property
     def logged(self) -> bool:
         """Whether a point holds its logarithm."""
-        return not (self.rate or self.parent)
+        return not (self.rate or self.parent or self.group in _MAY_BE_NIL)
 
     @property
     def own(self) -> bool:
@@ -78,6 +101,10 @@ class Row:
                 return capacities.capacity(parameters.r[:, i], value)
             if self.group == "alpha":
                 return capacities.coefficient(value, parameters.A[:, i, i])
+            if self.group == "e":
+                return value / -parameters.A[:, self.index[1], i]
+        if self.group == AT_MEAN and parameters.q is not None:
+            return value * self.mean_prey ** parameters.q[:, self.meal[0]]
         return value
 
     def by_culture(self, parameters: Parameters) -> Floats:
@@ -87,7 +114,7 @@ class Row:
         return np.transpose([self.of(parameters.plain(c)) for c in range(parameters.N0.shape[1])])
 
 
-def term_rows(design: Design, model: Model, signs: Signs) -> list[Row]:
+def term_rows(design: Design, model: Model, signs: Signs, instruments: Instruments) -> list[Row]:
     """A row for each value in ``Parameters`` that is not always 0, but for the shocks."""
     names, rows = design.species, []
     for i in np.flatnonzero(signs.r).tolist():
@@ -102,10 +129,34 @@ def term_rows(design: Design, model: Model, signs: Signs) -> list[Row]:
         where = [pulse.culture] if pulse.culture and several else []
         label = Label("pulse", *where, f"{pulse.time:.12g}", pulse.species)
         rows.append(Row(label, (k,), names.index(pulse.species), fixed=pulse.amount))
-    scales = {"sigma": NOISES[model.noise].has_sigma, "process_sigma": model.process_noise}
-    for group in filter(scales.get, scales):
-        rows += [Row(Label(group, name), (i,), i) for i, name in enumerate(names)]
+    for k, i in np.argwhere(_exposed(design)).tolist():
+        rows.append(Row(Label("effect", design.effects[k], names[i]), (k, i), i, FREE))
+    for i, (name, blank) in enumerate(zip(design.channels, instruments.baseline, strict=True)):
+        if blank:
+            rows.append(
+                Row(Label("baseline", name), (i,), i, fixed=None if blank is True else blank)
+            )
+    for i in np.flatnonzero(instruments.scatters).tolist():
+        rows.append(Row(Label("sigma", design.channels[i]), (i,), i))
+    if model.process_noise:
+        rows += [Row(Label("process_sigma", name), (i,), i) for i, name in enumerate(names)]
     return rows
+
+
+def _exposed(design: Design) -> Bools:
+    """Which species meet each perturbation before their culture's last count."""
+    found = np.zeros((len(design.effects), len(design.species)), dtype=bool)
+    for plan in design.cultures:
+        for window in plan.protocol.windows:
+            if window.start < plan.times[-1] and window.end > plan.start:
+                found[window.effect] |= plan.present
+    for k in np.flatnonzero(~found.any(axis=1)):
+        raise DataError(
+            f"The perturbation {design.effects[k]!r} is over before its cultures start, or begins "
+            "after their last counts, so its effects cannot be estimated. Check its times, which "
+            f"are in the units of {design.time_name}, or remove it."
+        )
+    return found
 
 
 def textbook_rows(names: Sequence[str], signs: Signs) -> list[Row]:
@@ -117,19 +168,29 @@ def textbook_rows(names: Sequence[str], signs: Signs) -> list[Row]:
     return rows
 
 
-def unit_of(row: Row, scaling: Scaling, model: Model) -> float:
+def unit_of(row: Row, scaling: Scaling, instruments: Instruments) -> float:
     """A scaled 1 of ``row`` in the user's units."""
     abundance, pace = scaling.abundance, scaling.pace
     if row.parent:
-        return row.unit * (unit_of(row.parent, scaling, model) if row.parent.sign == FREE else 1)
-    if row.group == "r":
+        return row.unit * (
+            unit_of(row.parent, scaling, instruments) if row.parent.sign == FREE else 1
+        )
+    if row.group in ("r", "effect"):
         return pace
-    if row.group == "a":
+    if row.group in ("a", AT_MEAN):
         return pace / abundance[row.index[1]]
-    if row.group == "alpha":
+    if row.group in ("q", "theta"):
+        return 1.0
+    if row.group == "lag":
+        return 1 / pace
+    if row.group == "h":
+        return abundance[row.species] / abundance[row.index[1]] / pace
+    if row.group in ("alpha", "e"):
         return abundance[row.species] / abundance[row.index[1]]
     if row.group == "sigma":
-        return (abundance[row.species] * model.sampled_fraction) ** NOISES[model.noise].power
+        return instruments.sigma_unit(row.species)
+    if row.group == "baseline":
+        return instruments.mean[row.species]
     if row.group == "process_sigma":
         return math.sqrt(pace)
     return abundance[row.species]

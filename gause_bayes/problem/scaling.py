@@ -1,11 +1,13 @@
 """The data's own units of abundance and time, so that no result depends on the user's."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.observations.core import Observations, all_counts
+from gause_bayes.problem.protocol import Protocol
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,27 +17,34 @@ class Scaling:
     abundance: Floats  #: (species,): the mean count over the sampled fraction
     pace: float
     relative_pace: Floats  #: (species,): each species' own pace over ``pace``
-    observed: Floats  #: (rows, species): the counts as scaled abundance, NaN where there is none
+    observed: (
+        Floats  #: (rows, species): the apparent counts as scaled abundance, NaN where there is none
+    )
 
 
-def make_scaling(data: Observations, fraction: float, paces: Floats) -> Scaling:
-    """The units of counts of a ``fraction`` of the culture, whose species have these ``paces``."""
+def make_scaling(data: Observations, fraction: float, paces: Floats, hints: Floats) -> Scaling:
+    """The units of counts of a ``fraction`` of the culture, whose species have these ``paces``.
+
+    A species with no count above zero takes its entry of ``hints``; if that is NaN, the others'.
+    """
     counts, pace = all_counts(data), float(np.exp(np.log(paces).mean()))
-    mean = np.nanmean(counts, axis=0)
+    mean = np.nansum(counts, axis=0) / np.sum(~np.isnan(counts), axis=0).clip(1)
+    usual = np.exp(np.log(mean[mean > 0]).mean())
+    mean = np.where(mean > 0, mean, np.where(np.isnan(hints), usual, hints * fraction))
     return Scaling(mean / fraction, pace, paces / pace, counts / mean)
 
 
-def data_paces(data: Observations) -> Floats:
+def data_paces(data: Observations, protocols: Sequence[Protocol]) -> Floats:
     """A brisk per-capita rate of change for each species, in the user's units of time.
 
     It is the upper decile of slopes of log abundance, over the shortest lag at which real change
     outweighs noise. The span would be a poor guide for long, fast cycles.
     """
     logs, weights = np.zeros((2, len(data.species)))
-    for culture in data.series:
+    for culture, protocol in zip(data.series, protocols, strict=True):
         for i in np.flatnonzero(culture.present):
             times, counts = culture.means(int(i))
-            if len(times) < 2:
+            if len(times) < 2 or not counts.any():
                 continue
             # The floor keeps zeros and the scatter of small counts from setting the pace.
             x = np.log(counts + 0.02 * counts.max())
@@ -45,9 +54,12 @@ def data_paces(data: Observations) -> Floats:
             slope = _upper_decile(np.abs(x[lag:] - x[:-lag]) / (times[lag:] - times[:-lag]))
             # Near an equilibrium, gentle slopes over a small range still mean quick dynamics.
             rate = slope / np.clip(np.ptp(x) / 1.5, 1e-9, 1)
+            # Growth must make up for what is taken out, and does so in only a part of the time.
+            rate = max(rate, 2 * protocol.removed(times)[-1, i] / np.ptp(times))
             logs[i] += (len(times) - 1) * np.log(max(rate, 0.5 / np.ptp(times)))
             weights[i] += len(times) - 1
-    return np.asarray(np.exp(logs / weights.clip(1)))
+    usual = logs.sum() / max(weights.sum(), 1)
+    return np.asarray(np.exp(np.where(weights > 0, logs / weights.clip(1), usual)))
 
 
 def _upper_decile(values: Floats) -> float:

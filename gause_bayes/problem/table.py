@@ -1,10 +1,11 @@
 """The parameter table: what is estimated, what is known, and what follows from those.
 
 A *point* has an entry for each estimated row, in scaled units. The rates come first, as magnitudes
-where their signs are fixed. Then come the logarithms of amounts and of noise scales, and then any
-effects as they are. It ends with an entry for each deviation of a random effect.
+where their signs are fixed. Amounts and noise scales are held as logarithms, and effects and blanks
+as they are. It ends with an entry for each deviation of a random effect.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,15 +17,18 @@ from gause_bayes.base.arrays import Floats, Ints, Records
 from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.base.labels import Label
 from gause_bayes.ecology import capacities
+from gause_bayes.ecology.terms import NEUTRAL
 from gause_bayes.model.kinds import Signs, sign_pattern
 from gause_bayes.model.model import Model
 from gause_bayes.observations.attributes import Condition
 from gause_bayes.observations.core import Observations
 from gause_bayes.problem.design import Design
+from gause_bayes.problem.forms import form_rows, restating_rows
+from gause_bayes.problem.instruments import Instruments
 from gause_bayes.problem.keys import apply_keys
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.products import Product, multiply, pack, with_one
-from gause_bayes.problem.rows import NOISE_SCALES, TEXTBOOK, Row, term_rows, textbook_rows
+from gause_bayes.problem.rows import AT_MEAN, NOISE_SCALES, RESTATED, Row, term_rows, textbook_rows
 from gause_bayes.problem.variation import Variation
 from gause_bayes.problem.varying import finished, with_variation
 
@@ -41,17 +45,23 @@ class ParameterTable:
     @cached_property
     def terms(self) -> list[Row]:
         """The rows that are values in ``Parameters``."""
-        return [row for row in self.rows if row.group not in TEXTBOOK]
+        return [row for row in self.rows if row.group not in RESTATED]
+
+    @cached_property
+    def solved(self) -> list[Row]:
+        """The terms as the solver takes them in scaled units, where a prey's mean is 1."""
+        at_mean = {("A", row.index): row for row in self.rows if row.group == AT_MEAN}
+        return [at_mean.get((term.field, term.index), term) for term in self.terms]
 
     @cached_property
     def governing(self) -> list[Row]:
-        """For each term, its own row, or that of a ``K`` or ``alpha`` with a prior or a value."""
+        """For each term, the form of it that has a prior or a value, or else that in ``solved``."""
         given = {
             (row.field, row.index): row
             for row in self.rows
             if row.prior is not None or row.fixed is not None
         }
-        return [given.get((term.field, term.index), term) for term in self.terms]
+        return [given.get((term.field, term.index), term) for term in self.solved]
 
     @cached_property
     def estimated(self) -> list[Row]:
@@ -67,6 +77,11 @@ class ParameterTable:
     def logged(self) -> Ints:
         """The entries of a point that are logarithms."""
         return np.flatnonzero([row.logged for row in self.estimated])
+
+    @cached_property
+    def further(self) -> Ints:
+        """The entries of a point that are an ``h``, a ``q``, a log ``theta`` or a ``lag``."""
+        return np.flatnonzero([row.group in NEUTRAL for row in self.estimated])
 
     @cached_property
     def deviation_sds(self) -> list[Row]:
@@ -86,7 +101,7 @@ class ParameterTable:
     @cached_property
     def reported(self) -> list[Row]:
         """The rows of a summary: all whose values are not known."""
-        return [row for row in self.rows if self.products[row.label].varies]
+        return [r for r in self.rows if self.products[r.label].varies and r.group != AT_MEAN]
 
     @cached_property
     def products(self) -> dict[Label, Product]:
@@ -95,6 +110,15 @@ class ParameterTable:
         found |= {r.label: Product(r.fixed / r.unit) for r in self.rows if r.fixed is not None}
         label = {(row.group, row.index): row.label for row in self.rows}
 
+        at_mean = {row.index: row for row in self.rows if row.group == AT_MEAN}
+
+        def power(row: Row) -> Product:
+            """The prey's mean abundance to the power q."""
+            q = found[label["q", row.meal[:1]]]
+            if q.above:
+                return Product(1.0, tilt=math.log(row.mean_prey), exponent=q.above[0])
+            return Product(row.mean_prey**q.coefficient)
+
         def value(group: str, *index: int) -> Product:
             if (name := label[group, index]) not in found:
                 i, j = index
@@ -102,6 +126,14 @@ class ParameterTable:
                     found[name] = capacities.capacity(value("r", i), value("a", i, i))
                 elif group == "alpha":
                     found[name] = capacities.coefficient(value("a", i, j), value("a", i, i))
+                elif group == "e":
+                    found[name] = value("a", i, j) / -value("a", j, i)
+                elif group == AT_MEAN:
+                    found[name] = value("a", i, j) * power(at_mean[index])
+                elif label.get(("e", index)) in found:
+                    found[name] = value("e", i, j) * -value("a", j, i)
+                elif index in at_mean:
+                    found[name] = value(AT_MEAN, i, j) / power(at_mean[index])
                 elif i == j:
                     found[name] = capacities.own_effect(value("r", i), value("K", i, i))
                 else:
@@ -122,6 +154,16 @@ class ParameterTable:
     def packed(self, rows: Iterable[Row]) -> Records:
         """The products of ``rows``."""
         return pack(self.products[row.label] for row in rows)
+
+    def tilts(self, rows: Iterable[Row], points: Floats) -> Floats:
+        """The factors that ``packed`` leaves out, at points ``(..., size)``."""
+        products = [self.products[row.label] for row in rows]
+        exponents = with_one(points)[..., [product.exponent for product in products]]
+        return np.exp(exponents * [product.tilt for product in products])
+
+    def blank(self, field: str) -> Floats:
+        """One draw of a field of ``Parameters``, as it is where it has no rows."""
+        return np.full(self.shapes[field], NEUTRAL.get(field, 0.0))
 
     def places(self, rows: Iterable[Row]) -> dict[str, Ints]:
         """Arrays like one draw of ``Parameters``, with the place of each of ``rows``, else -1."""
@@ -156,7 +198,9 @@ class ParameterTable:
         entries = np.array(points, ndmin=2)[:, : self.size]
         entries[:, self.logged] = np.exp(entries[:, self.logged])
         scaled = multiply(self.packed(self.terms), with_one(entries))
-        arrays = {field: np.zeros((len(entries), *shape)) for field, shape in self.shapes.items()}
+        if "q" in self.shapes:
+            scaled *= self.tilts(self.terms, entries)
+        arrays = {field: self.blank(field)[None].repeat(len(entries), 0) for field in self.shapes}
         for row, values in zip(self.terms, scaled.T, strict=True):
             cells = np.moveaxis(arrays[row.field], 0, -1)
             # Adding 0 turns -0 into 0.
@@ -185,28 +229,34 @@ class ParameterTable:
         ]
         size = 1 + len(self.signs.r)
         weights, offset = np.zeros((size, len(entries))), np.zeros(size)
-        for row in self.terms:
+        for row in self.solved:
             if row.rate and row.species == species:
                 product, place = (
                     self.products[row.label],
                     0 if row.group == "r" else 1 + row.index[1],
                 )
-                if product.varies:
-                    weights[place, entries.index(product.above[0])] = product.coefficient
-                else:
+                if not product.above:
                     offset[place] = product.coefficient
+                elif product.above[0] in entries:  # Under a known e, a gain follows the prey's a.
+                    weights[place, entries.index(product.above[0])] = product.coefficient
         return np.array(entries, dtype=np.int64), weights, offset
 
 
 def make_rows(
-    data: Observations, design: Design, model: Model
+    data: Observations, design: Design, model: Model, instruments: Instruments
 ) -> tuple[list[Row], Signs, Variation, list[str]]:
-    """The rows, as yet without units; the signs that are left; what varies; and notes."""
+    """The rows, as yet without units; the signs that are left; what varies; and notes.
+
+    ``data`` are the apparent counts.
+    """
     signs = sign_pattern(model, data.species)
 
     def listed() -> tuple[list[Row], list[Row], Variation]:
-        textbook = textbook_rows(data.species, signs)
-        terms, variation = with_variation(term_rows(design, model, signs), textbook, data, model)
+        textbook = restating_rows(design, model, signs, textbook_rows(data.species, signs))
+        plain = term_rows(design, model, signs, instruments)
+        rates = sum(row.rate for row in plain)
+        plain[rates:rates] = form_rows(design, model, signs)
+        terms, variation = with_variation(plain, textbook, data, design, model)
         return terms, textbook, variation
 
     terms, textbook, variation = listed()

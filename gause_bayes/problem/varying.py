@@ -17,17 +17,20 @@ from gause_bayes.problem.design import Design
 from gause_bayes.problem.keys import key_choices
 from gause_bayes.problem.predictors import check_distinct, make_columns
 from gause_bayes.problem.products import Product
-from gause_bayes.problem.rows import Row
+from gause_bayes.problem.rows import AT_MEAN, Row
 from gause_bayes.problem.variation import Deviation, Recipe, Variation, Varied
 
 
 def with_variation(
-    terms: Sequence[Row], textbook: Sequence[Row], data: Observations, model: Model
+    terms: Sequence[Row], textbook: Sequence[Row], data: Observations, design: Design, model: Model
 ) -> tuple[list[Row], Variation]:
     """The terms and then the rows of their effects; and what varies, as yet without recipes."""
     if not model.vary:
         return list(terms), Variation()
-    names, present = data.species, np.array([culture.present for culture in data.series])
+    names, present = (
+        data.species,
+        np.array([design.channels_of(c) for c in range(len(data.series))]),
+    )
     starts = [Row(Label("N0", name), (i,), i, stored="N0_typical") for i, name in enumerate(names)]
     open_to = [row for row in terms if row.group in VARIABLE and row.group != "N0"]
     chosen = _formulas(key_choices([*open_to, *starts], textbook), model)
@@ -96,16 +99,16 @@ def finished(variation: Variation, rows: Sequence[Row], design: Design) -> Varia
     founders = np.zeros((len(design.cultures), len(design.species)), dtype=bool)
     for _, event in design.events("N0"):
         founders[event.source] = True
-    recipes = _recipes(variation.varied, rows, len(design.species))
+    recipes = _recipes(variation.varied, rows, design)
     return replace(variation, deviations=tuple(deviations), recipes=recipes, founders=founders)
 
 
-def _recipes(varied: Sequence[Varied], rows: Sequence[Row], n: int) -> dict[str, Recipe]:
+def _recipes(varied: Sequence[Varied], rows: Sequence[Row], design: Design) -> dict[str, Recipe]:
     fields = {one.row.field for one in varied}
-    fields |= {"r", "A"} if fields & {"r", "A"} else set()
-    recipes = {}
+    fields |= {"r", "A"} if fields - {"N0_typical", "sigma"} else set()
+    recipes, n = {}, len(design.species)
     for name in sorted(fields):
-        shape = (n, n) if name == "A" else (n,)
+        shape = {"A": (n, n), "h": (n, n), "sigma": (len(design.channels),)}.get(name, (n,))
         recipes[name] = Recipe(shape, *np.zeros((3, len(varied), math.prod(shape))))
     for q, one in enumerate(varied):
         if one.row.sign == FREE:
@@ -125,17 +128,21 @@ def _factors(varied: Sequence[Varied], rows: Sequence[Row]) -> list[tuple[Row, P
     """What multiplies each term, as a product of the exponentials of the offsets.
 
     An ``a`` follows ``r``, ``K`` and ``alpha``, unless it has a formula or a fixed value itself.
+    Likewise a predator's gain follows ``e`` and the attack rate.
     """
     place = {(one.row.group, one.row.index): q for q, one in enumerate(varied)}
-    held = {row.index for row in rows if row.group == "a" and row.fixed is not None}
+    held = {row.index for row in rows if row.group in ("a", AT_MEAN) and row.fixed is not None}
     held |= {index for group, index in place if group == "a"}
     restated = {row.index for row in rows if row.group in ("K", "alpha")}
+    gains = {row.index for row in rows if row.group == "e"}
 
     def factor(group: str, *index: int) -> Product:
         q = place.get((group, index))
         return Product(1.0, () if q is None or varied[q].row.sign == FREE else (q,))
 
     def of_a(i: int, j: int) -> Product:
+        if (i, j) in gains and (("e", (i, j)) in place or (i, j) not in held):
+            return factor("e", i, j) * of_a(j, i)
         keyed = ("K" if i == j else "alpha", (i, j)) in place
         if not keyed and ((i, j) not in restated or {(i, j), (i, i)} & held):
             return factor("a", i, j)
@@ -146,5 +153,5 @@ def _factors(varied: Sequence[Varied], rows: Sequence[Row]) -> list[tuple[Row, P
     return [
         (row, of_a(*row.index) if row.group == "a" else factor(row.group, *row.index))
         for row in rows
-        if row.group in ("r", "a", "N0", "sigma")
+        if row.group in ("r", "a", "h", "theta", "lag", "N0", "sigma")
     ]

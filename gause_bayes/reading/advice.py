@@ -12,7 +12,7 @@ from gause_bayes.reading.soundness import Unsound
 #: Trials are fewer for a larger table, so that a refusal never takes much longer than a reading.
 _MOST_TRIALS, _FEWEST_TRIALS, _CELLS_FOR_TRIALS = 40, 4, 2_000_000
 _MOST_SHOWN, _MOST_LETTERS = 4, 400
-_LISTS = ("time", "species", "culture", "value", "ignore")
+_LISTS = ("time", "species", "culture", "value", "ignore", "total", "sd", "fraction")
 
 Reader = Callable[[Request], Observations]
 

@@ -11,12 +11,12 @@ import pandas as pd
 
 from gause_bayes.base.errors import DataError
 from gause_bayes.reading import vocabulary
-from gause_bayes.reading.cell import BLANK, NUMBER, TEXT, kind_of
+from gause_bayes.reading.cell import NUMBER, TEXT, kind_of
 from gause_bayes.reading.formats.delimited import text_grid
 from gause_bayes.reading.layout.tables import find_table
 from gause_bayes.reading.limits import enforce
 from gause_bayes.reading.request import Request
-from gause_bayes.reading.table import Column, Table, make_grid
+from gause_bayes.reading.table import Column, Table, make_grid, number_column
 
 FEWEST_LINES, _SAMPLED = 20_000, 300
 _LABELS = vocabulary.CULTURE | vocabulary.SPECIES | vocabulary.IDENTIFIER
@@ -97,8 +97,7 @@ def _measured(column: Column) -> bool:
 
 def _column(name: str, values: pd.Series) -> Column:
     if values.dtype == float:
-        numbers = values.to_numpy()
-        return Column(name, numbers, np.where(np.isnan(numbers), BLANK, NUMBER).astype(np.int8))
+        return number_column(name, values.to_numpy())
     distinct = make_grid(values.cat.categories.to_numpy(dtype=object)[None], [0])
     # Levels are numbered as they first appear, and cleaning may have joined some.
     joined, cells = pd.factorize(distinct.cells[0])

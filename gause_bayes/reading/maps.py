@@ -10,11 +10,11 @@ import pandas as pd
 from gause_bayes.base.errors import DataError
 from gause_bayes.observations.attributes import CULTURE, Value, level_name
 from gause_bayes.observations.core import Observations, attribute_names
-from gause_bayes.reading.cell import BLANK, NUMBER, as_text
+from gause_bayes.reading.cell import BLANK, MISSING, NUMBER, TEXT
 from gause_bayes.reading.formats.sources import source_grid
 from gause_bayes.reading.request import Request, listed, quoted
 from gause_bayes.reading.roles.attributes import row_values
-from gause_bayes.reading.table import Column, Table
+from gause_bayes.reading.table import Column, Grid, Table
 
 Columns = dict[str, list[Value | None]]
 
@@ -61,12 +61,17 @@ def _columns(source: Any, request: Request) -> Columns:
     """The table's values by column."""
     table, found = second_table(source, request, "attributes"), dict[str, list[Value | None]]()
     for column in table.columns:
-        found.setdefault(column.name, row_values(column, table, Request(), None).tolist())
+        found.setdefault(
+            column.name, row_values(column, table, Request(decimal=request.decimal), None).tolist()
+        )
     return found
 
 
-def second_table(source: Any, request: Request, what: str) -> Table:
-    """One with a row for each culture or sample. Its header is the first of its fullest rows."""
+def second_table(source: Any, request: Request, what: str, keyed: bool = True) -> Table:
+    """One with a row for each culture or sample. Its header is the first of its fullest rows.
+
+    Unless it must be ``keyed`` by a column of names, it may be bare numbers.
+    """
     own = Request(missing=request.missing)
     if isinstance(source, pd.Series):
         source = source.to_frame()
@@ -74,8 +79,12 @@ def second_table(source: Any, request: Request, what: str) -> Table:
         grid = source_grid(source, own)
     except DataError as error:
         raise DataError(f"The table of {what} cannot be read. {error}") from None
-    grid = grid.rows((grid.kinds != BLANK).any(axis=1))
+    # Rows that are matched by their order keep their places, if they are a frame's.
+    if keyed or not isinstance(source, pd.DataFrame):
+        grid = grid.rows((grid.kinds != BLANK).any(axis=1))
     filled = (grid.kinds != BLANK).sum(axis=1)
+    if not keyed and len(filled) and not grid.headed and not (grid.kinds == TEXT).any():
+        return _table([""] * grid.cells.shape[1], grid, request)
     # The column of names may have no heading, but a lone first cell is a title.
     heads = (filled >= filled.max(initial=0) - 1) & (grid.kinds[:, 1:] != BLANK).any(axis=1)
     top = int(np.argmax(heads)) if len(heads) else 0
@@ -85,16 +94,26 @@ def second_table(source: Any, request: Request, what: str) -> Table:
         and (grid.kinds[top, 1:] == BLANK).any()
     ):
         top += int(not (grid.kinds[top + 1] >= NUMBER).any())  # The row above names groups.
-    if len(filled) < top + 2 or filled.max() < 2:
+    if not keyed and len(filled) < top + 2:
+        raise DataError(f"The table of {what} needs a header, and a row for each sample.")
+    if len(filled) < top + 2 or (keyed and filled.max() < 2):
         raise DataError(
             f"The table of {what} needs a header, a column of names, and at least one more."
         )
-    names, body = [as_text(cell) for cell in grid.cells[top]], grid.rows(slice(top + 1, None))
+    names, body = grid.texts(top), grid.rows(slice(top + 1, None))
+    if not keyed and not isinstance(source, pd.DataFrame):
+        read = np.isin(body.kinds, (MISSING, NUMBER)).any(axis=1)
+        body = body.rows(slice(int(np.argmax(read)), None))  # Past units, or a title's header.
     if repeated := [name for name in names if name and names.count(name) > 1]:
         raise DataError(f"The table of {what} has two columns {quoted(repeated[0])}. Rename one.")
+    return _table(names, body, request)
+
+
+def _table(names: list[str], body: Grid, request: Request) -> Table:
     columns = [Column(name, body.cells[:, k], body.kinds[:, k]) for k, name in enumerate(names)]
     kept = tuple(column for column in columns if (column.kinds != BLANK).any())
-    return Table(kept, body.places, np.zeros(len(body.places), int), grid.unit, grid.separator)
+    table = Table(kept, body.places, np.zeros(len(body.places), int), body.unit, body.separator)
+    return table.marked(request.missing)
 
 
 def _keys(data: Observations, columns: Columns) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """What the caller of ``read`` asked for, and the notes that answer it."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +10,10 @@ from gause_bayes.reading.cell import as_text, clean
 
 Names = tuple[str, ...]
 Keywords = dict[str, Any]
+#: One column for all species, one for each in their order, or one for each by name.
+BySpecies = Names | dict[str, str]
+#: The key of ``Request.present`` that stands for every culture.
+EVERY = ""
 DATE_ORDERS = ("dmy", "mdy", "ymd", "my", "md", "dm")
 
 
@@ -19,8 +24,14 @@ class Request:
     time: Names | None = None
     times: tuple[float, ...] | None = None  #: if ``time`` is the numbers themselves
     species: Names | None = None
+    chosen: Names = ()  #: the species to keep, if ``species`` named them and no columns
     culture: Names | None = None
     value: Names | None = None
+    total: Names = ()
+    relative: bool = False
+    present: Mapping[str, Names] = field(default_factory=dict)
+    sd: BySpecies = ()
+    fraction: BySpecies = ()
     attributes: Names = ()
     ignore: Names = ()
     missing: Names = ()
@@ -38,6 +49,18 @@ class Request:
         for keyword, allowed in (("dates", DATE_ORDERS), ("decimal", (".", ","))):
             if (given := getattr(self, keyword)) not in (None, *allowed):
                 raise DataError(f"{keyword}={given!r} is unknown. Choose from {listed(allowed)}.")
+
+    @property
+    def declared(self) -> Names:
+        """The species that ``present`` names."""
+        return tuple(dict.fromkeys(name for names in self.present.values() for name in names))
+
+    @property
+    def measures(self) -> Names:
+        """What ``total``, ``sd`` and ``fraction`` name: columns, or labels in a long table."""
+        names = [*self.total, *column_names(self.sd), *column_names(self.fraction)]
+        parts = [part for name in column_names(self.fraction) for part in quotient(name)]
+        return tuple(dict.fromkeys(names + [part for part in parts if isinstance(part, str)]))
 
     def note(self, text: str) -> None:
         """Record something that was inferred or left out."""
@@ -71,6 +94,28 @@ def as_names(given: Any) -> Names | None:
     several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
     names = (clean(as_text(name)) for name in (given if several else [given]))
     return tuple(name for name in names if name)
+
+
+def by_species(given: Any) -> BySpecies:
+    """The columns that ``sd`` or ``fraction`` names."""
+    if isinstance(given, Mapping):
+        return {clean(as_text(name)): clean(as_text(column)) for name, column in given.items()}
+    return as_names(given) or ()
+
+
+def column_names(given: BySpecies) -> Names:
+    """The columns alone."""
+    return tuple(given.values() if isinstance(given, dict) else given)
+
+
+def quotient(name: str) -> tuple[str | float, ...]:
+    """The part and the whole in ``sampled/volume`` or ``percent/100``; none in ``dose (g/l)``."""
+    if not (found := re.fullmatch(r"(.+?) ?/(?![^(\[]*[)\]]) ?(.+)", name)):
+        return ()
+    try:
+        return found[1], float(found[2])
+    except ValueError:
+        return found[1], found[2]
 
 
 def quoted(text: object) -> str:

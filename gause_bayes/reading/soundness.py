@@ -64,11 +64,11 @@ def check_sound(
         settings = [
             c for c in dropped if is_few(c) and not vocabulary.has(c.name, vocabulary.REMARK)
         ]
-        counts = numbers(roles.series[0].column, table, request)
+        counts = numbers(roles.readings[0].column, table, request)
         for column in sorted(settings, key=lambda column: len(column.levels[1])):
             if divides(column, samples, times) or _untangles(column, series, times, counts):
                 raise _dropped_setting(column, roles, request)
-    if inferred("species") and inferred("value"):
+    if inferred("species") and inferred("value") and not request.total:
         others = [column for column in dropped if column.kind == NUMBER]
         _check_change(data, others, series, times, table, request)
     if request.species is None and roles.label:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gause_bayes.base.arrays import Bools
+from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.base.errors import DataError
 from gause_bayes.reading import cell as cells
 from gause_bayes.reading.limits import enforce
@@ -77,6 +77,29 @@ def make_grid(rows: Sequence[Sequence[cells.Cell]] | Objects, places: Any) -> Gr
     return Grid(distinct[codes], kinds[codes], np.asarray(places, dtype=np.intp))
 
 
+def long_grid(
+    header: list[str], labels: Objects, times: Objects, body: Grid, columns: Any, top: int = -1
+) -> Grid:
+    """A row for each cell in these ``columns``: the labels of its row, its time, and the cell.
+
+    ``top`` is the place of the header.
+    """
+    rows = np.column_stack(
+        [
+            labels.repeat(len(times), axis=0),
+            np.tile(times, len(labels)),
+            body.cells[:, columns].ravel(),
+        ]
+    )
+    return headed_grid(header, rows, np.append(top, body.places.repeat(len(times))), body)
+
+
+def headed_grid(header: list[str], rows: Objects, places: Indices, source: Grid) -> Grid:
+    """Rows that were rearranged from ``source``, under a new header."""
+    made = make_grid(np.vstack([np.array(header, dtype=object), rows]), places)
+    return replace(made, unit=source.unit, separator=source.separator, headed=True)
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """A column of a table. ``group`` is what a row of the header above its name says.
@@ -89,6 +112,10 @@ class Column:
     kinds: NDArray[np.int8]
     named: bool = True
     group: str = ""
+
+    def rows(self, chosen: Any) -> "Column":
+        """The column of the chosen rows."""
+        return replace(self, cells=self.cells[chosen], kinds=self.kinds[chosen])
 
     @cached_property
     def levels(self) -> tuple[Indices, Objects]:
@@ -127,6 +154,8 @@ class Table:
     separator: str = ""
     measure: str = ""  #: if the columns are the wells of a plate, what was read in them
     sampled: bool = False  #: whether it was joined to a table of samples
+    reordered: bool = False  #: whether that had other samples too, or another order
+    spare: tuple[Column, ...] = ()  #: those that get no role, but may tell samples apart
 
     def where(self, row: Any) -> str:
         """A row as the user would find it: ``line 7``."""
@@ -138,10 +167,24 @@ class Table:
 
     def rows(self, chosen: Any) -> "Table":
         """The table of the chosen rows."""
-        columns = (replace(c, cells=c.cells[chosen], kinds=c.kinds[chosen]) for c in self.columns)
         return replace(
-            self, columns=tuple(columns), places=self.places[chosen], blocks=self.blocks[chosen]
+            self,
+            columns=tuple(column.rows(chosen) for column in self.columns),
+            spare=tuple(column.rows(chosen) for column in self.spare),
+            places=self.places[chosen],
+            blocks=self.blocks[chosen],
         )
+
+    def marked(self, missing: Sequence[str]) -> "Table":
+        """The table in which cells with one of these marks are missing."""
+        if not missing:
+            return self
+        marks, columns = set(map(_mark, missing)), []
+        for column in self.columns:
+            codes, distinct = column.levels
+            marked = np.array([_mark(cells.as_text(cell)) in marks for cell in distinct])[codes]
+            columns.append(replace(column, kinds=np.where(marked, cells.MISSING, column.kinds)))
+        return replace(self, columns=tuple(columns))
 
     def matching(self, name: str) -> list[Column]:
         """The columns of this name; failing that, without regard to case, then to units.
@@ -168,9 +211,23 @@ class Table:
         return list(dict.fromkeys(found))
 
 
+def number_column(name: str, values: Floats) -> Column:
+    """A column of numbers that are read already, with NaN for a blank."""
+    kinds = np.where(np.isnan(values), cells.BLANK, cells.NUMBER)
+    return Column(name, values, kinds.astype(np.int8))
+
+
 def names_of(columns: Sequence[Column], most: int = 12) -> str:
     """The names of columns, for a message."""
     return listed([column.name for column in columns], most)
+
+
+def _mark(text: str) -> str:
+    """One spelling for ``-999`` and ``-999.0``, and for ``ND`` and ``nd``."""
+    try:
+        return repr(float(text))
+    except ValueError:
+        return text.casefold()
 
 
 def _without_units(name: str) -> str:

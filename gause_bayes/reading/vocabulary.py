@@ -90,6 +90,10 @@ TOTAL = _set(
     "total totals totale totaal totaux subtotal sum sums summe gesamt somme suma "
     "итого всего 合计 合計"
 )
+ERROR = _set("sd se sem std stdev stderr err error sigma")
+#: Measures of a whole community.
+BULK = _set("od od600 od595 absorbance turbidity biomass qpcr")
+READS = _set("otu asv reads")
 SUMMARY = TOTAL | _set("mean means average avg median sd se stdev min max mittelwert moyenne")
 UNITS = (TIME_UNITS | VALUE) | _set(
     "unit units thousand thousands million millions animals per ml l g kg mg cc text yyyy"
@@ -135,6 +139,11 @@ def words(name: str) -> tuple[str, ...]:
     """The words of a name, without case, accents or units: ``Time_h (x)`` is ``time, h``."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", bare(name[:200]) or name[:200])
     return tuple(re.findall(r"[^\W_]+", _fold(spaced)))
+
+
+def spelling(name: str) -> str:
+    """One spelling for ``E. coli``, ``e_coli`` and ``E.coli (cfu)``."""
+    return re.sub(r"[\s._]|(?<=\w)-(?=\w)", "", _fold(bare(name) or name)) or name
 
 
 def has(name: str, meaning: frozenset[str]) -> bool:

@@ -9,7 +9,7 @@ from gause_bayes.prediction.effects import every_contrast, grouping_attributes
 from gause_bayes.prediction.scenarios import Scenario, outcomes_of
 from gause_bayes.problem.describe import reading_effects
 from gause_bayes.report.blocks import Block, Table, Text, plate
-from gause_bayes.report.wording import digits_for, interval, number, percent
+from gause_bayes.report.phrases import digits_for, interval, number, percent
 
 _MOST_ROWS = 120
 

@@ -14,10 +14,11 @@ from gause_bayes.fits.comparison import Comparison
 from gause_bayes.fits.conditional import ConditionalFit, ConditionalPosterior
 from gause_bayes.fits.fit import Fit, some_conditions, verdict_of
 from gause_bayes.fits.posterior import BayesFit
-from gause_bayes.model.model import kind_name
+from gause_bayes.model.model import model_name
 from gause_bayes.observations.core import Observations
-from gause_bayes.report import conditions, tables, wording
+from gause_bayes.report import conditions, protocols, tables, wording
 from gause_bayes.report.blocks import Block, Equations, Page, Table, Text, plate, write
+from gause_bayes.report.phrases import joined, number
 
 _EXTRAPOLATION = (
     "The long run is that of the fitted equations, carried past the data. It holds only as far as "
@@ -40,9 +41,11 @@ def _fit_page(fit: Fit, prob: float) -> Page:
     verdict = [Text(f"{wording.closeness(fit)} {long_run}")]
     if growth := wording.growth(fit, summary, prob):
         verdict.append(Text(" ".join(growth)))
+    if drugs := protocols.effect_sentences(fit, summary, prob):
+        verdict.append(Text(" ".join(drugs)))
     verdict += [Text(text, "warning") for text in fit.warnings]
     verdict += [Text(text, "note") for text in fit.notes]
-    curves = "Points are counts, and lines the fitted curves. The key says what any bands hold."
+    curves = protocols.figure_caption(fit.data, fit.model)
     estimates: list[Block] = [plate(partial(fit.plot, prob=prob), "The fit", curves)]
     estimates.append(tables.estimates_table(summary, prob))
     if isinstance(fit, BayesFit) and len(fit.data.species) > 2:
@@ -52,8 +55,14 @@ def _fit_page(fit: Fit, prob: float) -> Page:
             for x in some_conditions(fit)
             if isinstance(x, ConditionalPosterior)
         ]
+    if fit.record.curved:
+        caption = "Outside the shaded range, the curves rest on the form of the equations alone."
+        estimates.append(plate(partial(fit.plot_response, prob=prob), "Responses", caption))
     method = fit.record.name
-    differences = {"Treatments and replicates": conditions.effects(fit, prob)}
+    optional = {
+        "Perturbations": protocols.effects_table(fit, summary, prob),
+        "Treatments and replicates": conditions.effects(fit, prob),
+    }
     return Page(
         wording.title(fit),
         f"{method[0].upper()}{method[1:]} fit to {wording.about(fit.data)}",
@@ -63,7 +72,7 @@ def _fit_page(fit: Fit, prob: float) -> Page:
             "Data": _data(fit.data),
             "Model and priors" if fit.record.posterior else "Model": _model(fit),
             "Estimates": estimates,
-            **(differences if fit.model.vary else {}),
+            **{name: blocks for name, blocks in optional.items() if blocks},
             "Long-run outcomes": [Text(f"{long_run} {_EXTRAPOLATION}"), *_outcomes(fit, prob)],
             "Diagnostics": _diagnostics(fit, prob),
             "Methods": [Text(wording.methods(fit))],
@@ -75,20 +84,24 @@ def _fit_page(fit: Fit, prob: float) -> Page:
 def _data(data: Observations) -> list[Block]:
     text = f"There are {wording.about(data)}."
     if len(data.cultures) > 1:
-        text += f" The cultures are {wording.joined(data.cultures, 12)}."
+        text += f" The cultures are {joined(data.cultures, 12)}."
+    text = " ".join([text, *protocols.how_read(data)])
     return [Text(text), tables.data_table(data), *(Text(note, "note") for note in data.notes)]
 
 
 def _model(fit: Fit, name: str = "") -> list[Block]:
     lines, data, posterior = fit.record.model_lines(), fit.data, fit.record.posterior
+    shape = "depends on" if fit.record.curved else "is linear in"
     text = (
-        f"The model is of kind {kind_name(fit.model)}. Each species grows at a per-capita rate "
-        "that is linear in the abundances N."
+        f"The model is of kind {model_name(fit.model)}. Each species grows at a per-capita rate "
+        f"that {shape} the abundances N."
     )
     if fit.model.vary:
         text += " The cultures differ as the formulas say, and share all other rates."
     elif len(data.cultures) > 1:
         text += " The cultures share r and a, and each has its own start."
+    done = protocols.what_was_done(fit.model) + protocols.blanks(fit.record.problem)
+    text = " ".join([text, *done])
     blocks: list[Block] = [Text(text, lead=name), Equations([line.strip() for line in lines])]
     if posterior is not None:
         caption = f"The priors of {name}." if name else "The priors."
@@ -112,19 +125,39 @@ def _outcomes(fit: Fit, prob: float) -> list[Block]:
     blocks, shown = _outcome_chances(fit), some_conditions(fit)
     for under in shown:
         if own := _long_run(under, fit.model.kind, prob):
-            blocks += [Text("", lead=f"At {under.scenario.title}")] if len(shown) > 1 else []
+            regime = " ".join(under.scenario.regime_notes)
+            blocks += [Text(regime, lead=f"At {under.scenario.title}")] if len(shown) > 1 else []
             blocks += own
-    return blocks
+    return blocks + _dilution(fit, shown)
+
+
+def _dilution(fit: Fit, shown: list[ConditionalFit]) -> list[Block]:
+    """The outcomes against the dilution: once, unless the conditions share no such figure."""
+    if not isinstance(fit, BayesFit) or not any(x.regime.removes for x in fit.record.scenarios):
+        return []
+    title = "Outcomes against the dilution"
+    caption = "The rates stay as they were estimated, and only the dilution changes."
+    with contextlib.suppress(DataError):
+        return [plate(fit.plot_dilution, title, caption)]
+    return [
+        plate(under.plot_dilution, _titled(title, under), caption)
+        for under in shown
+        if isinstance(under, ConditionalPosterior) and under.scenario.regime.removes
+    ]
 
 
 def _long_run(under: ConditionalFit, kind: str, prob: float) -> list[Block]:
-    community, blocks = under.community, list[Block]()
+    community, regime, blocks = under.scenario.averaged, under.scenario.regime, list[Block]()
     species = community.species
     if isinstance(under, ConditionalPosterior):
-        blocks += tables.long_run_tables(under.scenario.communities, prob)
+        blocks += tables.long_run_tables(under.scenario.communities, prob, regime.removes)
+    elif under.scenario.curved:
+        blocks += tables.estimated_long_run(under.scenario)
     elif community.feasible():
-        levels = zip(species, map(wording.number, community.equilibrium()), strict=True)
+        levels = zip(species, map(number, community.equilibrium()), strict=True)
         caption = f"The equilibrium at the estimates, which is {community.stability()}."
+        if regime.cyclic:  # The averaged equations do not tell whether a cycle is stable.
+            caption = "At the estimates, the average over a cycle in which every species lasts."
         blocks.append(Table(caption, ["Species", "Abundance"], list(levels), "lr"))
     if len(species) == 2:
         caption = "On its isocline a species neither grows nor declines. Arrows show the flow."
@@ -150,7 +183,7 @@ def _diagnostics(fit: Fit, prob: float) -> list[Block]:
     checks: dict[str, tuple[Callable[[], Figure], str]] = {
         "Predicted counts": (
             partial(fit.plot_posterior_predictive, prob=prob),
-            f"If the model is right, about {100 * prob:g}% of the counts lie in the band.",
+            f"If the model is right, about {100 * prob:g}% of the counts have no ring.",
         ),
         "Residuals": (
             partial(fit.plot_residuals, prob),
@@ -180,6 +213,7 @@ def _comparison_page(comparison: Comparison) -> Page:
         "good": "No fit gave a warning",
     }[state]
     verdict, outcomes, diagnostics = [], list[Block](), list[Block]()
+    drugs = list[Block]()
     for name, fit in fits.items():
         verdict.append(Text(f"{verdict_of(fit)[1]}. {wording.closeness(fit)}", lead=name))
         outcomes.append(Text(wording.long_run(fit), lead=name))
@@ -187,12 +221,16 @@ def _comparison_page(comparison: Comparison) -> Page:
         diagnostics += [Text(text, "warning") for text in fit.warnings]
         diagnostics += [Text(text, "note") for text in fit.notes]
         outcomes += _outcome_chances(fit)
+        summary = fit.summary(comparison.prob)
+        if table := protocols.effects_table(fit, summary, comparison.prob):
+            sentences = protocols.effect_sentences(fit, summary, comparison.prob)
+            drugs += [Text(" ".join(sentences), lead=name), *table]
     if any(fit.warnings for fit in fits.values()):
         verdict.append(Text("The warnings are listed under Diagnostics."))
     data, counts = list[Block](), list[Block]()
     groups = _by_data(comparison)
     for names, own in groups:
-        which = [Text(f"For {wording.joined(names, len(names))}:")] if len(groups) > 1 else []
+        which = [Text(f"For {joined(names, len(names))}:")] if len(groups) > 1 else []
         data += [*which, *_data(own)]
         counts += [*which, *tables.counts_listing(own)]
     species = list(dict.fromkeys(name for fit in fits.values() for name in fit.data.species))
@@ -200,6 +238,7 @@ def _comparison_page(comparison: Comparison) -> Page:
     sections: dict[str, list[Block]] = {
         "Data": data,
         "Estimates": [plate(comparison.plot, "The fits", caption), tables.side_by_side(comparison)],
+        "Perturbations": drugs,
         "Prediction": _ranking(comparison),
         "Long-run outcomes": [*outcomes, Text(_EXTRAPOLATION)],
         "Models and priors": _models(comparison),
@@ -208,8 +247,8 @@ def _comparison_page(comparison: Comparison) -> Page:
         "All the counts": counts,
     }
     return Page(
-        f"{counted(len(fits), 'fit')} to the counts of {wording.joined(species)}",
-        f"A comparison of {wording.joined(list(fits), 6)}",
+        f"{counted(len(fits), 'fit')} to the counts of {joined(species)}",
+        f"A comparison of {joined(list(fits), 6)}",
         state,
         headline,
         verdict,
@@ -225,7 +264,7 @@ def _models(comparison: Comparison) -> list[Block]:
     return [
         block
         for shared in names.values()
-        for block in _model(comparison.fits[shared[0]], wording.joined(shared, len(shared)))
+        for block in _model(comparison.fits[shared[0]], joined(shared, len(shared)))
     ]
 
 
@@ -233,8 +272,12 @@ def _by_data(comparison: Comparison) -> list[tuple[list[str], Observations]]:
     """Each distinct data set, with the names of its fits."""
     groups: list[tuple[list[str], Observations]] = []
     for name, fit in comparison.fits.items():
-        frame = fit.data.to_frame()
-        same = [names for names, data in groups if data.to_frame().equals(frame)]
+        frame, way = fit.data.to_frame(), protocols.how_read(fit.data)
+        same = [
+            names
+            for names, data in groups
+            if data.to_frame().equals(frame) and protocols.how_read(data) == way
+        ]
         if same:
             same[0].append(name)
         else:

@@ -5,15 +5,18 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from gause_bayes.base.arrays import Floats
 from gause_bayes.base.labels import group_of
 from gause_bayes.bayes.checks.diagnostics import LEAST_ESS, MOST_R_HAT, Diagnostics
 from gause_bayes.ecology.communities import Communities
 from gause_bayes.fits.comparison import Comparison
 from gause_bayes.fits.fit import Fit
-from gause_bayes.observations.core import Observations
+from gause_bayes.observations.core import TOTAL, Culture, Observations, columns_of
+from gause_bayes.prediction.scenarios import Scenario
 from gause_bayes.problem.priors import PriorInForce
+from gause_bayes.report import protocols
 from gause_bayes.report.blocks import Block, Listing, Table, Text
-from gause_bayes.report.wording import digits_for, interval, number, percent
+from gause_bayes.report.phrases import digits_for, interval, number, percent
 
 _PRINTED_ROWS, _MOST_ROWS = 150, 5000
 _MEANINGS = {
@@ -21,16 +24,30 @@ _MEANINGS = {
     "a": "in a[i,j], the effect of one unit of j on the per-capita growth of i",
     "K": "carrying capacity, the abundance reached alone",
     "alpha": "in alpha[i,j], how many of i one of j counts for, in crowding i",
+    "h": "in h[c,p], the time that predator c spends on one prey p",
+    "e": "in e[c,p], how many of c come from one p that is eaten",
+    "q": "the exponent of the attack rate on the prey: 0 is Holling's type II, and 1 is type III",
+    "theta": "above 1, growth stays fast until near K, and below 1 it slows early",
+    "lag": "the time by which growth is delayed",
     "N0": "abundance at the culture's start",
     "pulse": "the amount added at that time",
+    "effect": "in effect[p,i], what the perturbation p adds to the per-capita growth of i",
+    "baseline": "the blank, which is part of every reading",
     "sigma": "the scatter of counts about the curve, on the scale of the noise model",
     "process_sigma": "the size of the shocks to log abundance, per square root of time",
     "equilibrium": "the abundance at which no species grows",
+    "before_transfer": "the abundance just before a transfer, once the cycle repeats",
+    "equilibrium_share": "a species' share at the equilibrium",
+    "before_transfer_share": "its share just before a transfer, once the cycle repeats",
+    "rate_difference": "in rate_difference[i,j], r of i less r of j",
     "invasion": "growth rate when rare, once the others have settled",
     "niche_overlap": "0 for separate niches, 1 for the same",
     "fitness_ratio": "a pair coexists if it lies between the niche overlap and its inverse",
     "period": "the length of small cycles",
     "damping": "the rate at which small cycles shrink",
+    "cycle_period": "the time from peak to peak on the limit cycle",
+    "cycle_low": "the least abundance on it",
+    "cycle_high": "the greatest",
     "uninformed": "the estimate is mostly the prior's doing",
     "boundary": "the estimate is at the limit that its sign allows",
     "undetermined": "the data leave it open",
@@ -45,18 +62,21 @@ def glossary(labels: Iterable[str]) -> str:
 
 
 def data_table(data: Observations) -> Table:
-    """A row for each species, over all cultures."""
-    rows = [
-        [
-            *(str(name), str(own.culture.nunique()), str(len(own))),
-            str((own.abundance == 0).sum()),
-            *(f"{value:.6g}" for value in own.abundance.quantile([0, 0.5, 1])),
-        ]
-        for name, own in data.to_frame().groupby("species", sort=False)
-    ]
-    rows.sort(key=lambda row: data.species.index(row[0]))
-    header = ["Species", "Cultures", "Counts", "Zeros", "Smallest", "Median", "Largest"]
-    return Table("The counts, by species.", header, rows, "lrrrrrr")
+    """A row for each species and for any total, over all cultures."""
+    frame, rows = data.to_frame(), []
+    for name in columns_of(data):
+        own = frame[frame.species == name]
+        sizes = own.culture.nunique(), len(own), (own.abundance == 0).sum()
+        rows.append([name, *map(str, sizes), *_cells(own.abundance.quantile([0, 0.5, 1]), 6)])
+    what = "reads" if protocols.as_reads(data) else "shares" if data.relative else "counts"
+    count = "Samples" if data.relative else "Counts"
+    header = ["Species", "Cultures", count, "Zeros", "Smallest", "Median", "Largest"]
+    totals = "" if columns_of(data) == data.species else ", and the totals"
+    return Table(f"The {what}, by species{totals}.", header, rows, "lrrrrrr")
+
+
+def _cells(values: Iterable[float], digits: int) -> list[str]:
+    return ["–" if np.isnan(value) else f"{value:.{digits}g}" for value in values]
 
 
 def counts_listing(data: Observations) -> list[Block]:
@@ -66,12 +86,33 @@ def counts_listing(data: Observations) -> list[Block]:
         return [Text(f"The {total} rows are too many to list. fit.data.to_frame() has them.")]
     tables = []
     for culture in data.series:
-        names = [name for name, here in zip(data.species, culture.present, strict=True) if here]
-        cells = np.column_stack([culture.times, culture.values[:, culture.present]])
-        rows = [["–" if np.isnan(value) else f"{value:.10g}" for value in row] for row in cells]
+        header, columns = zip((data.time_name, culture.times), *_listed(data, culture), strict=True)
+        rows = [_cells(row, 10) for row in np.transpose(columns)]
         caption = culture.name if len(data.cultures) > 1 else "The only culture"
-        tables.append(Table(caption, [data.time_name, *names], rows, "r" * cells.shape[1]))
+        tables.append(Table(caption, header, rows, "r" * len(header)))
     return [Listing(tables, folded=total > _PRINTED_ROWS)]
+
+
+def _listed(data: Observations, culture: Culture) -> list[tuple[str, Floats]]:
+    """A culture's readings, and their errors and fractions: once, if all the columns share them."""
+    names, readings = (*data.species, TOTAL), culture.readings
+    read = ~np.isnan(readings)
+    shown = np.flatnonzero(np.append(culture.present, read[:, -1].any()))
+    found = [(names[i], readings[:, i]) for i in shown]
+    for kind, extra in (("sd", culture.sd), ("fraction", culture.fraction)):
+        if extra is None:
+            continue
+        extra = np.where(read, extra, np.nan)
+        common = np.fmax.reduce(extra, axis=1)
+        if ((extra == common[:, None]) | ~read | np.isnan(common)[:, None]).all():
+            found.append((kind, common))
+        else:
+            found += [
+                (f"{kind} of {names[i]}", extra[:, i])
+                for i in shown
+                if np.isfinite(extra[:, i]).any()
+            ]
+    return found
 
 
 def priors_table(priors: Iterable[PriorInForce], caption: str = "The priors.") -> Table:
@@ -127,8 +168,11 @@ def outcomes_table(communities: Communities) -> Table:
     return Table(caption, ["Outcome", "Probability"], rows, "lr", " ".join(notes), list(shown))
 
 
-def long_run_tables(communities: Communities, prob: float) -> list[Table]:
-    """Each species' fate if there are many, and the derived quantities."""
+def long_run_tables(communities: Communities, prob: float, removed: bool) -> list[Table]:
+    """Each species' fate if there are many, and the derived quantities.
+
+    Those of one species only repeat its ``r`` and ``K``, unless something is ``removed``.
+    """
     found = []
     if len(communities.species) > 2:
         fates = communities.persistence()
@@ -136,17 +180,31 @@ def long_run_tables(communities: Communities, prob: float) -> list[Table]:
         header = ["Species", *(name.capitalize() for name in fates)]
         found.append(Table("The fate of each species.", header, rows, "l" + "r" * fates.shape[1]))
     derived = communities.derived(prob)
-    derived = derived[derived.exists > 0]
+    said = communities.outcomes().attrs["notes"]
+    notes = [note for note in derived.attrs["notes"] if note not in said]
+    derived = derived[derived.exists > 0].drop("limit_cycle", errors="ignore")
     if len(communities.species) > 3:  # The pairs' rows would run to pages.
         derived = derived[~derived.index.str.startswith(("niche_overlap", "fitness_ratio"))]
-    if len(derived) and len(communities.species) > 1:
+    if len(derived) and (len(communities.species) > 1 or removed):
         rows = [
             [*row, percent(p)] for row, p in zip(_estimated(derived), derived.exists, strict=True)
         ]
         header = ["Quantity", "Estimate", f"{100 * prob:g}% interval", "Exists in"]
         caption = "Derived quantities, among the draws in which each exists."
-        found.append(Table(caption, header, rows, "lrrr", glossary(derived.index)))
+        found.append(
+            Table(caption, header, rows, "lrrr", " ".join([glossary(derived.index), *notes]))
+        )
     return found
+
+
+def estimated_long_run(scenario: Scenario) -> list[Table]:
+    """The derived quantities of a single estimate, with what there is to say of them."""
+    derived, ends = scenario.communities.derived(), scenario.communities.outcomes()
+    values = derived.estimate.dropna().drop("limit_cycle", errors="ignore")
+    rows = [[str(name), number(value)] for name, value in values.items()]
+    notes = " ".join(dict.fromkeys([glossary(values.index), *ends.attrs["notes"]]))
+    notes = " ".join([notes, *(x for x in derived.attrs["notes"] if x not in notes)])
+    return [Table("At the estimates.", ["Quantity", "Value"], rows, "lr", notes)] if rows else []
 
 
 def checks_table(d: Diagnostics) -> Table:
@@ -171,8 +229,11 @@ def checks_table(d: Diagnostics) -> Table:
 def goodness_table(fit: Fit) -> Table:
     """Goodness of fit for each species on its own."""
     shares = pd.Series(fit.goodness_of_fit(by_species=True))
+    shares = shares[shares.index.isin(fit.data.to_frame().species)]
     rows = [[str(name), number(share)] for name, share in shares.items()]
     caption = "Goodness of fit: 1 if the curve meets every count, 0 if no better than their mean."
+    if fit.data.relative:
+        caption = caption.replace("count", "share")
     bars = np.nan_to_num(shares.to_numpy()).clip(0, 1).tolist()
     return Table(caption, ["Species", "Goodness of fit"], rows, "lr", bars=bars)
 

@@ -11,11 +11,14 @@ from gause_bayes.base.errors import counted, some_of
 from gause_bayes.base.labels import Label
 from gause_bayes.bayes.draws import NUTPIE, PYMC, USER
 from gause_bayes.fits.fit import Fit
-from gause_bayes.model.model import kind_name
-from gause_bayes.model.noise import NOISES
+from gause_bayes.model.model import form_options, kind_name
+from gause_bayes.model.noise import LAW_NAMES, LAWS
 from gause_bayes.observations.attributes import describe
-from gause_bayes.observations.core import Observations
+from gause_bayes.observations.core import Observations, all_errors, has_totals
 from gause_bayes.prediction.scenarios import Scenario
+from gause_bayes.problem.problem import Problem
+from gause_bayes.report import protocols
+from gause_bayes.report.phrases import digits_for, interval, joined, number, percent
 from gause_bayes.storage.files import library_versions
 
 _KINDS = {
@@ -54,46 +57,6 @@ _LIBRARIES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "numba": "
 _LIBRARIES |= {"arviz": "ArviZ", "pymc": "PyMC", "pytensor": "PyTensor"}
 
 
-def number(value: float, digits: int = 3) -> str:
-    """Rounded for reading, with a true minus sign. A missing value is a dash."""
-    if math.isnan(value):
-        return "–"
-    if math.isinf(value):
-        return "−∞" if value < 0 else "∞"
-    if 10 ** (digits - 1) <= abs(value) < 1e7:
-        return f"{value:.0f}".replace("-", "−")
-    return (f"{value:#.{digits}g}".rstrip(".") if value else "0").replace("-", "−")
-
-
-def interval(lower: float, upper: float) -> str:
-    """Two limits, with the digits that it takes to tell them apart."""
-    if math.isnan(lower) and math.isnan(upper):
-        return "–"
-    digits = digits_for(lower, upper)
-    return f"{number(lower, digits)} to {number(upper, digits)}"
-
-
-def digits_for(lower: float, upper: float) -> int:
-    """Three significant digits, or more within a narrow interval."""
-    if not 0 < upper - lower < math.inf:
-        return 3
-    return int(np.clip(math.log10(max(abs(lower), abs(upper)) / (upper - lower)) + 2, 3, 8))
-
-
-def percent(share: float) -> str:
-    """A share of draws. Rounding never turns a near certainty into one."""
-    if 0 < share < 0.001 or 0.999 < share < 1 - 1e-12:
-        return "under 0.1%" if share < 0.5 else "over 99.9%"
-    return f"{100 * share:.1f}%".replace(".0%", "%")
-
-
-def joined(names: Sequence[str], most: int = 4) -> str:
-    """Such as ``a, b and c``."""
-    if len(names) > most:
-        return f"{', '.join(names[: most - 1])} and {len(names) - most + 1} others"
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
 def title(fit: Fit) -> str:
     """What the report is about."""
     return f"{_KINDS.get(fit.model.kind, 'A Lotka–Volterra model of')} {joined(fit.data.species)}"
@@ -102,8 +65,13 @@ def title(fit: Fit) -> str:
 def about(data: Observations) -> str:
     """The size of a data set."""
     frame = data.to_frame()
+    size = f"{len(frame)} {'readings' if has_totals(data) else 'counts'}"
+    if data.relative:
+        size = counted(
+            sum(int((~np.isnan(c.readings)).any(axis=1).sum()) for c in data.series), "sample"
+        )
     return (
-        f"{len(frame)} counts of {len(data.species)} species in "
+        f"{size} of {len(data.species)} species in "
         f"{counted(len(data.cultures), 'culture')}, from {data.time_name} "
         f"{frame.time.min():.10g} to {frame.time.max():.10g}"
     )
@@ -117,7 +85,8 @@ def closeness(fit: Fit) -> str:
     if share <= 0:
         return f"The curves fit worse than a flat line would (goodness of fit {number(share)})."
     shocks = ", with the help of the estimated shocks" if fit.model.process_noise else ""
-    return f"The curves account for {percent(share)} of the variance of the counts{shocks}."
+    what = "shares" if fit.data.relative else "readings" if has_totals(fit.data) else "counts"
+    return f"The curves account for {percent(share)} of the variance of the {what}{shocks}."
 
 
 def ending(outcome: str, species: Sequence[str]) -> str:
@@ -135,7 +104,8 @@ def long_run(fit: Fit) -> str:
     scenarios, sampled = fit.record.scenarios, fit.record.posterior is not None
     where = defaultdict(list)
     for scenario in scenarios:
-        where[_likely_end(scenario) if sampled else _estimated_end(scenario)].append(scenario.title)
+        end = _likely_end(scenario) if sampled else _estimated_end(scenario)
+        where[end + _cycling(scenario, sampled)].append(scenario.title)
     texts = [f"At {some_of(titles, 6)}: {_lower(text)}" for text, titles in where.items()]
     if len(where) == 1:
         (text,) = where
@@ -143,7 +113,13 @@ def long_run(fit: Fit) -> str:
     elif len(where) > _MOST_ENDS:
         texts = ["The long run depends on the condition."]
     doubt = [] if sampled else ["A single best fit does not say how sure that is."]
-    return " ".join([*texts, *doubt, *scenarios[0].remarks])
+    # Where the regimes differ, the conditions' titles stand for them.
+    shared = [x for x in scenarios[0].regime_notes if all(x in s.regime_notes for s in scenarios)]
+    if len({scenario.regime_notes for scenario in scenarios}) > 1:
+        shared.insert(0, "Each is judged under its own regime.")
+    if scenarios[0].shares_only:
+        doubt.append("Shares alone cannot tell whether the whole culture lasts.")
+    return " ".join([*texts, *doubt, *shared, *scenarios[0].remarks])
 
 
 def _lower(text: str) -> str:
@@ -151,8 +127,21 @@ def _lower(text: str) -> str:
 
 
 def _estimated_end(scenario: Scenario) -> str:
-    community = scenario.community
-    return f"At the estimates, in the long run {ending(community.outcome(), community.species)}."
+    outcome, species = str(scenario.communities.outcomes().idxmax()), scenario.problem.data.species
+    return f"At the estimates, in the long run {ending(outcome, species)}."
+
+
+def _cycling(scenario: Scenario, sampled: bool) -> str:
+    """A sentence on the limit cycle after a space, if the feeding could drive one or there is."""
+    table = scenario.communities.derived().estimate if scenario.curved else {}
+    chance = table.get("limit_cycle")
+    if chance is None or not (chance or scenario.problem.model.response != "linear"):
+        return ""
+    period = table.get("cycle_period")
+    about = "" if period is None else f", with a period of about {number(period)}"
+    if sampled:
+        return f" The probability of a limit cycle is {percent(chance)}{about}."
+    return f" There is a limit cycle{about}." if chance else " No limit cycle was found."
 
 
 def _likely_end(scenario: Scenario) -> str:
@@ -184,6 +173,8 @@ def growth(fit: Fit, summary: Any, prob: float) -> list[str]:
         return []
     vague = summary.filter(["uninformed", "undetermined"]).any(axis=1)
     variation, lead = fit.record.problem.table.variation, "On its own"
+    if fit.model.transfers or fit.model.dilution:
+        lead += " and undiluted"
     if variation:
         typical = describe(variation.attributes.typical)
         lead += f" in the typical culture ({typical})" if typical else " in the typical culture"
@@ -195,9 +186,27 @@ def growth(fit: Fit, summary: Any, prob: float) -> list[str]:
     ]
 
 
+def noise_in_words(problem: Problem) -> str:
+    """Each law of noise in force, and whose it is."""
+    measured, names, laws = problem.measurements, problem.design.channels, defaultdict(list)
+    kinds = np.unique([measured.channel, problem.counting.law, ~np.isnan(measured.sd)], axis=1)
+    for i, code, known in kinds.T:
+        laws[code, known].append(names[i] if i < len(problem.data.species) else f"the {names[i]}")
+    texts = []
+    for (code, known), own in laws.items():
+        whose = f" for {joined(own, 6)}" if len(laws) > 1 else ""
+        source = ", with sigma from each reading's known error" if known else ""
+        texts.append(f"{LAW_NAMES[code]} noise{whose}, {LAWS[code].formula}{source}")
+    return "; and ".join(texts)
+
+
 def methods(fit: Fit) -> str:
     """A paragraph with what it takes to repeat the fit."""
     text = f"A Lotka–Volterra model of kind {kind_name(fit.model)} was fitted to {about(fit.data)}."
+    if options := form_options(fit.model):
+        text += f" Its equations were extended by {joined(options)}."
+    done = protocols.what_was_done(fit.model) + protocols.blanks(fit.record.problem)
+    text = " ".join([text, *protocols.how_read(fit.data), *done])
     if formulas := [f"{key} ~ {formula}" for key, formula in fit.model.vary.items()]:
         text += f" Between cultures, parameters varied as {joined(formulas, len(formulas))}."
     if (posterior := fit.record.posterior) is not None:
@@ -207,12 +216,15 @@ def methods(fit: Fit) -> str:
         if posterior.draws.sampler == USER:
             seed = ""
         text += (
-            f" The observation model was {fit.model.noise} noise, {NOISES[fit.model.noise].formula}"
-            f"{shocks}. The posterior was sampled {how}, in {counted(chains, 'chain')} of {draws} "
+            f" The observation model was {noise_in_words(fit.record.problem)}{shocks}. "
+            f"The posterior was sampled {how}, in {counted(chains, 'chain')} of {draws} "
             f"draws after tuning{seed}. "
             "Estimates are posterior medians, and intervals are equal-tailed."
         )
     else:
-        text += f" {_METHODS.get(fit.method, '')} {fit.record.verdict} The method needs no seed."
+        how = _METHODS.get(fit.method, "")
+        if all_errors(fit.data) is not None:
+            how += " A reading with a known error was divided by that instead."
+        text += f" {how} {fit.record.verdict} The method needs no seed."
     versions = [f"{_LIBRARIES.get(name, name)} {v}" for name, v in library_versions(fit).items()]
     return f"{text} Software: {', '.join(versions)}."

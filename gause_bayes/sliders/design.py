@@ -12,7 +12,7 @@ from gause_bayes.base.errors import DataError, FitWarning
 from gause_bayes.base.labels import Label
 from gause_bayes.base.threads import ignoring
 from gause_bayes.ecology import capacities
-from gause_bayes.ecology.community import Community, a_community
+from gause_bayes.ecology.community import Community, plain_community
 from gause_bayes.model.model import Model
 from gause_bayes.prediction.simulation import simulate
 from gause_bayes.sliders.board import Board
@@ -45,7 +45,8 @@ def intervals(community: Community, N0: BySpecies, until: float, *, seed: int | 
     from gause_bayes.fits.bayes import fit_bayes
     from gause_bayes.fits.least_squares import fit_least_squares
 
-    scene = community_scene(a_community(community), N0, until)
+    community = plain_community(community, "This board of sliders")
+    scene = community_scene(community, N0, until)
     if not scene.start.all():
         raise DataError("Every species needs an N0 above zero, or nothing would inform its terms.")
     truth = scene.solve(community, scene.start)

@@ -12,7 +12,8 @@ from gause_bayes.base.arrays import BySpecies, Floats
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.labels import Label
 from gause_bayes.ecology import capacities
-from gause_bayes.ecology.community import Community
+from gause_bayes.ecology.community import Community, plain_community
+from gause_bayes.ecology.outcomes import long_run
 from gause_bayes.fits.fit import Fit
 from gause_bayes.sliders.board import Board
 from gause_bayes.sliders.scenes import community_scene, fit_scenes
@@ -36,7 +37,8 @@ def curves(
     ----------
     source : fit or Community
         Where the sliders start; of at most 5 species. A fit adds its counts, the squared error of
-        the curves, and a menu if it has several cultures.
+        the curves, and a menu if it has several cultures. Its curves follow its transfers, washout
+        and perturbations. One of totals or shares is refused.
     N0 : array or mapping
         For a ``Community``: the abundances at time 0.
     until : float
@@ -57,6 +59,7 @@ def curves(
         raise DataError("A fit has its own starts. Drop N0, or give the fit's .community.")
     else:
         community, scenes = source.community, fit_scenes(source, until)
+    community = plain_community(community, "This board of sliders")
     if len(community.species) > _MOST_SPECIES:
         raise DataError(
             f"{len(community.species)} species have too many parameters for sliders. Keep at most "
@@ -158,7 +161,10 @@ class _Curves:
         if self.capacities:
             top = np.maximum(top, 1.4 * capacities.capacity(self.first.r, self.first.A.diagonal()))
         moving.draw_plane(right, scene, community, self.first, curve, top)
-        outcome = f"Long-run outcome with every species present: {community.outcome()}."
+        regime, species = scene.regime, community.species
+        (end,) = long_run(regime.net(community.r[None]), community.A[None], species, regime).names()
+        under = f", under {regime.describe(species)}" if regime.removes else ""
+        outcome = f"Long-run outcome with every species present{under}: {end}."
         sentences = [outcome] if len(top) > 1 else []
         if not np.isfinite(curve).all():
             sentences.append("The curves end where abundance blows up.")

@@ -6,11 +6,13 @@ from gause_bayes.base.arrays import BySpecies, Floats, by_species
 from gause_bayes.base.checks import number, positive
 from gause_bayes.base.errors import DataError
 from gause_bayes.ecology.community import Community
+from gause_bayes.ecology.regimes import lasting_regime
 from gause_bayes.fits.fit import Fit
 from gause_bayes.observations.core import colours_of
-from gause_bayes.prediction.trajectories import drawing_times, only_in, trajectories
+from gause_bayes.prediction.trajectories import drawing_times, only_in, trajectories, usual_blank
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.views.moving import Scene
+from gause_bayes.views.readings import Scale
 
 
 def community_scene(community: Community, N0: BySpecies | None, until: float | None) -> Scene:
@@ -26,8 +28,15 @@ def community_scene(community: Community, N0: BySpecies | None, until: float | N
 
 
 def fit_scenes(fit: Fit, until: float | None) -> list[Scene]:
-    """Each culture, with the fit's pulses and without its shocks."""
+    """Each culture, with all that was done to it, and without the fit's shocks."""
     data, design, best = fit.data, fit.record.problem.design, fit.record.estimate
+    if design.pooled:
+        raise DataError(
+            "The sliders set curves beside counts of each species, and this fit is of totals or "
+            "shares. Use fit.plot(), or give fit.community with N0= and until=."
+        )
+    blank = usual_blank(design, best)
+    scale = Scale(data, blank=blank)
     grids = drawing_times(design, None if until is None else number(until, "until"))
 
     places = list(colours_of(data).values())
@@ -40,13 +49,18 @@ def fit_scenes(fit: Fit, until: float | None) -> list[Scene]:
         def solve(community: Community, start: Floats) -> Floats:
             starts = best.N0.copy()
             starts[0, c] = start
-            values = Parameters(community.r[None], community.A[None], starts, best.pulse)
+            values = Parameters(
+                community.r[None], community.A[None], starts, best.pulse, effect=best.effect
+            )
             return trajectories(design, values, times)[0]
 
-        counts = culture.values / fit.model.sampled_fraction
+        counts = scale.points(culture).values - (0.0 if blank is None else blank)
+        counts /= fit.model.sampled_fraction
+        done = design.cultures[c].protocol
+        regime = lasting_regime(done.dilution, done.times, done.log_keep, culture.times[-1])
         name = culture.name if len(grids) > 1 else ""
         return Scene(
-            name, data.time_name, best.N0[0, c], grid, culture.times, counts, solve, places
+            name, data.time_name, best.N0[0, c], grid, culture.times, counts, solve, places, regime
         )
 
     return [scene(c) for c in range(len(grids))]

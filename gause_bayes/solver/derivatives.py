@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints
-from gause_bayes.base.compilation import compiled, inlined
+from gause_bayes.base.compilation import compiled, inlined, linked
 from gause_bayes.solver.lanes import LANES, add_product, load, product, spread, store
-from gause_bayes.solver.schedule import Inputs, Schedule, split
+from gause_bayes.solver.schedule import FORCING, Inputs, Schedule, layout_of, slot_count, split
 from gause_bayes.solver.taylor import (
     BEGIN,
     END,
@@ -26,13 +26,23 @@ from gause_bayes.solver.taylor import (
 BY_STATE, BY_OUTPUT, BY_R = 0, 1, 2
 
 
-@compiled
-def _shares(x: float, added: float) -> tuple[float, float]:
+@linked
+def shares(x: float, added: float) -> tuple[float, float]:
     """The parts of the population after a jump that were there before it, and that it added."""
     if added == -np.inf:
         return (0.0 if x == -np.inf else 1.0), 0.0
     new = math.exp(added - log_sum(x, added))
     return 1.0 - new, new
+
+
+@inlined
+def pull_lead(inputs: Inputs, arrival: Floats, s: int, d_shift: Floats) -> None:
+    """Add to the gradient in a leader's shift what that does to those who follow it."""
+    first = inputs.leader[s] if len(inputs.leader) else -1
+    if first >= 0 and arrival[s, first] > -np.inf:
+        for p in range(d_shift.shape[1]):
+            if p != first:
+                d_shift[s, first] += (1 - inputs.keep[s, p]) * d_shift[s, p]
 
 
 @inlined
@@ -89,10 +99,10 @@ def pull_back(
     The gradient in ``keep`` is that in ``shift`` times ``arrival``.
     """
     members, size, first_segment, _, _, regime, first_row, times = schedule
-    r, A, added, keep, shift = inputs
+    r, A, extra, added, keep, _, _ = inputs
     _, arrival, first_step, clock, series = solution
-    d_slots, d_shift = np.zeros(r.size + A.size + added.size), np.zeros(added.shape)
-    d_r, d_A, d_added = split(d_slots, len(added), r.shape[1])
+    d_slots, d_shift = np.zeros(slot_count(layout_of(inputs))), np.zeros(added.shape)
+    d_r, d_A, d_extra, d_added = split(d_slots, layout_of(inputs))
     width = padded(r.shape[1])
     state, a, d_a = np.empty((3, width)), np.empty((width, width)), np.empty((width, width))
     d_series = np.empty((1, series.shape[1]))
@@ -132,12 +142,17 @@ def pull_back(
                     store(state, BY_R, b, add_product(load(state, BY_R, b), by_r, 1.0))
             for i in range(m):
                 p = members[c, i]
-                old, new = _shares(moved(arrival[s, p], keep[s, p], shift[s, p]), added[s, p])
+                old, new = shares(moved(inputs, arrival, s, p), added[s, p])
                 d_added[s, p], d_shift[s, p] = state[BY_STATE, i] * new, state[BY_STATE, i] * old
+            pull_lead(inputs, arrival, s, d_shift)
+            for i in range(m):
+                p = members[c, i]
                 state[BY_STATE, i] = d_shift[s, p] * keep[s, p] + d_arrival[s, p]
             if s == first or g != regime[s - 1]:
                 for i in range(m):
                     d_r[g, members[c, i]] += state[BY_R, i]
+                    if extra.shape[2]:
+                        d_extra[g, members[c, i], FORCING] += state[BY_R, i]
                     state[BY_R, i] = 0.0
                     for j in range(m):
                         d_A[g, members[c, i], members[c, j]] += d_a[i, j]
@@ -151,13 +166,13 @@ def sensitivities(schedule: Schedule, inputs: Inputs, solution: Solution, slots:
     Each culture has columns of its own: its row of ``slots``, from ``slots_by_culture``.
     """
     members, size, first_segment, _, _, regime, first_row, times = schedule
-    r, A, added, keep, shift = inputs
+    r, A, extra, added, keep, _, _ = inputs
     _, arrival, first_step, clock, series = solution
     n, columns = r.shape[1], slots.shape[1]
     out = np.zeros((len(times), n, columns))
-    column_of = np.empty(r.size + A.size + added.size, np.int64)
+    column_of = np.empty(slot_count(layout_of(inputs)), np.int64)
     column_of[:] = -1
-    r_column, A_column, added_column = split(column_of, len(added), n)
+    r_column, A_column, extra_column, added_column = split(column_of, layout_of(inputs))
     x = np.empty((n, columns))
     d_N, d_g = np.empty((ORDER, n, columns)), np.empty((ORDER, n, columns))
     for c in range(len(size)):
@@ -170,7 +185,7 @@ def sensitivities(schedule: Schedule, inputs: Inputs, solution: Solution, slots:
             g = regime[s]
             for i in range(m):
                 p = members[c, i]
-                old, new = _shares(moved(arrival[s, p], keep[s, p], shift[s, p]), added[s, p])
+                old, new = shares(moved(inputs, arrival, s, p), added[s, p])
                 for q in range(width):
                     x[i, q] *= old * keep[s, p]
                 if added_column[s, p] >= 0:
@@ -187,6 +202,8 @@ def sensitivities(schedule: Schedule, inputs: Inputs, solution: Solution, slots:
                             d_g[k, i, q] = 0.0
                         if k == 0 and r_column[g, p] >= 0:
                             d_g[k, i, r_column[g, p]] = 1.0
+                        if k == 0 and extra.shape[2] and extra_column[g, p, FORCING] >= 0:
+                            d_g[k, i, extra_column[g, p, FORCING]] = 1.0
                         for j in range(m):
                             effect, column = A[g, p, members[c, j]], A_column[g, p, members[c, j]]
                             for q in range(width):

@@ -7,14 +7,17 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from gause_bayes.base.arrays import Bools, Floats, Ints
-from gause_bayes.base.compilation import linked
+from gause_bayes.base.compilation import inlined, linked
+
+#: A column of ``Inputs.extra``: what washout and drugs add to per-capita growth.
+FORCING = 0
 
 
 class Schedule(NamedTuple):
     """What the solver is to integrate.
 
     A culture is a run of segments. Where one begins, the state may jump and the rates may change.
-    A row is one output time; a row at a jump gets the state after it.
+    A row is one output time. A row at a jump gets the state after it, unless the jump is *late*.
     """
 
     members: Annotated[Ints, 2]  #: (cultures, species): the species that a culture holds come first
@@ -36,14 +39,25 @@ class Inputs(NamedTuple):
     """The numbers of one solution.
 
     Where a segment begins, log abundance ``x`` becomes ``logaddexp(keep · x + shift, added)``. A
-    culture starts empty, so its first ``added`` is log N0.
+    culture starts empty, so its first ``added`` is log N0. If the segment has a ``leader``, that
+    species moves first, and each other's shift gains ``1 − keep`` times where it has moved to.
     """
 
     r: Floats  #: (regimes, species)
     A: Floats  #: (regimes, species, species)
+    extra: Floats  #: (regimes, species, extras): further terms, of which there may be none
     added: Floats  #: (segments, species): the log of an amount, or -inf for none
     keep: Floats  #: (segments, species): 1, unless a sampler pulls the state toward a count
     shift: Floats  #: (segments, species): the log of a factor
+    leader: Ints = np.zeros(0, np.int64)  #: (segments,): a species or -1; empty if there is none
+
+
+class Layout(NamedTuple):
+    """What it takes, besides the values of the slots, to make ``Inputs``."""
+
+    regimes: int
+    extras: int
+    shift: Annotated[Floats, 2]  #: (segments, species): the logs of the known factors
 
 
 def make_schedule(
@@ -51,17 +65,21 @@ def make_schedule(
     jumps: Sequence[Floats],
     present: Sequence[np.ndarray],
     regime: Ints | None = None,
+    late: Sequence[Bools] | None = None,
 ) -> Schedule:
     """Lay out cultures, each given by its ascending output times, jump times and species mask.
 
     A culture's first jump is its start, and no output time may precede it. By default, all
-    segments share one ``regime``.
+    segments share one ``regime``, and no jump is ``late``: after the outputs at its own time.
     """
     begin, end, first_row, rows = [], [], [], 0
-    for outputs, starts in zip(times, jumps, strict=True):
+    for c, (outputs, starts) in enumerate(zip(times, jumps, strict=True)):
         begin.append(starts)
         end.append(np.append(starts[1:], np.max(outputs, initial=starts[-1])))
-        first_row.append(rows + np.searchsorted(outputs, starts))
+        first = np.searchsorted(outputs, starts)
+        if late is not None:
+            first = np.where(late[c], np.searchsorted(outputs, starts, side="right"), first)
+        first_row.append(rows + first)
         rows += len(outputs)
     mask = np.array(present, dtype=bool)
     first_segment = np.cumsum([0, *map(len, jumps)], dtype=np.int64)
@@ -78,35 +96,54 @@ def make_schedule(
 
 
 @linked
-def split(slots: Any, segments: int, species: int) -> tuple[Any, Any, Any]:
-    """Views of ``r``, ``A`` and ``added``. Laid end to end in that order, they are the *slots*."""
-    rates = len(slots) - segments * species
-    regimes = rates // (species + species * species)
+def layout_of(inputs: Inputs) -> Layout:
+    return Layout(len(inputs.r), inputs.extra.shape[2], inputs.shift)
+
+
+@linked
+def slot_count(layout: Layout) -> int:
+    n = layout.shift.shape[1]
+    return layout.regimes * n * (1 + n + layout.extras) + layout.shift.size
+
+
+@linked
+def split(slots: Any, layout: Layout) -> tuple[Any, Any, Any, Any]:
+    """Views of ``r``, ``A``, ``extra`` and ``added``. Laid end to end, they are the *slots*."""
+    regimes, (segments, n) = layout.regimes, layout.shift.shape
+    first_A, first_extra = regimes * n, regimes * n * (1 + n)
+    first_added = first_extra + regimes * n * layout.extras
     return (
-        slots[: regimes * species].reshape((regimes, species)),
-        slots[regimes * species : rates].reshape((regimes, species, species)),
-        slots[rates:].reshape((segments, species)),
+        slots[:first_A].reshape((regimes, n)),
+        slots[first_A:first_extra].reshape((regimes, n, n)),
+        slots[first_extra:first_added].reshape((regimes, n, layout.extras)),
+        slots[first_added:].reshape((segments, n)),
     )
 
 
 @linked
-def inputs_of(slots: Floats, segments: int, species: int) -> Inputs:
-    """The inputs with these values in their slots, and no other jumps."""
-    r, A, added = split(slots, segments, species)
+def inputs_of(slots: Floats, layout: Layout) -> Inputs:
+    """The inputs with these values in their slots, and no jumps but the known ones."""
+    r, A, extra, added = split(slots, layout)
     keep = np.empty(added.shape)
     keep[:] = 1.0
-    return Inputs(r, A, added, keep, np.zeros(added.shape))
+    return Inputs(r, A, extra, added, keep, layout.shift.copy(), np.empty(0, np.int64))
 
 
-def slots_by_culture(schedule: Schedule, wanted: Bools) -> Ints:
+@inlined
+def rare_growth(r: Floats, extra: Floats, regime: int, i: int) -> float:
+    """A species' per-capita growth when all are rare."""
+    return r[regime, i] + (extra[regime, i, FORCING] if extra.shape[2] else 0.0)
+
+
+def slots_by_culture(schedule: Schedule, layout: Layout, wanted: Bools) -> Ints:
     """Those of the ``wanted`` slots that each culture reads, ``(cultures, most)``, padded by -1."""
-    r, A, added = split(np.arange(len(wanted)), len(schedule.begin), schedule.members.shape[1])
+    r, A, extra, added = split(np.arange(len(wanted)), layout)
     found = []
     for c, (first, last) in enumerate(pairwise(schedule.first_segment)):
         held = schedule.members[c, : schedule.size[c]]
         regimes = np.unique(schedule.regime[first:last])
-        own = r[regimes][:, held], A[np.ix_(regimes, held, held)], added[first:last, held]
-        slots = np.concatenate(own, axis=None)
+        rates = r[regimes][:, held], A[np.ix_(regimes, held, held)], extra[regimes][:, held]
+        slots = np.concatenate([*rates, added[first:last, held]], axis=None)
         found.append(slots[wanted[slots]])
     table = np.full((len(found), max(map(len, found))), -1)
     for row, slots in zip(table, found, strict=True):

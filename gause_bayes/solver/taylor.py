@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints
-from gause_bayes.base.compilation import compiled, inlined
+from gause_bayes.base.compilation import compiled, inlined, linked
 from gause_bayes.solver.lanes import LANES, add_product, load, product, spread, store
-from gause_bayes.solver.schedule import Inputs, Schedule
+from gause_bayes.solver.schedule import Inputs, Schedule, rare_growth
 
 ORDER = 10
 #: Local error in log abundance for reported solutions, and the steps that one culture may take.
@@ -69,13 +69,25 @@ def allocate(schedule: Schedule, steps: int) -> Solution:
     )
 
 
-@compiled
-def moved(x: float, keep: float, shift: float) -> float:
-    """The state after a shock, which leaves an absent species absent."""
-    return x if x == -np.inf else keep * x + shift
+@inlined
+def lead(inputs: Inputs, arrival: Floats, s: int, p: int) -> float:
+    """Where the leader that species ``p`` follows moves to at a segment's start; 0 with none."""
+    first = inputs.leader[s] if len(inputs.leader) else -1
+    if first < 0 or first == p or arrival[s, first] == -np.inf:
+        return 0.0
+    return float(inputs.keep[s, first] * arrival[s, first] + inputs.shift[s, first])
 
 
-@compiled
+@inlined
+def moved(inputs: Inputs, arrival: Floats, s: int, p: int) -> float:
+    """A species' state after the shock at a segment's start, which leaves an absent one absent."""
+    x, keep = arrival[s, p], inputs.keep[s, p]
+    if x == -np.inf:
+        return -np.inf
+    return float(keep * x + inputs.shift[s, p] + (1 - keep) * lead(inputs, arrival, s, p))
+
+
+@linked
 def log_sum(a: float, b: float) -> float:
     """``log(exp(a) + exp(b))``, where either may be -inf."""
     if a == -np.inf:
@@ -155,7 +167,7 @@ def integrate(
 ) -> int:
     """Fill ``solution`` and return its status. With room for one step, nothing is recorded."""
     members, size, first_segment, begin, end, regime, first_row, times = schedule
-    r, A, added, keep, shift = inputs
+    r, A, extra, added, _, _, _ = inputs
     out, arrival, first_step, clock, series = solution
     width = padded(r.shape[1])
     x = np.empty((3, width))
@@ -174,7 +186,7 @@ def integrate(
             g = regime[s]
             if s == first_segment[c] or g != regime[s - 1]:
                 for i in range(padded(m)):
-                    effects[m, i] = r[g, members[c, i]] if i < m else 0.0
+                    effects[m, i] = rare_growth(r, extra, g, members[c, i]) if i < m else 0.0
                     for j in range(m):
                         effects[j, i] = A[g, members[c, i], members[c, j]] if i < m else 0.0
                         strengths[j, i] = abs(effects[j, i])
@@ -182,7 +194,9 @@ def integrate(
             for i in range(m):
                 p = members[c, i]
                 arrival[s, p] = np.nan if failed else x[STATE, i]
-                x[STATE, i] = log_sum(moved(x[STATE, i], keep[s, p], shift[s, p]), added[s, p])
+            for i in range(m):
+                p = members[c, i]
+                x[STATE, i] = log_sum(moved(inputs, arrival, s, p), added[s, p])
             t, row = begin[s], first_row[s]
             while not failed:
                 if step == len(clock):
@@ -241,6 +255,7 @@ def solve_draws(
     schedule: Schedule,
     r: Floats,
     A: Floats,
+    extra: Floats,
     added: Floats,
     shift: Floats,
     tolerance: float,
@@ -253,7 +268,7 @@ def solve_draws(
     keep[:] = 1.0
     solution = allocate(schedule, np.int64(1))  # type: ignore[arg-type]
     for d in range(len(r)):
-        inputs = Inputs(r[d], A[d], added[d], keep, shift[d])
+        inputs = Inputs(r[d], A[d], extra[d], added[d], keep, shift[d], np.empty(0, np.int64))
         integrate(schedule, inputs, tolerance, max_steps, solution)
         for row in range(rows):
             for i in range(n):

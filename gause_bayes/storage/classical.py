@@ -16,7 +16,7 @@ from gause_bayes.fits.gause import GauseFit
 from gause_bayes.fits.least_squares import LeastSquaresFit
 from gause_bayes.fits.regression import RegressionFit
 from gause_bayes.fits.wrapped import WrapperFit
-from gause_bayes.problem.parameters import VARIABLES, Parameters
+from gause_bayes.problem.parameters import VARIABLES, Parameters, variables
 from gause_bayes.problem.problem import curve_problem
 from gause_bayes.storage.netcdf import Group, Variable
 
@@ -88,8 +88,9 @@ def classical_groups(fit: Any, method: str) -> dict[str, Group]:
         name: Variable(dims, getattr(fit, field))
         for name, (field, dims) in {**_SHARED, **layout.arrays}.items()
     }
+    named = variables(fit.record.problem.design.pooled)
     curve = {
-        VARIABLES[field][0]: Variable(VARIABLES[field][1], values[0])
+        named[field][0]: Variable(named[field][1], values[0])
         for field, values in fit.parameters.arrays().items()
         if values.size
     }

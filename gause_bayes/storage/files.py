@@ -13,13 +13,15 @@ from gause_bayes.base.atomic import atomic_path
 from gause_bayes.base.errors import DataError
 from gause_bayes.bayes.draws import USER
 from gause_bayes.fits.fit import Fit
+from gause_bayes.model.model import form_options
+from gause_bayes.observations.core import is_direct
 from gause_bayes.storage import netcdf
 from gause_bayes.storage.classical import LAYOUTS, classical_groups, read_classical
 from gause_bayes.storage.inputs import counts_group, model_record, read_counts, read_model
 
 #: The newest format. It is raised only by a change that older versions would misread, and every
 #: older format stays readable.
-FORMAT = 3
+FORMAT = 5
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba")
 _SAMPLING_LIBRARIES = ("nutpie", "pymc", "arviz")
 
@@ -33,7 +35,13 @@ def method_of(fit: Fit) -> str:
 
 def format_of(fit: Fit) -> int:
     """The oldest format that holds the fit, so that as many versions as may be can open it."""
-    if fit.model.vary:
+    model = fit.model
+    if form_options(model):
+        return 5
+    treated = model.transfers or model.dilution or model.perturbations
+    if treated or model.baseline or not isinstance(model.noise, str) or not is_direct(fit.data):
+        return 4
+    if model.vary:
         return 3
     posterior = fit.record.posterior
     theirs = posterior is not None and posterior.draws.sampler == USER

@@ -9,18 +9,28 @@ from typing import Any
 
 import numpy as np
 
-from gause_bayes.model.events import Pulse
+from gause_bayes.model.events import Perturbation, Pulse, Transfer
 from gause_bayes.model.model import Model
 from gause_bayes.model.prior import Prior
-from gause_bayes.observations.core import Culture, Observations, all_counts
+from gause_bayes.observations.core import (
+    Culture,
+    Observations,
+    all_counts,
+    all_errors,
+    all_fractions,
+    is_direct,
+)
 from gause_bayes.storage.netcdf import Group, Variable
+
+#: The variables that only indirect readings have, and the field of a ``Culture`` for each.
+_INDIRECT = {"total": "totals", "sd": "sd", "fraction": "fraction"}
 
 
 def counts_group(data: Observations) -> Group:
     """The cultures' rows, one culture after the other."""
     sizes = [len(culture.times) for culture in data.series]
     values = all_counts(data)
-    about = {
+    about: dict[str, Any] = {
         "species": data.species,
         "cultures": data.cultures,
         "time_name": data.time_name,
@@ -33,6 +43,19 @@ def counts_group(data: Observations) -> Group:
         "time": Variable(("row",), np.concatenate([culture.times for culture in data.series])),
         "abundance": Variable(("row", "species"), values),
     }
+    if not is_direct(data):
+        about |= {"relative": data.relative, "present": [c.present.tolist() for c in data.series]}
+        width = len(data.species) + 1
+        variables["total"] = Variable(
+            ("row",), np.concatenate([c.readings[:, -1] for c in data.series])
+        )
+        for name, array, rest in (
+            ("sd", all_errors(data), np.nan),
+            ("fraction", all_fractions(data), 1),
+        ):
+            if array is not None:
+                padded = np.pad(array, ((0, 0), (0, width - array.shape[1])), constant_values=rest)
+                variables[name] = Variable(("row", "column"), padded)
     return Group(variables, {"labels": json.dumps(about)})
 
 
@@ -42,13 +65,18 @@ def read_counts(group: Group) -> Observations:
     attributes = about.get("attributes", [{}] * len(about["cultures"]))
     for index, name in enumerate(about["cultures"]):
         own = group["culture_index"] == index
-        series.append(Culture(name, group["time"][own], group["abundance"][own], attributes[index]))
+        more = {field: group[x][own] for x, field in _INDIRECT.items() if x in group.variables}
+        if "present" in about:
+            more["declared"] = about["present"][index]
+        times, values = group["time"][own], group["abundance"][own]
+        series.append(Culture(name, times, values, attributes[index], **more))
     return Observations(
         tuple(about["species"]),
         tuple(series),
         about["time_name"],
         tuple(about["notes"]),
         tuple(about.get("palette", ())),
+        about.get("relative", False),
     )
 
 
@@ -83,6 +111,19 @@ def model_record(model: Model) -> dict[str, Any]:
         "fixed": dict(model.fixed),
         "start": model.start,
         "vary": dict(model.vary),
+        "transfers": [
+            {"times": t.times, "keep": t.keep, "species": t.species, "culture": t.culture}
+            for t in model.transfers
+        ],
+        "dilution": model.dilution,
+        "perturbations": [
+            {"name": p.name, "start": p.start, "end": p.end, "culture": p.culture}
+            for p in model.perturbations
+        ],
+        "baseline": model.baseline,
+        "response": model.response,
+        "growth": model.growth,
+        "lag": model.lag,
     }
 
 
@@ -104,4 +145,17 @@ def read_model(record: Mapping[str, Any]) -> Model:
         vary=record.get("vary", {}),
         fixed=record.get("fixed", {}),
         start=record.get("start"),
+        transfers=[
+            Transfer(t["times"], t["keep"], t["species"], t["culture"])
+            for t in record.get("transfers", ())
+        ],
+        dilution=record.get("dilution"),
+        perturbations=[
+            Perturbation(p["name"], p["start"], p["end"], p["culture"])
+            for p in record.get("perturbations", ())
+        ],
+        baseline=record.get("baseline", False),
+        response=record.get("response", "linear"),
+        growth=record.get("growth", "logistic"),
+        lag=record.get("lag", False),
     )

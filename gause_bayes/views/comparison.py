@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,12 +12,21 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gause_bayes.base.arrays import Floats
-from gause_bayes.base.labels import Label, chosen_labels
+from gause_bayes.base.labels import Label, chosen_labels, group_of
 from gause_bayes.observations.core import Observations, colours_of
-from gause_bayes.prediction.trajectories import only_in, trajectories
+from gause_bayes.prediction.trajectories import (
+    only_in,
+    trajectories,
+    usual_blank,
+    with_jumps,
+    with_total,
+)
+from gause_bayes.problem.design import CulturePlan
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
-from gause_bayes.views import framing, style
+from gause_bayes.views import framing, readings, style
+from gause_bayes.views.protocols import Marks
+from gause_bayes.views.trajectories import highest, peaks_of
 
 #: Each fit's problem and estimate, by its name.
 Curves = Mapping[str, tuple[Problem, Parameters]]
@@ -25,6 +34,18 @@ _MOST_PARAMETERS, _MOST_CULTURES = 24, 6
 # Colours belong to species, so fits differ by marker and dashes.
 _DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 2.5)))
 _INKS = ("#000000", "#666666")
+
+
+class _Drawn(NamedTuple):
+    """One fit in one culture."""
+
+    k: int  #: the fit's place
+    problem: Problem
+    plan: CulturePlan
+    scale: readings.Scale
+    points: readings.Points
+    grid: Floats
+    curves: Floats
 
 
 def plot_comparison(
@@ -43,22 +64,22 @@ def plot_comparison(
         figure, (forest, *axes) = style.panels(min(np.size(ax), 1 + len(cultures)), ax)
     _forest(forest, table.loc[rows], len(fits), prob)
     places = colours_of(*(problem.data for problem, _ in fits.values()))
+    marks, looks = Marks(), dict[str, readings.Look]()
+    for problem, _ in fits.values():
+        looks |= {look.name: look for look in readings.looks_of(problem.data, places)}
     for panel, (culture, data) in zip(axes, cultures.items(), strict=False):
-        _overlay(panel, fits, data, culture, places)
-        title = culture if len(cultures) > 1 else ""
+        unit, remark = _overlay(panel, fits, data, culture, looks, marks)
+        title = readings.titled(culture if len(cultures) > 1 else "", remark)
         if panel is axes[-1] and len(axes) < len(cultures):
             title += f" ({len(cultures) - len(axes)} more cultures not shown)"
-        style.label(panel, data.time_name, "abundance", title)
+        style.label(panel, data.time_name, unit, title)
         style.time_ticks(panel)
-    keys = [
+    keys: list[Any] = [
         Line2D([], [], label=style.plain(name), linestyle=_DASHES[k % len(_DASHES)], **_look(k))
         for k, name in enumerate(fits)
     ]
     if axes:
-        keys += [
-            Line2D([], [], label=style.plain(name), color=style.colour(i), marker=style.marker(i))
-            for name, i in places.items()
-        ]
+        keys += [*(look.key() for look in looks.values()), *marks.keys()]
     look = {"handles": keys, "frameon": False, "fontsize": "small", "handlelength": 4.5}
     if ax is None:
         figure.legend(loc="outside upper center", ncols=min(len(keys), 4), **look)
@@ -78,7 +99,10 @@ def _rows(
 ) -> list[str]:
     if wanted is None:
         have = table.xs("estimate", axis=1, level=1).notna().sum(axis=1)
-        return (list(have.index[have > 1]) or list(table.index))[:_MOST_PARAMETERS]
+        rows = list(have.index[have > 1]) or list(table.index)
+        # The starts are many, and must not crowd out effects and blanks.
+        kept = sorted(rows, key=lambda row: group_of(row) == "N0")[:_MOST_PARAMETERS]
+        return [row for row in rows if row in kept]
     return [str(label) for label in chosen_labels(wanted, labels)]
 
 
@@ -149,30 +173,60 @@ def _range(values: Floats) -> tuple[float, float]:
     return (low, high) if high > low else (low - reach, high + reach)
 
 
-def _overlay(ax: Axes, fits: Curves, data: Observations, name: str, places: dict[str, int]) -> None:
-    """One culture's counts and every fit's curves, in the units of the counts."""
-    counted = data.series[data.cultures.index(name)]
-    for j in np.flatnonzero(counted.present):
-        i = places[data.species[j]]
-        points = counted.times, counted.values[:, j], style.marker(i)
-        ax.plot(*points, color=style.colour(i), markersize=3.5, alpha=0.7)
-    top = highest = float(np.nanmax(counted.values))
+def _curves(problem: Problem, estimate: Parameters, c: int) -> tuple[Floats, Floats]:
+    """A grid, and on it a culture's expected readings ``(grid, columns)``, with their blank."""
+    design, plan = problem.design, problem.design.cultures[c]
+    points = min(max(300, 4 * len(plan.times), 20 * len(plan.protocol.times)), 3000)
+    grid = with_jumps(np.linspace(plan.start, plan.times[-1], points), plan)
+    curves = trajectories(design, estimate, only_in(design, c, grid))[0]
+    if design.only_shares:
+        return grid, curves / curves.sum(axis=1, keepdims=True)
+    curves, blank = with_total(design, curves), usual_blank(design, estimate)
+    return grid, curves * problem.model.sampled_fraction + (0.0 if blank is None else blank)
+
+
+def _overlay(
+    ax: Axes,
+    fits: Curves,
+    data: Observations,
+    name: str,
+    looks: Mapping[str, readings.Look],
+    marks: Marks,
+) -> tuple[str, str]:
+    """One culture's counts and every fit's curves. Gives the unit, and any remark on the scale."""
+    each = []
     for k, (problem, estimate) in enumerate(fits.values()):
-        if name not in problem.data.cultures:
-            continue
-        c = problem.data.cultures.index(name)
-        own = problem.design.cultures[c]
-        grid = np.linspace(own.start, own.times[-1], min(max(300, 4 * len(own.times)), 3000))
-        curves = trajectories(problem.design, estimate, only_in(problem.design, c, grid))[0]
-        curves *= problem.model.sampled_fraction
-        for j in np.flatnonzero(own.present):
-            colour = style.colour(places[problem.data.species[j]])
-            ax.plot(grid, curves[:, j], color=colour, linestyle=_DASHES[k % len(_DASHES)])
-        top = max(top, np.max(curves, where=np.isfinite(curves), initial=0))
+        if name in problem.data.cultures:
+            c, blank = problem.data.cultures.index(name), usual_blank(problem.design, estimate)
+            grid, curves = _curves(problem, estimate, c)
+            scale = readings.Scale(problem.data, blank=blank)
+            points = scale.points(problem.data.series[c], grid, curves)
+            plan, curves = problem.design.cultures[c], points.unblanked(curves, blank)
+            each.append(_Drawn(k, problem, plan, scale, points, grid, curves))
+    first = next(one for one in each if one.problem.data is data)
+    counted = first.points
+    for j in np.flatnonzero(counted.read)[::-1].tolist():
+        _, colour, marker = looks[first.scale.looks[j].name]
+        ax.plot(counted.times, counted.values[:, j], marker, c=colour, markersize=3.5, alpha=0.7)
+        readings.draw_errors(ax, counted, j, colour)
+    peaks = peaks_of(counted, first.curves[None])[counted.drawn]
+    top = most = peaks.max()
+    for one in each:
+        # Shares and abundances cannot be set on one axis.
+        if one.scale.only_shares == first.scale.only_shares:
+            for j in one.points.drawn:
+                colour, dashes = (
+                    looks[one.scale.looks[j].name].colour,
+                    _DASHES[one.k % len(_DASHES)],
+                )
+                ax.plot(one.grid, one.curves[:, j], color=colour, linestyle=dashes)
+            top = max(top, highest(one.curves[:, one.points.drawn]))
+    # Of models that differ in what they say was done, the fullest is marked.
+    fullest = max(each, key=lambda one: len([*one.plan.protocol.times, *one.plan.protocol.windows]))
+    marks.draw(ax, fullest.problem.design, [fullest.plan], fullest.plan.times[-1])
     # A curve that blows up would flatten everything else.
-    top = min(top, 1.6 * highest)
-    rarest = np.nanmax(counted.values[:, counted.present], axis=0).min()
-    if highest > 10 * rarest:
+    top, rarest = min(top, 1.6 * most), peaks[peaks > 0].min(initial=most)
+    if most > 10 * rarest:
         # On a linear axis, the rarer species would lie flat.
         ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(rarest / 3)))
         ax.set_ylim(0, 1.3 * top)
@@ -180,3 +234,4 @@ def _overlay(ax: Axes, fits: Curves, data: Observations, name: str, places: dict
         ax.set_ylim(-0.03 * top, 1.05 * top)
     # The default ticks run into each other when the times are years.
     ax.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])
+    return first.scale.unit("abundance"), counted.remark

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from gause_bayes.observations.core import Observations, colours_of
 from gause_bayes.views import style
 
 #: No species has these colours.
@@ -27,11 +26,6 @@ def folded(name: str, width: int = 26) -> str:
 def key(name: str, colour: str, marker: str = "", line: Any = "none") -> Line2D:
     """An entry of a legend."""
     return Line2D([], [], label=style.plain(name), color=colour, marker=marker, linestyle=line)
-
-
-def species_keys(data: Observations) -> list[Line2D]:
-    """An entry for each species, in its colour and marker."""
-    return [key(name, style.colour(i), style.marker(i)) for name, i in colours_of(data).items()]
 
 
 def finish(figure: Figure, first: Axes, own: bool, keys: Sequence[Any], remark: str = "") -> Figure:

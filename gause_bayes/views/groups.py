@@ -7,13 +7,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from gause_bayes.base.arrays import Floats
 from gause_bayes.base.errors import DataError
 from gause_bayes.observations.attributes import describe, names_in
-from gause_bayes.observations.core import attribute_levels, colours_of
+from gause_bayes.observations.core import attribute_levels
 from gause_bayes.prediction.trajectories import Bands
 from gause_bayes.problem.problem import Problem
-from gause_bayes.views import framing, style
-from gause_bayes.views.trajectories import SCALE_GAP
+from gause_bayes.views import framing, readings, style
+from gause_bayes.views.protocols import Marks
+from gause_bayes.views.trajectories import SCALE_GAP, peaks_of, with_curves
 
 MOST_GROUPS = 36
 
@@ -39,33 +41,51 @@ def plot_groups(problem: Problem, bands: Bands, by: Any, ax: Any) -> Figure:
             f"by={by!r} makes {len(groups)} groups, and a figure holds {MOST_GROUPS}. Leave it "
             "out, or name an attribute with fewer levels."
         )
-    small, colours = len(groups) > 6, list(colours_of(data).values())
+    small, marks = len(groups) > 6, Marks()
     columns = math.ceil(math.sqrt(len(groups))) if small else 3
     figure, axes = style.panels(len(groups), ax, (2.9, 2.2) if small else (4.2, 3.2), columns)
-    layers = bands.by_culture(problem.model.sampled_fraction)
-    counts = np.concatenate([culture.values for culture in data.series])
-    peaks = np.nanmax(counts, axis=0)
-    log = peaks.max() > SCALE_GAP * peaks.min()
-    floor = counts[counts > 0].min() / 3 if log else 0.0
+    scale = readings.Scale(data, problem.model.sampled_fraction, bands.blank)
+    drawn = with_curves(scale, bands)
+    cultures = [points for points, _ in drawn]
+    counts = np.concatenate([culture.values for culture in cultures])
+    peaks = np.max([peaks_of(*pair) for pair in drawn], axis=0)
+    top, lowest = 1.0 if scale.only_shares else peaks.max(), peaks[peaks > 0].min()
+    log = top > SCALE_GAP * lowest
+    floor = min(counts[counts > 0].min(), lowest) / 3 if log else 0.0
     reach = np.concatenate(bands.times)
     for panel, (title, own) in zip(axes, groups.items(), strict=True):
         faint = 1 / math.sqrt(len(own))
-        for c in own:
-            culture, grid = data.series[c], bands.times[c]
-            for i in np.flatnonzero(culture.present):
-                colour = style.colour(colours[i])
-                curve, lower, upper = layers[c][:3, :, i].clip(floor / 100, 100 * peaks.max())
-                panel.fill_between(grid, lower, upper, color=colour, alpha=0.2 * faint, lw=0)
-                panel.plot(grid, curve, color=colour, linewidth=1.1, alpha=0.4 + 0.6 * faint)
-                look: dict[str, Any] = {"color": colour, "markersize": 2 + 2 * faint, "mew": 0}
-                seen = np.maximum(culture.values[:, i], floor)
-                panel.plot(culture.times, seen, style.marker(colours[i]), alpha=0.7, **look)
-        style.label(panel, data.time_name, "count", title)
+        for i, (_, colour, marker) in reversed(list(enumerate(scale.looks))):
+            if not (holders := [c for c in own if i in cultures[c].drawn]):
+                continue
+            # One artist for all of a panel's cultures keeps hundreds of them quick.
+            grid = _end_to_end([bands.times[c] for c in holders])
+            layers = _end_to_end([drawn[c][1][:3, :, i] for c in holders])
+            curve, lower, upper = layers.clip(floor / 100, 100 * top)
+            panel.fill_between(grid, lower, upper, color=colour, alpha=0.2 * faint, lw=0)
+            panel.plot(grid, curve, color=colour, linewidth=1.1, alpha=0.4 + 0.6 * faint)
+            look: dict[str, Any] = {"color": colour, "markersize": 2 + 2 * faint, "alpha": 0.7}
+            look["mew"] = 0.8 if i == len(data.species) else 0
+            times = np.concatenate([cultures[c].times for c in holders])
+            seen = np.concatenate([cultures[c].values[:, i] for c in holders])
+            if np.isfinite(seen).any():
+                panel.plot(times, np.maximum(seen, floor), marker, **look)
+            for c in holders:
+                readings.draw_errors(panel, cultures[c], i, colour, floor)
+        marks.draw(panel, problem.design, [problem.design.cultures[c] for c in own], reach.max())
+        remarks = [cultures[c].remark for c in own]
+        remark = remarks[0] if len(set(remarks)) == 1 else readings.SOME_FITTED
+        style.label(panel, data.time_name, scale.unit("count"), readings.titled(title, remark))
         style.time_ticks(panel)
         panel.set_yscale("log" if log else "linear")
-        panel.set_ylim(
-            floor / 1.5 if log else -0.03 * peaks.max(), (1.6 if log else 1.1) * peaks.max()
-        )
+        panel.set_ylim(floor / 1.5 if log else -0.03 * top, (1.6 if log else 1.1) * top)
         panel.set_xlim(reach.min() - 0.03 * np.ptp(reach), reach.max() + 0.03 * np.ptp(reach))
     band = Patch(facecolor=style.GREY, alpha=0.2, label=f"{100 * bands.prob:g}% for each curve")
-    return framing.finish(figure, axes[0], ax is None, [*framing.species_keys(data), band])
+    keys = [*readings.column_keys(scale.looks, cultures, "none"), *readings.error_keys(cultures)]
+    return framing.finish(figure, axes[0], ax is None, [*keys, *marks.keys(), band])
+
+
+def _end_to_end(arrays: list[Floats]) -> Floats:
+    """Joined along the last axis, with a gap after each."""
+    gap = np.full((*arrays[0].shape[:-1], 1), np.nan)
+    return np.concatenate([part for array in arrays for part in (array, gap)], axis=-1)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.ecology.community import Community
+from gause_bayes.ecology.regimes import UNDILUTED, Regime
 from gause_bayes.observations.core import Observations
 from gause_bayes.views import phase, style
 from gause_bayes.views.trajectories import SCALE_GAP
@@ -30,6 +31,7 @@ class Scene:
     counts: Floats  #: (rows, species), for the whole culture; NaN where there is none
     solve: Callable[[Community, Floats], Floats]  #: from a start to ``(grid, species)``
     places: Sequence[int]  #: each species' colour and marker
+    regime: Regime = UNDILUTED
 
     def error(self, curve: Floats) -> float:
         """The least-squares objective of ``curve`` in this culture."""
@@ -41,7 +43,9 @@ class Scene:
 
     def peaks(self, community: Community) -> Floats:
         """Each species' highest count or, without counts, the highest point of its curve."""
-        values = self.counts if len(self.counts) else self.solve(community, self.start)
+        values, uncounted = self.counts, np.isnan(self.counts).all(axis=0)
+        if (uncounted & (self.start > 0)).any() or not len(values):
+            values = np.vstack([values, np.where(uncounted, self.solve(community, self.start), 0)])
         return np.asarray(np.max(values, axis=0, where=np.isfinite(values), initial=0))
 
 
@@ -83,16 +87,16 @@ def draw_plane(
     ax: Axes, scene: Scene, community: Community, first: Community, curve: Floats, top: Floats
 ) -> None:
     """The first two species' phase plane, or one species' growth against its abundance."""
-    names, r, A = community.species, community.r, community.A
+    names, r, A = community.species, scene.regime.net(community.r), community.A
     if len(names) == 1:
         N = np.linspace(0, top[0], 100)
-        before, now = (N * (c.r[0] + c.A[0, 0] * N) for c in (first, community))
+        before, now = (N * (scene.regime.net(c.r)[0] + c.A[0, 0] * N) for c in (first, community))
         ax.axhline(0, color=style.GREY, linewidth=0.8)
         ax.plot(N, before, ":", color=style.colour(scene.places[0]), linewidth=1)
         ax.plot(N, now, color=style.colour(scene.places[0]), linewidth=1.8)
         height = 2.5 * (before.max() or -before.min() or 1)
         ax.set(xlim=(0, top[0]), ylim=(-0.5 * height if before.max() else -height, height))
-        style.label(ax, names[0], "growth, dN/dt")
+        style.label(ax, names[0], "growth, dN/dt" + ", less what is removed" * scene.regime.removes)
         return
     title = "Path of the first two species"
     if len(names) == 2:
@@ -100,6 +104,8 @@ def draw_plane(
         phase.draw_isoclines(ax, r[None], A[None], top, scene.places[:2], faint=False)
         phase.draw_equilibria(ax, r, A, top)
         title = "Isoclines, and equilibria (filled if stable)"
+        if scene.regime.cyclic:
+            title = "Isoclines and equilibria of a cycle's averages"
     ax.plot(*scene.counts.T[:2], "o", color="black", markersize=3, alpha=0.6)
     ax.plot(*np.minimum(curve, 1e3 * top).T[:2], color="black", linewidth=1.1)
     ax.set(xlim=(-0.025 * top[0], top[0]), ylim=(-0.025 * top[1], top[1]))

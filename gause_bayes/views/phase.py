@@ -13,10 +13,18 @@ from gause_bayes.base.arrays import Floats, evenly, positions
 from gause_bayes.base.errors import DataError
 from gause_bayes.ecology import capacities, equilibria
 from gause_bayes.ecology.community import Community
-from gause_bayes.observations.core import colours_of
+from gause_bayes.ecology.curved.equations import Equations, equations_of
+from gause_bayes.ecology.regimes import UNDILUTED
+from gause_bayes.ecology.terms import lasting_terms
+from gause_bayes.observations.core import colours_of, columns_of
+from gause_bayes.observations.culture import Culture
 from gause_bayes.prediction.scenarios import Scenario
 from gause_bayes.prediction.trajectories import drawing_times, trajectories
+from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.problem import Problem
 from gause_bayes.views import style
+from gause_bayes.views.curved_plane import CurvedPlane, draw_curved_draws
+from gause_bayes.views.marks import draw_arrows, draw_equilibrium
 
 _MOST_DRAWS, _MOST_PATHS = 80, 25
 
@@ -32,12 +40,36 @@ def choose_pair(species: Sequence[str], wanted: Sequence[str] | None) -> list[in
 
 
 def pair_title(species: Sequence[str], scenario: Scenario | None = None) -> str:
-    """Says, where it is not obvious, under which condition, and that other species are left out."""
+    """Says, where it is not obvious, under which condition and regime, and who is left out."""
     parts = [
         "The pair on its own" if len(species) > 2 else "",
         scenario.caption if scenario else "",
     ]
-    return "; ".join(filter(None, parts))
+    lines = ["; ".join(filter(None, parts)), *(scenario.regime_notes if scenario else ())]
+    if scenario and scenario.shares_only:
+        lines.append("From shares alone: scale and common rate rest on the priors.")
+    return "\n".join(filter(None, lines))
+
+
+class _StraightPlane:
+    """Like a ``CurvedPlane``, for Lotka–Volterra."""
+
+    about_transfers = "Isoclines, arrows and equilibria are for averages over a cycle."
+
+    def __init__(self, pair: Equations) -> None:
+        self.r, self.A = pair.net[0], pair.A[0]
+
+    def extent(self, counts: list[Floats]) -> Floats:
+        return _extent(self.r, self.A, counts)
+
+    def draw_flow(self, ax: Axes, top: Floats) -> None:
+        draw_flow(ax, self.r, self.A, top)
+
+    def draw_isoclines(self, ax: Axes, top: Floats, places: Sequence[int]) -> None:
+        draw_isoclines(ax, self.r[None], self.A[None], top, places, faint=False)
+
+    def draw_ends(self, ax: Axes, top: Floats) -> list[Line2D]:
+        return draw_equilibria(ax, self.r, self.A, top)
 
 
 def plot_plane(
@@ -46,21 +78,30 @@ def plot_plane(
     ax: Any,
     scenario: Scenario | None = None,
 ) -> Figure:
-    """The plane of ``community``; for a fit, with its counts and its one or more draws."""
+    """The plane of ``community``; for a fit, under its regime, with its counts and its draws."""
     pair = choose_pair(community.species, species)
     names = [community.species[i] for i in pair]
     places = [colours_of(scenario.problem.data)[name] for name in names] if scenario else pair
-    r, A = community.r[None, pair], community.A[None, pair][..., pair]
+    regime = scenario.regime if scenario else UNDILUTED
+    equations = equations_of(community.r[None], community.A[None], community.terms, regime)
+    plane = (CurvedPlane if lasting_terms(community.terms) else _StraightPlane)(equations.of(pair))
     counts, curves = _cultures(scenario, pair) if scenario else ([], [])
-    top = _extent(r[0], A[0], counts)
+    # Where the pair was never counted together, its path must set the scale.
+    counted = [np.isfinite(points).all(axis=1).any() for points in counts]
+    seen = [x if ok else paths[0] for x, paths, ok in zip(counts, curves, counted, strict=True)]
+    top = plane.extent(seen)
     figure, (panel,) = style.panels(1, ax, (4.4, 4.0))
-    draw_flow(panel, r[0], A[0], top)
+    plane.draw_flow(panel, top)
     keys = []
     if scenario and len(scenario.draws) > 1:
-        some = scenario.draws.take(evenly(len(scenario.draws), _MOST_DRAWS))
-        draw_isoclines(panel, some.r[:, pair], some.A[:, pair][..., pair], top, places, faint=True)
+        some = equations_of(scenario.draws.r, scenario.draws.A, scenario.terms, regime)
+        some = some.take(evenly(len(some), _MOST_DRAWS)).of(pair)
+        if scenario.curved:
+            draw_curved_draws(panel, some, top, places)
+        else:
+            draw_isoclines(panel, some.net, some.A, top, places, faint=True)
         keys.append(Line2D([], [], color=style.GREY, linewidth=0.6, alpha=0.5, label="draws"))
-    draw_isoclines(panel, r, A, top, places, faint=False)
+    plane.draw_isoclines(panel, top, places)
     keys[:0] = [
         Line2D([], [], color=style.colour(i), linewidth=2, label=style.plain(f"{name} isocline"))
         for i, name in zip(places, names, strict=True)
@@ -70,10 +111,13 @@ def plot_plane(
         panel.add_collection(LineCollection(list(paths[1:]), colors="k", lw=0.5, alpha=0.1))
         line = panel.plot(*paths[0].T, color="black", linewidth=1.1, label="fitted path")
         if k == 0:
-            keys += [*dots, *line]
-    keys += draw_equilibria(panel, r[0], A[0], top)
+            keys += [*dots, *line] if any(counted) else line
+    keys += plane.draw_ends(panel, top)
     panel.set(xlim=(-0.025 * top[0], top[0]), ylim=(-0.025 * top[1], top[1]))
-    style.label(panel, names[0], names[1], pair_title(community.species, scenario))
+    title = pair_title(community.species, scenario)
+    if regime.cyclic:
+        title += f"\n{plane.about_transfers}"
+    style.label(panel, names[0], names[1], title)
     if ax is None:
         look = {"frameon": False, "fontsize": "small"}
         figure.legend(handles=keys, loc="outside upper center", ncols=3, **look)
@@ -95,8 +139,26 @@ def _cultures(scenario: Scenario, pair: list[int]) -> tuple[list[Floats], list[F
         # The path of the median parameters need not lie among the paths of the draws.
         faint = paths[evenly(len(paths), max(1, _MOST_PATHS // len(own)))]
         paths = np.concatenate([np.median(paths, axis=0)[None], faint])
-    counts = [series[c].values[:, pair] / problem.model.sampled_fraction for c in own]
+    counts = [_abundances(series[c], problem, draws)[:, pair] for c in own]
     return counts, np.split(paths[..., pair], np.cumsum([len(grids[c]) for c in own])[:-1], axis=1)
+
+
+def _abundances(culture: Culture, problem: Problem, draws: Parameters) -> Floats:
+    """A culture's counts on the scale of its curves. Shares without a total have none."""
+    n = len(problem.data.species)
+    totals = np.full(len(culture.times), np.nan) if culture.totals is None else culture.totals
+    readings = np.column_stack([culture.values, totals])
+    if draws.baseline is not None:
+        columns = len(columns_of(problem.data))
+        readings[:, :columns] -= np.median(draws.baseline[:, :columns], axis=0)
+    readings /= problem.model.sampled_fraction * (
+        1 if culture.fraction is None else culture.fraction
+    )
+    if not problem.data.relative:
+        return readings[:, :n]
+    with np.errstate(invalid="ignore"):
+        shares = culture.values / np.nansum(culture.values, axis=1, keepdims=True)
+    return np.asarray(shares * readings[:, n:])
 
 
 def _extent(r: Floats, A: Floats, counts: list[Floats]) -> Floats:
@@ -114,13 +176,8 @@ def _extent(r: Floats, A: Floats, counts: list[Floats]) -> Floats:
 
 
 def draw_flow(ax: Axes, r: Floats, A: Floats, top: Floats) -> None:
-    """Arrows of one length on the page, whatever the species' units."""
-    side = (np.arange(16) + 0.5) / 16
-    N = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2) * top
-    step = N * (r + N @ A.T) / top
-    step *= 0.035 * top / np.maximum(np.hypot(*step.T), 1e-300)[:, None]
-    look: dict[str, Any] = {"color": "#c4c4c4", "pivot": "mid", "width": 0.003, "headwidth": 4}
-    ax.quiver(*N.T, *step.T, angles="xy", scale_units="xy", scale=1, **look)
+    """The arrows of Lotka–Volterra."""
+    draw_arrows(ax, lambda N: r + N @ A.T, top)
 
 
 def isocline(rate: float, effects: Floats, top: Floats) -> Floats:
@@ -156,7 +213,5 @@ def draw_equilibria(ax: Axes, r: Floats, A: Floats, top: Floats) -> list[Line2D]
             values = np.linalg.eigvals(np.diag(r + A @ N) + N[:, None] * A)
             lead, noise = values.real.max(), 1e-9 * np.abs(values).max()
             kind = "stable" if lead < -noise else "unstable" if lead > noise else "neutral"
-            fill = {"stable": "full", "neutral": "left", "unstable": "none"}[kind]
-            look: dict[str, Any] = {"fillstyle": fill, "label": f"{kind} equilibrium", "zorder": 5}
-            (keys[kind],) = ax.plot(*N, "D", color="black", markersize=7, **look)
+            keys[kind] = draw_equilibrium(ax, N, kind)
     return list(keys.values())

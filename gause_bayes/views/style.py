@@ -17,6 +17,7 @@ from gause_bayes.base.errors import DataError
 COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
     *("#000000", "#882255", "#999933", "#332288", "#44AA99", "#AA4499"),
+    *("#117733", "#CC6677", "#661100", "#6699CC"),
 )
 MARKERS = "os^Dv<>PXph*d"
 GREY = "#555555"

@@ -92,3 +92,24 @@ def test_a_posterior_gives_its_draws_and_least_squares_its_estimate():
     risk = extinction(fit, 1, **options)
     assert np.isfinite(risk.times).any()
     np.testing.assert_array_equal(risk.times, extinction(fit.community, 1, **options).times)
+
+
+def test_washout_is_one_more_way_to_die(drawn):
+    # One individual, born at the rate 1 and removed at the rate 1, is gone by t with t / (1 + t).
+    for start in ({}, {"N0": 1}):
+        risk = extinction(drawn([1], [0], [[1]], dilution=1), horizon=3, runs=4000, seed=1, **start)
+        assert risk.summary().probability["cells"] == pytest.approx(0.75, abs=0.028)
+
+
+def test_what_the_runs_cannot_follow_is_refused(drawn, written_down):
+    moved = drawn([1], [-1], [[1]], transfers=[gb.Transfer(1.5, 0.1)])
+    drugged = drawn([1], [-1], [[1]], perturbations=[gb.Perturbation("drug", 1.5, 2)])
+    for fit, cause in ((moved, "transfers"), (drugged, "perturbations")):
+        with pytest.raises(gb.DataError, match=cause):
+            extinction(fit, horizon=2)
+        assert extinction(fit, horizon=1, runs=3).times.shape == (3, 1)
+    pair = gb.Community.from_capacities([1, 2], [5, 5])
+    shares = gb.simulate(pair, [1, 1], range(4), noise=None, relative=True)
+    draws = Parameters(pair.r[None], pair.A[None], np.ones((1, 1, 2)), np.empty((1, 0)))
+    with pytest.raises(gb.DataError, match="without a unit"):
+        extinction(written_down(shares, Model("logistic"), draws), horizon=1)

@@ -12,6 +12,7 @@ from gause_bayes.model.kinds import sign_pattern
 from gause_bayes.model.model import FREE
 from gause_bayes.problem.priors import priors_in_force
 from gause_bayes.problem.problem import make_problem
+from gause_bayes.problem.protocol import Protocol
 from gause_bayes.problem.scaling import data_paces
 from gause_bayes.storage.inputs import model_record, read_model
 
@@ -157,11 +158,12 @@ def test_the_pace_follows_the_cycles_and_not_the_span_or_the_sampling(span, step
     cycle = gb.Community([1, -1], [[0, -0.02], [0.02, 0]])
     times = np.arange(0, span, step)
     data = gb.simulate(cycle, [100, 20], times, noise="lognormal", sigma=0.15, seed=0)
-    assert (np.abs(np.log(data_paces(data))) < np.log(2)).all()
+    assert (np.abs(np.log(data_paces(data, [Protocol.none(2)]))) < np.log(2)).all()
 
 
 def test_long_small_cycles_keep_their_pace():
     cycle = gb.Community([1, -1], [[0, -0.02], [0.02, 0]])
     data = gb.simulate(cycle, [65, 50], np.arange(2000) / 2, noise="lognormal", sigma=0.1, seed=0)
     # The angular frequency is 1, and the prior on r reaches to five paces.
-    assert ((data_paces(data) > 1 / 5) & (data_paces(data) < 2)).all()
+    paces = data_paces(data, [Protocol.none(2)])
+    assert ((paces > 1 / 5) & (paces < 2)).all()

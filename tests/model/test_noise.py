@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from gause_bayes.model.noise import NOISES, count_density
-from gause_bayes.problem.measurements import Counting
+from gause_bayes.problem.counting import Counting
 
 EXPECTED, SIGMA, LIMIT = 1.5, 0.9, 0.5
 LAWS = {
@@ -19,11 +19,13 @@ LAWS = {
 
 
 def counting(name):
-    return Counting(NOISES[name], 1.0, np.array(LIMIT))
+    return Counting.plain(list(NOISES).index(name), LIMIT)
 
 
 def likelihood(name, counts):
-    return np.exp(counting(name).log_likelihood(np.array(counts, float), np.array(EXPECTED), SIGMA))
+    return np.exp(
+        counting(name).log_likelihood(np.array(counts, float), np.log(EXPECTED), SIGMA)
+    ).squeeze()
 
 
 @pytest.mark.parametrize("name", LAWS)
@@ -54,10 +56,10 @@ def test_draws_have_the_likelihoods_zeros_and_normal_residuals(name):
 @pytest.mark.parametrize("name", NOISES)
 def test_the_kernel_is_the_likelihood_but_for_a_constant(name, count):
     own, code = counting(name), list(NOISES).index(name)
-    level, censored = float(own.levels(np.array(float(count)), 1.0)), not (count or own.noise.whole)
+    level, censored = own.levels(np.array([float(count)]), 1.0)[0], not (count or own.whole[0])
     gaps = [
         count_density(code, level, censored, math.log(mean), sigma, math.log(sigma))[0]
-        - own.log_likelihood(np.array(float(count)), np.array(mean), sigma)
+        - own.log_likelihood(np.array([float(count)]), np.log(mean), sigma)
         for mean, sigma in [(0.2, 0.1), (3.0, 0.7), (40.0, 2.0), (9.0, 0.05)]
     ]
     assert np.ptp(gaps) < 1e-8

@@ -8,7 +8,7 @@ import pytest
 
 from gause_bayes.model.noise import NOISES
 from gause_bayes.model.noise.counts import negative_binomial_kernel
-from gause_bayes.problem.measurements import Counting
+from gause_bayes.problem.counting import Counting
 
 
 def negative_binomial(count, x, log_sigma):
@@ -42,7 +42,9 @@ def test_so_do_its_other_forms(sigma, library):
     noise, counts = NOISES["negative_binomial"], np.array([0, 1, 7, 40, 3000.0])
     x = np.log(1.3 * counts + 2)
     if library == "NumPy":
-        found = Counting(noise, 1.0, np.zeros(1)).log_likelihood(counts, np.exp(x), sigma)
+        found = Counting.plain(list(NOISES).index("negative_binomial"), 0.0).log_likelihood(
+            counts, x, sigma
+        )
     else:
         scale = pt.dscalar()
         graph = noise.log_likelihood(pt, pt.as_tensor(counts), pt.as_tensor(x), scale, 0.0)

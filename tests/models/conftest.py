@@ -13,10 +13,11 @@ MODELS = Path(__file__).resolve().parents[2] / "models"
 class Run:
     """A script of models/, run in another folder."""
 
-    def __init__(self, name, folder):
+    def __init__(self, name, folder, arguments):
         # The script inherits this, and so cannot download.
         assert os.environ["GAUSE_BAYES_DATA"]
-        command, env = [sys.executable, MODELS / f"{name}.py"], os.environ | {"PYTHONUTF8": "1"}
+        command = [sys.executable, MODELS / f"{name}.py", *arguments]
+        env = os.environ | {"PYTHONUTF8": "1"}
         done = subprocess.run(command, cwd=folder, env=env, capture_output=True, encoding="utf-8")
         self.status, self.out, self.err = done.returncode, done.stdout, done.stderr
         self.figures = sorted(folder.glob("output/*.png"))
@@ -42,4 +43,4 @@ class Run:
 
 @pytest.fixture
 def script(tmp_path):
-    return lambda name: Run(name, tmp_path)
+    return lambda name, *arguments: Run(name, tmp_path, arguments)

@@ -1,12 +1,14 @@
 """The other scripts, and what all of them do without their data."""
 
+import math
 from pathlib import Path
 
 import pytest
 
 MODELS = Path(__file__).resolve().parents[2] / "models"
 SCRIPTS = sorted(path.stem for path in MODELS.glob("[!_]*.py"))
-BUILT_IN = ["hare_lynx", "individuals", "paramecium"]
+BUILT_IN = ["hare_lynx", "individuals", "paramecium", "paramecium_removal"]
+FROM_A_FILE = ["veilleux_didinium"]
 
 
 def test_every_script_is_run():
@@ -14,7 +16,7 @@ def test_every_script_is_run():
     assert [name for name in SCRIPTS if f'script("{name}")' not in tests] == []
 
 
-@pytest.mark.parametrize("name", [name for name in SCRIPTS if name not in BUILT_IN])
+@pytest.mark.parametrize("name", [name for name in SCRIPTS if name not in BUILT_IN + FROM_A_FILE])
 def test_one_message_without_the_data(script, name, monkeypatch, tmp_path):
     monkeypatch.setenv("GAUSE_BAYES_DATA", str(tmp_path))
     run = script(name)
@@ -25,6 +27,14 @@ def test_one_message_without_the_data(script, name, monkeypatch, tmp_path):
 def test_paramecium(script):
     ((joint, mixture),) = script("paramecium").drew(2).rows("coexistence")
     assert joint < 0.05 < mixture
+
+
+def test_the_daily_removal_hides_a_part_of_each_growth_rate(script):
+    run = script("paramecium_removal").drew(2)
+    assert run.out.count("passed its checks") == 2
+    for name in ("aurelia", "caudatum"):
+        ignored, counted = run.rows(f"r[{name}]")[0]
+        assert counted - ignored == pytest.approx(-math.log(0.9), abs=0.02)
 
 
 def test_hare_lynx(script):
@@ -61,3 +71,19 @@ def test_yeast_temperatures(script):
     K = {heat: run.rows(f"K at {heat}")[0][0] for heat in (6, 28, 39)}
     assert K[6] < K[28] > K[39]
     assert run.rows("r at 28")[0][0] > 4 * run.rows("r at 6")[0][0]
+
+
+def test_veilleux_ends_with_one_message_without_its_file(script):
+    for run in (script("veilleux_didinium"), script("veilleux_didinium", "missing.csv")):
+        assert (run.status, run.out, run.figures) == (2, "", [])
+        assert len(run.err.splitlines()) == 1 and "Jost and Ellner" in run.err
+
+
+def test_veilleux_cycles_without_shocks_and_is_damped_with_them(script, shared):
+    path = shared / "data/outside/veilleux_didinium.csv"
+    run = script("veilleux_didinium", path, "--quick").drew(2)
+    linear, saturating = run.objectives()
+    assert saturating < linear
+    # The prey peak seven times in 35 days.
+    assert 4.5 < run.rows("paramecium")[0][-1] < 5.5
+    assert run.rows("limit_cycle")[0][0] < 0.05 and run.rows("damping")[0][1] > 0

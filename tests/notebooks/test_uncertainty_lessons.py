@@ -49,3 +49,19 @@ def test_treatments_and_replicates(lesson):
     seen = lesson("8_treatments_and_replicates", claims)
     assert (seen.figures, seen.sliders) == (4, 0)
     assert "The cultures disagree" in seen.warnings
+
+
+def test_paradox_of_enrichment(lesson):
+    claims = [
+        "assert post.diagnostics.ok and line.diagnostics.ok",
+        "assert ((ranges[:, 0] < ranges[:, 1]) == (capacities > hopf())).all()",
+        "assert abs(today.estimate['limit_cycle'] - (safe < 1).mean()) < 0.02",
+        "assert safe.min() < hopf() / 90 < safe.max()",
+        "assert abs(ranking.elpd_diff['line']) > 2 * ranking.diff_se['line']",
+        "assert refuge.stability() == 'stable' and refuge.limit_cycle() is None",
+        "assert pond(200).harvested({'grazers': 0.1}).stability() == 'unstable'",
+        "assert pond(200).harvested({'grazers': 0.2}).stability() == 'stable'",
+        "assert netted.outcome() == 'only algae'",
+    ]
+    seen = lesson("9_paradox_of_enrichment", claims)
+    assert (seen.figures, seen.sliders) == (5, 0)

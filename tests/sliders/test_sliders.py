@@ -180,3 +180,22 @@ def test_without_ipywidgets_the_error_names_the_extra(monkeypatch, name):
     monkeypatch.setitem(sys.modules, "ipywidgets", None)
     with pytest.raises(ImportError, match=r"\[notebooks\]"):
         getattr(gb.sliders, name)(YEAST, N0=[10], until=20)
+
+
+def test_the_sliders_follow_the_protocol_and_the_instrument(drawn):
+    rivals = gb.Community.from_capacities([1, 0.4], [200, 200], [[1, 1.4], [0.6, 1]], ["a", "b"])
+    done = {"dilution": 0.3, "perturbations": [gb.Perturbation("drug", 4, 6)]}
+    design, made = {"a": [5, 0], "b": [0, 20], "both": [5, 40]}, {"effects": {"drug": [-1, 0.2]}}
+    truth = gb.simulate(rivals, design, range(15), noise=None, **done, **made)
+    data = gb.simulate(
+        rivals, design, range(15), noise=None, baseline=9, fraction=0.5, **done, **made
+    )
+    fit = gb.fit_least_squares(data, gb.Model("competition", baseline=9, **done))
+    caption = parts(gb.sliders.curves(fit))[-1].value
+    assert rivals.outcome() == "only b" and "under washout at the rate 0.3: only a" in caption
+    expected = truth.series[2].values[:, 0]
+    assert_allclose(np.interp(range(15), *curve(drawn[-1], "a")), expected, rtol=1e-3)
+    assert_allclose(drawn[-1].axes[0].lines[0].get_ydata(), expected)
+    summed = gb.simulate(YEAST, 10, range(12), noise=None, total=True)
+    with pytest.raises(gb.DataError, match="totals or shares"):
+        gb.sliders.curves(gb.fit_least_squares(summed))

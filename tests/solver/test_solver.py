@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import gause_bayes as gb
 from gause_bayes.solver.derivatives import pull_back, sensitivities
-from gause_bayes.solver.schedule import Inputs, make_schedule, slots_by_culture
+from gause_bayes.solver.schedule import Inputs, layout_of, make_schedule, slots_by_culture
 from gause_bayes.solver.taylor import record
 
 
@@ -76,7 +76,8 @@ def design():
     r, A = rng.uniform(0.5, 1, (3, 3)), -rng.uniform(0.2, 1, (3, 3, 3))
     added = rng.normal(-1, 0.5, (5, 3))
     added[0, 2] = added[1, 0] = added[2] = added[4, 1] = -np.inf
-    return schedule, Inputs(r, A, added, rng.uniform(0.2, 1, (5, 3)), rng.normal(0, 0.3, (5, 3)))
+    keep, shift = rng.uniform(0.2, 1, (5, 3)), rng.normal(0, 0.3, (5, 3))
+    return schedule, Inputs(r, A, rng.normal(0, 0.2, (3, 3, 1)), added, keep, shift)
 
 
 def differences(function, arrays):
@@ -100,8 +101,8 @@ def solved(schedule, inputs):
 
 def jacobian(schedule, inputs):
     """The forward sensitivities, with a column for every slot."""
-    size = inputs.r.size + inputs.A.size + inputs.added.size
-    slots = slots_by_culture(schedule, np.ones(size, dtype=bool))
+    size = sum(array.size for array in inputs[:4])
+    slots = slots_by_culture(schedule, layout_of(inputs), np.ones(size, dtype=bool))
     compact = sensitivities(schedule, inputs, solved(schedule, inputs), slots)
     full = np.zeros((*compact.shape[:2], size))
     for rows, own in zip(schedule.culture_rows, slots, strict=True):
@@ -110,8 +111,9 @@ def jacobian(schedule, inputs):
 
 
 def test_each_segment_follows_its_own_rates(design):
-    schedule, (r, A, added, keep, shift) = design
-    found = np.exp(solved(schedule, Inputs(r, A, added, np.ones(keep.shape), shift)).x)
+    schedule, (r, A, extra, added, keep, shift, _) = design
+    found = np.exp(solved(schedule, Inputs(r, A, extra, added, np.ones(keep.shape), shift)).x)
+    r = r + extra[..., 0]
     for c, (first, last) in enumerate(pairwise(schedule.first_segment)):
         N = np.zeros(3)
         for s in range(first, last):
@@ -135,7 +137,7 @@ def test_reverse_pass_matches_finite_differences(design):
         now = solved(*design)
         return (finite(now.x) * d_x).sum() + (finite(now.arrival) * d_arrival).sum()
 
-    expected = differences(weighted, [inputs.r, inputs.A, inputs.added, inputs.shift])
+    expected = differences(weighted, [*inputs[:4], inputs.shift])
     found = pull_back(schedule, inputs, at, d_x, d_arrival)
     np.testing.assert_allclose(np.concatenate(found, axis=None), list(expected), atol=1e-6)
 
@@ -147,7 +149,7 @@ def test_derivatives_are_right_when_cultures_differ_in_size(sizes):
     schedule = make_schedule([np.arange(4.0)] * cultures, [np.zeros(1)] * cultures, present)
     r, A = rng.uniform(0.5, 1, (1, n)), rng.normal(0, 0.1, (1, n, n)) - np.eye(n)
     added, ones = np.where(present, rng.normal(-1, 0.5, present.shape), -np.inf), present * 0 + 1.0
-    inputs = Inputs(r, A, added, ones, 0 * ones)
+    inputs = Inputs(r, A, np.empty((1, n, 0)), added, ones, 0 * ones)
     at = solved(schedule, inputs)
     d_x = rng.normal(size=at.x.shape) * np.isfinite(at.x)
     expected = list(
@@ -160,7 +162,7 @@ def test_derivatives_are_right_when_cultures_differ_in_size(sizes):
 
 
 def test_sensitivities_match_finite_differences(design):
-    slopes = differences(lambda: finite(solved(*design).x), design[1][:3])
+    slopes = differences(lambda: finite(solved(*design).x), design[1][:4])
     expected, seen = np.stack(list(slopes), axis=-1), np.isfinite(solved(*design).x)
     np.testing.assert_allclose(jacobian(*design)[seen], expected[seen], atol=1e-6)
 
@@ -168,5 +170,5 @@ def test_sensitivities_match_finite_differences(design):
 def test_derivatives_are_right_at_an_equilibrium():
     schedule = make_schedule([np.array([0, 3.0, 30])], [np.zeros(1)], [[True]])
     one = np.ones((1, 1))
-    found = jacobian(schedule, Inputs(one, -one[None], 0 * one, one, 0 * one))
+    found = jacobian(schedule, Inputs(one, -one[None], np.empty((1, 1, 0)), 0 * one, one, 0 * one))
     np.testing.assert_allclose(found[:, 0, -1], np.exp(-schedule.times), atol=1e-8)

@@ -16,6 +16,8 @@ from gause_bayes.bayes.compat import arviz
 HERE = Path(__file__).parent
 FOLDER = HERE / "format_1"
 TABLES = {
+    "format_5/bayes": "hare_lynx",
+    "format_5/least_squares": "paramecium",
     "format_3/bayes": "paramecium",
     "format_3/least_squares": "paramecium",
     "format_2/bayes": "paramecium",

@@ -35,6 +35,7 @@ FIGURES = {
     "new culture": (1, True, lambda m, ax: m.post.plot(TIMES, N0={SECOND: 5}, ax=ax)),
     "phase": (1, True, lambda m, ax: m.post.plot_phase(ax=ax)),
     "phase, turned": (1, True, lambda m, ax: gb.plot_phase(m.community, [SECOND, FIRST], ax=ax)),
+    "response": (2, False, lambda m, ax: m.post.plot_response(ax=ax)),
     "outcomes": (1, False, lambda m, ax: m.post.plot_outcomes(ax=ax)),
     "interactions": (1, False, lambda m, ax: m.post.plot_interactions(ax=ax)),
     "prior": (3, True, lambda m, ax: gb.plot_prior_predictive(m.data, "logistic", ax=ax)),

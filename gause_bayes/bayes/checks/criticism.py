@@ -13,12 +13,18 @@ from gause_bayes.checks.pooling import check_pooling
 from gause_bayes.checks.residuals import judge_residuals, noiseless
 from gause_bayes.checks.tangent import make_tangent
 from gause_bayes.model.model import FREE
+from gause_bayes.model.noise import LAW_NAMES, READS
 from gause_bayes.prediction.counts import expected_counts
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.rows import TEXTBOOK, Row
 
 _DRAWS = 100
+#: By whether the counts are reads.
+_WIDER_NOISE = {
+    False: "Try noise='negative_binomial' or 'sqrt'",
+    True: "Try process_noise=True, or noise={'shares': 'lognormal'}",
+}
 
 
 def check_fit(
@@ -58,15 +64,28 @@ def check_fit(
 
 
 def _too_wide(problem: Problem, residuals: Floats) -> Findings:
-    """Of the noise models, only those of whole counts cannot take on any width."""
-    spread = np.median(np.sqrt(np.mean(residuals**2, axis=1)))
-    if not problem.counting.noise.whole or spread <= 1.2 + 3 / np.sqrt(2 * residuals.shape[1]):
-        return Findings()
-    return warning(
-        f"The model does not fit: its residuals are {spread:.1f} times as wide as "
-        f"{problem.model.noise} noise allows, so the intervals are too narrow. Try "
-        "noise='negative_binomial' or 'sqrt'."
-    )
+    """Only the noise of whole counts, and errors that are known, cannot take on any width."""
+    counting, found = problem.counting, Findings()
+    known, laws = ~np.isnan(counting.known), np.unique(counting.law[counting.whole])
+    for entries, what, remedy in (
+        (
+            known,
+            "the known errors allow",
+            "Read the table without sd=, to have the noise estimated",
+        ),
+        *(
+            (counting.law == law, f"{LAW_NAMES[law]} noise allows", _WIDER_NOISE[law == READS])
+            for law in laws
+        ),
+    ):
+        if entries.any():
+            spread = np.median(np.sqrt(np.mean(residuals[:, entries] ** 2, axis=1)))
+            if spread > 1.2 + 3 / np.sqrt(2 * entries.sum()):
+                found += warning(
+                    f"The model does not fit: its residuals are {spread:.1f} times as wide as "
+                    f"{what}, so the intervals are too narrow. {remedy}."
+                )
+    return found
 
 
 def _sign_warnings(

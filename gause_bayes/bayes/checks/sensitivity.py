@@ -58,7 +58,7 @@ def against_priors(
         if high - low > HALF_NARROWED or (_nil_or_ordinary(entry, values) and not ceiling_will_do):
             unchanged.add((row.field, row.index))
         # A noise scale near 0 only says that the counts are precise.
-        two_sided = row.group in (*TEXTBOOK, "N0", "coefficient")
+        two_sided = row.group in (*TEXTBOOK, "N0", "coefficient", "effect")
         if middle > 1 - PRIOR_TAIL or (middle < PRIOR_TAIL and two_sided):
             conflicts.append(f"{row.label} (median {np.median(values):.3g}, prior {entry.prior})")
     scaled = [] if likelihood is None else _led_by_priors(problem, priors, draws, likelihood)
@@ -81,7 +81,7 @@ def against_priors(
         if row in marked or (row.group == "K" and row.species in vague)
     ]
     found = Findings(unknown=tuple(str(row.label) for row in marked))
-    if rates := [str(row.label) for row in marked if not row.logged]:
+    if rates := [str(row.label) for row in marked if row.dynamic or not row.logged]:
         found += note(
             f"These owe more to the priors than to the data, and are marked uninformed: "
             f"{some_of(rates)}. {what_would_settle(problem, rates)}"
@@ -115,14 +115,14 @@ def _led_by_priors(
     if not likelihood.std() / np.sqrt(len(likelihood)) < MOST_ERROR:
         return []
     # Only a species' own priors are scaled: the others would mostly add Monte Carlo error.
-    log_priors = np.zeros((len(problem.data.species), len(draws)))
+    log_priors = np.zeros((len(problem.design.channels), len(draws)))
     for entry, values in zip(priors, problem.table.magnitudes(draws).T, strict=True):
         with np.errstate(all="ignore"):
             density = entry.shape.log_density(values) + (np.log(values) if entry.row.logged else 0)
         log_priors[entry.row.species] += np.nan_to_num(density, posinf=0, neginf=0)
     rows = []
     for row in problem.table.reported:
-        if row.rate:
+        if row.dynamic or row.group == "effect":
             both = np.array([log_priors[row.species], likelihood])
             by_prior, by_data = sensitivity(row.of(draws), both)
             if by_data < max(by_prior, HALF_INFORMED):

@@ -1,4 +1,4 @@
-"""A change of variables that ties each species' ``sigma`` to the misfit of its curve.
+"""A change of variables that ties each ``sigma`` to the misfit of its curve.
 
 With ``sigma`` held still, a curve that strays from the counts meets a wall: its squared error grows
 exponentially in log abundance. And with few counts, the room for the curve shrinks with ``sigma``
@@ -9,30 +9,26 @@ shift has no Jacobian, and alters no posterior.
 
 import math
 
-import numpy as np
-
 from gause_bayes.base.arrays import Floats, Records, record_type
 from gause_bayes.base.compilation import linked
 from gause_bayes.model.noise import count_density
 
-#: A species' log ``sigma``: its entry in a point, its number of uncensored counts, and the mean
-#: and variance of a normal that resembles its prior.
-ANCHOR = record_type(entry=int, species=int, counts=float, mean=float, variance=float)
+#: A channel's log ``sigma``: its entry in a point, its place among the scales, its number of free
+#: errors, and the mean and variance of a normal that resembles its prior.
+ANCHOR = record_type(entry=int, scale=int, counts=float, mean=float, variance=float)
 
 
 @linked
-def squared_errors(noise: int, counts: Records, x: Floats, slopes: Floats) -> Floats:
-    """Each species' sum of squares. Fills in each count's slope of it in ``x``."""
-    squares = np.full(x.shape[1], 1e-100)
-    for k in range(len(counts)):
+def squared_errors(counts: Records, expected: Floats, squares: Floats, slopes: Floats) -> None:
+    """Add to the sum of ``squares`` of each scale that has one, and fill in its ``slopes``."""
+    for k in range(len(slopes)):
         count = counts[k]
-        expected = x[count["row"], count["species"]] + count["offset"]
-        value, by_x, _ = count_density(noise, count["level"], 0, expected, 1.0, 0.0)
-        # A curve below the detection limit does not miss a zero.
-        if not count["censored"] or by_x < 0:
-            squares[count["species"]] -= 2 * value
-            slopes[k] = -2 * by_x
-    return squares
+        if squares[count["scale"]]:
+            value, by_x, _ = count_density(count["law"], count["level"], 0, expected[k], 1.0, 0.0)
+            # A curve below the detection limit does not miss a zero.
+            if not count["censored"] or by_x < 0:
+                squares[count["scale"]] -= 2 * value
+                slopes[k] = -2 * by_x
 
 
 @linked

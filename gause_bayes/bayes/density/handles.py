@@ -18,19 +18,21 @@ from numba.extending import intrinsic
 from gause_bayes.base.arrays import Ints
 
 
-def _numba_type(hint: Any) -> Any:
+def _numba_type(hint: Any, subclass: type | None = None) -> Any:
+    """A field of the class that ``subclass`` derives from is taken to be of that subclass."""
     if hint in (int, float):
         return types.int64 if hint is int else types.float64
     if hasattr(hint, "_fields"):
         members = get_type_hints(hint, include_extras=True).values()
-        return types.BaseTuple.from_types([_numba_type(member) for member in members], hint)
+        cls = subclass if subclass and issubclass(subclass, hint) else hint
+        return types.BaseTuple.from_types([_numba_type(x, subclass) for x in members], cls)
     array, detail = get_args(hint) if get_origin(hint) is Annotated else (hint, 1)
     if isinstance(detail, np.dtype):
         return types.Array(numba.from_dtype(detail), 1, "C")
     return types.Array(types.int64 if array == Ints else types.float64, detail, "C")
 
 
-numba_type_of: Callable[[type], Any] = functools.cache(_numba_type)
+numba_type_of: Callable[..., Any] = functools.cache(_numba_type)
 _element_type = functools.cache(numba.from_dtype)
 
 
@@ -44,19 +46,17 @@ def _words(value: Any, kind: Any) -> Iterator[int]:
         for member, own in zip(value, kind.types, strict=True):
             yield from _words(member, own)
     elif isinstance(kind, types.Array):
-        if not value.flags.c_contiguous or (_element_type(value.dtype), value.ndim) != (
-            kind.dtype,
-            kind.ndim,
-        ):
+        fits = (_element_type(value.dtype), value.ndim) == (kind.dtype, kind.ndim)
+        if not (fits and value.flags.carray):
             raise TypeError(f"A handle needs a {kind}, and not a {numba.typeof(value)}.")
         yield from (value.ctypes.data, *value.shape)
     else:
         yield int(np.array(value, dtype=kind.name).view(np.int64))
 
 
-def opener(cls: type) -> Any:
+def opener(cls: type, subclass: type | None = None) -> Any:
     """A function for compiled code, from the address of a handle to its tuple of class ``cls``."""
-    kind = numba_type_of(cls)
+    kind = numba_type_of(cls, subclass)
 
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         word = context.get_value_type(types.int64)

@@ -1,26 +1,23 @@
-"""The compiled log posterior and its gradient. One compilation serves every model and data set."""
+"""The compiled log posterior and its gradient. It is compiled once for each kernel."""
 
 import math
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats, Records, record_type
+from gause_bayes.base.arrays import Floats, Ints, Records
 from gause_bayes.base.compilation import linked
 from gause_bayes.bayes.density.anchors import ANCHOR, anchor_at, squared_errors
+from gause_bayes.bayes.density.drift import drift_of, pull_drift_of
 from gause_bayes.bayes.density.priors import PRIOR, deviation_density, log_prior
-from gause_bayes.bayes.density.shocks import SHOCK, guide_shocks, pull_shocks, shock_density
-from gause_bayes.model.noise import count_density
+from gause_bayes.bayes.density.readings import COUNT, log_likelihood, pull_readings, read_off
+from gause_bayes.bayes.density.shocks import GUIDE, SHOCK, guide_shocks, pull_shocks, shock_density
 from gause_bayes.model.noise.common import KERNELS
+from gause_bayes.problem.feeding import MEAL, pull_unfolded, unfold
 from gause_bayes.problem.influences import Influences, influence, pull_influences
 from gause_bayes.problem.products import PRODUCT, pull_products, values_at
-from gause_bayes.solver.derivatives import pull_back
-from gause_bayes.solver.schedule import Schedule, inputs_of
-from gause_bayes.solver.taylor import record
-
-#: A measurement. ``offset`` leads from log scaled abundance to the log of its expected value, and
-#: ``scale`` is the place of its sigma.
-COUNT = record_type(row=int, species=int, scale=int, censored=int, level=float, offset=float)
+from gause_bayes.solver.kernels import derivatives_of, solver_of
+from gause_bayes.solver.schedule import Inputs, Layout, Schedule, inputs_of
 
 for _kernel in KERNELS:
     linked(_kernel)
@@ -30,18 +27,22 @@ class Packed(NamedTuple):
     """A problem and its priors, as compiled code takes them."""
 
     schedule: Schedule
+    layout: Layout
     wiring: Annotated[Records, PRODUCT]  #: (slots,)
     influences: Influences  #: on the slots
-    #: Each species' log sigma, then each log process_sigma, then any cultures' own log sigmas.
+    #: Each species' log sigma, each log process_sigma, and then any other log sigmas.
     scales: Annotated[Records, PRODUCT]
     scale_influences: Influences
     priors: Annotated[Records, PRIOR]
     deviation_sds: Annotated[Records, PRODUCT]  #: (deviations,)
     counts: Annotated[Records, COUNT]
+    units: Floats  #: (species,): of abundance, by which they weigh in a total
+    baselines: Annotated[Records, PRODUCT]  #: (channels,)
     shocks: Annotated[Records, SHOCK]
-    nearby: Annotated[Floats, 2]  #: (shocks, species): see ``guide_shocks``
+    nearby: Annotated[Floats, 2]  #: (shocks, species): the abundances at the end of each one's cell
+    leaders: Ints  #: as in ``Inputs``
     anchors: Annotated[Records, ANCHOR]
-    noise: int
+    meals: Annotated[Records, MEAL]  #: see ``saturated_log_posterior``
     tolerance: float
     max_steps: int
 
@@ -60,30 +61,41 @@ def log_posterior(
         packed.shocks,
         packed.anchors,
     )
-    n, first_innovation = schedule.members.shape[1], len(packed.priors) + len(packed.deviation_sds)
+    first_innovation = len(packed.priors) + len(packed.deviation_sds)
     slots, log_scales = values_at(packed.wiring, point), values_at(packed.scales, point)
     factors = influence(packed.influences, point, slots)
     scale_factors = influence(packed.scale_influences, point, log_scales)
-    inputs, innovations = inputs_of(slots, len(schedule.begin), n), point[first_innovation:]
-    guides = guide_shocks(shocks, packed.nearby, innovations, log_scales, inputs)
-    solved, solution = record(schedule, inputs, packed.tolerance, packed.max_steps)
+    r, A, extra, added, keep, shift, _ = inputs_of(slots, packed.layout)
+    inputs = Inputs(r, A, extra, added, keep, shift, packed.leaders)
+    innovations = point[first_innovation:]
+    layout, guides = packed.layout, np.empty(len(shocks), GUIDE)
+    drift_of(layout)(shocks, packed.nearby, inputs, guides)
+    guide_shocks(shocks, guides, innovations, log_scales, inputs)
+    solved, solution = solver_of(layout).record(
+        schedule, inputs, packed.tolerance, packed.max_steps
+    )
     if not solved:
         return -np.inf
 
     x, arrival = solution.x, solution.arrival
-    by_squares, square_slopes = np.zeros(n), np.zeros(len(counts) if len(anchors) else 0)
-    squares = squared_errors(packed.noise, counts[: len(square_slopes)], x, square_slopes)
+    blanks = values_at(packed.baselines, point)
+    expected = read_off(counts, x, packed.units, blanks)
+    squares, square_slopes = np.zeros(len(log_scales)), np.zeros(len(counts) if len(anchors) else 0)
     for k in range(len(anchors)):
-        a, i = anchors[k], anchors[k]["species"]
+        squares[anchors[k]["scale"]] = 1e-100
+    squared_errors(counts, expected, squares, square_slopes)
+    by_squares = squares  # Each sum gives way to the slope of its anchor.
+    for k in range(len(anchors)):
+        a, i = anchors[k], anchors[k]["scale"]
         extras[k], by_squares[i] = anchor_at(squares[i], a["counts"], a["mean"], a["variance"])
         point[a["entry"]] += extras[k]
         log_scales[i] += extras[k]
-
     gradient[:] = 0.0
     d_x, d_arrival, d_scales = np.zeros(x.shape), np.zeros(arrival.shape), np.zeros(len(log_scales))
     total = log_prior(packed.priors, point, gradient)
     total += deviation_density(packed.deviation_sds, len(packed.priors), point, gradient)
-    total += _likelihood(packed.noise, counts, x, log_scales, d_x, d_scales)
+    by_expected = np.empty(len(counts))
+    total += log_likelihood(counts, expected, log_scales, by_expected, d_scales)
     total += shock_density(shocks, guides, innovations, inputs, arrival, extras, d_arrival)
     if not math.isfinite(total):
         return -np.inf
@@ -91,25 +103,27 @@ def log_posterior(
         return total
 
     for k in range(len(anchors)):
-        i = anchors[k]["species"]
+        i = anchors[k]["scale"]
         by_squares[i] *= gradient[anchors[k]["entry"]] + d_scales[i]
     for k in range(len(square_slopes)):
-        i = counts[k]["species"]
-        d_x[counts[k]["row"], i] += by_squares[i] * square_slopes[k]
-    d_slots, d_shift = pull_back(schedule, inputs, solution, d_x, d_arrival)
+        by_expected[k] += by_squares[counts[k]["scale"]] * square_slopes[k]
+    d_blanks = blanks  # Their values are no longer needed.
+    d_blanks[:] = 0.0
+    pull_readings(counts, x, packed.units, expected, by_expected, d_x, d_blanks)
+    pull_products(packed.baselines, point, d_blanks, gradient)
+    d_slots, d_shift = derivatives_of(layout).pull_back(schedule, inputs, solution, d_x, d_arrival)
     pull_shocks(
         shocks,
-        packed.nearby,
         guides,
         innovations,
         extras,
-        inputs.keep,
+        inputs,
         arrival,
         d_shift,
-        d_slots,
         d_scales,
         gradient[first_innovation:],
     )
+    pull_drift_of(layout)(shocks, packed.nearby, inputs, guides, d_slots)
     pull_influences(packed.influences, point, slots, factors, d_slots, gradient)
     pull_influences(packed.scale_influences, point, log_scales, scale_factors, d_scales, gradient)
     pull_products(packed.wiring, point, d_slots, gradient)
@@ -118,24 +132,14 @@ def log_posterior(
 
 
 @linked
-def _likelihood(
-    noise: int, counts: Records, x: Floats, log_scales: Floats, d_x: Floats, d_scales: Floats
+def saturated_log_posterior(
+    packed: Packed, point: Floats, gradient: Floats, extras: Floats, slopes: bool
 ) -> float:
-    sigma, total = np.empty(len(log_scales)), 0.0
-    for i in range(len(sigma)):
-        sigma[i] = math.exp(log_scales[i])
-    for k in range(len(counts)):
-        count = counts[k]
-        row, i, scale = count["row"], count["species"], count["scale"]
-        value, by_x, by_log_sigma = count_density(
-            noise,
-            count["level"],
-            count["censored"],
-            x[row, i] + count["offset"],
-            sigma[scale],
-            log_scales[scale],
-        )
-        total += value
-        d_x[row, i] += by_x
-        d_scales[scale] += by_log_sigma
+    """The same at a point that has saturations in place of the handling times of its ``meals``."""
+    unfolded, totals = np.empty(len(point)), np.empty(len(packed.units))
+    total = unfold(packed.meals, point, unfolded, totals)
+    total += log_posterior(packed, unfolded, gradient, extras, slopes)
+    for anchor in packed.anchors:
+        point[anchor["entry"]] = unfolded[anchor["entry"]]
+    pull_unfolded(packed.meals, point, unfolded, totals, gradient)
     return total

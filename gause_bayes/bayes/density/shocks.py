@@ -3,6 +3,9 @@
 The state after a shock is drawn about a blend of the state before it and the next count, in
 proportion to their precisions. That keeps an innovation near a standard normal whether the process
 or the counts are the noisier. It is a change of variables and alters no posterior.
+
+Shares give only ratios. So the commonest species of a sample *leads*, guided by the total if there
+is one, and the others aim for their ratios to wherever it has moved.
 """
 
 import math
@@ -11,46 +14,52 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats, Records, record_type
 from gause_bayes.base.compilation import linked
-from gause_bayes.solver.schedule import Inputs, split
+from gause_bayes.solver.schedule import Inputs
+from gause_bayes.solver.taylor import lead
 
-#: A shock's place, its cell's length, and the log of the count at the cell's end. That log has the
+#: A shock's place, its cell's length and end, and the log of the count there. That log has the
 #: variance ``count_variance + sigma_factor · sigma²``, which is infinite if there is no count.
+#: ``scale`` is the place of that sigma. If it ``follows`` another shock, the count is a ratio.
 SHOCK = record_type(
     segment=int,
     species=int,
     regime=int,
     length=float,
+    time=float,
     log_count=float,
     count_variance=float,
     sigma_factor=float,
+    scale=int,
+    follows=int,
 )
 #: At one point: a shock's variance, the state that it aims for, and sigma's share of the count's.
-GUIDE = record_type(variance=float, aim=float, sigma_share=float)
+#: The aim allows for the species' ``growth`` until that count: see ``drift.py``. ``by_lead`` is the
+#: slope of its followers' densities in its own new state.
+GUIDE = record_type(
+    variance=float, aim=float, sigma_share=float, growth=float, by_growth=float, by_lead=float
+)
 
 
 @linked
 def guide_shocks(
-    shocks: Records, nearby: Floats, innovations: Floats, log_scales: Floats, inputs: Inputs
-) -> Records:
-    """Set ``keep`` and ``shift`` at each shock. ``nearby`` is the abundance at its cell's end."""
-    guides, n = np.empty(len(shocks), GUIDE), nearby.shape[1]
+    shocks: Records, guides: Records, innovations: Floats, log_scales: Floats, inputs: Inputs
+) -> None:
+    """Set ``keep`` and ``shift`` at each shock, and fill in the rest of its guide."""
+    n = inputs.r.shape[1]
     for k in range(len(shocks)):
         shock, guide = shocks[k], guides[k]
-        s, i, g = shock["segment"], shock["species"], shock["regime"]
-        growth = inputs.r[g, i]
-        for j in range(n):
-            growth += inputs.A[g, i, j] * nearby[k, j]
-        from_sigma = shock["sigma_factor"] * math.exp(2 * log_scales[i])
+        s, i, growth = shock["segment"], shock["species"], guide["growth"]
+        if shock["follows"] >= 0:
+            growth -= guides[shock["follows"]]["growth"]
+        from_sigma = shock["sigma_factor"] * math.exp(2 * log_scales[shock["scale"]])
         guide["variance"] = shock["length"] * math.exp(2 * log_scales[n + i])
         guide["aim"] = shock["log_count"] - growth * shock["length"] / 2
         guide["sigma_share"] = from_sigma / (shock["count_variance"] + from_sigma)
+        guide["by_growth"], guide["by_lead"] = 0.0, 0.0
         keep = 1 / (1 + guide["variance"] / (shock["count_variance"] + from_sigma))
+        inputs.keep[s, i] = keep
         spread = math.sqrt(guide["variance"] * keep)
-        inputs.keep[s, i], inputs.shift[s, i] = (
-            keep,
-            (1 - keep) * guide["aim"] + spread * innovations[k],
-        )
-    return guides
+        inputs.shift[s, i] = (1 - keep) * guide["aim"] + spread * innovations[k]
 
 
 @linked
@@ -70,8 +79,13 @@ def shock_density(
         if arrival[s, i] == -np.inf:
             sizes[k] = math.sqrt(variance) * innovations[k]
         else:
-            sizes[k] = inputs.shift[s, i] - (1 - inputs.keep[s, i]) * arrival[s, i]
-            d_arrival[s, i] = (1 - inputs.keep[s, i]) * sizes[k] / variance
+            pulled, first = 1 - inputs.keep[s, i], shocks[k]["follows"]
+            sizes[k] = inputs.shift[s, i] + pulled * (lead(inputs, arrival, s, i) - arrival[s, i])
+            slope = pulled * sizes[k] / variance
+            d_arrival[s, i] += slope
+            if first >= 0:
+                guides[first]["by_lead"] -= slope
+                d_arrival[s, inputs.leader[s]] -= slope * inputs.keep[s, inputs.leader[s]]
             total += 0.5 * math.log(inputs.keep[s, i])
         total -= 0.5 * sizes[k] ** 2 / variance
     return total
@@ -80,33 +94,32 @@ def shock_density(
 @linked
 def pull_shocks(
     shocks: Records,
-    nearby: Floats,
     guides: Records,
     innovations: Floats,
     sizes: Floats,
-    keep: Floats,
+    inputs: Inputs,
     arrival: Floats,
     d_shift: Floats,
-    d_slots: Floats,
     d_scales: Floats,
     d_innovations: Floats,
 ) -> None:
-    """Carry ``d_shift``, and the shocks' own density, on to the last three gradients."""
-    n = nearby.shape[1]
-    d_r, d_A, _ = split(d_slots, len(keep), n)
+    """Carry ``d_shift`` and the shocks' own density on to the guides and the last two gradients."""
+    n = inputs.r.shape[1]
     for k in range(len(shocks)):
-        shock, z = shocks[k], innovations[k]
-        s, i, g = shock["segment"], shock["species"], shock["regime"]
+        shock, guide, z = shocks[k], guides[k], innovations[k]
+        s, i = shock["segment"], shock["species"]
         if arrival[s, i] == -np.inf:
             d_innovations[k] = -z
             continue
-        kept, variance, gap = keep[s, i], guides[k]["variance"], guides[k]["aim"] - arrival[s, i]
-        spread, by_size = math.sqrt(variance * kept), d_shift[s, i] - sizes[k] / variance
+        kept, variance = inputs.keep[s, i], guide["variance"]
+        gap = guide["aim"] + lead(inputs, arrival, s, i) - arrival[s, i]
+        by_size = d_shift[s, i] + guide["by_lead"] - sizes[k] / variance
+        spread = math.sqrt(variance * kept)
         d_innovations[k] = by_size * spread
         by_odds = (1 - kept) * (by_size * (kept * gap - z * spread / 2) - 0.5)
         d_scales[n + i] += sizes[k] ** 2 / variance + by_size * z * spread + 2 * by_odds
-        d_scales[i] -= 2 * by_odds * guides[k]["sigma_share"]
+        d_scales[shock["scale"]] -= 2 * by_odds * guide["sigma_share"]
         by_growth = -by_size * (1 - kept) * shock["length"] / 2
-        d_r[g, i] += by_growth
-        for j in range(n):
-            d_A[g, i, j] += by_growth * nearby[k, j]
+        guide["by_growth"] += by_growth
+        if shock["follows"] >= 0:
+            guides[shock["follows"]]["by_growth"] -= by_growth

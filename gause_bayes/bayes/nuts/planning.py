@@ -11,6 +11,8 @@ from gause_bayes.bayes.request import Request
 
 #: The gradients that all runs may take together, at 4000 draws. Dear gradients count as several.
 BUDGET = 6_000_000
+#: However dear they are, there are enough for one full run and a retry.
+LEAST_BUDGET = 2_000_000
 #: A trajectory is about this long in the sampler's coordinates.
 TRAJECTORY = 4.5
 #: R̂ needs about this many effective draws to stay below its limit.
@@ -21,7 +23,7 @@ MOST_THIN, LEAST_DEPTH, MOST_DEPTH = 16, 5, 10
 def budget(chains: Chains, request: Request) -> float:
     """The gradients that the runs may take together."""
     effort = chains.target.effort(chains.few_points)
-    return BUDGET * max(1, request.draws * request.chains / 4000) / effort
+    return max(BUDGET / effort, LEAST_BUDGET) * max(1, request.draws * request.chains / 4000)
 
 
 def cost(settings: Settings, request: Request) -> float:

@@ -119,7 +119,8 @@ def _start_by_seed(density: Density, starts: Floats, seed: int) -> Callable[[int
 
 def _model(density: Density, start: Callable[[int], Floats]) -> Any:
     """What nutpie would compile from the PyMC model, made of the functions compiled already."""
-    (log_density, expand), model = callbacks(), nutpie().compile_pymc.CompiledPyMCModel
+    log_density, expand = callbacks(density.layout)
+    model = nutpie().compile_pymc.CompiledPyMCModel
     length = len(density.result)
     fields: dict[str, Any] = {field.name: None for field in dataclasses.fields(model)}
     fields |= {

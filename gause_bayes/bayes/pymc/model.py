@@ -13,7 +13,8 @@ import pytensor.tensor as pt
 from gause_bayes.base.errors import FitWarning
 from gause_bayes.bayes.density.target import SAMPLING_TOLERANCE, Target
 from gause_bayes.bayes.draws import draw_shapes
-from gause_bayes.bayes.pymc.noise import Abundance
+from gause_bayes.bayes.pymc.curved_operator import CurvedLogAbundance
+from gause_bayes.bayes.pymc.noise import Abundance, fields_of
 from gause_bayes.bayes.pymc.operator import LogAbundance
 from gause_bayes.bayes.pymc.priors import add_deviations, add_priors
 from gause_bayes.bayes.search.choice import resolve_repeatably
@@ -26,13 +27,14 @@ from gause_bayes.bayes.variables import (
     textbook_variables,
 )
 from gause_bayes.ecology import capacities
+from gause_bayes.ecology.terms import NEUTRAL, Terms
 from gause_bayes.model.model import Model, as_model
-from gause_bayes.model.noise import NOISES
+from gause_bayes.problem.counting import LOWEST_LOG
 from gause_bayes.problem.design import Action
-from gause_bayes.problem.parameters import VARIABLES
+from gause_bayes.problem.parameters import variables
 from gause_bayes.problem.priors import shock_layout
 from gause_bayes.problem.problem import Problem, as_observations
-from gause_bayes.problem.rows import TEXTBOOK
+from gause_bayes.problem.rows import AT_MEAN, TEXTBOOK
 
 #: A second optimum with this weight, against the best one's, is worth a warning.
 RIVAL_ODDS = 0.05
@@ -88,14 +90,14 @@ def write_model(target: Target, peak: Peak) -> pm.Model:
         values = _parameters(target, free)
         if problem.table.variation.deviations:
             sds = values["group_sd"][[d.sd for d in problem.table.variation.deviations]]
-            values["deviation"] = _named("deviation", add_deviations(target, peak, sds))
+            values["deviation"] = _named(problem, "deviation", add_deviations(target, peak, sds))
         if problem.table.variation:
             values |= _by_culture(problem, values)
         if "shock_prior" in free:
             cell, species, root_length = shock_layout(problem)
             sizes = free["shock_prior"] * root_length * values["process_sigma"][species]
             empty = np.zeros(draw_shapes(problem)["shock"])
-            values["shock"] = _named("shock", _put(empty, (cell, species), sizes))
+            values["shock"] = _named(problem, "shock", _put(empty, (cell, species), sizes))
         _add_counts(built, problem, values)
         pm.Data(CHECKSUMS, np.array(list(sums.values())), dims=f"{CHECKSUMS}_of")
     return built
@@ -113,14 +115,14 @@ def _take(array: Any, index: Any) -> Any:
     return array.ravel()[np.ravel_multi_index(tuple(index), array.type.shape)]
 
 
-def _named(field: str, value: Any) -> Any:
-    name, dims = VARIABLES[field]
+def _named(problem: Problem, field: str, value: Any) -> Any:
+    name, dims = variables(problem.design.pooled)[field]
     return pm.Deterministic(name, pt.as_tensor(value), dims=dims)
 
 
 def _parameters(target: Target, free: Mapping[str, Any]) -> dict[str, Any]:
     """The fields of ``Parameters``, put together from the priors' variables and fixed values."""
-    table, parts = target.problem.table, defaultdict(list)
+    problem, table, parts = target.problem, target.problem.table, defaultdict(list)
     for name, places in prior_blocks(target.priors).items():
         rows = [target.priors[k].row for k in places]
         parts[rows[0].group].append(
@@ -131,9 +133,9 @@ def _parameters(target: Target, free: Mapping[str, Any]) -> dict[str, Any]:
         if rows := [row for row in table.rows if row.group == group and row.fixed is not None]:
             parts[group].append((rows, np.array([row.fixed for row in rows])))
     values: dict[str, Any] = {}
-    for field, shape in table.shapes.items():
-        array = pt.as_tensor(np.zeros(shape))
-        # In this order K comes before alpha, which needs the a_ii that it gives.
+    for field, shape in sorted(table.shapes.items(), key=lambda item: item[0] != "q"):
+        array = pt.as_tensor(table.blank(field))
+        # In this order K comes before alpha, and an attack rate before e, which need them.
         for rows, given in (part for group in groups for part in parts[group]):
             if rows[0].field == field:
                 index, species = np.transpose([r.index for r in rows]), [r.species for r in rows]
@@ -141,13 +143,18 @@ def _parameters(target: Target, free: Mapping[str, Any]) -> dict[str, Any]:
                     given = capacities.own_effect(values["r"][species], given)
                 elif rows[0].group == "alpha":
                     given = capacities.effect(given, _take(array, (species, species)))
+                elif rows[0].group == "e":
+                    given = -given * _take(array, index[::-1])
+                elif rows[0].group == AT_MEAN:
+                    exponents = values["q"][[row.meal[0] for row in rows]]
+                    given = given * pt.exp(-exponents * np.log([row.mean_prey for row in rows]))
                 array = _put(array, index, given)
         if field == "A":
-            array = _through_textbook(target.problem, values["r"], array)
+            array = _through_textbook(problem, values["r"], array)
         if field == "N0" and "N0_typical" in table.shapes:
             values[field] = array  # It is named once the cultures' own starts are in it.
         elif math.prod(shape):
-            values[field] = _named(field, array)
+            values[field] = _named(problem, field, array)
     return values
 
 
@@ -155,19 +162,20 @@ def _by_culture(problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
     """The fields that ``vary`` gives each culture."""
     found = problem.table.variation.by_culture(values, pt)
     shapes = draw_shapes(problem)
-    return {field: _named(field, pt.specify_shape(x, shapes[field])) for field, x in found.items()}
+    return {
+        field: _named(problem, field, pt.specify_shape(x, shapes[field]))
+        for field, x in found.items()
+    }
 
 
 def _through_textbook(problem: Problem, r: Any, A: Any) -> Any:
     """``A`` again, by way of the variables ``K`` and ``alpha``, so that ``pm.do`` can set those."""
-    variables = textbook_variables(problem)
-    if not variables:
+    named = textbook_variables(problem)
+    if not named:
         return A
     values = dict(zip(TEXTBOOK, capacities.from_matrix(r, A), strict=True))
-    values |= {
-        name: pm.Deterministic(name, values[name], dims=variables[name]) for name in variables
-    }
-    alpha = values["alpha"] if "alpha" in variables else np.eye(len(problem.data.species))
+    values |= {name: pm.Deterministic(name, values[name], dims=named[name]) for name in named}
+    alpha = values["alpha"] if "alpha" in named else np.eye(len(problem.data.species))
     # An r that pm.do has set to 0 leaves K no meaning.
     still = pt.eq(r, 0)
     rebuilt = capacities.to_matrix(r, pt.switch(still, 1.0, values["K"]), alpha)
@@ -181,31 +189,51 @@ def _log_abundance(problem: Problem, values: Mapping[str, Any]) -> Any:
         problem.scaling.abundance,
         problem.scaling.pace,
     )
-    shape = len(schedule.begin), len(scale)
-    added, shift = np.full(shape, -np.inf), np.zeros(shape)
+    shift, owner = problem.timeline.layout.shift, problem.timeline.regimes.culture
+    added = np.full(shift.shape, -np.inf)
     for field, jumps in problem.timeline.jumps.items():
         given, places = _take(values[field], jumps.source), (jumps.segment, jumps.species)
         if jumps.action is Action.ADD:
             added = _put(added, places, pt.log(given / scale[jumps.species]))
         else:
             shift = _put(shift, places, given)
-    r = values.get("r_by_culture", values["r"][None]) / pace
-    A = values.get("A_by_culture", values["A"][None]) * (scale / pace)
-    x: Any = LogAbundance(SAMPLING_TOLERANCE, problem.max_steps)(r, A, added, shift, *schedule)
+    own = {
+        name: values[f"{name}_by_culture"][owner]
+        if f"{name}_by_culture" in values
+        else values[name][None][0 * owner]
+        for name in ("r", "A", *NEUTRAL)
+        if name in values
+    }
+    r, A = own.pop("r") / pace, own.pop("A") * (scale / pace)
+    forcing = problem.timeline.forcing(values.get("effect")) / pace
+    settings = SAMPLING_TOLERANCE, problem.max_steps
+    if (eats := problem.design.eats) is None:
+        x: Any = LogAbundance(*settings)(r + forcing, A, added, shift, *schedule)
+    else:
+        if "q" in values:
+            powers = eats * np.log(scale) * values["q"][:, None]
+            A = A * pt.exp(powers + powers.T)
+        units = {"h": scale[:, None] / scale / pace, "lag": 1 / pace}
+        terms = Terms(eats, {name: x / units.get(name, 1.0) for name, x in own.items()}, forcing)
+        extra = terms.extra((len(owner), len(scale)), pt)
+        x = CurvedLogAbundance(*settings)(extra, r, A, added, shift, *schedule)
     return pt.specify_shape(x, (len(schedule.times), len(scale)))
 
 
 def _add_counts(built: pm.Model, problem: Problem, values: Mapping[str, Any]) -> None:
     """Add the observed variable, in the order of ``Observations.to_frame()``."""
-    measured, species = problem.measurements, problem.measurements.species
-    counting, code = problem.counting.of(species), list(NOISES).index(problem.model.noise)
-    offset = np.log(problem.scaling.abundance * counting.fraction)[species]
-    x = _take(_log_abundance(problem, values), (measured.row, species)) + offset
-    sigma = values["sigma"][species] if "sigma" in values else 0.0
+    measured, counting = problem.measurements, problem.counting
+    logs = _log_abundance(problem, values) + np.log(problem.scaling.abundance)
+    if problem.design.columns == problem.design.species and "baseline" not in values:
+        # In logs, a species that has died out does not underflow.
+        x = _take(logs, (measured.row, measured.column)) + np.log(measured.fraction)
+    else:
+        x = pt.log(measured.read_off(pt.exp(logs), values.get("baseline"), pt) + np.exp(LOWEST_LOG))
+    sigma = values["sigma"][measured.channel] if "sigma" in values else pt.zeros(len(measured))
     if "sigma_by_culture" in values:
-        sigma = _take(values["sigma_by_culture"], (measured.culture, species))
+        sigma = _take(values["sigma_by_culture"], (measured.culture, measured.channel))
     built.register_rv(
-        Abundance.rv_op(x, sigma, counting.limit, code, size=(len(measured),)),
+        Abundance.rv_op(x, counting.sigma(sigma, pt), *fields_of(counting), size=(len(measured),)),
         "abundance",
         observed=counting.exact(measured.value),
         dims=("observation",),

@@ -1,5 +1,7 @@
 """The observation models of ``model.noise`` as one PyMC random variable."""
 
+from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -10,52 +12,58 @@ from pymc.logprob.abstract import _logprob
 from pytensor.tensor.random import basic as random
 from pytensor.tensor.random.utils import normalize_size_param
 
-from gause_bayes.model.noise import NOISES
-from gause_bayes.model.noise.common import Noise
-from gause_bayes.problem.measurements import LOWEST_LOG
+from gause_bayes.problem.counting import LOWEST_LOG, Counting
 
 
 class Abundance(SymbolicRandomVariable):
-    """Counts, given the log of their expected value, ``sigma``, the detection limit and the noise.
+    """Counts, given the log of their expected value, ``sigma``, and the fields of a ``Counting``.
 
     PyMC's own count distributions take the mean itself, and reject a zero once that underflows,
     as it does for a species that has died out.
     """
 
     name = "abundance"
-    extended_signature = "[rng],[size],(),(),(),()->[rng],()"
+    extended_signature = "[rng],[size],(),(),(),(),(),(),()->[rng],()"
     _print_name = ("Abundance", "\\operatorname{Abundance}")
 
     @classmethod
-    def rv_op(cls, x: Any, sigma: Any, limit: Any, code: Any, *, size: Any, rng: Any = None) -> Any:
-        """The variable; ``code`` is the noise's place in ``NOISES``."""
-        given: list[Any] = [pt.as_tensor(value) for value in (x, sigma, limit, code)]
-        noise, size = _noise(given[-1]), normalize_size_param(size)
+    def rv_op(cls, x: Any, sigma: Any, *how: Any, size: Any, rng: Any = None) -> Any:
+        """The variable."""
+        given: list[Any] = [pt.as_tensor(value) for value in (x, sigma, *how)]
+        size = normalize_size_param(size)
         rng = pytensor.shared(np.random.default_rng()) if rng is None else rng
         inner = [value.type() for value in (rng, size, *given)]
-        state, inner_size, x, sigma, limit, _ = inner
-        generator = _Generator(state, inner_size)
-        counts = noise.draw(pt, generator, pt.exp(x), sigma, limit)
-        counts = pt.specify_shape(counts, given[0].type.shape) if counts.ndim == 1 else counts
+        generator = _Generator(inner[0])
+        counts = _counting(given[2:]).draw(pt.exp(_finite(inner[2])), inner[3], generator, pt)
+        counts = pt.specify_shape(counts, given[2].type.shape)
         return cls(inputs=inner, outputs=[generator.state, counts])(rng, size, *given)
 
 
-def _noise(code: Any) -> Noise:
-    return list(NOISES.values())[int(code.data)]
+def fields_of(counting: Counting) -> list[Any]:
+    """A ``Counting`` as constants of the graph, which outlast any copying of a model."""
+    return [getattr(counting, field.name) for field in fields(counting)]
+
+
+def _counting(constants: Sequence[Any]) -> Counting:
+    return Counting(*(constant.data for constant in constants))
+
+
+def _finite(x: Any) -> Any:
+    return pt.switch(pt.eq(x, -np.inf), LOWEST_LOG, x)
 
 
 class _Generator:
     """The ``rng`` of ``model.noise``: NumPy's methods, each of which advances PyTensor's state."""
 
-    def __init__(self, state: Any, size: Any) -> None:
-        self.state, self._size = state, size
+    def __init__(self, state: Any) -> None:
+        self.state = state
 
     def __getattr__(self, name: str) -> Any:
         def draw(*parameters: Any, size: Any) -> Any:
             law: Any = {"standard_t": random.t, "gamma": random.GammaRV()}.get(name)
             if name == "standard_t":
                 parameters += (0.0, 1.0)
-            node = (law or getattr(random, name)).make_node(self.state, self._size, *parameters)
+            node = (law or getattr(random, name)).make_node(self.state, size, *parameters)
             self.state, values = node.outputs
             return values
 
@@ -69,7 +77,6 @@ def _expected(op: Abundance, rv: Any, rng: Any, size: Any, x: Any, *_: Any) -> A
 
 @_logprob.register(Abundance)
 def _log_likelihood(op: Abundance, values: Any, *inputs: Any, **_: Any) -> Any:
-    (counts,), (x, sigma, limit, code) = values, inputs[2:]
-    x = pt.switch(pt.eq(x, -np.inf), LOWEST_LOG, x)
-    found = _noise(code).log_likelihood(pt, counts, x, sigma, limit)
+    (counts,), (x, sigma, *how) = values, inputs[2:]
+    found = _counting(how).log_likelihood(counts, _finite(x), sigma, pt)
     return pt.switch(pt.isnan(x), -np.inf, found)

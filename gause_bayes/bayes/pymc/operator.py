@@ -20,21 +20,23 @@ from gause_bayes.prediction.trajectories import CURVE_STEPS, CURVE_TOLERANCE
 from gause_bayes.solver.schedule import Schedule
 
 #: The types of ``r``, ``A``, ``added``, ``shift`` and the fields of a ``Schedule``.
-_DTYPES = (*["float64"] * 4, *["int64"] * 3, "float64", "float64", "int64", "int64", "float64")
+DTYPES = (*["float64"] * 4, *["int64"] * 3, "float64", "float64", "int64", "int64", "float64")
 
 
-class _Pass(Op):
+class Pass(Op):
+    """A pass of the solver, at a tolerance."""
+
     __props__ = ("tolerance", "max_steps")
 
     def __init__(self, tolerance: float, max_steps: int) -> None:
         self.tolerance, self.max_steps = float(tolerance), int(max_steps)
 
 
-class LogAbundance(_Pass):
+class LogAbundance(Pass):
     """Log abundance ``(rows, species)``, from ``r, A, added, shift, *schedule`` of the solver."""
 
     def make_node(self, *arrays: Any) -> Apply:
-        inputs = [pt.cast(array, dtype) for array, dtype in zip(arrays, _DTYPES, strict=True)]
+        inputs = [pt.cast(array, dtype) for array, dtype in zip(arrays, DTYPES, strict=True)]
         shape = inputs[-1].type.shape[0], inputs[0].type.shape[1]
         return Apply(self, inputs, [pt.tensor(dtype="float64", shape=shape)])
 
@@ -61,7 +63,7 @@ class LogAbundance(_Pass):
         L_op: Any = pullback  # Its name in PyTensor 2.
 
 
-class LogAbundanceGradient(_Pass):
+class LogAbundanceGradient(Pass):
     """The reverse pass. It solves again, which keeps the record of steps out of the graph."""
 
     def make_node(self, *arrays: Any) -> Apply:
@@ -78,30 +80,30 @@ class LogAbundanceGradient(_Pass):
         return list(arguments[-1][1:5])
 
 
-def _cache_key(op: _Pass) -> str:
+def cache_key(op: Pass, file: str = __file__) -> str:
     """PyTensor's cache holds copies of the kernels, so the key has to follow their source."""
-    about = type(op).__name__, op.tolerance, op.max_steps, source_key(Path(__file__))
+    about = type(op).__name__, op.tolerance, op.max_steps, source_key(Path(file))
     return hashlib.sha256(repr(about).encode()).hexdigest()
 
 
 @register_funcify_and_cache_key(LogAbundance)
-def _numba_forward(op: _Pass, node: Any = None, **_: Any) -> tuple[Callable[..., Any], str]:
+def _numba_forward(op: Pass, node: Any = None, **_: Any) -> tuple[Callable[..., Any], str]:
     tolerance, max_steps = op.tolerance, op.max_steps
 
     def log_abundance(*arrays: Any) -> Any:
         return forward(tolerance, max_steps, arrays)
 
-    return numba_njit(log_abundance), _cache_key(op)
+    return numba_njit(log_abundance), cache_key(op)
 
 
 @register_funcify_and_cache_key(LogAbundanceGradient)
-def _numba_backward(op: _Pass, node: Any = None, **_: Any) -> tuple[Callable[..., Any], str]:
+def _numba_backward(op: Pass, node: Any = None, **_: Any) -> tuple[Callable[..., Any], str]:
     tolerance, max_steps = op.tolerance, op.max_steps
 
     def log_abundance_gradient(*arrays: Any) -> Any:
         return backward(tolerance, max_steps, arrays[0], arrays[1:])
 
-    return numba_njit(log_abundance_gradient), _cache_key(op)
+    return numba_njit(log_abundance_gradient), cache_key(op)
 
 
 def lotka_volterra(N0: Any, r: Any, A: Any, times: Any) -> pt.TensorVariable:

@@ -31,9 +31,11 @@ def _order(target: Target) -> Ints:
     leading = ["group_sd"]
     if target.problem.model.process_noise or "sigma" in variation.recipes:
         leading += NOISE_SCALES
+    # Given these, log abundance is nearly linear in the rest.
+    leading += ["q", "h", "theta", "lag"]
     # Given the entries of A, r is pinned down. But where cultures differ at random, a follows r.
     leading += ["r", "A"] if variation.deviations else ["A", "r"]
-    leading += ["N0_typical", "coefficient", "deviation"]
+    leading += ["effect", "baseline", "N0_typical", "coefficient", "deviation"]
     fields = [row.field for row in table.estimated] + ["deviation"] * len(variation.deviations)
     ranks, groups = np.full(target.size, len(leading)), np.zeros(target.size)
     for k, field in enumerate(fields):

@@ -14,6 +14,7 @@ from gause_bayes.base.arrays import Floats, Ints
 from gause_bayes.bayes.density.target import Target
 from gause_bayes.bayes.density.transport import LINK, Transport
 from gause_bayes.bayes.search.coordinates import with_links
+from gause_bayes.problem.counting import NONE
 from gause_bayes.problem.products import PRODUCT, multiply, with_one
 
 #: A deviation takes at least this share of its precision from the counts.
@@ -42,15 +43,18 @@ def holding_sds(target: Target, point: Floats, weights: Floats | float = 1.0) ->
     table, packed = target.problem.table, target.packed
     held, priors = np.full(len(packed.deviation_sds), -1, PRODUCT), packed.priors.copy()
     held["coefficient"] = multiply(packed.deviation_sds, with_one(point))
-    used = np.zeros(len(target.problem.data.species))
+    measured, instruments = target.problem.measurements, target.problem.instruments
+    used = np.zeros(len(instruments.law))
     for row in table.estimated:
         used[row.species] += row.field == "N0"
     of_curves = [row.label.group != "sigma" for row in table.deviation_sds]
     species = np.array([row.species for row in table.deviation_sds], dtype=int)
     np.add.at(used, species, np.multiply(of_curves, weights))
-    used = np.minimum(used, np.bincount(packed.counts["species"], minlength=len(used)))
+    # What a species that is not read itself uses up is charged to the last channel.
+    used[-1] += used[:-1][instruments.law[:-1] == NONE].sum() * bool(target.problem.design.pooled)
+    used = np.minimum(used, np.bincount(measured.channel, minlength=len(used)))
     for k, row in enumerate(table.estimated):
-        if row.group == "sigma" and not target.problem.counting.noise.whole:
+        if row.group == "sigma" and not instruments.whole[row.species]:
             priors["tilt"][k] = used[row.species]
     return replace(target, packed=packed._replace(deviation_sds=held, priors=priors))
 

@@ -13,7 +13,9 @@ from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.search.climbing import climb, positive_definite, precision_at, summit
 from gause_bayes.bayes.search.coordinates import plain_transport, unconstrain
 from gause_bayes.bayes.search.hierarchy import better_sds, first_sds, holding_sds, sd_entries
+from gause_bayes.classical.bending import linear_values
 from gause_bayes.classical.starts import starting_points
+from gause_bayes.problem.feeding import to_saturations
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.products import multiply, with_one
 from gause_bayes.problem.rows import NOISE_SCALES
@@ -103,6 +105,8 @@ def _search(target: Target, rng: np.random.Generator) -> list[Peak]:
         )
         if density(coordinates)[0] == -np.inf:
             continue
+        if attempt % 4 == 0 and len(target.problem.table.further):
+            coordinates = _linear_fit(target, density, plain, coordinates)
         for window in windows if attempt % 2 else []:
             coordinates = climb(window, coordinates, 40)[1]
         peaks.append(climb(density, coordinates, 400))
@@ -119,6 +123,21 @@ def _search(target: Target, rng: np.random.Generator) -> list[Peak]:
             "of the data, and that the kind fits."
         )
     return _distinct(density, plain, peaks)
+
+
+def _linear_fit(target: Target, density: Density, plain: Transport, coordinates: Floats) -> Floats:
+    """The top of a climb on which ``h``, ``q``, ``theta`` and ``lag`` do next to nothing."""
+    held, start = target.problem.table.further, coordinates.copy()
+    values = linear_values(target.problem.table)
+    inside = (target.lower[held] < values) & (values < target.upper[held])
+    start[held[inside]] = unconstrain(values[inside], plain.entries[held[inside]])[0]
+
+    def surface(at: Floats) -> tuple[float, Floats]:
+        height, gradient = density(at)
+        gradient[held] = 0.0
+        return height, gradient
+
+    return climb(surface, start, 100)[1] if density(start)[0] > -np.inf else coordinates
 
 
 def _distinct(density: Density, plain: Transport, peaks: list[tuple[float, Floats]]) -> list[Peak]:
@@ -178,13 +197,14 @@ def _starts(target: Target, rng: np.random.Generator) -> Iterator[Floats]:
         points = np.zeros((len(slowings), target.size))
         points[:, : len(table.estimated)] = math.log(_FIRST_NOISE)
         points[:, of_curves] = multiply(products, with_one(guesses)) * direction
+        points[:, of_curves] *= curves.table.tilts(rows, guesses)
         points[:, sds] = first_sds(target)[sds]
         if len(given):
             points[:, given] = points[:, given].clip(low, high)
             if attempt % 3 == 1:
                 rates = given < table.rates
                 points[:, given[rates]] = typical[attempt // 3 % len(typical)][rates]
-        yield points
+        yield to_saturations(target.packed.meals, points)
 
 
 def _windows(target: Target, plain: Transport) -> list[Density]:

@@ -1,6 +1,6 @@
 """The observation models. To add one, write its class and its kernel, and list both here."""
 
-from gause_bayes.model.noise import continuous, counts
+from gause_bayes.model.noise import continuous, counts, shares
 from gause_bayes.model.noise.common import Noise, kernel
 
 #: A noise's place here is its code in compiled code. No file holds that code.
@@ -14,7 +14,18 @@ NOISES: dict[str, Noise] = {
         "count ~ negative binomial, with mean N and variance N + (sigma N)²"
     ),
 }
+#: Those for shares, which the data choose. Their codes follow.
+SHARINGS: dict[str, shares.Sharing] = {
+    "Dirichlet-multinomial": shares.Reads(
+        "reads ~ multinomial, whose shares ~ Dirichlet(true shares / sigma²)"
+    ),
+    "sqrt shares": shares.Proportions("√share ~ Normal(√true share, sigma)", power=0.5),
+    "logistic-normal": shares.Proportions("log share ~ Normal(log true share, sigma)", power=0.0),
+}
+LAWS: list[Noise | shares.Sharing] = [*NOISES.values(), *SHARINGS.values()]
+LAW_NAMES = [*NOISES, *SHARINGS]
 NORMAL, SQRT, LOGNORMAL, STUDENT_T, POISSON, NEGATIVE_BINOMIAL = range(len(NOISES))
+READS, SQRT_SHARES, LOG_SHARES = range(len(NOISES), len(LAWS))
 
 
 @kernel
@@ -31,5 +42,16 @@ def count_density(
         return counts.negative_binomial_kernel(level, x, sigma)
     if code == STUDENT_T:
         return continuous.student_kernel(level, censored, x, sigma, log_sigma)
-    power = 1.0 if code == NORMAL else 0.5 if code == SQRT else 0.0
+    if code == READS:
+        return shares.reads_kernel(level, x, sigma)
+    power = 1.0 if code == NORMAL else 0.5 if code in (SQRT, SQRT_SHARES) else 0.0
     return continuous.gaussian_kernel(power, level, censored, x, sigma, log_sigma)
+
+
+@kernel
+def sample_density(code: int, depth: float, sigma: float, log_sigma: float) -> tuple[float, float]:
+    """What a sample of shares adds to the terms of its entries, and its slope in ``log_sigma``."""
+    if code == READS:
+        value, _, by_log_sigma = shares.reads_kernel(depth, 0.0, sigma)
+        return -value, -by_log_sigma
+    return log_sigma, 1.0

@@ -56,11 +56,7 @@ class NegativeBinomial(Poisson):
 
     def log_likelihood(self, xp: Any, counts: Any, x: Any, sigma: Any, limit: Any) -> Any:
         size = sigma**-2.0
-        small, large = xp.minimum(size, _STIRLING_FROM), xp.maximum(size, _STIRLING_FROM)
-        direct = xp.gammaln(small + counts) - xp.gammaln(small) - counts * xp.log(small)
-        rests = _stirling_rest(large + counts)[0] - _stirling_rest(large)[0]
-        series = (large + counts - 0.5) * xp.log1p(counts / large) - counts + rests
-        rising = xp.where(size < _STIRLING_FROM, direct, series)
+        rising = log_rising(xp, size, counts)
         excess = xp.log1p(xp.exp(x) / size)
         return rising + counts * x - (counts + size) * excess - xp.gammaln(counts + 1)
 
@@ -76,24 +72,35 @@ class NegativeBinomial(Poisson):
         return 1 / count, 1.0
 
 
+def log_rising(xp: Any, size: Any, counts: Any) -> Any:
+    """``log Γ(size + count) − log Γ(size) − count log size``."""
+    small, large = xp.minimum(size, _STIRLING_FROM), xp.maximum(size, _STIRLING_FROM)
+    direct = xp.gammaln(small + counts) - xp.gammaln(small) - counts * xp.log(small)
+    rests = _stirling_rest(large + counts)[0] - _stirling_rest(large)[0]
+    series = (large + counts - 0.5) * xp.log1p(counts / large) - counts + rests
+    return xp.where(size < _STIRLING_FROM, direct, series)
+
+
 @kernel
 def negative_binomial_kernel(count: float, x: float, sigma: float) -> tuple[float, float, float]:
     mean, size = math.exp(x), 1 / (sigma * sigma)
     excess = math.log1p(mean / size)
-    rising, by_log_size = _log_rising(size, count)
+    rising, by_log_size = log_rising_kernel(size, count)
     by_x = size * (count - mean) / (size + mean)
     by_log_size += count - size * excess - by_x
     return rising + (count * x if count else 0.0) - (count + size) * excess, by_x, -2 * by_log_size
 
 
 @kernel
-def _log_rising(size: float, count: float) -> tuple[float, float]:
-    """``log Γ(size + count) − log Γ(size) − count log size``, and its slope in ``log size``."""
-    x, factor, by_size = size, 1.0, 0.0
+def log_rising_kernel(size: float, count: float) -> tuple[float, float]:
+    """:func:`log_rising`, and its slope in ``log size``."""
+    # Up to where the series holds, Γ(x + 1) = x Γ(x). Products and their slopes spare divisions.
+    x, lower, upper, by_lower, by_upper = size, 1.0, 1.0, 0.0, 0.0
     while 0 < x < _STIRLING_FROM:
-        factor *= x / (x + count)
-        by_size += count / (x * (x + count))
+        by_lower, by_upper = by_lower * x + lower, by_upper * (x + count) + upper
+        lower, upper = lower * x, upper * (x + count)
         x += 1
+    factor, by_size = lower / upper, by_lower / lower - by_upper / upper
     growth = math.log1p(count / x)
     low, high = _stirling_rest(x), _stirling_rest(x + count)
     value = (x + count - 0.5) * growth - count + high[0] - low[0]

@@ -3,14 +3,15 @@
 import contextlib
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.errors import DataError
-from gause_bayes.reading.cell import NUMBER, plain_digits
+from gause_bayes.reading.cell import NUMBER, TEXT, kind_of, plain_digits
 from gause_bayes.reading.request import Question, Request
-from gause_bayes.reading.table import Column, Table
+from gause_bayes.reading.table import Column, Grid, Table
 
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPELLINGS = {
@@ -64,6 +65,32 @@ def numbers(column: Column, table: Table, request: Request) -> Floats:
                 f"decimal mark is {mark!r}. Correct it, or pass decimal={other!r}."
             ) from None
     return values[codes]
+
+
+def checked_counts(
+    values: Floats, largest: float, column: Column, table: Table, request: Request
+) -> Floats:
+    """The ``values`` of a column, if they can be counts of a species that reaches ``largest``."""
+    if (values < 0).any() and just_under_zero(values, largest):
+        request.note("Readings just under 0 count as below the detection limit.")
+        values = np.maximum(values, 0)
+    for wrong, what in ((np.isinf(values), "infinite"), (values < 0, "negative")):
+        if wrong.any():
+            raise DataError(
+                f"The count {table.cell(column, np.argmax(wrong))} is {what}. Correct it, or name "
+                "it in missing= if it marks a missing value."
+            )
+    return values
+
+
+def without_percent_signs(grid: Grid) -> Grid:
+    """The grid in which a share such as ``12.5%`` is the number 12.5."""
+    cells, kinds = grid.cells.copy(), grid.kinds.copy()
+    for row, column in np.argwhere(kinds == TEXT):
+        text = cells[row, column]
+        if text.endswith("%") and kind_of(number := text[:-1].strip()) == NUMBER:
+            cells[row, column], kinds[row, column] = number, NUMBER
+    return replace(grid, cells=cells, kinds=kinds)
 
 
 def just_under_zero(values: Floats, largest: float) -> bool:

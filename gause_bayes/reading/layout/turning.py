@@ -1,7 +1,6 @@
 """Tables whose time runs along a row."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +10,9 @@ from gause_bayes.reading.cell import BLANK, DATE, NUMBER, TEXT, as_text, kind_of
 from gause_bayes.reading.layout.headers import DEPTH, is_time_name
 from gause_bayes.reading.limits import enforce
 from gause_bayes.reading.request import Request
-from gause_bayes.reading.table import Grid, make_grid
+from gause_bayes.reading.table import Grid, long_grid
 
 _STAMP = re.compile(r"([^\W\d_]*)[ _.]?(-?\d+(?:\.\d+)?) ?([^\W\d_]*)")
-_READS = frozenset({"otu", "asv"})
 _NOTE = "Time runs along a row."
 
 
@@ -108,7 +106,7 @@ def _melted(grid: Grid, rows: np.ndarray, request: Request) -> Grid | None:
         repeated = (body.cells[:, labels[0]] == names[labels[0]]).any()
         if not ordered or repeated or (body.kinds[:, labels[0]] >= NUMBER).all():
             return None
-    if vocabulary.has(names[labels[0]], _READS) and not request.time:
+    if vocabulary.has(names[labels[0]], vocabulary.READS) and not request.time:
         _refuse_sample_numbers([stamp[1] for stamp in stamps if stamp])
     labels = [n for n in labels if not vocabulary.only(names[n], vocabulary.SUMMARY)]
     enforce("cells", len(body.cells) * len(timed) * (len(labels) + 2))
@@ -118,17 +116,8 @@ def _melted(grid: Grid, rows: np.ndarray, request: Request) -> Grid | None:
     unit = next(stamp[0] for stamp in stamps if stamp)
     time = (request.time or [unit if vocabulary.means_time(unit) else "time"])[0]
     times = np.array([stamp[1] for stamp in stamps if stamp], dtype=object)
-    long = np.column_stack(
-        [
-            np.repeat(body.cells[:, labels], len(timed), axis=0),
-            np.tile(times, len(body.cells)),
-            body.cells[:, timed].ravel(),
-        ]
-    )
     header = [*(names[n] for n in labels), time, (request.value or ["abundance"])[0]]
-    places = np.r_[grid.places[top], np.repeat(body.places, len(timed))]
-    melted = make_grid(np.vstack([np.array(header, dtype=object), long]), places)
-    return replace(melted, unit=grid.unit, separator=grid.separator, headed=True)
+    return long_grid(header, body.cells[:, labels], times, body, timed, grid.places[top])
 
 
 def _refuse_sample_numbers(headings: list[str]) -> None:

@@ -10,7 +10,8 @@ from gause_bayes.reading.cell import BLANK, NUMBER, TEXT, Cell, as_text, plain_d
 from gause_bayes.reading.layout.headers import is_time_name
 from gause_bayes.reading.layout.plates import is_well
 from gause_bayes.reading.request import Request, listed, quoted
-from gause_bayes.reading.table import Column, Grid, Table, make_grid
+from gause_bayes.reading.table import Column, Grid, Table, headed_grid, long_grid
+from gause_bayes.reading.vocabulary import spelling
 
 TIME = "time"
 
@@ -41,42 +42,35 @@ def with_times(grid: Grid, request: Request) -> Grid:
             TIME,
             "abundance",
         ]
-        rows = np.column_stack(
-            [
-                cells.repeat(len(times), axis=0),
-                np.tile(times, len(cells)),
-                body.cells[:, reads].ravel(),
-            ]
-        )
-        places = body.places.repeat(len(times))
-    elif down:
-        header = [TIME, *(name if headed else f"column {k + 1}" for k, name in enumerate(names))]
-        rows, places = np.column_stack([times, body.cells]), body.places
-    else:
+        return long_grid(header, cells, times, body, reads)
+    if not down:
         raise DataError(
             f"time= has {len(times)} times, but the table has {len(body.cells)} rows and "
             f"{len(reads)} columns of numbers. Give a time for each row, or for each column."
         )
-    made = make_grid(np.vstack([np.array(header, dtype=object), rows]), np.append(-1, places))
-    return replace(made, unit=grid.unit, separator=grid.separator, headed=True)
+    header = [TIME, *(name if headed else f"column {k + 1}" for k, name in enumerate(names))]
+    rows = np.column_stack([times, body.cells])
+    return headed_grid(header, rows, np.append(-1, body.places), body)
 
 
-def with_samples(grid: Grid, samples: Table, request: Request) -> tuple[Table, list[str]]:
-    """A row for each sample, with its description and its counts; and the names of the taxa."""
+def with_samples(grid: Grid, samples: Table, request: Request) -> tuple[Table, list[Column]]:
+    """A row for each sample, with its description and its counts; and which columns are taxa."""
     grid = grid.rows((grid.kinds != BLANK).any(axis=1))
     ways = [(grid.cells, grid.kinds), (grid.cells.T, grid.kinds.T)]
     if not grid.cells.size:
         raise DataError("The table is empty. Check that it was saved or exported in full.")
 
     def matches(way: int, column: Column) -> int:
-        return len(set(map(_name, column.levels[1])) & set(map(_name, ways[way][0][0, 1:])))
+        return len(
+            set(map(sample_name, column.levels[1])) & set(map(sample_name, ways[way][0][0, 1:]))
+        )
 
     choices = [(way, column) for way in (0, 1) for column in samples.columns]
     way, key = max(choices, key=lambda choice: matches(*choice))
     cells, kinds = ways[way]
-    rows = {_name(cell): k for k, cell in enumerate(key.cells) if cell != ""}
+    rows = {sample_name(cell): k for k, cell in enumerate(key.cells) if cell != ""}
     counted = [k for k in range(1, cells.shape[1]) if (kinds[1:, k] == NUMBER).any()]
-    headings = [_name(cells[0, k]) for k in counted]
+    headings = [sample_name(cells[0, k]) for k in counted]
     if not matches(way, key):
         raise DataError(
             f"No column of the table of samples names those of the counts, {listed(headings, 4)}. "
@@ -92,23 +86,34 @@ def with_samples(grid: Grid, samples: Table, request: Request) -> tuple[Table, l
             "the rows, or remove those samples from the counts."
         )
     request.note(f"Samples were matched by {quoted(key.name)}.")
-    about = samples.rows([rows[name] for name in headings])
+    order = [rows[name] for name in headings]
+    about = samples.rows(order)
     taxa = [
         Column(as_text(cells[k, 0]), cells[k, counted], kinds[k, counted])
         for k in range(1, len(cells))
     ]
+    asked = set(map(spelling, (*request.declared, *request.measures)))
     seen = [
         taxon
         for taxon in taxa
-        if not np.isin(taxon.cells[taxon.filled], np.array(["0", "0.0", 0.0], dtype=object)).all()
+        if spelling(taxon.name) in asked
+        or not np.isin(taxon.cells[taxon.filled], np.array(["0", "0.0", 0.0], dtype=object)).all()
     ]
     if empty := [taxon.name for taxon in taxa if taxon not in seen]:
         request.note(f"Species left out, with no count above zero: {listed(empty)}.")
     named = {*(request.time or ()), *(request.culture or ()), *request.attributes}
     kept = [c for c in about.columns if c.name != key.name or c.name in named]
-    return replace(about, columns=(*kept, *seen), sampled=True), [taxon.name for taxon in seen]
+    table = replace(
+        about,
+        columns=(*kept, *seen),
+        spare=tuple(column for column in about.columns if column not in kept),
+        sampled=True,
+        reordered=order != list(range(len(samples.places))),
+    )
+    measures = {column for name in request.measures for column in table.matching(name)}
+    return table, [taxon for taxon in seen if taxon not in measures]
 
 
-def _name(cell: Cell) -> str:
+def sample_name(cell: Cell) -> str:
     """A sample's name, in which ``7`` and ``7.0`` are the same."""
     return re.sub(r"^(\d+)\.0+$", r"\1", plain_digits(as_text(cell)))

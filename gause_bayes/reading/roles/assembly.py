@@ -1,220 +1,174 @@
 """Columns with known roles become ``Observations``."""
 
-from collections import defaultdict
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.base.errors import DataError, counted
-from gause_bayes.observations.core import ONLY_CULTURE, Culture, Observations
+from gause_bayes.observations.core import Culture, Observations
 from gause_bayes.reading import vocabulary
 from gause_bayes.reading.cells.dates import spell
-from gause_bayes.reading.cells.numbers import just_under_zero, numbers
 from gause_bayes.reading.limits import enforce
 from gause_bayes.reading.request import Question, Request, listed, quoted
-from gause_bayes.reading.roles.attributes import attribute_name, culture_attributes, row_values
+from gause_bayes.reading.roles.attributes import culture_attributes
 from gause_bayes.reading.roles.columns import Roles
-from gause_bayes.reading.roles.labels import (
-    Labels,
-    combine,
-    count,
-    first_rows,
-    loose_codes,
-    read_labels,
-)
+from gause_bayes.reading.roles.gathering import Counts, gather
+from gause_bayes.reading.roles.labels import Labels, combine, count, first_rows, repeat_numbers
+from gause_bayes.reading.roles.measures import with_measures
+from gause_bayes.reading.roles.offers import are_shares, offer
+from gause_bayes.reading.roles.presence import find_residents
+from gause_bayes.reading.roles.series import TOTALS
 from gause_bayes.reading.roles.times import Axis
-from gause_bayes.reading.table import Column, Indices, Objects, Table
-
-
-@dataclass(frozen=True, eq=False)
-class _Counts:
-    """Every cell of counts that has a time, each field ``(cells,)``."""
-
-    cultures: Labels
-    species: Labels
-    times: Floats
-    values: Floats
-    blocks: Indices
-    rows: Indices  #: in the table
-    attributes: dict[str, Objects]  #: by name, the value in each row of the table
+from gause_bayes.reading.table import Indices, Table
 
 
 def assemble(table: Table, axes: list[Axis], roles: Roles, request: Request) -> Observations:
     """Check the counts, gather them by culture, and note what was done to them."""
-    counts = _gather(table, axes, roles, request)
-    name, times = axes[0].name, counts.times
+    counts = with_measures(gather(table, axes, roles, request), table, roles, request)
+    counts, time_name = counts.among(np.isfinite(counts.times)), axes[0].name
     if not np.any(counts.values > 0):
         raise DataError("There are no counts above zero. Check the columns that were chosen.")
     if axes[0].dated:
-        origin = times[~np.isnan(counts.values)].min()
+        origin = counts.times[~np.isnan(counts.values)].min()
         # Rounding to the millisecond removes the error of counting days from the year 1.
-        times = np.round((times - origin) * 86_400_000) / 86_400_000
-        name = f"days since {spell(origin)}"
-        request.note(f"Dates became {name}.")
-    cultures = _split_monocultures(counts, request)
-    if request.species and not roles.label:
-        kept = np.ones(len(counts.species.names), dtype=bool)
-    else:
-        kept = _kept(counts.species, counts.values, "Species", request, bool(roles.label))
-    live: Any = kept[counts.species.codes]
-    used = _kept(cultures, np.where(live, counts.values, 0), "Cultures", request, True)
-    live &= used[cultures.codes]
-    seen, live = _among(live & ~np.isnan(counts.values)), _among(live)
-    enforce("species", kept.sum(), "Check species=, or keep only some.")
-    enforce("cultures", used.sum(), "Check culture=, or keep only some.")
-    culture, species = cultures.codes[live], (np.cumsum(kept) - 1)[counts.species.codes[live]]
-    times, values = times[live], counts.values[live]
-    rows = _rows(culture, species, times, values, counts.blocks[live], request)
-    enforce("cells", count(rows) * float(kept.sum()))
-    dense = np.full((count(rows), kept.sum()), np.nan)
-    dense[rows, species] = values
-    first = first_rows(rows)
-    members = pd.Series(first).groupby(culture[first]).indices
-    owners = Labels(cultures.codes[seen], cultures.names)
-    attributes = culture_attributes(counts.attributes, owners, counts.rows[seen], table)
-    series = [
-        Culture(cultures.names[c], times[first[m]], dense.take(m, axis=0), attributes[c])
-        for c, m in members.items()
-    ]
-    names = [name for name, keep in zip(counts.species.names, kept, strict=True) if keep]
+        counts = replace(counts, times=np.round((counts.times - origin) * 86_400_000) / 86_400_000)
+        time_name = f"days since {spell(origin)}"
+        request.note(f"Dates became {time_name}.")
+    counts = replace(counts, cultures=_split_monocultures(counts, request))
+    residents = find_residents(counts.cultures.names, counts.species.names, request)
+    counts = _with_counts(counts, residents, roles, request)
+    rows = _rows(counts, table, request)
+    enforce("cells", count(rows) * float(len(counts.species.names)))
+    dense = _spread(counts, rows, counts.values, np.nan)
+    width = len(counts.species.names) - counts.totalled
+    if request.relative and roles.label:
+        _fill_unlisted(dense[:, :width], counts, rows, request)
+    series, species = _cultures(counts, rows, dense, residents, table)
+    if hidden := species[width:]:
+        request.note(f"Present, but never counted: {listed(hidden)}.")
     brief = [culture.name for culture in series if culture.times[0] == culture.times[-1]]
     if 0 < len(brief) < len(series):
         request.note(f"Cultures with only one time, perhaps misspelt: {listed(brief)}.")
-    if _shares(dense):
+    _note_meaning(dense, width, table, roles, request)
+    notes = tuple(request.notes)
+    return Observations(tuple(species), tuple(series), time_name, notes, relative=request.relative)
+
+
+def _with_counts(
+    counts: Counts, residents: dict[str, list[str]], roles: Roles, request: Request
+) -> Counts:
+    """Without the species and the cultures that have no count above zero."""
+    names = counts.species.names
+    if request.species and not roles.label:
+        kept = np.ones(len(names), dtype=bool)
+    else:
+        named = {TOTALS}.union(*residents.values())
+        kept = _kept(counts.species, counts.values, "Species", request, bool(roles.label), named)
+    live = kept[counts.species.codes]
+    used = _kept(counts.cultures, np.where(live, counts.values, 0), "Cultures", request, True)
+    enforce("species", len(request.chosen) or kept.sum(), "Check species=, or keep only some.")
+    enforce("cultures", used.sum(), "Check culture=, or keep only some.")
+    counts = counts.among(live & used[counts.cultures.codes])
+    if kept.all():
+        return counts
+    names = [name for name, keep in zip(names, kept, strict=True) if keep]
+    return replace(counts, species=Labels((np.cumsum(kept) - 1)[counts.species.codes], names))
+
+
+def _spread(counts: Counts, rows: Indices, cells: Floats, otherwise: float) -> Floats:
+    """A number for each count, as ``(rows, species)``. Any totals come last."""
+    dense = np.full((count(rows), len(counts.species.names)), otherwise)
+    dense[rows, counts.species.codes] = cells
+    return dense
+
+
+def _fill_unlisted(reads: Floats, counts: Counts, rows: Indices, request: Request) -> None:
+    """A long table of reads seldom lists those that were not found."""
+    unlisted = _spread(counts, rows, np.zeros(len(rows)), 1)[:, : reads.shape[1]] == 1
+    unlisted &= ~np.isnan(reads).all(axis=1, keepdims=True) & ~np.isnan(reads).all(axis=0)
+    if unlisted.any():
+        reads[unlisted] = 0
+        request.note("A species with no row in a sample was taken to have a share of 0 there.")
+
+
+def _cultures(
+    counts: Counts, rows: Indices, dense: Floats, residents: dict[str, list[str]], table: Table
+) -> tuple[list[Culture], list[str]]:
+    """The cultures; and the species, of which those that are in no column come last."""
+    first, names = first_rows(rows), counts.cultures.names
+    members = pd.Series(first).groupby(counts.cultures.codes[first]).indices
+    seen = _among(~np.isnan(counts.values))
+    owners = Labels(counts.cultures.codes[seen], names)
+    attributes = culture_attributes(counts.attributes, owners, counts.rows[seen], table)
+    species = [name for name in counts.species.names if name != TOTALS]
+    declared = (name for c in members for name in residents.get(names[c], ()))
+    width, species = len(species), list(dict.fromkeys([*species, *declared]))
+
+    def padded(given: Floats, otherwise: float) -> Floats:
+        """With a column for each species, and one for the totals."""
+        lacking = len(species) + 1 - given.shape[1]
+        return np.insert(given, [width] * lacking, otherwise, axis=1)
+
+    arrays = {"values": dense}
+    if counts.totalled or residents:
+        readings = padded(dense, np.nan)
+        arrays["values"] = readings[:, :-1]
+        if counts.totalled:
+            arrays["totals"] = readings[:, -1]
+    for name, cells, otherwise in (("sd", counts.sd, np.nan), ("fraction", counts.fraction, 1.0)):
+        if cells is not None:
+            arrays[name] = padded(_spread(counts, rows, cells, otherwise), otherwise)
+    series = [
+        Culture(
+            names[c],
+            counts.times[first[own]],
+            attributes=attributes[c],
+            declared=np.isin(species, residents[names[c]]) if residents.get(names[c]) else None,
+            **{name: array.take(own, axis=0) for name, array in arrays.items()},
+        )
+        for c, own in members.items()
+    ]
+    return series, species
+
+
+def _note_meaning(dense: Floats, width: int, table: Table, roles: Roles, request: Request) -> None:
+    """Note numbers that are probably not what the keywords make of them."""
+    values, totals = dense[:, :width], dense[:, width:].ravel()
+    if len(totals) and width > 1:
+        both = ~np.isnan(totals) & ~np.isnan(values).all(axis=1)
+        if both.any() and np.allclose(np.nansum(values[both], axis=1), totals[both], 1e-6, 0):
+            request.note(
+                "Each total is exactly the sum of its sample. If it was added up and not measured, "
+                "leave out total=, or a fit will take it for a reading of its own."
+            )
+    if request.relative:
+        return
+    of_otus = table.sampled or (roles.label and vocabulary.has(roles.label.name, vocabulary.READS))
+    of_reads = any(vocabulary.has(one.column.name, vocabulary.READS) for one in roles.series)
+    if are_shares(values):
         request.note(
             "The species add up to the same total in every sample, so these look like shares. A "
-            "fit takes them as abundances: there is no relative= for shares yet."
+            "fit takes them as abundances unless you pass relative=True."
         )
-    return Observations(tuple(names), tuple(series), name, tuple(request.notes))
+    elif (of_otus or of_reads) and width > 1 and not (values % 1 > 0).any():
+        request.note(
+            "These look like sequencing reads, which tell only shares. A fit takes them as "
+            "abundances unless you pass relative=True."
+        )
 
 
-def _among(chosen: Bools) -> Bools | slice:
-    """An index that makes no copy if all are chosen."""
-    return slice(None) if chosen.all() else chosen
-
-
-def _shares(counts: Floats) -> bool:
-    """Whether each row of several species sums to 1 or to 100."""
-    if counts.shape[1] < 2 or len(counts) < 3:
-        return False
-    whole = 1 if np.nansum(counts[0]) < 10 else 100
-    return all(np.allclose(np.nansum(x, axis=1), whole, rtol=0.011) for x in (counts[:9], counts))
-
-
-def _gather(table: Table, axes: list[Axis], roles: Roles, request: Request) -> _Counts:
-    values = [numbers(one.column, table, request) for one in roles.series]
-    largest: dict[str, float] = defaultdict(float)
-    for one, own in zip(roles.series, values, strict=True):
-        largest[one.species] = np.max(own, where=np.isfinite(own), initial=largest[one.species])
-    values = [
-        _checked(own, largest[one.species], one.column, table, request)
-        for one, own in zip(roles.series, values, strict=True)
-    ]
-    clocks = [_axis_of(one.column, axes, table) for one in roles.series]
-    for axis, own in zip(clocks, values, strict=True):
-        if (lost := ~np.isfinite(axis.values) & ~np.isnan(own)).any():
-            raise DataError(
-                f"{table.where(np.argmax(lost)).capitalize()} has a count but no time in "
-                f"{quoted(axis.name)}. Fill in the time, or remove the row."
-            )
-    counted = np.any([~np.isnan(own) for own in values], axis=0)
-    cultures, labels = _row_labels(table, axes[0].values, roles, counted, request)
-    label, attributes = labels[roles.label] if roles.label else None, {}
-    for column in roles.cultures + roles.attributes:
-        if name := attribute_name(column, roles.cultures):
-            attributes[name] = row_values(column, table, request, labels.get(column))
-    size = len(counted)
-    endings = pd.factorize(np.array([one.culture for one in roles.series], dtype=object))
-    culture_codes = (endings[0][:, None] + len(endings[1]) * cultures.codes).ravel()
-    enforce("cultures", len(endings[1]) * len(cultures.names), "Check culture=, or keep only some.")
-    culture_names = [
-        "_".join(filter(None, (name, ending))) or ONLY_CULTURE
-        for name in cultures.names
-        for ending in endings[1]
-    ]
-    if label:
-        species = Labels(np.tile(label.codes, len(values)), label.names)
-    else:
-        codes, names = pd.factorize(np.array([one.species for one in roles.series], dtype=object))
-        species = Labels(np.repeat(codes, size), list(names))
-    times = np.concatenate([axis.values for axis in clocks])
-    times += 0.0  # No -0.
-    timed = _among(np.isfinite(times))
-    return _Counts(
-        Labels(culture_codes[timed], culture_names),
-        Labels(species.codes[timed], species.names),
-        times[timed],
-        np.concatenate(values)[timed] + 0.0,
-        np.tile(table.blocks, len(values))[timed],
-        np.tile(np.arange(size), len(values))[timed],
-        attributes,
-    )
-
-
-def _checked(
-    values: Floats, largest: float, column: Column, table: Table, request: Request
-) -> Floats:
-    if (values < 0).any() and just_under_zero(values, largest):
-        request.note("Readings just under 0 count as below the detection limit.")
-        values = np.maximum(values, 0)
-    for wrong, what in ((np.isinf(values), "infinite"), (values < 0, "negative")):
-        if wrong.any():
-            raise DataError(
-                f"The count {table.cell(column, np.argmax(wrong))} is {what}. Correct it, or name "
-                "it in missing= if it marks a missing value."
-            )
-    return values
-
-
-def _axis_of(column: Column, axes: list[Axis], table: Table) -> Axis:
-    if len(axes) == 1:
-        return axes[0]
-    position = table.columns.index(column)
-    left = [axis for axis in axes if table.columns.index(axis.columns[0]) < position]
-    if not left:
-        raise DataError(f"{quoted(column.name)} has no time column to its left. Pass one as time=.")
-    return left[-1]
-
-
-def _row_labels(
-    table: Table, times: Floats, roles: Roles, counted: Bools, request: Request
-) -> tuple[Labels, dict[Column, Labels]]:
-    """The culture of each row, and the labels in each column that names cultures or species."""
-    columns = list(dict.fromkeys([*roles.cultures, *filter(None, [roles.label])]))
-    loose = {column: loose_codes(column) for column in columns}
-    labels = {}
-    for column in columns:
-        context = combine([times, *(loose[c] for c in columns if c is not column)], len(times))
-        labels[column] = own = read_labels(column, context, request)
-        # One of several culture columns may be blank, as the replicate of a control often is.
-        if "" in own.names and (column is roles.label or len(roles.cultures) == 1):
-            blank = (own.codes == own.names.index("")) & counted
-            if blank.any():
-                raise DataError(
-                    f"{table.where(np.argmax(blank)).capitalize()} has a count but no label in "
-                    f"{quoted(column.name)}. Fill it in, or pass ignore={quoted(column.name)}."
-                )
-    parts = [labels[column] for column in roles.cultures]
-    codes = combine((part.codes for part in parts), len(times))
-    enforce("cultures", count(codes), "Check culture=, or keep only some.")
-    first = first_rows(codes)
-    keys = [[part.names[part.codes[row]] for part in parts] for row in first]
-    names = ["_".join(filter(None, key)) for key in keys]
-    if len(set(names)) < len(names):
-        names = [" / ".join(key) for key in keys]
-    return Labels(codes, names), labels
-
-
-def _split_monocultures(counts: _Counts, request: Request) -> Labels:
+def _split_monocultures(counts: Counts, request: Request) -> Labels:
     """Two species under the one label "monoculture" did not share a tube."""
     codes, names = counts.cultures.codes.copy(), list(counts.cultures.names)
     for code, name in enumerate(counts.cultures.names):
         if not vocabulary.has(name, vocabulary.ALONE):
             continue
         rows = codes == code
+        if request.relative or (rows & counts.is_total & (counts.values > 0)).any():
+            continue  # Its species were measured together.
         present = np.unique(counts.species.codes[rows & (counts.values > 0)])
         if len(present) > 1 and request.culture:
             request.note(
@@ -229,22 +183,37 @@ def _split_monocultures(counts: _Counts, request: Request) -> Labels:
     return Labels(codes, names)
 
 
-def _kept(labels: Labels, values: Floats, what: str, request: Request, labelled: bool) -> Bools:
-    """Which labels have a count above zero and, if rows are ``labelled`` so, are not totals."""
+def _kept(
+    labels: Labels,
+    values: Floats,
+    what: str,
+    request: Request,
+    labelled: bool,
+    named: Collection[str] = (),
+) -> Bools:
+    """The ``named`` labels, and those with a count above zero that are not ``labelled`` totals."""
     size = len(labels.names)
     kept, seen = np.zeros((2, size), dtype=bool)
     kept[labels.codes[_among(values > 0)]] = seen[labels.codes] = True
+    asked = np.array([name in named for name in labels.names])
+    kept |= asked
     if empty := [
         name for name, gone in zip(labels.names, seen & ~kept, strict=True) if gone and name
     ]:
         request.note(f"{what} left out, with no count above zero: {listed(empty)}.")
     totals = np.array([_is_total(name) for name in labels.names]) & kept
-    if totals.any() and (kept & ~totals).sum() > 1 and labelled:
-        request.note(
-            f"Left out as totals: {listed([labels.names[n] for n in np.flatnonzero(totals)])}."
-        )
-        kept &= ~totals
+    if (totals & ~asked).any() and (kept & ~totals).sum() > 1 and labelled:
+        names = [labels.names[n] for n in np.flatnonzero(totals & ~asked)]
+        request.note(f"Left out as totals: {listed(names)}.")
+        if what == "Species" and not request.total:
+            request.note(offer("total", names[0]))
+        kept &= ~totals | asked
     return np.asarray(kept)
+
+
+def _among(chosen: Bools) -> Bools | slice:
+    """An index that makes no copy if all are chosen."""
+    return slice(None) if chosen.all() else chosen
 
 
 def _is_total(name: str) -> bool:
@@ -253,20 +222,14 @@ def _is_total(name: str) -> bool:
     )
 
 
-def _rows(
-    culture: Indices,
-    species: Indices,
-    times: Floats,
-    values: Floats,
-    blocks: Indices,
-    request: Request,
-) -> Indices:
+def _rows(counts: Counts, table: Table, request: Request) -> Indices:
     """The row of the result for each count: one for each culture, time and repeat."""
-    samples = combine([culture, times], len(times))
-    slots = combine([samples, species], len(times))
-    if count(slots) == len(slots):
-        return samples
-    known = ~np.isnan(values)
+    size, species = len(counts.times), counts.species.codes
+    samples = combine([counts.cultures.codes, counts.times], size)
+    slots = combine([samples, species], size)
+    if count(slots) == size:
+        return samples if counts.samples is None else combine([samples, counts.samples], size)
+    known, blocks = ~np.isnan(counts.values) & ~counts.is_total, table.blocks[counts.rows]
     distinct = len(np.unique(slots[known]))
     across = count(combine([slots[known], blocks[known]], known.sum())) - distinct
     if across > max(distinct / 2, 1) and request.culture is None:
@@ -282,4 +245,7 @@ def _rows(
             f"{counted(repeats, 'count')} at a repeated time, kept as replicate "
             "counts. If they are from separate cultures, pass culture=."
         )
-    return combine([samples, pd.Series(slots).groupby(slots).cumcount().to_numpy()], len(times))
+    if counts.samples is not None:
+        samples = combine([samples, counts.samples], size)
+        slots = combine([samples, species], size)
+    return combine([samples, repeat_numbers(slots)], size)

@@ -1,6 +1,9 @@
 """Which columns hold the species, the counts and the cultures."""
 
-from dataclasses import dataclass
+import contextlib
+import string
+from collections import Counter
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,7 +12,7 @@ from gause_bayes.base.errors import DataError
 from gause_bayes.reading import vocabulary
 from gause_bayes.reading.cell import BLANK, NUMBER, TEXT, as_text
 from gause_bayes.reading.limits import enforce
-from gause_bayes.reading.request import Question, Request, quoted
+from gause_bayes.reading.request import Question, Request, listed, quoted
 from gause_bayes.reading.roles.covariates import count_columns, is_covariate, likely_counts
 from gause_bayes.reading.roles.labels import (
     combine,
@@ -19,7 +22,8 @@ from gause_bayes.reading.roles.labels import (
     loose_codes,
     spans_times,
 )
-from gause_bayes.reading.roles.series import Series, as_replicates, as_species, infer_series
+from gause_bayes.reading.roles.offers import note_unused
+from gause_bayes.reading.roles.series import TOTALS, Series, as_replicates, as_species, infer_series
 from gause_bayes.reading.roles.timekeeping import is_row_number, restates_time
 from gause_bayes.reading.roles.times import Axis
 from gause_bayes.reading.table import Column, Indices, Table, names_of
@@ -35,12 +39,26 @@ class Roles:
     cultures: list[Column]
     label: Column | None
     attributes: list[Column]  #: those that were asked for, and do not name cultures
+    totals: list[Series] = field(default_factory=list)
+    measures: list[Column] = field(default_factory=list)  #: of totals, errors and fractions
+    others: list[Series] = field(default_factory=list)  #: not asked for, but within the totals
+
+    @property
+    def readings(self) -> list[Series]:
+        """All that hold counts or totals."""
+        return [*self.series, *self.others, *self.totals]
 
     @property
     def columns(self) -> list[Column]:
         """All that have a role."""
         counts = [one.column for one in self.series]
-        return [*counts, *self.cultures, *self.attributes, *filter(None, [self.label])]
+        return [
+            *counts,
+            *self.cultures,
+            *self.attributes,
+            *self.measures,
+            *filter(None, [self.label]),
+        ]
 
 
 def find_roles(table: Table, axes: list[Axis], request: Request) -> Roles:
@@ -50,14 +68,18 @@ def find_roles(table: Table, axes: list[Axis], request: Request) -> Roles:
     values = table.find(request.value or (), "value")
     cultures = table.find(request.culture or (), "culture")
     attributes = table.find(request.attributes, "attributes")
-    for column in [*species, *values, *cultures, *attributes]:
+    measures, totals = _named(request.measures, table), _named(request.total, table)
+    for column in [*species, *values, *cultures, *attributes, *measures]:
         twice = column in values and column in species + cultures
+        twice |= column in measures and column in species + values + cultures
         if column in clocks or twice or (column in attributes and column in species + values):
             raise DataError(f"{quoted(column.name)} was given two roles. Name it only once.")
     if table.measure and not (species or values):
         wells = [column for column in table.columns if column not in clocks]
-        return Roles([Series(well, table.measure, well.name) for well in wells], [], None, [])
-    given = {*clocks, *species, *values, *cultures, *attributes}
+        series = [Series(well, table.measure, well.name) for well in wells if well not in measures]
+        summed = [Series(well, TOTALS, well.name) for well in totals]
+        return Roles(series, [], None, [], summed, measures)
+    given = {*clocks, *species, *values, *cultures, *attributes, *measures}
     free = [
         c for c in table.columns if c not in given and not restates_time(c, axes[0], table, request)
     ]
@@ -77,12 +99,15 @@ def find_roles(table: Table, axes: list[Axis], request: Request) -> Roles:
         cultures = [column for column in free + attributes if _is_culture(column, times)]
     identifiers = [c for c in free if c not in cultures and _is_identifier(c, times)]
     if not (
-        species or values or any(c.kind == NUMBER for c in set(free) - {*identifiers, *cultures})
+        species
+        or values
+        or totals
+        or any(c.kind == NUMBER for c in set(free) - {*identifiers, *cultures})
     ):
         identifiers = []
     free = [c for c in free if c not in cultures + identifiers and not _is_sample_number(c, free)]
     numeric = [column for column in free if _holds_counts(column)]
-    if len(cultures) > 1 and not (numeric or species or values) and request.culture:
+    if len(cultures) > 1 and not (numeric or species or values or totals) and request.culture:
         values, cultures = cultures, []  # The cultures named are themselves columns of counts.
     if request.culture is None:
         counts = species or values or numeric
@@ -102,6 +127,8 @@ def find_roles(table: Table, axes: list[Axis], request: Request) -> Roles:
     elif numeric:
         enforce("species", len(numeric), "Choose some with species=.")
         series = infer_series(count_columns(numeric, keys, times, table, request), table, request)
+    elif totals:
+        series = []
     else:
         raise DataError(
             f"No column holds counts. The columns are {names_of(table.columns, 60)}; name the "
@@ -115,10 +142,44 @@ def find_roles(table: Table, axes: list[Axis], request: Request) -> Roles:
     if label and not (request.species and request.value):
         counted = names_of([one.column for one in series])
         request.note(f"Species are named by {quoted(label.name)}, and counted in {counted}.")
-    used = {*clocks, *cultures, *attributes, label, *(one.column for one in series)}
+    used = {*clocks, *cultures, *attributes, *measures, label, *(one.column for one in series)}
     if unused := [column for column in table.columns if column not in used]:
         request.note(f"Columns left out: {names_of(unused, 40)}.")
-    return Roles(series, cultures, label, [c for c in attributes if c not in cultures])
+        note_unused(unused, request)
+    attributes = [column for column in attributes if column not in cultures]
+    summed = [Series(column, TOTALS, _culture_of(column, series, totals)) for column in totals]
+    return Roles(series, cultures, label, attributes, summed, measures)
+
+
+def _named(names: tuple[str, ...], table: Table) -> list[Column]:
+    """The columns among these names. The rest may be labels."""
+    found = []
+    for name in names:
+        with contextlib.suppress(DataError):
+            found += table.find([name], "")
+    return list(dict.fromkeys(found))
+
+
+def _culture_of(total: Column, series: list[Series], totals: list[Column]) -> str:
+    """Whose total a column is, if the header names the cultures."""
+    sizes = Counter(one.culture for one in series)
+    if total.group and (any(sizes) or len({column.group for column in totals}) > 1):
+        return total.group
+    if not any(sizes):
+        return ""
+    own = set(vocabulary.words(total.name))
+    own |= {word.lstrip(string.ascii_lowercase) for word in own}  # The 2 of rep2.
+    for fitting in (
+        [culture for culture in sizes if own.issuperset(vocabulary.words(culture))],
+        [culture for culture, size in sizes.items() if size > 1],
+        sorted(own & vocabulary.MIXED),
+    ):
+        if len(fitting) == 1:
+            return fitting[0]
+    raise DataError(
+        f"It is unclear of which culture {quoted(total.name)} is the total: {listed(list(sizes))}. "
+        "Put the culture in its name."
+    )
 
 
 def _holds_labels(column: Column) -> bool:

@@ -11,12 +11,12 @@ from gause_bayes.reading.cell import NUMBER
 from gause_bayes.reading.cells.numbers import just_under_zero, numbers
 from gause_bayes.reading.request import Question, Request, quoted
 from gause_bayes.reading.roles.labels import combine, count, distinct, divides, is_few, loose_codes
+from gause_bayes.reading.roles.offers import is_volume, species_options
 from gause_bayes.reading.table import Column, Indices, Table, names_of
 
 #: Fewer rows than this can be constant, or all 0 and 1, by chance.
 _ENOUGH = 6
 _MOST_VERSIONS = 8
-_VOLUMES, _DENSITIES = frozenset({"volume", "vol"}), frozenset({"per", "cells"})
 _MEASURES = vocabulary.VALUE | {"ml", "ul", "μl", "per", "sample", "sampled", "counted"}
 
 
@@ -43,10 +43,19 @@ def count_columns(
     likely = likely_counts(columns, cultures, times, table, request)
     raise Question(
         f"{quoted(first.name)} may be a covariate rather than a species, since {reason}{others}.",
-        [{"species": [column.name for column in likely]}] if likely else [],
+        species_options(likely, columns, table, request),
         "Name the species with species=, or the other columns with ignore= or culture=.",
         closing=f"The columns are {names_of(table.columns, 60)}.",
     )
+
+
+def undoubted(
+    columns: list[Column], cultures: Indices, times: Floats, table: Table, request: Request
+) -> list[Column]:
+    """Those that would be taken for species without a question."""
+    columns = [column for column in columns if not _doubt_of_name(column, columns)]
+    doubts = _doubts(columns, cultures, times, table, request) if columns else {}
+    return [column for column in columns if column not in doubts]
 
 
 def likely_counts(
@@ -164,10 +173,6 @@ def _doubt_of_name(column: Column, columns: list[Column]) -> str:
         return "its name suggests a label"
     if vocabulary.only(name, _MEASURES) and not column.group and len(columns) > 1:
         return "its name is that of a measure"
-    if _is_volume(column) and not all(map(_is_volume, columns)):
+    if is_volume(column) and not all(map(is_volume, columns)):
         return "its name is that of a measure"
     return ""
-
-
-def _is_volume(column: Column) -> bool:
-    return vocabulary.has(column.name, _VOLUMES) and not vocabulary.has(column.name, _DENSITIES)

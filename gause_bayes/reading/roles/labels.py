@@ -42,6 +42,11 @@ def first_rows(codes: Indices) -> Indices:
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
 
+def repeat_numbers(codes: Indices) -> Indices:
+    """How often each code has come before."""
+    return np.asarray(pd.Series(codes).groupby(codes).cumcount(), dtype=np.intp)
+
+
 def _small_integers(key: np.ndarray) -> Indices:
     """Numbers from 0 that are equal where the key is, and no larger than its length."""
     if key.dtype.kind == "i" and key.min() >= 0 and key.max() < len(key):

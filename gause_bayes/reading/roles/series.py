@@ -20,6 +20,8 @@ _SPECIES_STEMS = (
     | vocabulary.MAYBE_SPECIES
     | {*("x", "y", "s", "p", "v", "u", "z", "column", "prey", "predator", "pred", "competitor")}
 )
+#: These stand where a species has its name. No cell can hold them, once it is cleaned.
+TOTALS, OTHER_TAXA = "\0total", "\0others"
 
 
 @dataclass(frozen=True, eq=False)

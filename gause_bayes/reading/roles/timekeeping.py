@@ -72,7 +72,7 @@ def _times_next(column: Column, table: Table) -> bool:
 
 
 def _other_names(request: Request) -> tuple[str, ...]:
-    named = request.species, request.culture, request.value, request.attributes
+    named = request.species, request.culture, request.value, request.attributes, request.measures
     return tuple(name for names in named for name in names or ())
 
 

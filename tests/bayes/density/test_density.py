@@ -1,4 +1,5 @@
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from scipy import optimize
 import gause_bayes as gb
 from gause_bayes.bayes.density.anchors import anchor_at
 from gause_bayes.bayes.density.target import Density, make_target
+from gause_bayes.bayes.density.twins import first_twins
 from gause_bayes.bayes.nuts.chains import Chains
 from gause_bayes.bayes.nuts.learning import learnt_transport
 from gause_bayes.bayes.nuts.runs import Settings, run_nuts
@@ -133,3 +135,19 @@ def test_the_gradient_with_effects_and_shrunk_deviations(warmed_rivals):
     for u in coordinates_of(chains.transport, chains.pooled[::250]):
         expected = differences(lambda at: density(at)[0], u)
         np.testing.assert_allclose(density(u)[1], expected, atol=1e-4, rtol=1e-4)
+
+
+def test_replicates_with_one_known_start_are_solved_once():
+    truth = gb.Community.from_capacities([1, 0.7], [400, 300], [[1, 0.5], [0.8, 1]], ["x", "y"])
+    done = {"transfers": [gb.Transfer([0, 4], 0.5), gb.Transfer(6, 0.3, culture="both_3")]}
+    starts = {"x": [9, 0], "both": [9, 9]}
+    data = gb.simulate(truth, starts, range(9), sigma=1, replicates=3, seed=0)
+    problem = make_problem(data, gb.Model("competition", fixed={"N0": 9, "N0[x_2,x]": 8}, **done))
+    target = make_target(problem)
+    assert first_twins(problem).tolist() == [0, 1, 0, 3, 3, 5]
+    assert len(target.packed.schedule.size) == 4
+    peak = find_optima(target, np.random.default_rng(0))[0]
+    with mock.patch("gause_bayes.bayes.density.target.without_twins", lambda _, packed: packed):
+        whole = make_target(problem)
+    found, expected = (Density(x, peak.plain)(peak.coordinates + 0.05) for x in (target, whole))
+    np.testing.assert_allclose(np.append(*found), np.append(*expected), rtol=1e-9)

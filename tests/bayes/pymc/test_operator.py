@@ -98,10 +98,10 @@ def test_compiled_modes(linker, recwarn):
 def test_the_cache_key_follows_the_kernels_and_the_settings(monkeypatch):
     ops = [operator.LogAbundance(1e-9, 10), operator.LogAbundance(1e-6, 10)]
     ops += [operator.LogAbundance(1e-9, 11), operator.LogAbundanceGradient(1e-9, 10)]
-    keys = {operator._cache_key(op) for op in ops}
-    assert operator._cache_key(operator.LogAbundance(1e-9, 10)) in keys
+    keys = {operator.cache_key(op) for op in ops}
+    assert operator.cache_key(operator.LogAbundance(1e-9, 10)) in keys
     monkeypatch.setattr(operator, "source_key", lambda folder: "edited")
-    assert len(keys | {operator._cache_key(op) for op in ops}) == 8
+    assert len(keys | {operator.cache_key(op) for op in ops}) == 8
 
 
 def test_lists_integers_scalars_and_series():

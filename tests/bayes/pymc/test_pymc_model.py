@@ -16,6 +16,7 @@ from gause_bayes.base.compilation import compiled
 from gause_bayes.bayes.density.log_posterior import log_posterior
 from gause_bayes.bayes.density.target import Density, make_target
 from gause_bayes.bayes.pymc import model as pymc_model
+from gause_bayes.bayes.search.coordinates import plain_transport
 from gause_bayes.bayes.search.optima import find_optima
 from gause_bayes.bayes.variables import free_values
 from gause_bayes.model.families import DISTRIBUTIONS
@@ -94,8 +95,17 @@ class Pair:
         return np.array([(flat(position + h) - flat(position - h)) / (2 * h.sum()) for h in steps])
 
 
-def check_same_posterior(data, model, gradient=False):
-    pair = Pair(data, model)
+class CurvedPair(Pair):
+    """Through the density that fits use, in coordinates that change nothing."""
+
+    def ours(self, position):
+        free = replace(self.posterior, lower=position - np.inf, upper=position + np.inf)
+        density = Density(free, plain_transport(free, 1.0))
+        return density(position)[0], self.posterior.parameters(density.result[None])
+
+
+def check_same_posterior(data, model, gradient=False, kind=Pair):
+    pair = kind(data, model)
     built, named = pair.built, pair.built.deterministics
     outputs = [built.logp(), *built.logp(built["abundance"], sum=False)]
     outputs += built.replace_rvs_by_values(named)
@@ -268,9 +278,7 @@ def test_new_counts_follow_the_likelihood(name):
         make_problem(data, model), Parameters(*arrays[:3], np.zeros((1, 0)), *arrays[3:])
     )
     rng = np.random.default_rng(0)
-    residuals = [
-        counts.counting.residuals(row, counts.abundance, counts.sigma, rng) for row in drawn
-    ]
+    residuals = [counts.counting.residuals(row, counts.counts, counts.sigma, rng) for row in drawn]
     assert (drawn == 0).any()
     assert stats.kstest(np.ravel(residuals), "norm").pvalue > 1e-3
 
@@ -321,3 +329,71 @@ def test_treatments_and_replicates(warmed_rivals, kind, vary, options):
     )
     data = gb.read(table, attributes=warmed_rivals.attributes)
     check_same_posterior(data, gb.Model(kind, vary=vary, **options), gradient=True)
+
+
+def measured(scale=1, **options):
+    """The tubes, with a total, an error and a counted fraction beside some of the counts."""
+    table = (
+        tubes().to_frame().pivot_table("abundance", ["culture", "time"], "species").reset_index()
+    )
+    table[["x", "y"]] = table[["x", "y"]].round() * scale
+    table["OD"] = (table.x + table.y.fillna(0) + 5).where(table.index % 3 > 0)
+    table["se"], table["part"] = (
+        np.resize([2, np.nan, 5], len(table)),
+        np.resize([1, 0.8], len(table)),
+    )
+    table = table[table.x.fillna(0) + table.y.fillna(0) > 0]
+    return gb.read(table, time="time", culture="culture", species=["x", "y"], **options)
+
+
+DONE = {
+    "transfers": [gb.Transfer([0, 3, 4.5], 0.5), gb.Transfer(6, 0.7, species="y")],
+    "dilution": 0.05,
+    "perturbations": [gb.Perturbation("drug", 2, 5), gb.Perturbation("heat", 4, 7, "both")],
+    "pulses": [gb.Pulse(3, "x")],
+}
+REAL_PROTOCOLS = {
+    "events": ({}, DONE | {"vary": {"r[x]": "C(culture)"}}),
+    "events and shocks": ({}, DONE | {"process_noise": True}),
+    "totals and blanks": (
+        {"total": "OD", "present": ["x", "y"], "fraction": "part"},
+        {"baseline": {"total": True, "x": 1}, "noise": {"x": "poisson", "total": "lognormal"}},
+    ),
+    "known errors": ({"sd": "se"}, {"noise": {"y": "lognormal"}, "baseline": True}),
+    "reads": ({"relative": True, "total": "OD"}, {"process_noise": True}),
+    "curved reads": ({"relative": True}, {"process_noise": True, "growth": "theta"}),
+    "shares": ({"relative": True, "scale": 0.37}, {}),
+    "log shares": ({"relative": True, "scale": 0.37, "total": "OD"}, {"noise": "lognormal"}),
+}
+
+
+@pytest.mark.parametrize("name", REAL_PROTOCOLS)
+def test_real_protocols(name):
+    reading, options = REAL_PROTOCOLS[name]
+    pair = check_same_posterior(measured(**reading), gb.Model("competition", **options), True)
+    drawn = pm.draw(pair.built["abundance"], random_seed=1)
+    assert drawn.shape == (len(pair.posterior.problem.measurements),) and not (drawn < 0).any()
+    target = pair.posterior.anchored()
+    exact = replace(target, packed=target.packed._replace(tolerance=1e-12))
+    peak = find_optima(pair.posterior, np.random.default_rng(0))[0]
+    density, at = Density(exact, peak.plain), peak.coordinates + 0.02
+    slopes = [density(at + h)[0] - density(at - h)[0] for h in 1e-5 * np.eye(len(at))]
+    np.testing.assert_allclose(density(at)[1], np.divide(slopes, 2e-5), rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"response": "hill", "growth": "theta", "lag": True, "dilution": 0.05},
+        {"response": "hill", "priors": {"a[x,y]": P.between(1e-3, 0.1), "e": P.between(0.1, 2)}},
+        {"response": "holling3", "process_noise": True, "fixed": {"r[y]": -0.1}},
+        {"response": "holling2", "lag": True, "vary": {"h": "(1|culture)", "lag": "culture"}},
+    ],
+)
+def test_curved_equations(options):
+    table = tubes().to_frame()
+    more = table[table.culture == "both"].assign(
+        culture="again", abundance=lambda x: x.abundance * 2
+    )
+    data = gb.read(pd.concat([table, more]))
+    check_same_posterior(data, gb.Model("predation", **options), "lag" in options, CurvedPair)

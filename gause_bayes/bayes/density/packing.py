@@ -1,0 +1,63 @@
+"""The readings and their noise scales, as the compiled density takes them."""
+
+import numpy as np
+
+from gause_bayes.base.arrays import Floats, Ints, Records
+from gause_bayes.bayes.density.readings import COUNT
+from gause_bayes.model.noise import LAWS
+from gause_bayes.problem.counting import NONE
+from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.products import Product, pack
+
+
+def scale_places(problem: Problem) -> Ints:
+    """Where each channel's sigma lies among the scales: the species' process_sigmas intervene."""
+    n, channels = len(problem.data.species), np.arange(len(problem.design.channels))
+    return np.where(channels < n, channels, n + channels)
+
+
+def pack_scales(problem: Problem) -> tuple[Records, Ints, Ints]:
+    """The ``scales`` of ``Packed``, and the places there of the sigmas.
+
+    Those are first by ``(cultures, channels)``, and then for each measurement.
+    """
+    table, measured, shared = problem.table, problem.measurements, scale_places(problem)
+    n, cultures = len(problem.data.species), len(problem.data.cultures)
+    scales = pack([Product(0.0)] * (n + len(shared)))
+    for group, where in (("sigma", shared), ("process_sigma", n + np.arange(n))):
+        rows = [row for row in table.rows if row.group == group]
+        scales[where[[row.species for row in rows]]] = problem.products(rows)
+    own = np.tile(shared, (cultures, 1))
+    if "sigma" in table.variation.recipes:
+        own = len(scales) + np.arange(own.size).reshape(own.shape)
+        scales = np.append(scales, np.tile(scales[shared], cultures))
+    places, counting = own[measured.culture, measured.channel], problem.counting
+    known = np.flatnonzero(~np.isnan(counting.known))
+    powers = np.array([law.power for law in LAWS])[counting.law[known]]
+    sigmas = counting.known[known] / reading_units(problem)[measured.channel[known]] ** powers
+    places[known] = len(scales) + np.arange(len(known))
+    return np.append(scales, pack(map(Product, np.log(sigmas)))), own, places
+
+
+def reading_units(problem: Problem) -> Floats:
+    """Each channel's unit of readings in the likelihood."""
+    return np.where(problem.instruments.whole, 1.0, problem.instruments.mean)
+
+
+def pack_counts(problem: Problem, scales: Ints) -> Records:
+    """The ``counts`` of ``Packed``."""
+    measured, counting, instruments = problem.measurements, problem.counting, problem.instruments
+    unit, counts = reading_units(problem)[measured.channel], np.zeros(len(measured), COUNT)
+    counts["row"], counts["column"], counts["scale"] = measured.row, measured.column, scales
+    counts["law"], counts["depth"] = counting.law, counting.depth
+    counts["censored"] = (measured.value == 0) & ~counting.whole
+    counts["level"] = counting.levels(measured.value, unit)
+    abundance = np.append(problem.scaling.abundance, 1.0)[measured.column]
+    counts["offset"] = np.log(abundance * measured.fraction / unit)
+    has_blank = np.array(instruments.baseline, dtype=bool)[measured.channel]
+    counts["blank"] = np.where(has_blank, measured.channel, -1)
+    counts["blank_unit"] = instruments.mean[measured.channel] / unit
+    shares = np.flatnonzero(measured.sample != NONE)
+    sizes = np.unique(measured.sample[shares], return_counts=True)[1]
+    counts["closes"][shares[np.cumsum(sizes) - 1]] = sizes
+    return counts

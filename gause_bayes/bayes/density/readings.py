@@ -1,0 +1,133 @@
+"""The compiled form of ``Measurements.read_off``, and the likelihood of the readings."""
+
+import math
+
+import numpy as np
+
+from gause_bayes.base.arrays import Floats, Records, record_type
+from gause_bayes.base.compilation import inlined, linked
+from gause_bayes.model.noise import LOG_SHARES, count_density, sample_density
+
+#: A measurement. ``offset`` leads from log scaled abundance to the log of its expected value.
+#: ``scale`` is the place of its sigma, and ``blank`` that of its baseline or -1, which is
+#: multiplied by ``blank_unit``. The last share of a sample ``closes`` so many, of that ``depth``.
+COUNT = record_type(
+    row=int,
+    column=int,
+    law=int,
+    scale=int,
+    censored=int,
+    level=float,
+    offset=float,
+    blank=int,
+    blank_unit=float,
+    closes=int,
+    depth=float,
+)
+
+
+@linked
+def read_off(counts: Records, x: Floats, units: Floats, blanks: Floats) -> Floats:
+    """The log of each expected value. ``units`` weigh the species in a total."""
+    expected, n = np.empty(len(counts)), x.shape[1]
+    for k in range(len(counts)):
+        count = counts[k]
+        if count["column"] < n:
+            value = x[count["row"], count["column"]] + count["offset"]
+        else:
+            total = 0.0
+            for i in range(n):
+                total += units[i] * math.exp(x[count["row"], i])
+            value = math.log(total) + count["offset"]
+        if count["blank"] >= 0:
+            value = math.log(math.exp(value) + blanks[count["blank"]] * count["blank_unit"])
+        expected[k] = value
+        if count["closes"]:
+            first = k + 1 - count["closes"]
+            divisor = _log_divisor(counts, expected, first, k + 1)
+            for j in range(first, k + 1):
+                expected[j] -= divisor
+    return expected
+
+
+@inlined
+def _log_divisor(counts: Records, expected: Floats, first: int, stop: int) -> float:
+    """What turns a sample's abundances into the shares that its readings are compared with."""
+    total, seen, top = 0.0, 0, -np.inf
+    for j in range(first, stop):
+        top = max(top, expected[j])
+        if not counts[j]["censored"]:
+            total, seen = total + expected[j] - counts[j]["level"], seen + 1
+    if counts[first]["law"] == LOG_SHARES:
+        return total / seen
+    total = 0.0
+    for j in range(first, stop):
+        total += math.exp(expected[j] - top)
+    return top + math.log(total)
+
+
+@linked
+def pull_readings(
+    counts: Records,
+    x: Floats,
+    units: Floats,
+    expected: Floats,
+    by_expected: Floats,
+    d_x: Floats,
+    d_blanks: Floats,
+) -> None:
+    """Add to the last two gradients what that in the result of ``read_off`` implies."""
+    n = x.shape[1]
+    for k in range(len(counts) - 1, -1, -1):
+        count = counts[k]
+        if count["closes"]:
+            _pull_divisor(counts, expected, by_expected, k + 1 - count["closes"], k + 1)
+        row, slope = count["row"], by_expected[k]
+        if count["column"] < n and count["blank"] < 0:
+            d_x[row, count["column"]] += slope
+        elif slope:
+            if count["blank"] >= 0:
+                d_blanks[count["blank"]] += slope * count["blank_unit"] * math.exp(-expected[k])
+            for i in range(n):
+                if count["column"] in (i, n):
+                    part = math.exp(x[row, i] + count["offset"] - expected[k])
+                    d_x[row, i] += slope * part * (1.0 if count["column"] == i else units[i])
+
+
+@inlined
+def _pull_divisor(
+    counts: Records, expected: Floats, by_expected: Floats, first: int, stop: int
+) -> None:
+    total, seen = 0.0, 0
+    for j in range(first, stop):
+        total, seen = total + by_expected[j], seen + 1 - counts[j]["censored"]
+    for j in range(first, stop):
+        if counts[j]["law"] == LOG_SHARES:
+            by_expected[j] -= total * (1 - counts[j]["censored"]) / seen
+        else:
+            by_expected[j] -= total * math.exp(expected[j])
+
+
+@linked
+def log_likelihood(
+    counts: Records, expected: Floats, log_scales: Floats, by_expected: Floats, d_scales: Floats
+) -> float:
+    """Up to a constant. Fills in ``by_expected``, and adds to ``d_scales``."""
+    sigma, total = np.empty(len(log_scales)), 0.0
+    for i in range(len(sigma)):
+        sigma[i] = math.exp(log_scales[i])
+    for k in range(len(counts)):
+        count = counts[k]
+        law, scale = count["law"], count["scale"]
+        value, by_expected[k], by_log_sigma = count_density(
+            law, count["level"], count["censored"], expected[k], sigma[scale], log_scales[scale]
+        )
+        total += value
+        d_scales[scale] += by_log_sigma
+        if count["closes"]:
+            value, by_log_sigma = sample_density(
+                law, count["depth"], sigma[scale], log_scales[scale]
+            )
+            total += value
+            d_scales[scale] += by_log_sigma
+    return total

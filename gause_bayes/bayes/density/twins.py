@@ -1,0 +1,51 @@
+"""Cultures that are bound to follow the same curve, of which only one need be solved.
+
+Replicates are such twins if their starts are known or shared, and they have no rates of their own.
+"""
+
+import numpy as np
+
+from gause_bayes.base.arrays import Ints
+from gause_bayes.bayes.density.log_posterior import Packed
+from gause_bayes.classical.objective import Piece, lay_out
+from gause_bayes.problem.problem import Problem
+from gause_bayes.solver.schedule import split
+
+
+def without_twins(problem: Problem, packed: Packed) -> Packed:
+    """The same density, in which each culture's counts are compared with its first twin's curve."""
+    twin = first_twins(problem)
+    solved = np.unique(twin)
+    if len(solved) == len(twin):
+        return packed
+    rows = packed.schedule.culture_rows
+    schedule, layout, wiring, influences, _ = lay_out(problem, [Piece(c, rows[c]) for c in solved])
+    first_row = schedule.first_row[schedule.first_segment][np.searchsorted(solved, twin)]
+    counts = packed.counts.copy()
+    counts["row"] += (first_row - [own.start for own in rows])[problem.measurements.culture]
+    return packed._replace(
+        schedule=schedule, layout=layout, wiring=wiring, influences=influences, counts=counts
+    )
+
+
+def first_twins(problem: Problem) -> Ints:
+    """For each culture, the first one of which the solver is asked exactly the same."""
+    timeline, schedule = problem.timeline, problem.timeline.schedule
+    added = split(np.arange(len(problem.wiring)), timeline.layout)[-1]
+    own_values = np.asarray(np.isin(added, problem.influences.place).any(axis=1))
+    own_values[timeline.cells.segment] = True
+    first: dict[object, int] = {}
+    found = []
+    for c, rows in enumerate(schedule.culture_rows):
+        own = slice(*schedule.first_segment[c : c + 2])
+        arrays = [
+            problem.design.cultures[c].present,
+            schedule.times[rows],
+            problem.wiring[added[own]],
+        ]
+        arrays += [
+            x[own] for x in (schedule.begin, schedule.regime, timeline.late, timeline.layout.shift)
+        ]
+        key = c if own_values[own].any() else tuple(array.tobytes() for array in arrays)
+        found.append(first.setdefault(key, c))
+    return np.array(found)

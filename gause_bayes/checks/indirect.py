@@ -1,0 +1,119 @@
+"""What indirect readings cannot tell, however many there are."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from gause_bayes.base.arrays import Bools
+from gause_bayes.base.errors import some_of
+from gause_bayes.base.labels import Label
+from gause_bayes.checks.findings import Findings, note
+from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.rows import Row
+
+_MOST_DIFFERENCES = 6
+
+
+def blind_spots(problem: Problem, draws: Parameters) -> Findings:
+    """Notes on uncounted species and on shares, with the terms that are left without a meaning."""
+    found = _uncounted(problem) + _unitless(problem) + _never_apart(problem)
+    return found + _only_shares(problem, draws) if problem.design.only_shares else found
+
+
+def _uncounted(problem: Problem) -> Findings:
+    data, places = problem.data, []
+    for i, name in enumerate(data.species):
+        hiding = [
+            c for c in data.series if c.present[i] and not c.counted[i] and c.present.sum() > 1
+        ]
+        if hiding:
+            where = (
+                f" in {some_of([repr(c.name) for c in hiding], 2)}" if len(data.series) > 1 else ""
+            )
+            places.append(name + where)
+    if not places:
+        return Findings()
+    return note(
+        f"Present but not counted, so that its curve rests on the equations: {some_of(places, 4)}."
+    )
+
+
+def unitless_species(problem: Problem) -> Bools:
+    """Those that are never read, even in a total, and so could be in any unit."""
+    n, unseen = len(problem.data.species), np.ones(len(problem.data.species), dtype=bool)
+    for culture in problem.data.series:
+        has_total = len(culture.means(n)[0]) > 0
+        # Beside shares, a total can hide any amount of a species that is not among them.
+        weighed = has_total and not (problem.data.relative and culture.counted.any())
+        unseen &= ~(culture.counted | (culture.present & weighed))
+    for row in problem.table.rows:
+        if row.fixed:
+            unseen &= ~_has_unit_of(row, n)
+    return unseen
+
+
+def _unitless(problem: Problem) -> Findings:
+    n, unseen = len(problem.data.species), unitless_species(problem)
+    rows = [row for row in problem.table.reported if (_has_unit_of(row, n) & unseen).any()]
+    if not rows:
+        return Findings()
+    names, labels = np.array(problem.data.species)[unseen].tolist(), [str(r.label) for r in rows]
+    text = (
+        f"Nothing measures {some_of(names)}, whose abundance therefore has no unit. The data "
+        f"cannot determine {some_of(labels, 8)}, nor the height of its curve. A known start would "
+        f"settle the unit: fixed={{{str(Label('N0', names[0]))!r}: ...}}."
+    )
+    return Findings(notes=(text,), unknown=tuple(labels))
+
+
+def _never_apart(problem: Problem) -> Findings:
+    """Species that only ever appear together, and in totals, could change places unnoticed."""
+    cultures, names = problem.data.series, problem.data.species
+    known = {row.species for row in problem.table.rows if row.fixed}
+    together = defaultdict(list)
+    for i in np.flatnonzero(~np.any([culture.counted for culture in cultures], axis=0)).tolist():
+        if i not in known:
+            together[tuple(culture.present[i] for culture in cultures)].append(i)
+    mixed = {i for group in together.values() if len(group) > 1 for i in group}
+    if not mixed:
+        return Findings()
+    rows = [
+        row
+        for row in problem.table.reported
+        if row.group not in ("sigma", "baseline")
+        and (row.species in mixed or (row.field == "A" and row.index[1] in mixed))
+    ]
+    text = (
+        f"{some_of([names[i] for i in sorted(mixed)])} are never counted, and never apart, so the "
+        "data cannot determine the terms of any one of them. Add their monocultures, or give their "
+        "starts in fixed=."
+    )
+    return Findings(notes=(text,), unknown=tuple(str(row.label) for row in rows))
+
+
+def _has_unit_of(row: Row, species: int) -> Bools:
+    """The species in whose units of abundance a row is."""
+    found = np.zeros(species, dtype=bool)
+    if row.group in ("N0", "pulse", "K", "alpha"):
+        found[row.species] = True
+    if row.group in ("a", "alpha"):
+        found[row.index[1]] = True
+    return found
+
+
+def _only_shares(problem: Problem, draws: Parameters) -> Findings:
+    rows = [r for r in problem.table.reported if r.rate or r.group in ("N0", "pulse", "effect")]
+    names, differences = problem.data.species, []
+    for i, j in zip(*np.triu_indices(len(names), 1), strict=True):
+        low, middle, high = np.quantile(draws.r[:, i] - draws.r[:, j], [0.025, 0.5, 0.975])
+        pair = f"{Label('r', names[i])} − {Label('r', names[j])}"
+        differences.append(f"{pair} = {middle:.3g} ({low:.3g} to {high:.3g})")
+    text = (
+        "Shares without a total cannot tell how fast the whole community grows, nor how large it "
+        "is. So each r, a, K and N0 by itself is mostly the priors' doing, and forecasts are "
+        "shares. They do bear on differences of rates, which .derived() lists; with 95% "
+        f"intervals, {some_of(differences, _MOST_DIFFERENCES)}. For absolute rates, read the table "
+        "with total=."
+    )
+    return Findings(notes=(text,), unknown=tuple(str(row.label) for row in rows))

@@ -1,0 +1,95 @@
+"""A score test for predators that get full, in a model whose feeding is linear."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from gause_bayes.base.arrays import Bools, Floats
+from gause_bayes.base.errors import some_of
+from gause_bayes.checks.findings import Findings, warning
+from gause_bayes.checks.tangent import NUDGE, Tangent
+from gause_bayes.model.model import FREE
+from gause_bayes.prediction.counts import fitted_counts
+from gause_bayes.prediction.trajectories import trajectories
+from gause_bayes.problem.design import make_design
+from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.timeline import make_timeline
+
+#: A predator's handling time must be this many standard errors above 0.
+HANDLING_ERRORS = 3.0
+#: The points in each stretch of time at which the curves are read.
+_POINTS = (np.arange(4) + 0.5) / 4
+
+
+def linear_feeding(problem: Problem) -> Bools:
+    """``[c, p]`` is true where ``c`` eats ``p`` and never gets full."""
+    return np.asarray(problem.table.signs.eats & (problem.model.response == "linear"))
+
+
+def saturation(tangent: Tangent) -> Findings:
+    """A warning if a handling time would explain the errors."""
+    problem = tangent.problem
+    predators = np.flatnonzero(linear_feeding(problem).any(axis=1))
+    if not len(predators):
+        return Findings()
+    before, names = _left_over(tangent, np.empty((len(tangent.used), 0))), []
+    for c, slopes in zip(predators, _handling_slopes(tangent, predators), strict=True):
+        after = _left_over(tangent, slopes[:, None])
+        # Errors that run in streaks are worth fewer independent ones.
+        alike = _likeness(tangent, after)
+        gain = (before @ before / (after @ after + 1e-300) - 1) * (tangent.spare - 1)
+        if gain * (1 - alike) / (1 + alike) > HANDLING_ERRORS**2:
+            names.append(problem.data.species[c])
+    if not names:
+        return Findings()
+    return warning(
+        f"The counts suggest that {some_of(names)} gets full: its feeding seems to level off where "
+        "prey are many. This model has it rise in proportion, which biases the rates and any K. "
+        "Try response='holling2' in gb.Model."
+    )
+
+
+def _handling_slopes(tangent: Tangent, predators: np.ndarray) -> Floats:
+    """Of the curve in each predator's handling time at 0, up to a factor: ``(predators, used)``.
+
+    To first order, handling takes from all its feeding a share in proportion to what it catches.
+    That is given to the curve as small shocks, so the linear model's own solver serves.
+    """
+    problem, draw = tangent.problem, tangent.problem.table.parameters(tangent.point)
+    design = make_design(problem.data, replace(problem.model, process_noise=True))
+    cells, eats = make_timeline(design).cells, linear_feeding(problem)
+    within = cells.begin[:, None] + cells.length[:, None] * _POINTS
+    times = [p.start + within[cells.culture == c].ravel() for c, p in enumerate(design.cultures)]
+    N = trajectories(problem.design, draw, times)[0].reshape(*within.shape, -1)
+    A = draw.A if draw.A_by_culture is None else draw.A_by_culture[0, cells.culture]
+    shocks = np.zeros((len(predators), len(N), N.shape[-1]))
+    for own, c in zip(shocks, predators, strict=True):
+        harm, gain = (A[:, :, c] * eats[c])[:, None], (A[:, c] * eats[c])[:, None]
+        feeding = harm * N[..., [c]]
+        feeding[..., c] = np.sum(gain * N, axis=-1)
+        lost = np.sum(harm * N, axis=-1, keepdims=True) * feeding
+        own[:] = np.nan_to_num(lost.mean(axis=1) * cells.length[:, None])
+        own *= NUDGE / (np.abs(own).max(initial=0) + 1e-300)
+    nudged = replace(draw.take([0] * len(predators)), shock=shocks)
+    moved = fitted_counts(replace(problem, design=design), nudged)[:, tangent.used]
+    return np.nan_to_num((moved - tangent.curve) / NUDGE * tangent.weights, posinf=0, neginf=0)
+
+
+def _left_over(tangent: Tangent, more: Floats) -> Floats:
+    """The errors after the best step that keeps the signs, with ``more`` terms that are above 0.
+
+    Free of the signs, prey that help each other would stand in for a predator that gets full.
+    """
+    rows, slopes = tangent.problem.table.estimated, np.hstack([tangent.slopes, more])
+    signed = [row.rate and row.sign != FREE for row in rows]
+    lowest = np.append(np.where(signed, -tangent.point, -np.inf), np.zeros(more.shape[1]))
+    lengths = np.linalg.norm(slopes, axis=0) + 1e-100
+    found = lsq_linear(slopes / lengths, tangent.errors, (lowest * lengths, np.inf), "bvls")
+    return np.asarray(-found.fun)
+
+
+def _likeness(tangent: Tangent, errors: Floats) -> float:
+    """The correlation between each error and the next of its species."""
+    ordered = errors[np.argsort(tangent.column, kind="stable")]
+    return float(np.clip(ordered[1:] @ ordered[:-1] / (ordered @ ordered + 1e-300), 0, 0.98))

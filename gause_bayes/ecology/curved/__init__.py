@@ -1,0 +1,1 @@
+"""The long run of equations that are not those of Lotka–Volterra."""

@@ -1,0 +1,147 @@
+"""How readings scatter about their expected values, each under its own law."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from gause_bayes.base.arrays import Bools, Floats, Ints
+from gause_bayes.model.noise import LAWS, LOGNORMAL, NORMAL, SQRT
+from gause_bayes.model.noise.shares import Samples
+
+#: An absent species has the log abundance -inf, which would put NaN in a likelihood.
+LOWEST_LOG = -700.0
+#: The law of what is never read, and the sample of what is no share.
+NONE = -1
+
+
+class _NumPy:
+    """The ``xp`` of ``model.noise``."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(np if hasattr(np, name) else special, name)
+
+
+NUMPY = _NumPy()
+
+
+@dataclass(frozen=True, eq=False)
+class Counting:
+    """An entry for each of some readings. They are the last axis of every argument.
+
+    Of the expected values of one sample's shares, only the ratios count. A method that takes
+    ``xp`` serves PyTensor too.
+    """
+
+    law: Ints  #: its place in ``LAWS``
+    limit: Floats  #: the detection limit; for a share, as a share
+    known: Floats  #: its sigma where that is known, and else NaN
+    sample: Ints  #: the same number for the shares of one sample, which are neighbours
+    depth: Floats  #: the sum of that sample's values
+
+    @classmethod
+    def plain(cls, law: Any, limit: Any) -> "Counting":
+        """With no known errors and no shares."""
+        law, limit = (np.array(x, ndmin=1) for x in np.broadcast_arrays(law, limit))
+        return cls(law, limit, np.full(len(law), np.nan), np.full(len(law), NONE), 0.0 * limit)
+
+    def of(self, entries: Any) -> "Counting":
+        return Counting(*(getattr(self, field.name)[entries] for field in fields(self)))
+
+    def with_errors(self, sd: Floats, level: Floats) -> "Counting":
+        """For readings of about ``level``, with known errors in their own units, or else NaN."""
+        law = np.where(~np.isnan(sd) & (self.law == SQRT), NORMAL, self.law)
+        with np.errstate(divide="ignore", over="ignore"):
+            relative = np.sqrt(np.log1p((sd / np.maximum(level, self.limit)) ** 2))
+        return replace(self, law=law, known=np.where(law == LOGNORMAL, relative, sd))
+
+    @property
+    def whole(self) -> Bools:
+        """Where a reading has a probability. Elsewhere it has a density, and a zero is censored."""
+        return np.array([*(law.whole for law in LAWS), False])[self.law]
+
+    def exact(self, counts: Floats) -> Floats:
+        """Whole counts without the rounding error that a change of units may have left."""
+        return np.where(self.whole, counts.round(), counts)
+
+    def sigma(self, estimated: Any, xp: Any = NUMPY) -> Any:
+        """Each reading's own, from the ``estimated`` one of its channel."""
+        unknown = np.isnan(self.known)
+        return estimated if unknown.all() else xp.where(unknown, estimated, self.known)
+
+    def on_data_scale(self, expected: Floats) -> Floats:
+        """With the values of each sample scaled to its sum."""
+        found = expected.copy() if (self.sample != NONE).any() else expected
+        for _, entries, samples in self._parts:
+            for own in samples:
+                with np.errstate(all="ignore"):
+                    found[..., entries] = own.shares(expected[..., entries]) * own.depth
+        return found
+
+    def draw(self, expected: Any, sigma: Any, rng: Any, xp: Any = NUMPY) -> Any:
+        """A new reading for each expected value."""
+        with np.errstate(all="ignore"):
+            parts = [
+                own[0] * np.nan if law is None else law.draw(xp, rng, *own)
+                for law, own in self._each(expected, sigma)
+            ]
+        return self._joined(parts, xp)
+
+    def log_likelihood(self, counts: Any, x: Any, sigma: Any, xp: Any = NUMPY) -> Any:
+        """The log density or probability of each reading, from the log of its expected value."""
+        with np.errstate(all="ignore"):
+            parts = [law.log_likelihood(xp, *own) for law, own in self._each(counts, x, sigma)]
+        return self._joined(parts, xp)
+
+    def residuals(
+        self, counts: Floats, expected: Floats, sigma: Any, rng: np.random.Generator
+    ) -> Floats:
+        """Residuals that are standard normal if the model is right, for zeros and whole counts too.
+
+        A count that stands for a range of values gets a random place in that range.
+        """
+        with np.errstate(all="ignore"):
+            parts = [law.ranks(NUMPY, *own) for law, own in self._each(counts, expected, sigma)]
+        lower, upper = self._joined([np.array(np.broadcast_arrays(*x)) for x in parts], NUMPY)
+        place = lower + rng.random(upper.shape) * (upper - lower)
+        return np.asarray(special.ndtri(place.clip(1e-12, 1 - 1e-12)))
+
+    def levels(self, counts: Floats, unit: Floats) -> Floats:
+        """The readings as the compiled likelihood takes them, in multiples of ``unit``."""
+        counts, limit = self.exact(counts) / unit, self.limit / unit
+        parts = [law.level(NUMPY, counts[at], limit[at], *own) for law, at, own in self._parts]
+        return np.asarray(self._joined(parts, NUMPY))
+
+    @cached_property
+    def _parts(self) -> list[tuple[Any, Any, tuple[Samples, ...]]]:
+        """Each law, the places of its entries, and their samples if they are shares."""
+        codes, parts = np.unique(self.law), list[tuple[Any, Any, tuple[Samples, ...]]]()
+        for code in codes:
+            at = np.flatnonzero(self.law == code) if len(codes) > 1 else slice(None)
+            shared = self.sample[at][0] != NONE
+            samples = (_samples(self.sample[at], self.depth[at]),) if shared else ()
+            parts.append((None if code == NONE else LAWS[code], at, samples))
+        return parts
+
+    def _each(self, *arrays: Any) -> Iterator[tuple[Any, list[Any]]]:
+        """Each law and its arguments: its part of the ``arrays``, its limits, and any samples."""
+        for law, at, samples in self._parts:
+            own = [
+                x[..., at] if getattr(x, "ndim", 0) and len(self._parts) > 1 else x for x in arrays
+            ]
+            yield law, [*own, self.limit[at], *samples]
+
+    def _joined(self, parts: list[Any], xp: Any) -> Any:
+        if len(parts) == 1:
+            return parts[0]
+        order = np.argsort(np.concatenate([at for _, at, _ in self._parts]))
+        return xp.concatenate(parts, axis=-1)[..., order]
+
+
+def _samples(sample: Ints, depth: Floats) -> Samples:
+    _, first, place, size = np.unique(sample, True, True, True)
+    used = np.arange(size.max()) < size[:, None]
+    return Samples(first[:, None] + used * np.arange(size.max()), 1.0 * used, place, depth)

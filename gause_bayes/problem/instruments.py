@@ -1,0 +1,149 @@
+"""How each channel is read: its law of noise, its detection limit, and whether it has a blank."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gause_bayes.base.arrays import Bools, Floats, Ints
+from gause_bayes.base.errors import DataError, some_of
+from gause_bayes.model import noise
+from gause_bayes.model.model import Model, baseline_of, noise_of
+from gause_bayes.model.noise import LAW_NAMES, LAWS
+from gause_bayes.observations.core import Observations, all_errors, all_readings
+from gause_bayes.problem.counting import NONE
+from gause_bayes.problem.design import SHARES, Design
+
+
+@dataclass(frozen=True, eq=False)
+class Instruments:
+    """Each has an entry for each of ``Design.channels``."""
+
+    law: Ints  #: its place in ``LAWS``, or ``NONE`` if it is never read
+    limit: Floats  #: the reading, or the share, below which a zero is recorded
+    scatters: Bools  #: whether it has a sigma: its law needs one, and some errors are not known
+    baseline: Sequence[bool | float]  #: false for none, true if it is estimated, or its value
+    mean: Floats  #: of its readings; 1 for shares
+    low: Floats  #: the lowest decile of those above 0
+    spread: Floats  #: their standard deviation over their mean
+
+    @property
+    def whole(self) -> Bools:
+        return np.array([code != NONE and LAWS[code].whole for code in self.law])
+
+    def sigma_unit(self, channel: int) -> float:
+        return float(self.mean[channel] ** LAWS[self.law[channel]].power)
+
+
+def make_instruments(data: Observations, design: Design, model: Model) -> Instruments:
+    """The model's way of reading, checked against the readings."""
+    names, readings = design.channels, channel_readings(data, design)
+    read = np.array([len(own) > 0 for own in readings])
+    _check_names(model, [name for name, is_read in zip(names, read, strict=True) if is_read])
+    law = np.array([_law(data, model, *pair) for pair in zip(names, readings, strict=True)])
+    above = [own[own > 0] for own in readings]
+    # A channel that only ever read zero borrows its scale from the others.
+    above = [own if len(own) else np.concatenate([*above, []]) for own in above]
+    if not len(above[0]):
+        raise DataError("There are no counts above zero. Check the columns that were chosen.")
+    limit = np.array([own.min() / 2 for own in above])
+    mean = np.array([(x if x.any() else y).mean() for x, y in zip(readings, above, strict=True)])
+    spread = np.array([own.std() if own.any() else np.inf for own in readings]) / mean
+    given = model.detection_limit
+    for i, name in enumerate(names):
+        if (own := given.get(name) if isinstance(given, Mapping) else given) is not None:
+            limit[i] = own / (np.median(_depths(data)) if name == SHARES and data.relative else 1)
+    scatters = np.array([code != NONE and LAWS[code].has_sigma for code in law])
+    scatters[: len(design.columns)] &= _some_errors_unknown(data, law)
+    blanks = [baseline_of(model, name) if read[i] else False for i, name in enumerate(names)]
+    if data.relative:
+        blanks[-1], mean[-1] = False, 1.0
+        if model.baseline and not any(blanks):
+            raise DataError("Shares have no blank. Drop baseline=, or read a total for it as well.")
+    low = np.array([np.quantile(own, 0.1, method="lower") for own in above])
+    return Instruments(law, limit, scatters, blanks, mean, low, spread)
+
+
+def channel_readings(data: Observations, design: Design) -> list[Floats]:
+    """All that each channel read. Shares are those of their samples."""
+    table, n = all_readings(data), len(data.species)
+    columns = list(table.T)
+    if data.relative:
+        with np.errstate(invalid="ignore"):
+            shares = table[:, :n] / np.nansum(table[:, :n], axis=1, keepdims=True)
+        columns = [*[np.zeros(0)] * n, *columns[n:], shares.ravel()]
+    return [own[~np.isnan(own)] for own in columns]
+
+
+def _depths(data: Observations) -> Floats:
+    sums = np.concatenate([np.nansum(culture.values, axis=1) for culture in data.series])
+    return sums[sums > 0]
+
+
+def _check_names(model: Model, read: list[str]) -> None:
+    settings: dict[str, Any] = {
+        "noise": model.noise,
+        "baseline": model.baseline,
+        "detection_limit": model.detection_limit,
+    }
+    for argument, given in settings.items():
+        for name in given if isinstance(given, Mapping) else ():
+            if name not in read:
+                raise DataError(
+                    f"{argument} names {name!r}. The species and sums that were read are: "
+                    f"{some_of(read, 60)}."
+                )
+
+
+def _law(data: Observations, model: Model, name: str, readings: Floats) -> int:
+    if not len(readings):
+        return NONE
+    code = LAW_NAMES.index(noise_of(model, name))
+    if not (data.relative and name == SHARES):
+        return code
+    values = np.concatenate([culture.values for culture in data.series])
+    by_name = isinstance(model.noise, Mapping) and SHARES in model.noise
+    if by_name and code not in (noise.SQRT, noise.LOGNORMAL):
+        raise DataError(
+            f"Shares cannot have {LAW_NAMES[code]} noise. Give 'sqrt' or 'lognormal', or leave "
+            "them out of noise=."
+        )
+    if not (by_name or _broken(values).any()):
+        return noise.READS
+    return noise.LOG_SHARES if code == noise.LOGNORMAL else noise.SQRT_SHARES
+
+
+def _broken(values: Floats) -> Bools:
+    return np.asarray(np.abs(values - np.round(values)) > 1e-9)
+
+
+def check_whole(data: Observations, design: Design, instruments: Instruments) -> None:
+    """Refuse readings that are not whole, under a noise that needs whole ones."""
+    width = len(design.columns)
+    for culture in data.series if instruments.whole[:width].any() else ():
+        readings = culture.readings[:, :width]
+        for row, i in np.argwhere(_broken(readings) & instruments.whole[:width]):
+            raise DataError(
+                f"{LAW_NAMES[instruments.law[i]]} noise needs whole numbers (integer counts), but "
+                f"{design.columns[i]!r} is {readings[row, i]:.10g} at time {culture.times[row]:g}. "
+                "Give the raw counts with sampled_fraction=, or use noise='sqrt'."
+            )
+
+
+def _some_errors_unknown(data: Observations, law: Ints) -> Bools:
+    """For each column."""
+    read, errors = ~np.isnan(all_readings(data)), all_errors(data)
+    if errors is None:
+        return np.asarray(read.any(axis=0))
+    for i in np.flatnonzero((read & ~np.isnan(errors)).any(axis=0)):
+        if law[i] == NONE:
+            raise DataError(
+                "Shares cannot have known errors. Give sd= only for the total, or leave it out."
+            )
+        if LAWS[law[i]].whole:
+            raise DataError(
+                f"Under {LAW_NAMES[law[i]]} noise a count's error follows from its size, so it "
+                "cannot be given. Use noise='normal', or read the table without sd=."
+            )
+    return np.asarray((read & np.isnan(errors)).any(axis=0))

@@ -1,0 +1,192 @@
+"""Columns with known roles become one list of counts, whatever the layout."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gause_bayes.base.arrays import Bools, Floats
+from gause_bayes.base.errors import DataError
+from gause_bayes.observations.core import ONLY_CULTURE
+from gause_bayes.reading.cell import NUMBER, kind_of
+from gause_bayes.reading.cells.numbers import checked_counts, numbers
+from gause_bayes.reading.limits import enforce
+from gause_bayes.reading.request import Request, listed, quoted
+from gause_bayes.reading.roles.attributes import attribute_name, row_values
+from gause_bayes.reading.roles.columns import Roles
+from gause_bayes.reading.roles.labels import (
+    Labels,
+    combine,
+    count,
+    first_rows,
+    loose_codes,
+    read_labels,
+)
+from gause_bayes.reading.roles.presence import find_name
+from gause_bayes.reading.roles.series import TOTALS, Series
+from gause_bayes.reading.roles.times import Axis
+from gause_bayes.reading.table import Column, Indices, Objects, Table, names_of
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Cells of counts and of totals, each field ``(cells,)``."""
+
+    cultures: Labels
+    species: Labels  #: if there are totals, the last name is ``TOTALS``
+    times: Floats
+    values: Floats
+    rows: Indices  #: in the table
+    attributes: dict[str, Objects]  #: by name, the value in each row of the table
+    samples: Indices | None = None  #: which of the samples of one culture and time
+    sd: Floats | None = None
+    fraction: Floats | None = None
+
+    @property
+    def totalled(self) -> bool:
+        """Whether there are totals."""
+        return self.species.names[-1] == TOTALS
+
+    @property
+    def is_total(self) -> Bools:
+        """Which cells are totals."""
+        if not self.totalled:
+            return np.zeros(len(self.values), dtype=bool)
+        return np.asarray(self.species.codes == len(self.species.names) - 1)
+
+    def among(self, chosen: Bools) -> "Counts":
+        """Only these cells."""
+        if chosen.all():
+            return self
+        return Counts(
+            Labels(self.cultures.codes[chosen], self.cultures.names),
+            Labels(self.species.codes[chosen], self.species.names),
+            self.times[chosen],
+            self.values[chosen],
+            self.rows[chosen],
+            self.attributes,
+            None if self.samples is None else self.samples[chosen],
+            None if self.sd is None else self.sd[chosen],
+            None if self.fraction is None else self.fraction[chosen],
+        )
+
+
+def gather(table: Table, axes: list[Axis], roles: Roles, request: Request) -> Counts:
+    """Every cell of each of ``roles.readings`` in turn."""
+    values = [numbers(one.column, table, request) for one in roles.readings]
+    largest: dict[str, float] = defaultdict(float)
+    for one, own in zip(roles.readings, values, strict=True):
+        largest[one.species] = np.max(own, where=np.isfinite(own), initial=largest[one.species])
+    values = [
+        checked_counts(own, largest[one.species], one.column, table, request)
+        for one, own in zip(roles.readings, values, strict=True)
+    ]
+    clocks = [_axis_of(one.column, axes, table) for one in roles.readings]
+    for axis, own in zip(clocks, values, strict=True):
+        if (lost := ~np.isfinite(axis.values) & ~np.isnan(own)).any():
+            raise DataError(
+                f"{table.where(np.argmax(lost)).capitalize()} has a count but no time in "
+                f"{quoted(axis.name)}. Fill in the time, or remove the row."
+            )
+    counted = np.any([~np.isnan(own) for own in values], axis=0)
+    labelled = (
+        np.asarray((~np.isnan(values[: len(roles.series)])).any(axis=0))
+        if roles.totals
+        else counted
+    )
+    cultures, labels = _row_labels(table, axes[0].values, roles, counted, labelled, request)
+    label, attributes = labels[roles.label] if roles.label else None, {}
+    for column in roles.cultures + roles.attributes:
+        if name := attribute_name(column, roles.cultures):
+            attributes[name] = row_values(column, table, request, labels.get(column))
+    size = len(counted)
+    endings = pd.factorize(np.array([one.culture for one in roles.readings], dtype=object))
+    culture_codes = (endings[0][:, None] + len(endings[1]) * cultures.codes).ravel()
+    enforce("cultures", len(endings[1]) * len(cultures.names), "Check culture=, or keep only some.")
+    culture_names = [
+        "_".join(filter(None, (name, ending))) or ONLY_CULTURE
+        for name in cultures.names
+        for ending in endings[1]
+    ]
+    if label:
+        species = Labels(np.tile(label.codes, len(values)), label.names)
+    else:
+        codes, names = pd.factorize(np.array([one.species for one in roles.readings], dtype=object))
+        species = Labels(np.repeat(codes, size), list(names))
+    times = np.concatenate([axis.values for axis in clocks])
+    times += 0.0  # No -0.
+    return Counts(
+        Labels(culture_codes, culture_names),
+        species,
+        times,
+        np.concatenate(values) + 0.0,
+        np.tile(np.arange(size), len(values)),
+        attributes,
+    )
+
+
+def cells_of(series: list[Series], roles: Roles, table: Table) -> Bools:
+    """Which of the gathered cells came from these columns."""
+    return np.repeat([one in series for one in roles.readings], len(table.places))
+
+
+def find_label(name: str, counts: Counts, table: Table) -> str | None:
+    """The label that a keyword means, if it names no column."""
+    return None if table.matching(name) else find_name(name, counts.species.names)
+
+
+def unknown_name(name: str, keyword: str, counts: Counts, table: Table, roles: Roles) -> DataError:
+    """The error for a name that is neither a column nor a label."""
+    known = f"The columns are {names_of(table.columns, 60)}"
+    if keyword == "fraction" and kind_of(name) == NUMBER:
+        known = f"For one share in every row, give the model sampled_fraction={name}"
+    elif table.measure:
+        known = f"The readings of the plate are called {quoted(table.measure)}"
+    elif roles.label:
+        known += f", and the labels {listed([n for n in counts.species.names if n != TOTALS])}"
+    return DataError(f"There is no column {quoted(name)} for {keyword}=. {known}.")
+
+
+def _axis_of(column: Column, axes: list[Axis], table: Table) -> Axis:
+    if len(axes) == 1:
+        return axes[0]
+    position = table.columns.index(column)
+    left = [axis for axis in axes if table.columns.index(axis.columns[0]) < position]
+    if not left:
+        raise DataError(f"{quoted(column.name)} has no time column to its left. Pass one as time=.")
+    return left[-1]
+
+
+def _row_labels(
+    table: Table, times: Floats, roles: Roles, counted: Bools, labelled: Bools, request: Request
+) -> tuple[Labels, dict[Column, Labels]]:
+    """The culture of each row, and the labels in each column that names cultures or species.
+
+    The ``counted`` rows need a culture, and the ``labelled`` ones a species too.
+    """
+    columns = list(dict.fromkeys([*roles.cultures, *filter(None, [roles.label])]))
+    loose = {column: loose_codes(column) for column in columns}
+    labels = {}
+    for column in columns:
+        context = combine([times, *(loose[c] for c in columns if c is not column)], len(times))
+        labels[column] = own = read_labels(column, context, request)
+        # One of several culture columns may be blank, as the replicate of a control often is.
+        if "" in own.names and (column is roles.label or len(roles.cultures) == 1):
+            blank = (own.codes == own.names.index("")) & (
+                labelled if column is roles.label else counted
+            )
+            if blank.any():
+                raise DataError(
+                    f"{table.where(np.argmax(blank)).capitalize()} has a count but no label in "
+                    f"{quoted(column.name)}. Fill it in, or pass ignore={quoted(column.name)}."
+                )
+    parts = [labels[column] for column in roles.cultures]
+    codes = combine((part.codes for part in parts), len(times))
+    enforce("cultures", count(codes), "Check culture=, or keep only some.")
+    first = first_rows(codes)
+    keys = [[part.names[part.codes[row]] for part in parts] for row in first]
+    names = ["_".join(filter(None, key)) for key in keys]
+    if len(set(names)) < len(names):
+        names = [" / ".join(key) for key in keys]
+    return Labels(codes, names), labels

@@ -1,0 +1,163 @@
+"""What a report says of how the cultures were kept and read."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gause_bayes.base.errors import counted
+from gause_bayes.fits.fit import Fit
+from gause_bayes.model.model import Model
+from gause_bayes.observations.core import (
+    Observations,
+    all_counts,
+    all_errors,
+    all_fractions,
+    has_totals,
+)
+from gause_bayes.problem.problem import Problem
+from gause_bayes.report.blocks import Block, Table
+from gause_bayes.report.phrases import digits_for, interval, joined, number, percent
+
+_MOST_NAMED = 4
+
+
+def as_reads(data: Observations) -> bool:
+    """Whether the samples hold whole reads, and not shares."""
+    return data.relative and not np.nan_to_num(all_counts(data) % 1).any()
+
+
+def how_read(data: Observations) -> list[str]:
+    """A sentence on each way in which the data are not plain counts."""
+    texts, totals = [], has_totals(data)
+    if data.relative:
+        scale = (
+            "Totals give the scale." if totals else "There is no total, so abundance has no unit."
+        )
+        held = "reads, of which only the shares count" if as_reads(data) else "shares"
+        texts.append(f"Each sample holds {held}. {scale}")
+    elif totals:
+        where = sum(c.totals is not None and not np.isnan(c.totals).all() for c in data.series)
+        texts.append(f"The total of all species was read in {counted(where, 'culture')}.")
+    hidden = np.array([c.present & ~c.counted & (c.present.sum() > 1) for c in data.series])
+    if hidden.any():
+        names = [name for name, own in zip(data.species, hidden.T, strict=True) if own.any()]
+        where = int(hidden.any(axis=1).sum())
+        texts.append(
+            f"Present but not counted, in {counted(where, 'culture')}: {joined(names, 8)}."
+        )
+    if all_errors(data) is not None:
+        texts.append("Readings came with known errors.")
+    if all_fractions(data) is not None:
+        texts.append("Each row was counted in a known fraction of its culture.")
+    return texts
+
+
+def what_was_done(model: Model) -> list[str]:
+    """A sentence on each part of the protocol."""
+    texts = []
+    if isinstance(model.dilution, str):
+        texts.append(f"Each culture was washed out at its rate in {model.dilution}.")
+    elif model.dilution:
+        texts.append(f"The cultures were washed out at the rate {model.dilution:g}.")
+    if model.transfers:
+        kept = [f"{keep:.4g}" for keep in dict.fromkeys(one.keep for one in model.transfers)]
+        texts.append(
+            f"At known times, transfers kept a share of {joined(kept)}. A count at such a time "
+            "came before the transfer."
+        )
+    if texts:
+        texts.append("The rates are those of an undiluted culture.")
+    if names := list(dict.fromkeys(one.name for one in model.perturbations)):
+        lasted = "it lasted" if len(names) == 1 else "each lasted"
+        texts.append(f"While {lasted}, {joined(names)} added an effect to per-capita growth.")
+    return texts
+
+
+def blanks(problem: Problem) -> list[str]:
+    """A sentence on the baselines, if there are any."""
+    given = list(zip(problem.design.channels, problem.instruments.baseline, strict=True))
+    estimated = [name for name, blank in given if blank is True]
+    known = [f"{name} ({blank:g})" for name, blank in given if blank and blank is not True]
+    return [
+        f"{kind} blank is part of every reading of {joined(names, 6)}."
+        for kind, names in (("An estimated", estimated), ("A known", known))
+        if names
+    ]
+
+
+def figure_caption(data: Observations, model: Model) -> str:
+    """For the figure of the fit."""
+    points = "counts"
+    if data.relative:
+        points = "shares times their totals" if has_totals(data) else "shares"
+    elif all_fractions(data) is not None:
+        points = "counts, each over its row's fraction"
+    traits = {
+        "Totals are dark grey.": has_totals(data),
+        "A curve with no points is of a species that was not counted there.": any(
+            (c.present & ~c.counted).any() for c in data.series
+        ),
+        "Readings and their curves both include the blank.": bool(model.baseline),
+    }
+    more = [text for text, holds in traits.items() if holds]
+    start = f"Points are {points}, and lines the fitted curves."
+    return " ".join([start, *more, "The key says what any bands hold."])
+
+
+def _effects(fit: Fit, summary: pd.DataFrame) -> list[tuple[str, str, pd.Series]]:
+    """Each estimated effect's perturbation, species and row of the summary."""
+    design = fit.record.problem.design
+    return [
+        (design.effects[row.index[0]], design.species[row.species], summary.loc[str(row.label)])
+        for row in fit.record.problem.table.reported
+        if row.group == "effect"
+    ]
+
+
+def _vague(row: pd.Series) -> list[str]:
+    return [flag for flag in ("uninformed", "undetermined") if row.get(flag, False)]
+
+
+def effect_sentences(fit: Fit, summary: pd.DataFrame, prob: float) -> list[str]:
+    """For each perturbation, whom it harms and whom it helps."""
+    effects, texts = _effects(fit, summary), []
+    for name in dict.fromkeys(name for name, _, _ in effects):
+        own = {species: row for other, species, row in effects if other == name}
+        known = {species: row for species, row in own.items() if not _vague(row)}
+        harmed = [species for species, row in known.items() if row.upper < 0]
+        helped = [species for species, row in known.items() if row.lower > 0]
+        parts = [_clause("lowers", harmed), _clause("raises", helped)]
+        text = f"The data leave open whether {name} harms or helps any species."
+        if harmed or helped:
+            text = f"By the {100 * prob:g}% intervals, {name} {' and '.join(filter(None, parts))}."
+            if rest := [species for species in own if species not in (*harmed, *helped)]:
+                text += f" Its sign is open for {joined(rest, _MOST_NAMED)}."
+        texts.append(text)
+    return texts
+
+
+def _clause(verb: str, species: Sequence[str]) -> str:
+    return f"{verb} the growth of {joined(species, _MOST_NAMED)}" if species else ""
+
+
+def effects_table(fit: Fit, summary: pd.DataFrame, prob: float) -> list[Block]:
+    """Each effect of a perturbation; for a posterior, with the probability of each sign."""
+    if not (effects := _effects(fit, summary)):
+        return []
+    header = ["Perturbation", "Species", "Effect", f"{100 * prob:g}% interval"]
+    rows = [
+        [*names, number(x.estimate, digits_for(x.lower, x.upper)), interval(x.lower, x.upper)]
+        for *names, x in effects
+    ]
+    align, note = "llrr", "An effect is added to per-capita growth, so it has the units of r."
+    if (posterior := fit.record.posterior) is not None:
+        draws = {str(label): values for label, values in posterior.values.items()}
+        header, align = [*header, "P(harms)", "P(helps)"], align + "rr"
+        for cells, (*_, x) in zip(rows, effects, strict=True):
+            cells += [percent(float(np.mean(sign * draws[str(x.name)] > 0))) for sign in (-1, 1)]
+    if any(_vague(x) for *_, x in effects):
+        header, align = [*header, "Note"], align + "l"
+        for cells, (*_, x) in zip(rows, effects, strict=True):
+            cells.append(", ".join(_vague(x)))
+    return [Table("The effects of the perturbations.", header, rows, align, note)]
