@@ -54,7 +54,7 @@ def ridge_fits(data: gb.Observations, start: gb.Community) -> list[gb.Community]
     between = [k for k, row in enumerate(rates) if row.group == "a" and not row.own]
     units = [row.direction * row.unit for row in rates]
     point = np.append(np.append(start.r, start.A) / units, first_abundances(problem))
-    slots = slots_by_culture(schedule, wiring["first"] >= 0)
+    slots = slots_by_culture(schedule, problem.timeline.layout, wiring["first"] >= 0)
     fits = []
     for penalty in (1, 0.3, 0.1, 0.03, 0.01):
         ridge = penalty * np.eye(len(point))[between]
@@ -64,7 +64,7 @@ def ridge_fits(data: gb.Observations, start: gb.Community) -> list[gb.Community]
             return np.append(gap[seen], ridge @ at)
 
         def slopes(at: np.ndarray, ridge: np.ndarray = ridge) -> np.ndarray:
-            inputs = inputs_of(multiply(wiring, with_one(at)), len(schedule.begin), SPECIES)
+            inputs = inputs_of(multiply(wiring, with_one(at)), problem.timeline.layout)
             solution, jacobian = problem.solve(at, 1e-8), np.zeros((*observed.shape, len(at)))
             compact = sensitivities(schedule, inputs, solution, slots)
             for rows, own in zip(schedule.culture_rows, slots, strict=True):
