@@ -8,7 +8,13 @@ class DataError(ValueError):
 
 
 class FitWarning(UserWarning):
-    """A result that should not be trusted as it stands."""
+    """A result that should not be trusted as it stands.
+
+    As text it ends with a pointer to the manual. ``args[0]`` is the finding alone.
+    """
+
+    def __str__(self) -> str:
+        return f"{super().__str__()} See 'When a fit warns' in the manual (docs/warnings.md)."
 
 
 def some_of(names: Sequence[str], most: int = 6) -> str:

@@ -51,9 +51,9 @@ class Console:
         with contextlib.suppress(OSError):
             _write(self.err, text)
 
-    def warn(self, text: str) -> None:
+    def warn(self, doubt: str | Warning) -> None:
         """Print a reason for doubt."""
-        self.say(f"Warning: {with_flags(text)}")
+        self.say(f"Warning: {with_flags(str(doubt))}")
 
     def error(self, text: str) -> None:
         """Print why something was not done."""
@@ -95,7 +95,7 @@ def open_console() -> Iterator[Console]:
     try:
         with contextlib.redirect_stdout(aside), warnings.catch_warnings():
             warnings.simplefilter("default", FitWarning)
-            warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
+            warnings.showwarning = lambda message, *_, **__: console.warn(message)
             yield console
     finally:
         logger.removeHandler(handler)

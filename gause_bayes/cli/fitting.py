@@ -47,7 +47,7 @@ def fit(arguments: argparse.Namespace, console: Console) -> int:
     else:
         console.result(_text(answer))
     for text in answer.fit.warnings:
-        console.warn(text)
+        console.warn(FitWarning(text))
     if folder is not None:
         answer.fit.save(folder / files.SAVED_FIT)
         _write_fit(answer, folder, console)
@@ -102,7 +102,7 @@ def _fit_several(arguments: argparse.Namespace, console: Console, method: str, m
                 unsaved[key] = str(error)
     for key, made in fits.items():
         for text in made.warnings:
-            console.warn(f"{key}: {text}")
+            console.warn(FitWarning(f"{key}: {text}"))
     for key, reason in (failures | unsaved).items():
         console.error(f"{key}: {reason}")
     if failures or unsaved:
@@ -144,7 +144,7 @@ def compare(arguments: argparse.Namespace, console: Console) -> int:
         console.result("\n\n".join([*inferred, repr(quiet), *outcomes]))
     for name, made in comparison.fits.items():
         for text in made.warnings:
-            console.warn(f"{name}: {text}")
+            console.warn(FitWarning(f"{name}: {text}"))
     if folder is not None:
         written = [saved[method] for method in fits if method in saved]
         for name, made in zip(written, fits.values(), strict=False):

@@ -21,7 +21,7 @@ def test_only_this_threads_warnings_are_hidden_and_only_for_a_while():
             copied = list(warnings.filters)
         warnings.filters[:] = copied  # As another thread's catch_warnings would, on leaving.
         warnings.warn("mine, later", gb.FitWarning, stacklevel=1)
-    assert [str(w.message) for w in caught] == ["another text", "mine too", "mine, later"]
+    assert [w.message.args[0] for w in caught] == ["another text", "mine too", "mine, later"]
 
 
 def test_the_last_to_leave_restores_the_blas_threads():

@@ -111,7 +111,7 @@ def test_warnings_go_to_stderr_and_infinity_is_null(run):
     assert as_json.json["summary"][0]["upper"] is None
     assert as_text.err.count("Warning: There are no more counts than parameters") == 1
     assert "--signs" in as_text.err
-    assert "Warning" not in as_text.out
+    assert "Warning" not in as_text.out and "'When a fit warns' in the manual" in as_text.err
 
 
 def test_flags_become_the_model_and_the_settings(run, monkeypatch):

@@ -15,7 +15,7 @@ def fit(data, model, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         post = gb.fit_bayes(data, model, seed=0, progress=False, retries=0, **options)
-    assert post.warnings == tuple(str(w.message) for w in caught if w.category is gb.FitWarning)
+    assert post.warnings == tuple(w.message.args[0] for w in caught if w.category is gb.FitWarning)
     return post, " ".join(post.warnings)
 
 
