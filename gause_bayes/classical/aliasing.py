@@ -2,6 +2,11 @@
 
 At even times, a fast cycle can pass through the same counts as a slow one, as a wheel seems to
 turn slowly on film. Such an alias may have the lower objective, and means nothing.
+
+Curves count as an alias if they turn more often than there are gaps between counts. With fewer
+than three counts for each parameter one is returned if it is the lowest, and with more only if its
+objective is 30% lower. Reproducing one takes a solver that works in log abundance. ``auto`` chooses
+the kind among the slower curves.
 """
 
 import numpy as np

@@ -1,4 +1,14 @@
-"""Standard errors from the curvature of the objective, and what it leaves undetermined."""
+"""Standard errors from the curvature of the objective, and what it leaves undetermined.
+
+The intervals are Student's t on ``s² (JᵀJ)⁻¹``, with ``s² = objective / (counts − determined
+parameters)``. ``N0`` and pulses are on the log scale, ``K`` and ``alpha`` come by the delta method,
+and an interval stops at 0 where the sign is fixed. A term on that boundary still counts in the
+others' errors. A profile's limit is where the objective has risen by ``t² s²``.
+
+A term is ``undetermined``, with an infinite ``sd``, if it can change with no effect on the fit, or
+its species shows no detectable change. It is so too if ``sd`` is over 5 times its size, or the
+data's own scale for it if that is larger; for ``N0`` and pulses, over 5 on the log scale.
+"""
 
 from typing import NamedTuple
 

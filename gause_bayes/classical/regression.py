@@ -1,4 +1,12 @@
-"""Per-capita growth regressed on the abundances one count earlier, as gauseR begins."""
+"""Per-capita growth regressed on the abundances one count earlier, as gauseR begins.
+
+A step that begins or ends at zero, or in which the species takes a pulse, is left out and counted
+in a note. A term that the others explain is 0 and ``undetermined``. ``K`` is NaN unless
+``r > 0 > a_ii``. ``auto`` names the kind whose signs the estimates have, or else ``free``.
+
+``N0`` is not estimated. Curves start from the first counts, with 1% of the usual count for a zero,
+so an earlier ``start`` needs a fixed ``N0``.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple

@@ -2,7 +2,12 @@
 
 A curve that is out of phase with cycling counts has no slope toward the right period. So besides
 going straight downhill, a start may fit a short window that grows, or short pieces that merge
-(multiple shooting).
+(multiple shooting). With more than three species, some begin with flat curves under a penalty that
+fades. The starts are variations on a regression, and jumps from the best optima so far.
+
+The search ends when 28 starts (8 for one species), and a third of all, agree, or when a fixed
+amount of work is spent. ``N0`` and estimated pulses stay within a millionfold of the species' mean.
+Curves so sensitive to a parameter that another solver could not reproduce them are refused.
 """
 
 from dataclasses import replace

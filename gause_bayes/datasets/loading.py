@@ -87,7 +87,16 @@ def table(name: str) -> pd.DataFrame:
 def load(name: str) -> Observations:
     """The data set ``name``, ready to fit, with prey before their predators.
 
-    Printing the result shows what was left out of :func:`table`, or changed.
+    Printing the result shows what was left out of :func:`table`, or changed. gauseR's tables are
+    tidied by rules that are model-made, from the tables themselves, and were not checked against
+    the printed figures:
+
+    - Species are named by their epithet. Isle Royale's are ``fir``, ``moose`` and ``wolf``.
+    - Cultures keep the table's labels, joined by spaces, and have them as attributes.
+      ``Monoculture`` becomes ``<species>_alone``.
+    - Times that were read off a figure of daily counts are rounded if within 0.2 of a whole day,
+      so that the species of a mixture share their times.
+    - Zeros are kept, unless a species is zero throughout a culture, and so absent from it.
 
     Examples
     --------

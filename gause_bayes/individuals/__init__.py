@@ -1,5 +1,14 @@
 """A community as individuals that are born and die, so that small cultures can die out by chance.
 
+The rules for competitors follow A. J. Rominger's note "Harmonizing the Lotka-Volterra and MESS
+models" (2022). Every simulation takes ``runs`` and ``seed``, and returns integers
+``(runs, rows, species)`` with the start as row 0. An empty community stays empty.
+
+Birth less death is always the Lotka–Volterra rate. Among competitors (every ``r_i > 0``,
+``a_ii < 0`` and ``a_ij ≤ 0``) all are born at the rate ``B0 = max r``, and die at the rate
+``D_i = (B0 − r_i) + Σ_j (r_i α_ij / K_i) x_j``. In any other community the positive terms are
+births and the negative ones deaths.
+
 Examples
 --------
 >>> pond = gb.Community.from_capacities([1.4, 1.1], [180, 100], [[1, 0.4], [0.1, 1]])

@@ -87,6 +87,9 @@ def zero_sum_chain(
     same chain only if ``rock_rate`` is converted as well. The other arguments and the result are
     those of :func:`event_chain`.
 
+    ``J`` is rounded, and a start above it is refused. The death has the weights ``D_i x_i`` and
+    ``rocks``. The birth, on the updated counts, has ``B0 x_i`` and ``rocks + 1``.
+
     Examples
     --------
     >>> pond = gb.Community.from_capacities([1.4, 1.1], [180, 100], [[1, 0.4], [0.1, 1]])

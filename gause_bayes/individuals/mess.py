@@ -87,7 +87,21 @@ class Mess:
         """The equations with these death rates, and the birth rate that just fills the sites.
 
         They have the same resting state as the mean of the zero-sum process, and the same rates
-        of invasion into it.
+        of invasion into it. On ``J`` full sites the death rate is linear in the counts, so with
+        ``C`` the Gaussian overlap and ``B`` the birth rate::
+
+            a_ij = −pace (1 − δ) γ C_ij / J
+            r_i  = B − pace (δ + (1 − δ)(1 − γ) f_e,i)
+
+        In the chain, ``B`` is the mean death rate of the moment. Here it is that of the resting
+        state, which is unique because ``C`` is positive definite for distinct traits. So the two
+        agree for large ``J`` at rest, and differ on the way there, where only the chain keeps its
+        total. With ``δ = 1``, ``r`` and ``A`` are zero.
+
+        Rominger's note breaks off before this mapping. It assumes that individuals fill all the
+        sites, with no rocks, immigration, speciation or change of traits; that each width is a
+        standard deviation, and each Gaussian has a peak of 1; that the average in ``f_c`` includes
+        the individual itself; and that all have one birth rate.
         """
         fixed, strength, overlap = _death_terms(self)
         r = fixed.min() - fixed
@@ -101,6 +115,16 @@ class Mess:
 
         The equations do not fix ``delta``, which is turnover, so it is given. Traits are in units
         of ``sigma_c``, from 0 at one end. Up to four species, other traits and widths may do too.
+
+        ``J`` is the total at rest, and the distances between traits follow from
+        ``C_ij = a_ij / a_ii``. A constant plus a Gaussian of the traits is then fitted to ``r``.
+        Its centre and width are ``optimum`` and ``sigma_e``, and its height against ``−a_ii J``
+        gives ``gamma`` and ``pace``.
+
+        The match must hold to one part in a million. So all species must compete, symmetrically,
+        with equal ``a_ii`` and no ``alpha`` above 1. Their distances must lie on one line, ``r``
+        must follow one Gaussian along it, and some ``r`` must be above zero. A fitted community
+        will almost never have a MESS.
         """
         community = plain_community(community, "An individual-based model")
         r, A = community.r, community.A

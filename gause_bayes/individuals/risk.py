@@ -117,6 +117,12 @@ def extinction(
     progress : bool
         Show a bar on a terminal, if the runs take more than a moment.
 
+    Notes
+    -----
+    If the first ten runs are all cut short, it is a ``DataError``. A fit's pulses and process noise
+    are not simulated, and a warning says so. Transfers and perturbations within the horizon are
+    refused, and so is a fit that leaves an abundance without a unit.
+
     Examples
     --------
     >>> tiny = gb.Community.from_capacities(0.5, 4)

@@ -94,6 +94,35 @@ class Model:
     lag : bool
         Growth begins after an estimated ``lag``, by Baranyi and Roberts's adjustment.
 
+    Notes
+    -----
+    **Keys.** The most specific of ``fixed`` and ``priors`` together wins, in least squares too:
+    ``N0[mixed,aurelia]``, then ``N0[aurelia]``, then ``N0``. A prior or a value on ``K`` replaces
+    that on ``a_ii``, which then follows ``r``. Likewise ``alpha`` replaces ``a_ij``, and ``e`` the
+    predator's gain. A fixed 0 removes a term, and a value against the model's sign is an error.
+
+    **Starts.** ``"first"`` is the first count over the sampled fraction, with replicate counts
+    averaged. Left in the likelihood, those counts would make the noise seem too small. Their error
+    stays in the curve. A start with no count above zero is estimated, with a note. A culture that
+    was counted before ``start`` begins at that count, with a note. With a fixed ``N0``, one count
+    of each of several cultures is enough. A species that has no rates and a known start, and whose
+    counts only repeat it, has no ``sigma``.
+
+    **Formulas** are parsed by ``formulae``, and nothing in them is run as code. Arithmetic goes
+    within ``I``, ``log``, ``log2``, ``log10``, ``log1p``, ``exp``, ``sqrt`` or ``abs``, and a name
+    with spaces in backticks. Where a species has a ``K``, ``r`` varies at constant ``K`` and
+    ``alpha``, unless ``a`` is a key. An attack rate varies at constant ``e``, unless the predator's
+    gain has a formula too. A formula for ``N0`` replaces the cultures' separate starts. Terms that
+    the cultures cannot tell apart are refused.
+
+    **Curved forms.** Under ``holling3`` and ``hill`` the units of both ``a`` depend on ``q``, so
+    their default priors are on ``a_at_mean``: ``a`` times the prey's mean abundance to the power
+    ``q``. With ``q`` below 0, prey run out in a finite time, and the solver lets ``N^q`` level off
+    at 10¹⁰. Washout, perturbations and harvests are added to growth, and leave the ``r`` and ``K``
+    of theta alone. A lag applies to ``r``, self-limitation and competition. Feeding, washout and
+    perturbations go on through it, transfers and pulses begin no new one, and an ``r`` of either
+    sign enters it as its magnitude.
+
     Examples
     --------
     >>> gb.Model("logistic", vary={"r": "treatment + (1|culture)", "K": "temperature"})

@@ -14,7 +14,14 @@ from gause_bayes.model.families import DISTRIBUTIONS, Shape
 class Prior:
     """A PyMC distribution by name, in the user's units.
 
-    On a term whose sign is fixed, it describes the magnitude.
+    On a term whose sign is fixed, it describes the magnitude. Up to 5% of it may then be negative,
+    and is cut off. More is an error.
+
+    The names and their parameters are PyMC's: ``Beta``, ``Cauchy``, ``ChiSquared``,
+    ``Exponential``, ``Gamma``, ``Gumbel``, ``HalfCauchy``, ``HalfNormal``, ``HalfStudentT``,
+    ``InverseGamma``, ``Laplace``, ``Logistic``, ``LogNormal``, ``Normal``, ``Pareto``,
+    ``StudentT``, ``TruncatedNormal``, ``Uniform``, ``Wald`` and ``Weibull``. For any other, write
+    the model in PyMC.
 
     Examples
     --------

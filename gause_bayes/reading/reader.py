@@ -117,6 +117,114 @@ def read(
     DataError
         If the table is damaged, ambiguous or too large.
 
+    Notes
+    -----
+    **Names.** A column can be named without its case or units: ``"algae"`` finds
+    ``Algae (10^6 cells/ml)``. One string can list several, as ``"moose,wolves"`` or
+    ``"year+month"``. A column with no name is ``column 1`` and so on, and a frame's unnamed index
+    is ``time="index"``. Names stay text, so a species may be called ``NA``, ``007`` or ``=1+1``.
+    Stray spaces are removed. Labels that differ only in case or a closing full stop are joined,
+    unless they keep appearing at the same times, as the genotypes ``Aa`` and ``aa`` would.
+
+    **Formats.** The content tells the format, whatever the extension.
+
+    - Text: commas, semicolons, tabs, bars or spaces; any line end; also gzip, bzip2 and xz. UTF-8,
+      UTF-16 and UTF-32 are read. A Windows code page is recognised from Western accents or a known
+      word in the header, and otherwise needs ``encoding``.
+    - xlsx, xls, xlsb and ods: the only sheet with a table of numbers, or ``sheet``. Formulas give
+      their stored results. In xlsx, one that was never computed is refused as a count.
+    - ``.rda``, ``.RData`` and ``.rds``: data frames, tibbles, matrices with names, and ``ts``.
+      ``time`` may name a vector beside the table. Dates are in their own time zone. R is not
+      needed, and nothing in the file is run.
+    - Python: a DataFrame, a Series, a dict of columns, or an open file.
+
+    Comment lines (``#``), titles, a row of units, empty rows and columns, an index from R or
+    pandas, closing totals and footnotes are left out. A label written once for a block of rows, as
+    in merged cells, applies to the whole block.
+
+    **Roles.** Names suggest a reading, and its structure must bear it out: most cultures have
+    several times, the counts change, and no column that tells rows apart is left out. If just one
+    reading passes, it is taken, and otherwise you are asked. A column that you name is used as
+    named. Names are recognised in English and, less fully, in other European languages, Russian,
+    Chinese, Japanese and Korean.
+
+    - Time: a name such as ``day``, ``t``, ``Time (h)`` or ``generation``; dates; a year with a
+      month, week, quarter or day; or else an evenly spaced first column.
+    - Culture: a name such as ``treatment``, ``replicate``, ``tube`` or ``site``, or other text that
+      tells apart rows of one time. Several columns are joined with ``_``. You are asked if text
+      could name species or cultures, a column such as ``sex`` divides the counts, a number such as
+      a temperature tells rows apart, or times start again after a gap. An inferred culture called
+      "monoculture" or "alone" that holds several species becomes one culture for each.
+    - Species, in a long table: a name such as ``species`` or ``taxon``, with the counts in
+      ``count``, ``density`` or the only numeric column.
+    - Species, in a wide table: every other numeric column, less a ``total`` that is their sum. You
+      are asked if a name suggests a covariate (``temp``, ``pH``, ``rate``, ``sd``), a treatment
+      (``control``) or a stage (``adults``), or a column is constant, all 0 and 1, nearly empty or
+      often negative.
+    - Numbered columns such as ``N1`` to ``N6`` are replicates if they follow one curve, to within a
+      fifth of its standard deviation. ``N1, N2`` alone, ``y1, y2`` and ``species 1, species 2`` are
+      species. ``species`` or ``value`` decides otherwise.
+
+    **Numbers.** Decimal commas and thousands separators (``1,234.5``, ``1.234,5``, ``1 234``,
+    ``1'234``) are read. Whether ``1,234`` is above a thousand is decided by the other numbers of
+    the column, then of the table. Where none tells, it is 1234, with a note, in a comma-separated
+    file, and elsewhere needs ``decimal``. So does ``1.234`` between semicolons, or among whole
+    numbers. A blank, ``NA``, ``N/A``, ``NaN``, ``#N/A``, ``null``, ``ND``, ``-``, ``.`` and ``?``
+    are missing. Other text among counts (``<5``, ``#DIV/0!``) is refused with its line, as is an
+    infinite count, or a negative one such as ``-999``. Readings that the subtraction of a blank has
+    left under 0, by less than 5% of the largest, count as below the detection limit.
+
+    **Dates** are read with or without a time of day: ``2024-01-31``, ``31/01/2024``, ``1/31/24``,
+    ``31.01.2024``, ``20240131``, ``31-Jan-24``, ``January 31, 2024``, ``2024-01``, ``2024-Q1``,
+    ``2024-W05``, the date cells of workbooks, frames and R, and spreadsheet serial numbers under
+    the name ``date``. If day and month could be swapped in every date, pass ``dates``. Two-digit
+    years take the centuries that make the series shortest, ending between 1950 and 2049. Dates with
+    no year are refused if they span the end of February or of a year. A plain year, ``Day 3`` and
+    the season ``1999-00`` stay in their own units. ``36:30``, ``1.12:30:00`` and ``36 h 30 min``
+    are 36.5 hours.
+
+    **Attributes** in a second table are matched by the headings that it shares with the first, or
+    else by the column that holds the cultures' names. ``A1``, ``a1`` and ``A01`` are one.
+
+    **Totals.** One that was added up from the counts gets a note. A table may have no other
+    numbers, if ``present`` names the species. ``total`` is one of these:
+
+    - the name of a column, of a row if time runs along a row, of a column of ``samples``, or of a
+      row of an OTU table. A long table may repeat it on each of a sample's rows, and it counts
+      once;
+    - several columns of replicates, each of which becomes a further row at the same time;
+    - a label in a long table's column of species;
+    - on a plate, what was read, such as ``"OD600"``, for all wells; or the wells of mixtures;
+    - a second table: a path, a DataFrame, a Series or an array. ``["qpcr.txt", "copies"]`` chooses
+      its columns. It is matched by the samples' names, or by times and cultures, and rows that
+      match no counts are left out, with a note. With no such column it needs one row for each
+      sample, in order. Numbered columns, such as ``mass1`` to ``mass3``, are replicates.
+
+    If ``species`` keeps only some, the totals still include the rest. Those of shares or reads are
+    then cut to the share that is kept. Those of abundances are left out, unless ``present`` names
+    the rest. The rest are the other labels of a long table, or the other taxa of an OTU table. In a
+    wide table they are the columns that complete the shares, hold reads too, or bring the sum close
+    to the total. A note lists them, and ``ignore`` takes out any that is no species.
+
+    **Shares and reads** are kept as given, and may be written as ``12%``. A sample with no reads is
+    refused. In a long table, a species with no row in a sample has a share of 0, and a blank stays
+    missing. Replicate samples of one time are told apart by a column that names them, or by their
+    order if each lists the same species.
+
+    **A species in** ``present`` is uncounted if it is blank throughout the culture, in no column,
+    or left out by ``species``. If it is 0 throughout, those zeros are counts. Another case, spaces
+    or units mean the table's species, with a note, and a near miss such as ``aurelai`` is refused.
+    A species with a count above zero is present anyway.
+
+    **Known errors and fractions** may also be a label of a long table. One column serves every
+    species of its row, and the total only where that is the row's one reading. A blank sd is
+    unknown. An sd of 0, from replicates that agree, becomes the smallest other of that species,
+    with a note. A fraction above 1, or a blank one beside a count, is refused.
+
+    **Limits.** A file may have 100 MB, also when unpacked, 1,048,576 rows, 20,000 columns with time
+    running down, 10,000,000 cells, 1,000 species and 10,000 cultures. Text of 20,000 lines or more
+    is read by a quick way if it has one header and then only full rows.
+
     Examples
     --------
     >>> data = gb.read("counts.csv")

@@ -44,6 +44,11 @@ def curves(
     until : float
         Where the curves end. For a fit, the default is the last count.
 
+    Notes
+    -----
+    Of more than two species, the plane shows the path of the first two. A fit's pulses are kept,
+    and the shocks of its process noise left out. Click the number beside a slider to type a value.
+
     Examples
     --------
     >>> gb.sliders.curves(gb.fit_least_squares(gb.datasets.load("hare_lynx")))  # doctest: +SKIP

@@ -2,6 +2,19 @@
 
 Each name on the left of a table is part of the file format (docs/saving.md), and never changes.
 The name on the right is the fit's field, which may.
+
+Arrays run along ``parameter`` unless other dimensions are given.
+
+- All methods: the attribute ``labels``, in JSON, names the rows. ``covariance_root`` times its
+  transpose is the covariance of the first of them: ``r``, ``a``, any ``h``, ``q``, log ``theta``
+  and ``lag``, the logs of ``N0`` and of estimated pulses, and any effects.
+- ``least_squares``: ``allowed_range`` is the range that the sign allows, and ``log_interval`` says
+  whether the interval is symmetric in the logarithm. ``profile_value`` and ``profile_tau`` hold
+  each profile, below and above the estimate, or NaN if none was traced.
+- ``regression``: ``per_capita_growth`` was regressed on ``lagged_abundance``.
+- ``gause``: ``working_index`` has the positions of the culture and the species, and
+  ``working_value`` the time, abundance, slope and alpha.
+- ``gauser`` has no covariance: ``covariance_root`` is one 0.
 """
 
 import json

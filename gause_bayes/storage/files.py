@@ -95,6 +95,16 @@ def load(path: str | os.PathLike[str]) -> Any:
     DataError
         If the file is missing, damaged, not a saved fit, or of a newer format.
 
+    Notes
+    -----
+    Loading imports neither PyMC nor ArviZ, and does not depend on the versions of those that wrote
+    the file. Predictions that take random draws are the same under the same NumPy.
+
+    ``save`` writes a temporary file beside the target, and renames it once it is whole, so a full
+    disk or Ctrl-C leaves the old file as it was. It keeps that file's permissions, and writes
+    through a symbolic link. The folder must exist. A path that cannot be written raises an error
+    that is both a ``DataError`` and an ``OSError``.
+
     Examples
     --------
     >>> gb.fit_least_squares(gb.datasets.load("yeast")).save("yeast.nc")
