@@ -25,6 +25,10 @@ class Request:
         """Whether a more careful run could pass the checks."""
         return self.chains > 1 and self.draws * self.chains >= QUICK_LOOK
 
+    def name_of_run(self, attempt: int) -> str:
+        """What progress calls the first run, and each retry."""
+        return f"sampling, retry {attempt} of at most {self.retries}" if attempt else "sampling"
+
     def announce_retry(self, attempt: int, failed: Diagnostics, plan: str) -> str:
         """The note on a retry, which is also shown as progress."""
         note = (

@@ -12,9 +12,12 @@ from typing import Any
 import numpy as np
 
 import gause_bayes
-from gause_bayes.base.arrays import evenly
+from gause_bayes.base.arrays import Floats, evenly
 from gause_bayes.base.checks import one_of, whole
+from gause_bayes.base.compile_stage import compilation_shown
+from gause_bayes.base.interrupts import safe_interrupts
 from gause_bayes.base.machine import usable_cores
+from gause_bayes.base.progress import showing, stage
 from gause_bayes.base.threads import one_blas_thread
 from gause_bayes.bayes.checks.criticism import check_fit
 from gause_bayes.bayes.checks.diagnostics import Sample, judge
@@ -34,12 +37,15 @@ from gause_bayes.fits.posterior import BayesFit
 from gause_bayes.model.model import Model, as_model
 from gause_bayes.prediction.counts import expected_counts
 from gause_bayes.prediction.trajectories import trajectories
+from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.priors import PriorInForce, priors_in_force
 from gause_bayes.problem.problem import Problem, as_observations, make_problem
 
 _version = functools.cache(metadata.version)
 #: Power-scaling uses at most this many draws.
 _SCALED_DRAWS = 2000
+#: Their likelihood is worked out for about so many readings at once.
+_BATCH_READINGS = 250_000
 _FROM_PYMC = (
     "The draws are from your own run of PyMC. The equations, noise and priors shown, and all "
     "predictions, are those of the model as it was built, without what you added."
@@ -75,7 +81,7 @@ def fit_bayes(
     seed : int, optional
         Makes the fit repeatable. Without one, the fit records the seed that it drew.
     progress : bool
-        Show progress bars and retries on stderr.
+        Show each stage with its time left, and any retries, on stderr. A quick fit shows nothing.
     retries : int
         How often a run that fails its checks is discarded for a more careful one.
     sampler : {"nutpie", "pymc"}
@@ -105,7 +111,7 @@ def fit_bayes(
         progress=bool(progress),
     )
     sample, rng = _sampler(sampler), np.random.default_rng(seed)
-    with one_blas_thread:
+    with safe_interrupts(), showing(request.progress), compilation_shown(), one_blas_thread:
         resolved = resolve(data, model, rng)
         target, began = resolved.target, time.perf_counter()
         found = sample(target, resolved.optima, request, rng)
@@ -116,7 +122,8 @@ def fit_bayes(
             notes=(*resolved.notes, *found.notes),
             warnings=(*found.warnings, *resolved.warnings),
         )
-        fit = _checked_fit(target.problem, target.priors, found, seed, rng, resolved)
+        with stage("checking the model"):
+            fit = _checked_fit(target.problem, target.priors, found, seed, rng, resolved)
     return warned(fit)
 
 
@@ -147,7 +154,7 @@ def from_pymc(idata: Any, data: Any, model: Model | str | None = "auto") -> Baye
     >>> post = gb.from_pymc(idata, data, "logistic")
     """
     data, model, notes = as_observations(data), as_model(model), list[str]()
-    with one_blas_thread:
+    with safe_interrupts(), one_blas_thread:
         if model.kind == "auto":
             resolved = resolve_repeatably(data, model)
             model, notes = resolved.target.problem.model, list(resolved.notes)
@@ -185,7 +192,7 @@ def _checked_fit(
         # Where there are shocks or deviations, the likelihood bears on those and not on the rates.
         if parameters.shock is None and parameters.deviation is None:
             parameters = parameters.take(evenly(len(parameters), _SCALED_DRAWS))
-            likelihood = expected_counts(problem, parameters).log_likelihood().sum(axis=1)
+            likelihood = _log_likelihoods(problem, parameters)
     found += blind_spots(problem, draws.parameters)
     found += against_priors(problem, priors, parameters, likelihood) + absent_species(problem.data)
     uninformed = tuple(dict.fromkeys(found.unknown))
@@ -199,6 +206,17 @@ def _checked_fit(
     )
     found += nil_effects(problem, fit.summary())
     return replace(fit, notes=(*sample.notes, *problem.notes, *found.notes))
+
+
+def _log_likelihoods(problem: Problem, draws: Parameters) -> Floats:
+    """That of each draw, a batch at a time: Ctrl-C is not heard while the solver runs."""
+    size, found = max(1, _BATCH_READINGS // len(problem.counting.law)), []
+    with stage(total=len(draws)) as bar:
+        for first in range(0, len(draws), size):
+            batch = draws.take(slice(first, first + size))
+            found.append(expected_counts(problem, batch).log_likelihood().sum(axis=1))
+            bar.advance(len(batch))
+    return np.concatenate(found)
 
 
 def _sampler(name: str) -> Callable[..., Sample]:

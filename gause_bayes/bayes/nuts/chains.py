@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gause_bayes.base.arrays import Floats, evenly
+from gause_bayes.base.progress import stage
 from gause_bayes.bayes.compat import convergence
 from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.density.transport import Transport
@@ -62,7 +63,11 @@ class Chains:
     @property
     def least_ess(self) -> float:
         """The smallest bulk ESS of any entry of the points."""
-        sizes = [convergence(entry)[1] for entry in np.moveaxis(self.points, -1, 0)]
+        sizes = []
+        with stage(total=self.target.size) as bar:
+            for entry in np.moveaxis(self.points, -1, 0):
+                sizes.append(convergence(entry)[1])
+                bar.advance()
         return float(np.nan_to_num(sizes, nan=1.0).min())
 
     @cached_property
@@ -70,8 +75,9 @@ class Chains:
         """Better coordinates, from where the chains have been."""
         if self.points.shape[1] == 1:
             return self.transport
-        transport = learnt_transport(self.transport, self._some(MAX_TRAINING_DRAWS))
-        return balanced(self.target, transport, self._some(MAX_PROBED_DRAWS // 2))
+        with stage("learning the posterior's shape"):
+            transport = learnt_transport(self.transport, self._some(MAX_TRAINING_DRAWS))
+            return balanced(self.target, transport, self._some(MAX_PROBED_DRAWS // 2))
 
     @cached_property
     def step(self) -> float:
@@ -83,7 +89,6 @@ class Chains:
         settings: Settings,
         cores: int,
         rng: np.random.Generator,
-        progress: bool = False,
         count: int | None = None,
     ) -> tuple["Chains", Run]:
         """Go on from the end of the last run, in the coordinates learnt from it.
@@ -105,7 +110,7 @@ class Chains:
                     break
                 nudge /= 2
         density = Density(self.target, self.learnt, starts)
-        run = run_nuts(density, settings, cores, int(rng.integers(2**63)), progress)
+        run = run_nuts(density, settings, cores, int(rng.integers(2**63)))
         return Chains(self.target, self.learnt, run.results), run
 
     def _some(self, most: int) -> Floats:

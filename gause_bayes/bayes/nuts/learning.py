@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
+from gause_bayes.base.progress import stage
 from gause_bayes.bayes.density.transport import LINK, Transport
 from gause_bayes.bayes.search.coordinates import features_of, shrinkage, unconstrain, with_links
 
@@ -37,23 +38,25 @@ def learnt_transport(before: Transport, points: Floats) -> Transport:
     entries["pivot"] = np.median(points, axis=0)
     entries["width"] = np.where(below, shares * (entries["pivot"] - entries["lower"]), deviation)
     (lines, curves), links = features_of(points, entries), []
-    for place, k in enumerate(order):
-        old = before.links[before.first_link[place] : before.first_link[place + 1]]
-        sources = order[:place] if small else old["source"]
-        bends = small | (np.arange(len(sources)) < FEW)
-        if not small and (entries["sd"] >= 0).any():
-            bends = below[sources]
-        curved = sources[bends]
-        by_mean = np.hstack([lines[:, sources], curves[:, curved]])
-        by_spread = np.where(below[curved], curves[:, curved], lines[:, curved])
-        entries[k], mean, log_spread = _best_entry(entries[k], points, k, by_mean, by_spread)
-        entries["centre"][k], entries["spread"][k] = mean[0], np.exp(log_spread[0])
-        own = np.zeros(len(sources), LINK)
-        own["source"] = sources
-        own["mean_line"], own["mean_curve"][bends] = np.split(mean[1:], [len(sources)])
-        own["spread_line"][bends] = log_spread[1:] * ~below[curved]
-        own["spread_curve"][bends] = log_spread[1:] * below[curved]
-        links.append(own)
+    with stage(total=len(order)) as bar:
+        for place, k in enumerate(order):
+            old = before.links[before.first_link[place] : before.first_link[place + 1]]
+            sources = order[:place] if small else old["source"]
+            bends = small | (np.arange(len(sources)) < FEW)
+            if not small and (entries["sd"] >= 0).any():
+                bends = below[sources]
+            curved = sources[bends]
+            by_mean = np.hstack([lines[:, sources], curves[:, curved]])
+            by_spread = np.where(below[curved], curves[:, curved], lines[:, curved])
+            entries[k], mean, log_spread = _best_entry(entries[k], points, k, by_mean, by_spread)
+            entries["centre"][k], entries["spread"][k] = mean[0], np.exp(log_spread[0])
+            own = np.zeros(len(sources), LINK)
+            own["source"] = sources
+            own["mean_line"], own["mean_curve"][bends] = np.split(mean[1:], [len(sources)])
+            own["spread_line"][bends] = log_spread[1:] * ~below[curved]
+            own["spread_curve"][bends] = log_spread[1:] * below[curved]
+            links.append(own)
+            bar.advance()
     return with_links(order, entries, links)
 
 

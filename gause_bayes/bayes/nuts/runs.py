@@ -1,6 +1,7 @@
 """One run of nutpie's No-U-Turn sampler on the compiled density."""
 
 import dataclasses
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 import pyarrow
 
 from gause_bayes.base.arrays import Floats
+from gause_bayes.base.progress import Stage, stage, watched
 from gause_bayes.bayes.compat import nutpie
 from gause_bayes.bayes.density.bridge import callbacks
 from gause_bayes.bayes.density.target import Density
@@ -59,7 +61,7 @@ class Run:
         )
 
 
-def run_nuts(density: Density, settings: Settings, cores: int, seed: int, progress: bool) -> Run:
+def run_nuts(density: Density, settings: Settings, cores: int, seed: int) -> Run:
     """Sample a chain from each of the density's ``starts``."""
     starts, adapting, fixed = density.starts, settings.tune, {}
     if settings.step is not None:
@@ -73,7 +75,6 @@ def run_nuts(density: Density, settings: Settings, cores: int, seed: int, progre
         cores=cores,
         seed=seed,
         maxdepth=settings.depth,
-        progress_bar=progress,
         **fixed,
     ).get_arrow_trace()
     shape = len(starts), settings.draws, settings.thin
@@ -95,12 +96,39 @@ def run_nuts(density: Density, settings: Settings, cores: int, seed: int, progre
 
 def _sample(model: Any, **options: Any) -> Any:
     """nutpie's raw trace. Its own wait would answer Ctrl-C with half of one."""
-    sampler = nutpie().sample(model, return_raw_trace=True, blocking=False, **options)
-    try:
-        return sampler.wait()
-    except BaseException:
-        sampler.cancel()
-        raise
+    with stage(total=options["chains"] * (options["tune"] + options["draws"])) as bar:
+        sampler = nutpie().sample(
+            _Counted(model, bar) if watched() else model,
+            return_raw_trace=True,
+            blocking=False,
+            progress_bar=False,
+            **options,
+        )
+        try:
+            return sampler.wait()
+        except BaseException:
+            sampler.cancel()
+            time.sleep(0.3)  # nutpie's last report would crash an interpreter that is ending.
+            raise
+
+
+class _Counted:
+    """A model whose sampler reports to a stage. nutpie offers that only to its notebook display."""
+
+    def __init__(self, model: Any, bar: Stage) -> None:
+        self._model, self._bar = model, bar
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._model, name)
+
+    def _make_sampler(
+        self, settings: Any, mean: Any, cores: int, silent: Any, *others: Any, **options: Any
+    ) -> Any:
+        def note(finished: str) -> None:
+            self._bar.done = int(finished)
+
+        report = type(silent).template_callback(200, "{{ total_finished_draws }}", cores, note)
+        return self._model._make_sampler(settings, mean, cores, report, *others, **options)  # noqa: SLF001
 
 
 def _start_by_seed(density: Density, starts: Floats, seed: int) -> Callable[[int], Floats]:
@@ -111,7 +139,7 @@ def _start_by_seed(density: Density, starts: Floats, seed: int) -> Callable[[int
         asked.append(chain_seed)
         return starts[0].copy()
 
-    options = {"draws": 1, "tune": 1, "maxdepth": 1, "progress_bar": False}
+    options = {"draws": 1, "tune": 1, "maxdepth": 1}
     _sample(_model(density, note), chains=len(starts), seed=seed, **options)
     place = {chain_seed: k for k, chain_seed in enumerate(sorted(asked))}
     return lambda chain_seed: starts[place.get(chain_seed, chain_seed) % len(starts)].copy()

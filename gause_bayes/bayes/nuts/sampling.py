@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gause_bayes.base.progress import stage
 from gause_bayes.bayes.checks.diagnostics import Diagnostics, Sample, judge
 from gause_bayes.bayes.density.target import Target
 from gause_bayes.bayes.draws import NUTPIE, Draws
@@ -27,22 +28,27 @@ def sample_with_nutpie(
     """Sample until a run passes its checks or the retries are used up."""
     # Of the tuning, a sixth adapts the pilot, two thirds are its draws, and a sixth starts the run.
     pilot = Settings(max(2 * request.tune // 3, 4), max(request.tune // 6, 10), depth=PILOT_DEPTH)
-    chains = Chains.at(target.anchored(), optima[0], request.chains)
-    chains, settings, hopeless = _warm_up(chains, pilot, request, rng)
+    with stage("warming up"):
+        chains = Chains.at(target.anchored(), optima[0], request.chains)
+        chains, settings, hopeless = _warm_up(chains, pilot, request, rng)
     scout = replace(pilot, draws=2 * pilot.draws, depth=PILOT_DEPTH + 1)
-    modes = separate_modes(chains, optima[:1] if hopeless else optima, scout, request.cores, rng)
+    with stage("exploring rival optima"):
+        rivals = optima[:1] if hopeless else optima
+        modes = separate_modes(chains, rivals, scout, request.cores, rng)
     counts = allot_chains(modes, request.chains)
     warnings = [describe_modes(target, modes, counts)] if len(modes) > 1 else []
     groups = [mode.chains for mode, count in zip(modes, counts, strict=True) if count]
     notes, left = [], budget(chains, request)
     for attempt in range(request.retries + 1):
-        moved = [
-            group.advance(settings, request.cores, rng, request.progress, count)
-            for group, count in zip(groups, filter(None, counts), strict=True)
-        ]
+        with stage(request.name_of_run(attempt)):
+            moved = [
+                group.advance(settings, request.cores, rng, count)
+                for group, count in zip(groups, filter(None, counts), strict=True)
+            ]
         groups, run = [group for group, _ in moved], Run.joined([run for _, run in moved])
-        parameters = target.parameters(run.results.reshape(-1, run.results.shape[-1]))
-        found = judge(target.problem, Draws(parameters, run.statistics, NUTPIE))
+        with stage("checking convergence"):
+            parameters = target.parameters(run.results.reshape(-1, run.results.shape[-1]))
+            found = judge(target.problem, Draws(parameters, run.statistics, NUTPIE))
         verdict, left = found.diagnostics, left - run.gradients
         if verdict.ok:
             break
@@ -52,7 +58,8 @@ def sample_with_nutpie(
         parted = len(groups) > 1 and not verdict.r_hat < 1.3
         if hopeless or parted or not request.retryable or attempt == request.retries:
             break
-        settings = _more_careful(settings, groups, verdict, request, left)
+        with stage("planning a retry"):
+            settings = _more_careful(settings, groups, verdict, request, left)
         if max(cost(settings, request), run.gradients) > left:
             notes.append("Another retry would pass the budget of work. More draws would raise it.")
             break
@@ -86,7 +93,8 @@ def _warm_up(
     # A pilot may diverge, so its steps can be longer.
     depth = min(first.depth, SECOND_PILOT_DEPTH)
     second = Settings(2 * pilot.draws, pilot.tune // 2, 2 * chains.step, depth=depth)
-    chains = chains.advance(second, request.cores, rng)[0]
+    with stage("second pilot"):
+        chains = chains.advance(second, request.cores, rng)[0]
     if reason := too_fast(chains) or lost(chains):
         return chains, token, reason
     # Those steps also hold its ESS down, so the run may expect about twice as much from a draw.

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
+from gause_bayes.base.progress import stage
 from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.search.coordinates import coordinates_of
@@ -35,9 +36,11 @@ def balanced(target: Target, transport: Transport, points: Floats) -> Transport:
 
 def safe_step(target: Target, transport: Transport, points: Floats) -> float:
     """The step size in these coordinates, from a sample of ``points (draws, size)``."""
-    density = Density(target, transport)
-    with np.errstate(all="ignore"):
-        curvatures = [_curvature(density, draw) for draw in coordinates_of(transport, points)]
+    density, curvatures = Density(target, transport), []
+    with np.errstate(all="ignore"), stage("choosing the step size", len(points)) as bar:
+        for draw in coordinates_of(transport, points):
+            curvatures.append(_curvature(density, draw))
+            bar.advance()
     stiffest = max((value for value in curvatures if 0 < value < np.inf), default=1.0)
     # Even a standard normal needs shorter steps in more dimensions, where their errors add up.
     return float(min(2 * MARGIN / np.sqrt(stiffest), target.size**-0.25))

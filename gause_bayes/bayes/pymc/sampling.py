@@ -1,13 +1,13 @@
 """``fit_bayes(sampler="pymc")``: ``pm.sample`` on the PyMC model, until a run passes our checks."""
 
-import contextlib
-import sys
+import time
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
 
+from gause_bayes.base.progress import stage
 from gause_bayes.base.threads import ignoring
 from gause_bayes.bayes.checks.diagnostics import Sample, judge
 from gause_bayes.bayes.compat import groups_of
@@ -28,11 +28,15 @@ def sample_with_pymc(
     target: Target, optima: list[Peak], request: Request, rng: np.random.Generator
 ) -> Sample:
     """Sample until a run passes its checks or the retries are used up."""
-    built, care, thin, notes = write_model(target, optima[0]), 0, 1, []
+    with stage("building the PyMC model"):
+        built = write_model(target, optima[0])
+    care, thin, notes = 0, 1, []
     for attempt in range(request.retries + 1):
-        groups = _run(built, request, ACCEPTANCES[care], thin, int(rng.integers(2**31)))
+        with stage(request.name_of_run(attempt)):
+            groups = _run(built, request, ACCEPTANCES[care], thin, int(rng.integers(2**31)))
         draws = read_draws(target.problem, groups, PYMC)
-        found = judge(target.problem, replace(draws, groups={}, attrs={}))
+        with stage("checking convergence"):
+            found = judge(target.problem, replace(draws, groups={}, attrs={}))
         verdict = found.diagnostics
         if verdict.ok or not request.retryable or attempt == request.retries:
             break
@@ -51,26 +55,32 @@ def _run(
     built: pm.Model, request: Request, acceptance: float, thin: int, seed: int
 ) -> dict[str, Any]:
     """The ``posterior`` and ``sample_stats`` of one run, with every ``thin``-th draw."""
-    # PyMC 6 draws its progress on stdout, which is for results.
-    shown = contextlib.redirect_stdout(sys.stderr) if request.progress else contextlib.nullcontext()
+    tune = round(TUNE_FACTOR * request.tune)
+
+    def count(**_: Any) -> None:
+        if not bar.done:
+            bar.began = time.monotonic()  # Until now, PyTensor was compiling.
+        bar.advance()
+
     # PyMC warns of its dense metric, and of a BLAS that is not used.
     with (
         built,
-        shown,
+        stage(total=request.chains * (tune + request.draws * thin)) as bar,
         ignoring(message="QuadPotentialFullAdapt|PyTensor could not link"),
         ignoring(RuntimeWarning),
     ):
         idata = pm.sample(
             draws=request.draws * thin,
-            tune=round(TUNE_FACTOR * request.tune),
+            tune=tune,
             chains=request.chains,
             cores=request.cores,
             random_seed=seed,
             nuts_sampler="pymc",
             init="jitter+adapt_full",
             target_accept=acceptance,
-            progressbar=request.progress,
-            quiet=not request.progress,
+            callback=count,
+            progressbar=False,
+            quiet=True,
             compute_convergence_checks=False,
             blas_cores=None,
         )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gause_bayes.base.progress import stage
 from gause_bayes.bayes.density.target import Target, make_target
 from gause_bayes.bayes.search.optima import Peak, find_optima
 from gause_bayes.classical.kinds import choose_kind
@@ -28,8 +29,9 @@ def resolve(data: Observations, model: Model, rng: np.random.Generator) -> Resol
     """Search every candidate kind, and keep the best."""
 
     def search(candidate: Model) -> Resolved:
-        target = make_target(make_problem(data, candidate))
-        return Resolved(target, find_optima(target, rng))
+        with stage(f"searching as {candidate.kind}" if model.kind == "auto" else "searching"):
+            target = make_target(make_problem(data, candidate))
+            return Resolved(target, find_optima(target, rng))
 
     found = each_candidate(model, data, search)
     if model.kind != "auto":

@@ -8,6 +8,7 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.errors import DataError
+from gause_bayes.base.progress import stage
 from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.search.climbing import climb, positive_definite, precision_at, summit
@@ -99,23 +100,26 @@ def _search(target: Target, rng: np.random.Generator) -> list[Peak]:
     density, windows = Density(target, plain), _windows(target, plain)
     peaks: list[tuple[float, Floats]] = []
     most = max(FEWEST_STARTS, min(MOST_STARTS, 1000 // target.size))
-    for attempt, choices in zip(range(10 * most), _starts(target, rng), strict=False):
-        coordinates = max(
-            unconstrain(choices, plain.entries)[0], key=lambda choice: density(choice)[0]
-        )
-        if density(coordinates)[0] == -np.inf:
-            continue
-        if attempt % 4 == 0 and len(target.problem.table.further):
-            coordinates = _linear_fit(target, density, plain, coordinates)
-        for window in windows if attempt % 2 else []:
-            coordinates = climb(window, coordinates, 40)[1]
-        peaks.append(climb(density, coordinates, 400))
-        heights = np.array([height for height, _ in peaks])
-        agree = np.sum(heights > heights.max() - 0.1)
-        # Peaks of comparable height mean rough ground, where a better one may yet be found.
-        rough = len(target.problem.data.species) > 2 or np.sum(heights > heights.max() - 30) > agree
-        if len(peaks) >= most or agree >= max(FEWEST_STARTS * (1 + rough), 0.5 * len(peaks)):
-            break
+    with stage(total=most, at_most=True) as bar:
+        for attempt, choices in zip(range(10 * most), _starts(target, rng), strict=False):
+            coordinates = max(
+                unconstrain(choices, plain.entries)[0], key=lambda choice: density(choice)[0]
+            )
+            if density(coordinates)[0] == -np.inf:
+                continue
+            if attempt % 4 == 0 and len(target.problem.table.further):
+                coordinates = _linear_fit(target, density, plain, coordinates)
+            for window in windows if attempt % 2 else []:
+                coordinates = climb(window, coordinates, 40)[1]
+            peaks.append(climb(density, coordinates, 400))
+            bar.advance()
+            heights = np.array([height for height, _ in peaks])
+            agree = np.sum(heights > heights.max() - 0.1)
+            # Peaks of comparable height mean rough ground, where a better one may yet be found.
+            rivals = np.sum(heights > heights.max() - 30) > agree
+            rough = len(target.problem.data.species) > 2 or rivals
+            if len(peaks) >= most or agree >= max(FEWEST_STARTS * (1 + rough), 0.5 * len(peaks)):
+                break
     if not peaks:
         raise DataError(
             "No starting point gives a finite solution: under these signs and priors the "
@@ -147,22 +151,24 @@ def _distinct(density: Density, plain: Transport, peaks: list[tuple[float, Float
     """
     optima: list[Peak] = []
     floor = -np.inf
-    for height, coordinates in sorted(peaks, key=lambda peak: -peak[0]):
-        if any(_same_hill(density, optimum, coordinates, height) for optimum in optima):
-            continue
-        precision = precision_at(density, coordinates)
-        if height < floor and _log_mass(height, precision) < max(o.log_mass for o in optima):
-            continue
-        top = summit(density, coordinates, precision)
-        coordinates, precision = top or (coordinates, precision)
-        height, point = density(coordinates)[0], density.result[: density.size].copy()
-        log_mass, floor = _log_mass(height, precision), max(floor, height - _NEAR)
-        if top is None and len(coordinates) > MANY_TERMS:
-            # On rugged ground, the correlations at one point mislead everywhere else, and only
-            # a weightier peak is worth another climb.
-            precision, floor = np.diag(np.diag(precision)), np.inf
-        if not any(_same_hill(density, optimum, coordinates, height) for optimum in optima):
-            optima.append(Peak(plain, point, coordinates, height, precision, log_mass))
+    with stage("comparing optima", len(peaks), at_most=True) as bar:
+        for done, (height, coordinates) in enumerate(sorted(peaks, key=lambda peak: -peak[0])):
+            bar.done = done
+            if any(_same_hill(density, optimum, coordinates, height) for optimum in optima):
+                continue
+            precision = precision_at(density, coordinates)
+            if height < floor and _log_mass(height, precision) < max(o.log_mass for o in optima):
+                continue
+            top = summit(density, coordinates, precision)
+            coordinates, precision = top or (coordinates, precision)
+            height, point = density(coordinates)[0], density.result[: density.size].copy()
+            log_mass, floor = _log_mass(height, precision), max(floor, height - _NEAR)
+            if top is None and len(coordinates) > MANY_TERMS:
+                # On rugged ground, the correlations at one point mislead everywhere else, and only
+                # a weightier peak is worth another climb.
+                precision, floor = np.diag(np.diag(precision)), np.inf
+            if not any(_same_hill(density, optimum, coordinates, height) for optimum in optima):
+                optima.append(Peak(plain, point, coordinates, height, precision, log_mass))
     return sorted(optima, key=lambda optimum: -optimum.log_mass)
 
 

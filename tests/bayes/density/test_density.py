@@ -105,7 +105,7 @@ def test_each_chain_gets_its_own_start():
     target, transport, points = learnt("sqrt", False)
     chosen = points[[0, 130, 260, 390]]
     density = Density(target, transport, coordinates_of(transport, chosen))
-    run = run_nuts(density, Settings(1, 1, depth=0), 2, 0, False)
+    run = run_nuts(density, Settings(1, 1, depth=0), 2, 0)
     np.testing.assert_allclose(np.sort(run.results[:, 0], axis=0), np.sort(chosen, axis=0))
 
 

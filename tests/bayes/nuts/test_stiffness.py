@@ -36,7 +36,7 @@ def test_a_run_with_a_fixed_step_has_the_identity_for_its_metric(monkeypatch):
 
     monkeypatch.setattr(runs, "_sample", recording)
     starts = np.array([[0.001, 2, -1, 0.3], [1, 1, 0.01, -2]])
-    run_nuts(Density(chains.target, chains.transport, starts), Settings(50, 20, 0.3), 1, 0, False)
+    run_nuts(Density(chains.target, chains.transport, starts), Settings(50, 20, 0.3), 1, 0)
     for table in traces[-1][1]:
         metrics = [row for row in table.column("mass_matrix_inv").to_pylist() if row]
         np.testing.assert_array_equal(np.unique(metrics), [1.0])

@@ -1,5 +1,6 @@
 """From PyMC back to a fit: ``pm.do``, ``gb.from_pymc`` and ``sampler="pymc"``."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -169,15 +170,15 @@ def test_a_term_that_do_has_set_is_fixed_in_the_fit(tmp_path):
     [("yeast", "logistic"), ("paramecium", "competition"), ("hare_lynx", "predation")],
 )
 def test_both_samplers_find_one_posterior(name, kind, capfd, monkeypatch):
-    bars, sample = [], pm.sample
-    monkeypatch.setattr(pm, "sample", lambda **k: bars.append(k["progressbar"]) or sample(**k))
+    monkeypatch.setattr("gause_bayes.base.progress.LEAST_LOG_INTERVAL", 0.05)
     data = gb.datasets.load(name)
     ours = gb.fit_bayes(data, kind, seed=1, draws=4000, progress=False).summary()
     post = gb.fit_bayes(data, kind, seed=1, sampler="pymc", progress=name == "yeast")
     assert post.diagnostics.ok
     assert ((post.summary().estimate - ours.estimate).abs() < 0.15 * ours.sd).all()
     assert post.idata.posterior.attrs["inference_library"] == "pymc"
-    assert (capfd.readouterr().out, set(bars)) == ("", {name == "yeast"})
+    out, err = capfd.readouterr()
+    assert (out, bool(re.search(r"Sampling: \d+%, about", err))) == ("", name == "yeast")
 
 
 def test_pymc_retries_and_gives_the_same_draws_on_any_cores(monkeypatch):
