@@ -16,6 +16,7 @@ from gause_bayes.fits.longrun import LongRunAnswers
 from gause_bayes.fits.printing import display_table
 from gause_bayes.model.events import Perturbation
 from gause_bayes.prediction import thresholds
+from gause_bayes.prediction.combinations import Start
 from gause_bayes.prediction.effects import condition_table
 from gause_bayes.prediction.forecasts import Forecast
 from gause_bayes.prediction.futures import Future
@@ -95,7 +96,7 @@ class ConditionalPosterior(LongRunAnswers, ConditionalFit):
         prob: float = 0.95,
         *,
         interval: str = "curve",
-        N0: BySpecies | None = None,
+        N0: Start | None = None,
         harvest: BySpecies | None = None,
         transfers: Transfers = None,
         dilution: float | None = None,
@@ -116,7 +117,7 @@ class ConditionalPosterior(LongRunAnswers, ConditionalFit):
         threshold: BySpecies,
         by: ArrayLike,
         *,
-        N0: BySpecies,
+        N0: Start,
         since: float | None = None,
         harvest: BySpecies | None = None,
         transfers: Transfers = None,
@@ -133,7 +134,7 @@ class ConditionalPosterior(LongRunAnswers, ConditionalFit):
         prob: float = 0.95,
         ax: Any = None,
         *,
-        N0: BySpecies | None = None,
+        N0: Start | None = None,
         harvest: BySpecies | None = None,
         transfers: Transfers = None,
         dilution: float | None = None,
@@ -149,7 +150,7 @@ class ConditionalPosterior(LongRunAnswers, ConditionalFit):
     def _asked(
         self,
         times: ArrayLike | None,
-        N0: BySpecies | None,
+        N0: Start | None,
         harvest: BySpecies | None,
         future: Future,
     ) -> tuple[Forecast, ArrayLike | None]:

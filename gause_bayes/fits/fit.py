@@ -5,6 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
@@ -19,9 +20,12 @@ from gause_bayes.ecology.community import Community
 from gause_bayes.fits.conditional import ConditionalFit
 from gause_bayes.fits.printing import Printout
 from gause_bayes.fits.record import FitRecord
+from gause_bayes.fits.validation import CrossValidation
 from gause_bayes.model.model import Model, model_name
 from gause_bayes.observations.core import Observations, all_fractions, all_readings
+from gause_bayes.prediction.combinations import Start
 from gause_bayes.prediction.effects import contrast_table
+from gause_bayes.prediction.linear import linear_forecast
 from gause_bayes.prediction.scenarios import Scenario, asked_condition, doubts_about
 from gause_bayes.prediction.trajectories import (
     Bands,
@@ -83,6 +87,7 @@ class Fit(ABC):
     def _bands(self, times: Sequence[Floats], prob: float) -> Bands:
         """The curves and their intervals, at each culture's times."""
 
+    @cached_property
     def _fitted(self) -> Floats:
         """The curve at the rows of the data, ``(rows, species)``."""
         return trajectories(self.record.problem.design, self.record.estimate)[0]
@@ -131,15 +136,103 @@ class Fit(ABC):
         raise_warnings(doubts)
         return table
 
-    def predict(self, times: ArrayLike | None = None, prob: float = 0.95) -> pd.DataFrame:
+    def predict(
+        self, times: ArrayLike | None = None, prob: float = 0.95, *, N0: Start | None = None
+    ) -> pd.DataFrame:
         """The fitted curve and its interval: ``culture, time, species, estimate, lower, upper``.
 
-        ``times`` are in the units of the data, and may lie past them. The default is the data's.
+        Parameters
+        ----------
+        times : array, optional
+            In the units of the data, and maybe past them. The default is the data's.
+        prob : float
+        N0 : list of str, array or mapping, optional
+            Start a new culture, under the fit's protocol. Names of species start when most
+            cultures did, each at its median inoculum. Abundances start at the first of ``times``.
+            ``attrs["N0"]`` then holds the start, and ``attrs["never_met"]`` the pairs that no
+            culture of the data held.
+
+        Warns
+        -----
+        FitWarning
+            If a new culture holds such a pair, or its curves blow up.
+
+        Examples
+        --------
+        >>> fit.predict([24, 48], N0=["Blautia", "Dorea", "Roseburia"])  # doctest: +SKIP
         """
+        if N0 is not None:
+            return linear_forecast(
+                self.record.problem, self.uncertainty, N0, times, check_prob(prob)
+            )
         design = self.record.problem.design
         at = output_times(design, times)
         estimate, lower, upper = self._bands(at, check_prob(prob)).curve
         return long_frame(design, at, estimate=estimate, lower=lower, upper=upper)
+
+    def cross_validate(
+        self,
+        folds: int | None = None,
+        *,
+        by: str | Sequence[str] | None = None,
+        prob: float = 0.95,
+        folder: str | os.PathLike[str] | None = None,
+        **options: Any,
+    ) -> CrossValidation:
+        """Fit again without each culture, and forecast that culture from its first sample.
+
+        A refit has this fit's method, model and settings, less the events and keys that concern
+        only the cultures left out. Default priors are scaled anew, but a kind that ``auto`` chose
+        stays. A forecast follows the culture's own protocol and treatments, as a new replicate.
+
+        It starts from the inoculum if ``fixed`` gives all of it as numbers, and otherwise from the
+        first sample, whose noise it carries forward unless the model has ``N0`` as ``"first"``. A
+        species that reads zero there, or is not read, starts as it did in the other cultures. A
+        classical fit has no model of noise, so its intervals take the scatter from the refit's
+        residuals, on the scale of square roots.
+
+        Parameters
+        ----------
+        folds : int, optional
+            Make only so many refits. The cultures, or the groups of ``by``, are dealt out to the
+            folds in turn, so that other fits of these data get the same folds.
+        by : str or list of str, optional
+            Leave out together the cultures that share these attributes. ``"species"`` groups those
+            with the same species, so that each forecast is of a combination never seen.
+        prob : float
+            The probability of the intervals.
+        folder : path, optional
+            Each refit is saved there as it ends, and a rerun reuses it. Otherwise none is kept.
+        **options
+            Keywords of :func:`gause_bayes.fit_many`, such as ``workers``, ``executor``, ``seed``
+            and ``progress``, or of the method, such as ``draws``.
+
+        Returns
+        -------
+        CrossValidation
+            With ``table``, ``summary()``, ``plot()``, ``refits`` and ``failures``.
+
+        Raises
+        ------
+        DataError
+            If no culture can be left out, or the fit cannot be made again.
+
+        Warns
+        -----
+        FitWarning
+            If a refit fails its checks, a forecast blows up, or a culture has no forecast. One
+            that alone holds a species or has a treatment cannot be left out.
+
+        Examples
+        --------
+        >>> checked = fit.cross_validate(folds=5)  # doctest: +SKIP
+        >>> checked.summary()[["rms_error", "rms_no_change", "coverage"]]  # doctest: +SKIP
+        """
+        from gause_bayes.many.validation import cross_validate
+
+        found = cross_validate(self, folds, by, check_prob(prob), folder, options)
+        raise_warnings(found.warnings)
+        return found
 
     def goodness_of_fit(self, by_species: bool = False) -> float | pd.Series:
         """One minus the mean squared error over the variance of the counts, as in gauseR.
@@ -160,11 +253,11 @@ class Fit(ABC):
         design, counts = self.record.problem.design, all_readings(self.data)
         if self.data.relative:
             counts = counts[:, : len(design.species)]
-            both = counts, np.where(np.isnan(counts), np.nan, self._fitted())
+            both = counts, np.where(np.isnan(counts), np.nan, self._fitted)
             with np.errstate(invalid="ignore"):
                 counts, fitted = (x / np.nansum(x, axis=1, keepdims=True) for x in both)
             return counts, fitted
-        fitted = with_total(design, self._fitted()) * self.model.sampled_fraction
+        fitted = with_total(design, self._fitted) * self.model.sampled_fraction
         if (fractions := all_fractions(self.data)) is not None:
             fitted = fitted * fractions
         blank = usual_blank(design, self.record.estimate)

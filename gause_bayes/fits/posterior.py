@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gause_bayes.base.arrays import BySpecies, Floats
+from gause_bayes.base.arrays import BySpecies, Floats, evenly
 from gause_bayes.base.checks import check_prob
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.labels import chosen_labels
@@ -25,7 +25,8 @@ from gause_bayes.model.events import Perturbation
 from gause_bayes.model.model import FREE
 from gause_bayes.model.prior import Prior
 from gause_bayes.prediction import thresholds
-from gause_bayes.prediction.forecasts import Forecast
+from gause_bayes.prediction.combinations import Start
+from gause_bayes.prediction.forecasts import MOST_VALUES, Forecast
 from gause_bayes.prediction.futures import Future
 from gause_bayes.prediction.removals import Transfers
 from gause_bayes.prediction.scenarios import Scenario, outcomes_of, scenarios_by
@@ -34,6 +35,9 @@ from gause_bayes.prediction.uncertainty import Sampled, Uncertainty
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+#: The median curves of a large design come from fewer draws, but at least so many.
+_FEWEST_DRAWS = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -164,7 +168,7 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
         prob: float = 0.95,
         *,
         interval: str = "curve",
-        N0: BySpecies | None = None,
+        N0: Start | None = None,
         harvest: BySpecies | None = None,
         transfers: Transfers = None,
         dilution: float | None = None,
@@ -173,8 +177,10 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
     ) -> pd.DataFrame:
         """The median and its interval: ``culture, time, species, estimate, lower, upper``.
 
-        Draws that blow up count as infinite. They raise a ``FitWarning``, and their share is in
-        ``attrs["blown_up"]``.
+        Draws that blow up are never dropped. They count as infinite, and among shares as 0 for the
+        lower limit and 1 for the upper. They raise a ``FitWarning``, and their share is in
+        ``attrs["blown_up"]``. For a new culture, ``attrs["N0"]`` holds its start, and
+        ``attrs["never_met"]`` the pairs that no culture of the data held, which also warn.
 
         Parameters
         ----------
@@ -183,8 +189,10 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
         prob : float
         interval : str
             ``curve`` for true abundance, or ``count`` for a new count of the sampled fraction.
-        N0 : array or mapping, optional
-            Start a new culture with these abundances, at the first of ``times``.
+        N0 : list of str, array or mapping, optional
+            Start a new culture. Names of species start when most cultures did, each at its median
+            inoculum, and get the pulses that all its cultures had. Abundances start at the first
+            of ``times``, and get no pulses.
         harvest : float, array or mapping, optional
             Per-capita rates of removal from the new culture.
         transfers, dilution, perturbations : optional
@@ -196,6 +204,7 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
         Examples
         --------
         >>> post.predict(range(31), N0={"aurelia": 2, "caudatum": 150})  # doctest: +SKIP
+        >>> post.predict(N0=["Blautia", "Dorea", "Roseburia"], relative=True)  # doctest: +SKIP
         """
         future = Future(transfers, dilution, perturbations, relative)
         forecast, at = self._forecast(N0, future).asked(times, N0, harvest)
@@ -207,7 +216,7 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
         by: ArrayLike,
         *,
         since: float | None = None,
-        N0: BySpecies | None = None,
+        N0: Start | None = None,
         harvest: BySpecies | None = None,
         transfers: Transfers = None,
         dilution: float | None = None,
@@ -224,7 +233,8 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
         by : float or array
             One or several times, in the units of the data.
         since : float, optional
-            When the watch begins. The default is each culture's last count, or 0 for a new one.
+            When the watch begins. The default is each culture's last count. For a new one it is 0,
+            or the usual start if ``N0`` holds names.
         N0, harvest, transfers, dilution, perturbations
             As for :meth:`predict`. The new culture starts at ``since``.
 
@@ -241,7 +251,7 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
         prob: float = 0.95,
         ax: Any = None,
         *,
-        N0: BySpecies | None = None,
+        N0: Start | None = None,
         harvest: BySpecies | None = None,
         by: str | Sequence[str] | None = None,
         transfers: Transfers = None,
@@ -276,7 +286,7 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
     def uncertainty(self) -> Uncertainty:
         return Sampled(self.sampled.draws.parameters)
 
-    def _forecast(self, N0: BySpecies | None, future: Future) -> Forecast:
+    def _forecast(self, N0: Start | None, future: Future) -> Forecast:
         """For the cultures of the data, or with ``N0`` for a new replicate."""
         if N0 is None:
             return future.of_the_data(self.sampled.forecast, self.sampled.problem)
@@ -286,6 +296,9 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
     def _bands(self, times: Sequence[Floats], prob: float) -> Bands:
         return self.sampled.forecast.bands(times, prob)
 
+    @cached_property
     def _fitted(self) -> Floats:
-        paths = trajectories(self.sampled.problem.design, self.sampled.draws.parameters)
-        return np.asarray(np.median(paths, axis=0))
+        problem, draws = self.sampled.problem, self.sampled.draws.parameters
+        size = sum(len(plan.times) for plan in problem.design.cultures) * len(problem.data.species)
+        some = draws.take(evenly(len(draws), max(_FEWEST_DRAWS, MOST_VALUES // size)))
+        return np.asarray(np.median(trajectories(problem.design, some), axis=0))

@@ -1,9 +1,11 @@
 """``fit_many``: one model fitted to many data sets, side by side."""
 
+import contextlib
+import importlib
 import os
 import warnings
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +42,7 @@ class Plan:
     executor: Any
     workers: int | None
     progress: bool
+    models: Mapping[Hashable, Model] = field(default_factory=dict)  #: of those that have their own
 
 
 def fit_many(
@@ -87,23 +90,17 @@ def fit_many(
     >>> fits["hare_lynx"].model.kind
     'predation'
     """
-    method, named = method_name(method), by_name(datasets)
-    if executor is not None and workers is not None:
-        raise DataError("workers= counts local processes. With executor=, leave it out.")
-    plan = Plan(
-        method,
-        as_model(model),
-        full_settings(method, options),
-        None if seed is None else whole(seed, "seed", 0),
-        None if executor is None else as_executor(executor),
-        None if workers is None else whole(workers, "workers"),
-        progress,
+    plan = make_plan(
+        model,
+        method=method,
+        seed=seed,
+        executor=executor,
+        workers=workers,
+        progress=progress,
+        **options,
     )
-    paths = {}
-    if folder is not None:
-        place = writable_folder(folder)
-        paths = {name: place / f"{stem}.nc" for name, stem in file_names(named).items()}
-    fits, unsaved = run_plan(named, plan, paths)
+    named = by_name(datasets)
+    fits, unsaved = run_plan(named, plan, paths_in(folder, named))
     doubts = {name: fit.warnings[0] for name, fit in fits.items() if fit.warnings}
     for what, reasons in (
         ("data sets have no fit (see .failures)", fits.failures),
@@ -116,10 +113,52 @@ def fit_many(
     return fits
 
 
+def make_plan(
+    model: Model | str | None,
+    /,
+    *,
+    method: str,
+    seed: int | None = None,
+    executor: Any = None,
+    workers: int | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Plan:
+    """The arguments of ``fit_many``, checked."""
+    method = method_name(method)
+    if executor is not None and workers is not None:
+        raise DataError("workers= counts local processes. With executor=, leave it out.")
+    return Plan(
+        method,
+        as_model(model),
+        full_settings(method, options),
+        None if seed is None else whole(seed, "seed", 0),
+        None if executor is None else as_executor(executor),
+        None if workers is None else whole(workers, "workers"),
+        progress,
+    )
+
+
+def paths_in(
+    folder: str | os.PathLike[str] | None, names: Iterable[Hashable]
+) -> dict[Hashable, Path]:
+    """Where each fit is saved, if there is a folder."""
+    if folder is None:
+        return {}
+    place = writable_folder(folder)
+    return {name: place / f"{stem}.nc" for name, stem in file_names(names).items()}
+
+
 def run_plan(
-    named: Mapping[Hashable, Any], plan: Plan, paths: Mapping[Hashable, Path]
+    named: Mapping[Hashable, Any],
+    plan: Plan,
+    paths: Mapping[Hashable, Path],
+    reduce: Callable[[Hashable, Any], Any] = lambda name, fit: fit,
 ) -> tuple[Fits, dict[Hashable, str]]:
-    """The fits, each kept at its path if it has one, and why any could not be saved there."""
+    """The fits, each kept at its path if it has one, and why any could not be saved there.
+
+    What ``reduce`` makes of a fit, as soon as it ends, takes its place. Text is a failure.
+    """
     results: dict[Hashable, Any] = {}
     unsaved: dict[Hashable, str] = {}
     jobs, reused = {}, []
@@ -130,7 +169,7 @@ def run_plan(
             results[name] = describe_failure(error)
             continue
         if name in paths and (fit := load_if_requested(paths[name], request_digest(job))):
-            results[name] = fit
+            results[name] = reduce(name, fit)
             reused.append(name)
         else:
             jobs[name] = job
@@ -141,16 +180,21 @@ def run_plan(
         jobs = {n: replace(j, settings={**j.settings, "cores": cores}) for n, j in jobs.items()}
 
     def collect(name: Hashable, result: Any) -> None:
-        results[name] = result
-        if isinstance(result, str):
-            bar.set_postfix(failed=sum(isinstance(r, str) for r in results.values()))
-        elif name in paths:
+        made = not isinstance(result, str)
+        if made and name in paths:
             try:
                 save(result, paths[name], request_digest(jobs[name]))
             except DataError as error:
                 unsaved[name] = str(error)
+        results[name] = reduce(name, result) if made else result
+        if isinstance(results[name], str):
+            bar.set_postfix(failed=sum(isinstance(r, str) for r in results.values()))
         bar.update()
 
+    if paths and plan.executor is not None and plan.method == "bayes":
+        # Saving makes xarray import this, and a fit on another thread would meet it half made.
+        with contextlib.suppress(ImportError):
+            importlib.import_module("dask.array")
     bar = tqdm(
         desc="Fitting",
         total=len(named),
@@ -171,4 +215,4 @@ def _job(name: Hashable, source: Any, plan: Plan) -> Job:
     if plan.method == "bayes":
         seed = None if plan.seed is None else own_seed(plan.seed, name)
         settings |= {"seed": seed, "progress": False}
-    return Job(plan.method, as_observations(source), plan.model, settings)
+    return Job(plan.method, as_observations(source), plan.models.get(name, plan.model), settings)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,16 @@ from numpy.typing import ArrayLike
 from gause_bayes.base.arrays import Bools, BySpecies, Floats, by_species, finite_array
 from gause_bayes.base.checks import check_prob
 from gause_bayes.base.errors import DataError, FitWarning
+from gause_bayes.base.threads import ignoring
 from gause_bayes.model.noise import NORMAL
+from gause_bayes.prediction.combinations import (
+    Start,
+    combination,
+    named_species,
+    strangers,
+    strangers_warning,
+    usual_start_time,
+)
 from gause_bayes.prediction.trajectories import (
     Bands,
     long_frame,
@@ -21,7 +31,7 @@ from gause_bayes.prediction.trajectories import (
     with_total,
 )
 from gause_bayes.problem.counting import NONE, Counting
-from gause_bayes.problem.design import CulturePlan, Design, founding, usual_gap
+from gause_bayes.problem.design import CulturePlan, Design, Event, founding, usual_gap
 from gause_bayes.problem.measurements import usual_counting
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
@@ -48,6 +58,9 @@ class Forecast:
     relative: bool = False  #: whether the answers are shares
     new_protocol: Callable[[float], Protocol] | None = None  #: from the start of a new culture
     transfers_asked: bool = False  #: whether the user gave those of this forecast
+    like: Sequence[int] = ()  #: the cultures that a new one is to resemble; by default, all
+    new: bool = False  #: whether its one culture is none of the data's
+    strangers: Sequence[tuple[str, str]] = ()  #: in a new culture, the pairs that never met
 
     def rng(self, *purpose: int) -> np.random.Generator:
         """A stream for each purpose, so that asking twice gives the same answer."""
@@ -96,9 +109,10 @@ class Forecast:
                 columns, rows = with_total(alone.design, paths), slice(done, done + paths.shape[1])
                 lost = ~np.isfinite(columns)
                 blown, done = max(blown, float(lost.any(axis=(1, 2)).mean())), rows.stop
-                curve[:, rows, held] = _quantiles(alone.as_asked(columns), lost, levels)
+                shares = self.relative & (np.arange(held.sum()) < len(alone.design.species))
+                curve[:, rows, held] = quantiles(alone.as_asked(columns), lost, levels, shares)
                 if counts:
-                    count[:, rows, held] = _quantiles(alone.new_counts(paths), lost, levels)
+                    count[:, rows, held] = quantiles(alone.new_counts(paths), lost, levels, shares)
         count[..., self.counting.law == NONE] = np.nan
         blank = usual_blank(self.design, self.draws)
         return Bands(times, prob, curve, count if counts else None, blown, blank, self.relative)
@@ -135,11 +149,28 @@ class Forecast:
         estimate, lower, upper = bands.curve if bands.count is None else bands.count
         table = long_frame(self.design, at, estimate=estimate, lower=lower, upper=upper)
         table.attrs["blown_up"] = bands.blown_up
-        self.warn(bands.blown_up, at, "From then on they count as infinite, for every species.")
+        self.warn(bands.blown_up, at, self.fate_of_the_blown)
+        return self.described(table)
+
+    @property
+    def fate_of_the_blown(self) -> str:
+        """How the intervals treat the draws that blow up."""
+        if self.relative:
+            return "From then on their shares count as 0 for a lower limit, and 1 for an upper."
+        return "From then on they count as infinite, for every species."
+
+    def described(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table of a new culture, with its start and its ``strangers`` in ``attrs``."""
+        if self.new:
+            start = self.as_asked(np.median(self.draws.N0[:, 0], axis=0)).tolist()
+            table.attrs["N0"] = {k: x for k, x in zip(self.design.species, start, strict=True) if x}
+            table.attrs["never_met"] = tuple(self.strangers)
         return table
 
     def warn(self, share: float, times: Sequence[Floats], meaning: str) -> None:
-        """Report draws that blow up, and transfers that run out, from the user's line."""
+        """Report blow-ups, strangers, and transfers that run out, from the user's line."""
+        if self.strangers:
+            warnings.warn(strangers_warning(self.strangers), FitWarning, stacklevel=4)
         for plan, own in zip(self.design.cultures, times, strict=False):
             if not self.transfers_asked and _outruns_transfers(plan, own):
                 text = (
@@ -158,14 +189,29 @@ class Forecast:
             )
             warnings.warn(text, FitWarning, stacklevel=4)
 
-    def new_culture(self, N0: BySpecies, start: float, harvest: BySpecies | None) -> "Forecast":
-        """One culture with ``N0`` at time ``start``, no pulses, and shocks of its own."""
+    def usual_start(self, N0: Start) -> float | None:
+        """When a combination that is given by names begins; None if ``N0`` holds abundances."""
+        if named_species(N0, self.design.species) is None:
+            return None
+        return usual_start_time(
+            [self.design.cultures[c] for c in self.like] or self.design.cultures
+        )
+
+    def _founded(self, N0: Any, start: float) -> tuple[Floats, list[Event]]:
+        """A new culture's abundances and pulses. Only one that is given by names has pulses."""
+        if (members := named_species(N0, self.design.species)) is None:
+            return by_species(N0, self.design.species, "N0"), []
+        return combination(self.design, np.median(self.draws.N0, axis=0), self.like, members, start)
+
+    def new_culture(self, N0: Start, start: float, harvest: BySpecies | None) -> "Forecast":
+        """One culture with ``N0`` at time ``start``, and shocks of its own."""
         species, draws = self.design.species, self.draws.plain()
-        given = by_species(N0, species, "N0")
+        given, pulses = self._founded(N0, start)
+        members = (given > 0) | np.isin(np.arange(len(species)), [one.species for one in pulses])
         rates = by_species(0.0 if harvest is None else harvest, species, "harvest")
-        if not given.any():
+        if not members.any():
             raise DataError("N0 is 0 for every species. Start at least one above 0.")
-        events = tuple(founding(0, start, given > 0))
+        events = (*founding(0, start, given > 0), *pulses)
         gap = None if draws.process_sigma is None else usual_gap(self.design.cultures)
         protocol = self.new_protocol(start) if self.new_protocol else Protocol.none(len(species))
         effects = self.design.effects
@@ -176,28 +222,32 @@ class Forecast:
                 np.zeros((len(draws), 0, len(species))) if draws.effect is None else draws.effect
             )
             draws = replace(draws, effect=np.insert(before, before.shape[1], -rates, axis=1))
-        plan = CulturePlan(NEW_CULTURE, start, np.array([start]), given > 0, events, protocol, gap)
+        plan = CulturePlan(NEW_CULTURE, start, np.array([start]), members, events, protocol, gap)
         starts = np.tile(given, (len(draws), 1, 1))
-        if self.design.only_shares:  # Abundance has no unit, so it starts as crowded as the others.
+        # Abundance has no unit, so it starts as crowded as the others.
+        if self.design.only_shares and given.any():
             usual = np.exp(np.log(draws.N0.sum(axis=2)).mean(axis=1))
             starts *= usual[:, None, None] / given.sum()
         return replace(
             self,
             design=replace(self.design, cultures=(plan,), own_rates=False, effects=effects),
             draws=replace(draws, N0=starts, shock=None),
-            peaks=given[None],
+            peaks=np.where(members & (given == 0), self.peaks.max(axis=0), given)[None],
+            new=True,
+            strangers=strangers(self.design, draws, members),
         )
 
     def asked(
-        self, times: ArrayLike | None, N0: BySpecies | None, harvest: BySpecies | None
+        self, times: ArrayLike | None, N0: Start | None, harvest: BySpecies | None
     ) -> tuple["Forecast", ArrayLike | None]:
         """The forecast and the times that a user's arguments stand for."""
         if N0 is None:
             refuse_harvest(harvest)
             return self, times
-        if times is None:
-            times = np.concatenate([plan.times for plan in self.design.cultures])
-        at = np.unique(finite_array(times, "times"))
+        counted = np.concatenate([plan.times for plan in self.design.cultures])
+        at = np.unique(counted if times is None else finite_array(times, "times"))
+        if (start := self.usual_start(N0)) is not None:
+            return self.new_culture(N0, start, harvest), at[at >= start] if times is None else at
         if len(at) < 2:
             raise DataError("N0 applies at the first of times. Give that too, as in [0, 30].")
         return self.new_culture(N0, at[0], harvest), at
@@ -225,6 +275,22 @@ def refuse_harvest(harvest: BySpecies | None) -> None:
     """The cultures of the data were not harvested."""
     if harvest is not None:
         raise DataError("harvest applies to a new culture. Give its abundances as N0.")
+
+
+def quantiles(values: Floats, lost: Bools, levels: Sequence[float], shares: Bools) -> Floats:
+    """The median, lower and upper ``levels`` of ``(draws, ..., columns)``, of which some are lost.
+
+    A draw that has blown up counts as infinite. In a column of ``shares`` it could be anything, so
+    it widens the interval at both ends, and has no part in the median.
+    """
+    found = _quantiles(values, lost, levels)
+    if lost[..., shares].any():
+        own, gone = values[..., shares], lost[..., shares]
+        with ignoring(RuntimeWarning):
+            found[0][..., shares] = np.nanmedian(np.where(gone, np.nan, own), axis=0)
+        found[1][..., shares] = np.quantile(np.where(gone, 0.0, own), levels[1], axis=0)
+        found[2][..., shares] = np.quantile(np.where(gone, 1.0, own), levels[2], axis=0)
+    return found
 
 
 def _quantiles(values: Floats, lost: np.ndarray, levels: Sequence[float]) -> Floats:

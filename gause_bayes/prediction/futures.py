@@ -45,7 +45,7 @@ class Future:
                 windows.append(Window(forecast.design.effects.index(one.name), one.start, one.end))
             return replace(found, windows=tuple(windows))
 
-        return replace(self._shown(forecast), new_protocol=protocol)
+        return replace(self._shown(forecast), new_protocol=protocol, like=scenario.cultures)
 
     def of_the_data(self, forecast: Forecast, problem: Problem) -> Forecast:
         """The forecast, with these events in place of the model's from each last count on."""

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from gause_bayes.base.arrays import Bools, BySpecies, Floats, by_species, finite_array
 from gause_bayes.base.checks import number
 from gause_bayes.base.errors import DataError
+from gause_bayes.prediction.combinations import Start
 from gause_bayes.prediction.forecasts import Forecast, refuse_harvest
 from gause_bayes.prediction.trajectories import long_frame, with_jumps
 from gause_bayes.problem.design import Action
@@ -21,7 +22,7 @@ def probability_below(
     threshold: BySpecies,
     by: ArrayLike,
     since: float | None,
-    N0: BySpecies | None,
+    N0: Start | None,
     harvest: BySpecies | None,
 ) -> pd.DataFrame:
     """What the fit's method of this name returns."""
@@ -31,7 +32,8 @@ def probability_below(
     if N0 is None:
         refuse_harvest(harvest)
     else:
-        since = since or 0.0
+        if since is None:
+            since = forecast.usual_start(N0) or 0.0
         forecast = forecast.new_culture(N0, since, harvest)
     design = forecast.design
     if not any(level[plan.present].any() for plan in design.cultures):

@@ -28,6 +28,10 @@ class Sampled:
         lower, median, upper = np.quantile(values, [(1 - prob) / 2, 0.5, (1 + prob) / 2])
         return Interval(median, values.std(), lower, upper)
 
+    def limits(self, values: Floats, prob: float) -> Floats:
+        """The estimate, lower and upper limit ``(3, ...)`` of each of ``values (draws, ...)``."""
+        return np.quantile(values, [0.5, (1 - prob) / 2, (1 + prob) / 2], axis=0)
+
 
 @dataclass(frozen=True, eq=False)
 class Nudged:
@@ -43,6 +47,22 @@ class Nudged:
         change = values[1:] - values[0]
         change[np.abs(change) <= 1e-13 * np.abs(values[0])] = 0.0  # Mere rounding.
         return np.where(change != 0, (change.T * self.reach).T, 0.0)
+
+    def errors(self, values: Floats) -> Floats:
+        """The standard error of each of ``values (draws, ...)``; infinite if it is not known."""
+        with np.errstate(all="ignore"):
+            sd = np.linalg.norm(self.slopes(values), axis=0)
+        return np.where(np.isnan(sd) | (len(self.reach) == 0), np.inf, sd)
+
+    def margin(self, sd: Floats, prob: float) -> Floats:
+        """Half the width of an interval with this standard error."""
+        return np.where(np.isfinite(sd) & (sd > 0), stdtrit(self.dof, (1 + prob) / 2) * sd, sd)
+
+    def limits(self, values: Floats, prob: float) -> Floats:
+        """As for a posterior."""
+        with np.errstate(invalid="ignore"):
+            margin = self.margin(self.errors(values), prob)
+            return np.array([values[0], values[0] - margin, values[0] + margin])
 
     def interval(self, values: Floats, prob: float, logged: bool = False) -> Interval:
         """As for a posterior. If ``logged``, it is symmetric in the logarithm."""

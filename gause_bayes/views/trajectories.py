@@ -57,7 +57,7 @@ def plot_forecast(
     forecast = replace(forecast, draws=forecast.draws.take(some))
     crowded = max(plan.present.sum() for plan in plans) > MOST_BANDS
     bands = forecast.bands(grid, prob, counts=not crowded)
-    forecast.warn(bands.blown_up, bands.times, "From then on they count as infinite.")
+    forecast.warn(bands.blown_up, bands.times, forecast.fate_of_the_blown)
     scale = Scale(data, forecast.fraction, bands.blank)
     if not new:
         return _draw(scale, *_with_bands(scale, design, bands, ax), ax)

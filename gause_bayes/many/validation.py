@@ -1,0 +1,166 @@
+"""``cross_validate``: refit without some cultures, and forecast those from their first samples."""
+
+import os
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gause_bayes.base.errors import DataError, counted, some_of
+from gause_bayes.bayes.draws import USER
+from gause_bayes.fits.fit import Fit
+from gause_bayes.fits.validation import COLUMNS, CrossValidation
+from gause_bayes.many.batch import make_plan, paths_in, run_plan
+from gause_bayes.many.folds import irreplaceable, make_folds, model_for
+from gause_bayes.many.jobs import METHODS, describe_failure, own_seed
+from gause_bayes.prediction.left_out import CultureForecast, LeftOut, forecast_left_out
+from gause_bayes.problem.problem import Problem
+
+
+class _Scored(NamedTuple):
+    """All that is kept of a refit, since many large posteriors would not fit in memory."""
+
+    ok: bool
+    warnings: tuple[str, ...]
+    forecasts: dict[int, CultureForecast]
+
+
+def cross_validate(
+    fit: Fit,
+    folds: int | None,
+    by: str | Sequence[str] | None,
+    prob: float,
+    folder: str | os.PathLike[str] | None,
+    options: Mapping[str, Any],
+) -> CrossValidation:
+    """What a fit's method of this name returns. ``options`` are keywords of ``fit_many``."""
+    problem, data = fit.record.problem, fit.data
+    plan = make_plan(fit.model, **(_as_fitted(fit) | dict(options)))
+    left_out, failures = _left_out(problem, make_folds(data, folds, by))
+    kept = {
+        name: data.select([x.name for c, x in enumerate(data.series) if c not in own])
+        for name, own in left_out.items()
+    }
+
+    def score(name: Hashable, refit: Fit) -> _Scored | str:
+        rng, record = np.random.default_rng(own_seed(plan.seed or 0, name)), refit.record
+        try:
+            forecasts = {
+                c: forecast_left_out(
+                    LeftOut(problem, c), record.problem, refit.uncertainty, prob, rng
+                )
+                for c in left_out[name]
+            }
+        except DataError as error:
+            return describe_failure(error)
+        return _Scored(record.ok is not False, refit.warnings, forecasts)
+
+    models = {name: model_for(problem, own) for name, own in kept.items()}
+    results, unsaved = run_plan(kept, replace(plan, models=models), paths_in(folder, kept), score)
+    for name, reason in results.failures.items():
+        failures |= dict.fromkeys(left_out[name], f"Its refit could not be made. {reason}")
+    return _gathered(fit, results, failures, unsaved, prob)
+
+
+def _as_fitted(fit: Fit) -> dict[str, Any]:
+    """The method and the settings that made a fit, as far as it records them."""
+    if (posterior := fit.record.posterior) is None:
+        if (method := fit.method.replace(" ", "_")) not in METHODS:
+            raise DataError(
+                f"A fit by {fit.method} cannot be made again without some cultures. Use "
+                "gb.fit_least_squares or gb.fit_bayes."
+            )
+        return {"method": method}
+    if posterior.draws.sampler == USER:
+        raise DataError(
+            "These draws are from your own run of PyMC, which cannot be repeated here. To validate "
+            "the model as it was built, use gb.fit_bayes."
+        )
+    chains, draws = posterior.draws.diverging.shape
+    found = {"chains": chains, "draws": draws, "sampler": posterior.draws.sampler}
+    if (tune := posterior.draws.attrs.get("tuning_steps")) is not None:
+        found["tune"] = int(tune)
+    return {"method": "bayes", "seed": posterior.seed, **found}
+
+
+def _left_out(
+    problem: Problem, folds: Mapping[str, list[int]]
+) -> tuple[dict[Hashable, list[int]], dict[int, str]]:
+    """The cultures that each refit goes without, and why any others cannot be forecast."""
+    found: dict[Hashable, list[int]] = {}
+    failures = {}
+    for name, fold in folds.items():
+        for c, trait in irreplaceable(problem, fold).items():
+            failures[c] = f"No culture outside its fold has {trait}, so it stayed in the refit."
+        own = [c for c in fold if c not in failures]
+        if idle := [c for c in own if not len(LeftOut(problem, c).scored())]:
+            failures |= dict.fromkeys(idle, "It has nothing to forecast after its first sample.")
+        if len(idle) < len(own):
+            found[name] = own
+    if not found:
+        c = min(failures)
+        raise DataError(
+            f"No culture can be forecast. As to {problem.data.cultures[c]!r}: {failures[c]} Choose "
+            "other folds with by=, or add cultures."
+        )
+    return found, failures
+
+
+def _gathered(
+    fit: Fit,
+    results: Mapping[Hashable, _Scored],
+    failures: dict[int, str],
+    unsaved: Mapping[Hashable, str],
+    prob: float,
+) -> CrossValidation:
+    names, tables, rows, short = fit.data.cultures, {}, [], []
+    for name, (ok, warnings, forecasts) in results.items():
+        for c, forecast in forecasts.items():
+            if len(forecast.table):
+                tables[c] = forecast.table.assign(culture=names[c], fold=name, ok=ok)
+                short += [names[c]] * forecast.cut_short
+            elif forecast.cut_short:
+                failures[c] = "It begins with a pulse or a perturbation whose size only it shows."
+        blown = max(forecast.blown_up for forecast in forecasts.values())
+        rows.append([name, tuple(names[c] for c in forecasts), ok, blown, warnings])
+    table = pd.DataFrame(columns=list(COLUMNS))
+    if tables:
+        table = pd.concat([tables[c] for c in sorted(tables)], ignore_index=True)[list(COLUMNS)]
+    refits = pd.DataFrame(rows, columns=["fold", "cultures", "ok", "blown_up", "warnings"])
+    reasons = {names[c]: failures[c] for c in sorted(failures)}
+    doubts = _doubts(table, refits, reasons)
+    doubts += [f"The refit {name} was not saved. {text}" for name, text in unsaved.items()][:1]
+    notes = [
+        "Forecast only up to a pulse or a perturbation whose size no other culture shows: "
+        f"{some_of(short)}."
+    ] * bool(short)
+    return CrossValidation(
+        table, refits.set_index("fold"), reasons, prob, tuple(notes), tuple(doubts), fit.data
+    )
+
+
+def _doubts(table: pd.DataFrame, refits: pd.DataFrame, failures: Mapping[str, str]) -> list[str]:
+    found = []
+    if failures:
+        name, reason = next(iter(failures.items()))
+        found.append(
+            f"No forecast for {counted(len(failures), 'culture')} (see .failures). {name}: {reason}"
+        )
+    if failed := [str(row.fold) for row in refits.itertuples() if not row.ok]:
+        found.append(
+            f"{len(failed)} of {len(refits)} refits failed their checks: {some_of(failed)}. Their "
+            "forecasts are counted, and have ok false. The reasons are in .refits."
+        )
+    if blown := [str(row.fold) for row in refits.itertuples() if row.blown_up]:
+        found.append(
+            f"Forecasts blow up, in up to {100 * refits.blown_up.max():.3g}% of the draws, for "
+            f"{some_of(blown)}. Those count as infinite, or as any share."
+        )
+    if endless := int(np.isinf(table.upper.to_numpy(dtype=float)).sum()):
+        found.append(
+            f"{endless} of {len(table)} intervals have no upper limit, which flatters the "
+            "coverage. The other cultures say too little of some term."
+        )
+    return found

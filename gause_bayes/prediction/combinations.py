@@ -1,0 +1,103 @@
+"""A combination of species, which may never have been grown: its usual start, and its strangers."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gause_bayes.base.arrays import Bools, BySpecies, Floats, positions
+from gause_bayes.base.errors import DataError, counted, some_of
+from gause_bayes.problem.design import CulturePlan, Design, Event
+from gause_bayes.problem.parameters import Parameters
+
+#: What starts a new culture: abundances, or only the names of its species.
+Start = BySpecies | str | Sequence[str] | set[str]
+
+
+def named_species(N0: Any, species: Sequence[str]) -> Bools | None:
+    """Who is in a combination that is given by names; None if ``N0`` holds abundances."""
+    lists = list | tuple | set | frozenset | np.ndarray | pd.Index
+    names = (
+        [N0] if isinstance(N0, str) else list(N0) if isinstance(N0, lists) and _sized(N0) else []
+    )
+    if not names or not all(isinstance(name, str) for name in names):
+        return None
+    return np.isin(np.arange(len(species)), positions(names, species, "species"))
+
+
+def _sized(values: Any) -> bool:
+    return getattr(values, "ndim", 1) > 0
+
+
+def usual_start_time(plans: Sequence[CulturePlan]) -> float:
+    """The time at which most of these cultures began; of several, the earliest."""
+    counts = Counter(plan.start for plan in plans)
+    return min(counts, key=lambda start: (-counts[start], start))
+
+
+def usual_inocula(N0: Floats, like: Sequence[int]) -> Floats:
+    """Each species' median start over the cultures that it founded, or 0 if there are none.
+
+    ``N0`` is ``(cultures, species)``. The cultures ``like`` the new one are asked first.
+    """
+    found = np.zeros(N0.shape[1])
+    for i, starts in enumerate(N0.T):
+        own = starts[list(like)]
+        own = own[own > 0] if own.any() else starts[starts > 0]
+        found[i] = np.median(own) if len(own) else 0.0
+    return found
+
+
+def usual_pulses(design: Design, like: Sequence[int], members: Bools, start: float) -> list[Event]:
+    """The pulses of ``members`` that every culture of their species had, from ``start`` on."""
+    found = []
+    for i in np.flatnonzero(members).tolist():
+        holders = [c for c, plan in enumerate(design.cultures) if plan.present[i]]
+        first, *others = (design.cultures[c] for c in [c for c in holders if c in like] or holders)
+        found += [
+            event
+            for event in first.interventions
+            if event.species == i
+            and event.time > start
+            and all(event in plan.events for plan in others)
+        ]
+    return found
+
+
+def combination(
+    design: Design, N0: Floats, like: Sequence[int], members: Bools, start: float
+) -> tuple[Floats, list[Event]]:
+    """The inoculum and the pulses of a culture of ``members``, as is usual in the ``design``."""
+    inoculum, pulses = usual_inocula(N0, like) * members, usual_pulses(design, like, members, start)
+    for i in np.flatnonzero(members & (inoculum == 0)):
+        if all(event.species != i for event in pulses):
+            raise DataError(
+                f"{design.species[i]!r} never started a culture, so it has no usual inoculum. Give "
+                "N0 as abundances by name."
+            )
+    return inoculum, pulses
+
+
+def have_met(design: Design) -> Bools:
+    """``(species, species)``: whether some culture held both."""
+    present = np.array([plan.present for plan in design.cultures], dtype=float)
+    return np.asarray(present.T @ present > 0)
+
+
+def strangers(design: Design, draws: Parameters, members: Bools) -> list[tuple[str, str]]:
+    """The pairs among ``members`` that never met, though the model estimates their interaction."""
+    estimated = np.ptp(draws.A, axis=0) > 0
+    pairs = np.triu((estimated | estimated.T) & ~have_met(design) & np.outer(members, members))
+    return [(design.species[i], design.species[j]) for i, j in np.argwhere(pairs)]
+
+
+def strangers_warning(pairs: Sequence[tuple[str, str]]) -> str:
+    """That an answer rests on interactions which no count bears on."""
+    names = some_of([f"{one} with {other}" for one, other in pairs], 4)
+    return (
+        f"{counted(len(pairs), 'pair')} of these species never met in the data: {names}. No count "
+        "bears on how they interact, so that part of the answer is assumed, and not measured. Add "
+        "cultures that hold both."
+    )

@@ -1,0 +1,81 @@
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import gause_bayes as gb
+from gause_bayes.problem.parameters import Parameters
+
+NAMES = ["x", "y", "z"]
+R = np.array([0.9, 0.7, 0.5])
+A = -np.array([[1, 0.3, 0.2], [0.4, 1, 0.1], [0.2, 0.5, 1]]) * R[:, None] / [100, 80, 60]
+TRUTH = gb.Community(R, A, NAMES)
+PAIRS = {"xy": [2, 4, 0], "xz": [3, 0, 5], "yz": [0, 4, 5], "x": [50, 0, 0]}
+
+
+def exact(N0, duration):
+    run = solve_ivp(lambda t, N: N * (R + A @ N), (0, duration), N0, rtol=1e-10, atol=1e-12)
+    return run.y[:, -1]
+
+
+def draws_of(starts, count=40, pulses=()):
+    jitter = 1 + 1e-9 * np.random.default_rng(0).normal(size=(count, 3, 3))
+    N0 = np.tile(np.array(list(starts.values()), dtype=float), (count, 1, 1))
+    added = np.tile(np.array(pulses, dtype=float), (count, 1))
+    return Parameters(np.tile(R, (count, 1)), A * jitter, N0, added, np.full((count, 3), 0.1))
+
+
+def test_names_start_at_the_usual_inoculum_and_time_under_the_protocol(written_down):
+    done = {"start": 0, "transfers": [gb.Transfer([4, 8], 0.1)], "pulses": [gb.Pulse(5, "z", 7)]}
+    data = gb.simulate(TRUTH, PAIRS, [4, 6, 8], sigma=0.1, seed=0, **done)
+    post = written_down(data, gb.Model("competition", **done), draws_of(PAIRS, pulses=[7]))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        table = post.predict([6], N0=["z", "x", "y"])
+    expected = exact(exact(exact([3, 4, 5], 4) / 10, 1) + np.array([0, 0, 7]), 1)
+    assert table.attrs["N0"] == {"x": 3, "y": 4, "z": 5}
+    np.testing.assert_allclose(table.estimate, expected, rtol=1e-6)
+    shares = post.predict([6], N0=NAMES, relative=True).estimate
+    np.testing.assert_allclose(shares, expected / expected.sum(), rtol=1e-6)
+    assert post.predict(N0="y").time.tolist() == [4, 6, 8]
+    assert post.probability_below({"x": 3.1}, by=[1], N0=NAMES).probability.tolist() == [1]
+    with pytest.raises(gb.DataError, match="no species 'w'"):
+        post.predict(N0=["x", "w"])
+
+
+def test_a_pair_that_never_met_is_named(written_down):
+    starts = {name: PAIRS[name] for name in ("xy", "xz")}
+    data = gb.simulate(TRUTH, starts, range(8), sigma=0.1, seed=0)
+    post = written_down(data, gb.Model("competition"), draws_of(starts))
+    for N0 in (NAMES, {"y": 1, "z": 1}):
+        with pytest.warns(gb.FitWarning, match="never met in the data: y with z"):
+            assert post.predict([0, 5], N0=N0).attrs["never_met"] == (("y", "z"),)
+    assert post.predict(N0=["x", "z"]).attrs["never_met"] == ()
+
+
+def test_shares_that_blow_up_widen_both_limits(written_down):
+    data = gb.simulate(TRUTH, PAIRS, range(8), sigma=0.1, seed=0)
+    draws = draws_of(PAIRS)
+    draws = replace(draws, A=np.concatenate([draws.A[:32], np.abs(draws.A[32:])]))
+    post = written_down(data, gb.Model("free"), draws)
+    with pytest.warns(gb.FitWarning, match="8 of 40 draws .* 0 for a lower limit"):
+        table = post.predict([30], N0=NAMES, relative=True)
+    end = exact([3, 4, 5], 30)
+    np.testing.assert_allclose(table.estimate, end / end.sum(), rtol=1e-6)
+    assert (table.lower.tolist(), table.upper.tolist()) == ([0] * 3, [1] * 3)
+
+
+@pytest.mark.filterwarnings("ignore::gause_bayes.FitWarning")
+def test_least_squares_predicts_a_combination_with_the_delta_method():
+    data = gb.simulate(TRUTH, PAIRS, range(12), sigma=0.03, seed=0, noise="normal")
+    known = {f"N0[{c},{NAMES[i]}]": x for c, own in PAIRS.items() for i, x in enumerate(own) if x}
+    fit = gb.fit_least_squares(data, gb.Model("competition", fixed=known))
+    np.testing.assert_allclose(fit.predict([9], N0=NAMES).estimate, exact([3, 4, 5], 9), rtol=0.01)
+    # A culture of the data gets its band from the solver's own sensitivities.
+    again, own = fit.predict(range(12), N0=PAIRS["xy"]), fit.predict().query("culture == 'xy'")
+    np.testing.assert_allclose(again.upper - again.lower, own.upper - own.lower, 0.02, 1e-9)
+    apart = gb.fit_least_squares(data.select(["xy", "xz"]), "competition")
+    with pytest.warns(gb.FitWarning, match="y with z"):
+        assert np.isinf(apart.predict([9], N0=["y", "z"]).upper).all()
