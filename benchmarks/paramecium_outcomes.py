@@ -9,7 +9,7 @@ OUTCOMES = ("coexistence", "only aurelia", "only caudatum", "priority effect")
 
 
 def main() -> None:
-    """Print the table of docs/outcomes.md."""
+    """Print the table of docs/validation.md."""
     warnings.simplefilter("ignore", gb.FitWarning)
     data = gb.datasets.load("paramecium")
     cases = [("all three", data, noise) for noise in NOISES]

@@ -6,6 +6,11 @@ The table marks immigration on five days, with neither species nor amounts. This
 - they were added just after that day's count. Didinium is counted as 0 on days 3 and 12, and the
   prey on day 15, and a count at a pulse's very time would include the pulse;
 - the amount was one of each, in the table's units, or else is unknown and estimated.
+
+The growth rates move little, so the gauseR paper's do not hang on ignoring the additions. The
+prey's self-limitation weakens: immigration damps a cycle, and a model without pulses can do that
+only by crowding. Without pulses, Didinium must also be there from the start, too rare to count.
+The counts cannot choose among the three models, nor give the amounts. Record what you add.
 """
 
 from _study import load, save, show, stacked

@@ -16,4 +16,5 @@ show("Huffaker's mites, with process noise", {"Bayesian": post})
 print("The curves follow the estimated shocks, so their goodness of fit tests little.")
 print("", post.derived().round(3).to_string(), sep="\n")
 save(post.plot(times=75), "mites_process_noise")
-sys.exit(0 if post.diagnostics.ok else 3)
+if not post.diagnostics.ok:
+    sys.exit(3)
