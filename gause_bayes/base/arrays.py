@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from gause_bayes.base.errors import DataError, some_of
@@ -52,6 +51,8 @@ def ascending(times: ArrayLike) -> Floats:
 
 def by_species(values: BySpecies, species: Sequence[str], name: str) -> Floats:
     """One number that is not negative for each species. A mapping's missing names are 0."""
+    import pandas as pd  # The kernels use this module, and start sooner without it.
+
     if isinstance(values, Mapping | pd.Series) and any(isinstance(k, str) for k in dict(values)):
         named = dict(values)
         for key in named:

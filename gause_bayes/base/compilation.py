@@ -3,12 +3,13 @@
 import ast
 import contextlib
 import functools
+import gc
 import hashlib
 import inspect
 import logging
 import os
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -21,11 +22,15 @@ from numba.core.caching import (
     NullCache,
     UserProvidedCacheLocator,
 )
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
+from gause_bayes.base.linking import optimising_once
 from gause_bayes.base.machine import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+#: After so many seconds, another process is taken to have stalled.
+_LONGEST_WAIT = 60
 _COMPILING = "Compiling for this machine; later runs reuse it."
 
 
@@ -121,6 +126,15 @@ class _Cache(FunctionCache):
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
+    def is_empty(self) -> bool:
+        """Whether nothing has been stored."""
+        return not any(Path(self.cache_path).glob(f"{self._impl.filename_base}.*.nbc"))
+
+    def turn(self, signature: Any) -> Any:
+        """The lock of whoever is compiling this signature."""
+        name = hashlib.sha256(f"{self._impl.filename_base} {signature}".encode()).hexdigest()[:16]
+        return FileLock(Path(self.cache_path) / f"{name}.lock", timeout=_LONGEST_WAIT)
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             found = super().load_overload(sig, target_context)
@@ -160,6 +174,31 @@ def disk_cache(function: Callable[..., Any]) -> Any:
         config.CACHE_DIR = before
 
 
+def awaits_compiling(kernel: Any) -> bool:
+    """Whether a ``compiled`` function was never compiled, and another process could do that."""
+    cache = getattr(kernel, "_cache", None)
+    if not isinstance(cache, _Cache) or kernel.signatures:
+        return False
+    return os.access(cache.cache_path, os.W_OK) and cache.is_empty()
+
+
+@contextlib.contextmanager
+def compiling(cache: Any, signature: Any) -> Iterator[None]:
+    """The setting in which a kernel is loaded from its ``cache``, or else compiled into it."""
+    with global_compiler_lock, contextlib.ExitStack() as stack:
+        # If another process is compiling the same, waiting is quicker. Callers take their turn
+        # before those that they call, so no two processes can wait for each other.
+        if isinstance(cache, _Cache):
+            with contextlib.suppress(Exception):
+                stack.enter_context(cache.turn(signature))
+        # The compiler makes millions of objects, which the collector would walk again and again.
+        if gc.isenabled():
+            gc.disable()
+            stack.callback(gc.enable)
+        stack.enter_context(optimising_once())
+        yield
+
+
 # Full fastmath would remove the checks for non-finite values; fused multiply-add does not.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 # Numba's type hints leave out some of its options.
@@ -191,6 +230,13 @@ def pasted(function: Function) -> Function:
 def compiled(function: Function) -> Function:
     """Compile ``function`` on its first call. Overflow gives inf or NaN, never an exception."""
     dispatcher = _njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        dispatcher._cache = disk_cache(function)  # noqa: SLF001
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    cache, load_or_compile = disk_cache(function), dispatcher.compile
+
+    def compile_for(signature: Any) -> Any:
+        with compiling(cache, signature):
+            return load_or_compile(signature)
+
+    dispatcher._cache, dispatcher.compile = cache, compile_for  # noqa: SLF001
     return cast(Function, dispatcher)

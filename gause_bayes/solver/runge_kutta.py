@@ -11,17 +11,16 @@ import numpy as np
 from gause_bayes.base.arrays import Floats, Ints
 from gause_bayes.base.compilation import compiled, inlined, linked
 from gause_bayes.solver.curved import FIELDS, G, X, gather, growth, prepare, stiffness, term_count
-from gause_bayes.solver.schedule import Inputs, Schedule
-from gause_bayes.solver.taylor import (
-    BEGIN,
+from gause_bayes.solver.driving import (
     BLEW_UP,
-    END,
     SOLVED,
     TAPE_FULL,
-    Solution,
-    log_sum,
-    moved,
+    in_batches,
+    record_with,
+    solve_each,
 )
+from gause_bayes.solver.schedule import Inputs, Schedule
+from gause_bayes.solver.taylor import BEGIN, END, Solution, log_sum, moved
 
 STAGES = 7
 #: The last stage is at the step's end, and is the next step's first.
@@ -216,35 +215,14 @@ def record(
 ) -> tuple[bool, Solution]:
     """Solve, keeping the steps for the derivatives. The flag is false after a blow-up."""
     steps = 128 * len(schedule.size) + 4 * len(schedule.times) + 2 * len(schedule.begin)
-    while True:
-        solution = allocate(schedule, steps)
-        status = integrate(schedule, inputs, tolerance, max_steps, solution)
-        if status != TAPE_FULL:
-            return status == SOLVED, solution
-        steps *= 4
+    return record_with(allocate, integrate, steps, schedule, inputs, tolerance, max_steps)  # type: ignore[no-any-return]
 
 
 @compiled
-def solve_draws(
-    schedule: Schedule,
-    r: Floats,
-    A: Floats,
-    extra: Floats,
-    added: Floats,
-    shift: Floats,
-    tolerance: float,
-    max_steps: int,
-) -> Floats:
-    """Log abundance ``(draws, rows, species)``, for ``Inputs`` with a leading axis of draws."""
-    rows, n = len(schedule.times), r.shape[2]
-    out = np.empty((len(r), rows, n))
-    keep = np.empty((len(schedule.begin), n))
-    keep[:] = 1.0
-    solution = allocate(schedule, np.int64(1))  # type: ignore[arg-type]
-    for d in range(len(r)):
-        inputs = Inputs(r[d], A[d], extra[d], added[d], keep, shift[d], np.empty(0, np.int64))
-        integrate(schedule, inputs, tolerance, max_steps, solution)
-        for row in range(rows):
-            for i in range(n):
-                out[d, row, i] = solution.x[row, i]
-    return out
+def _solve_each(
+    schedule: Schedule, draws: tuple[Floats, ...], tolerance: float, max_steps: int, out: Floats
+) -> None:
+    solve_each(allocate, integrate, schedule, draws, tolerance, max_steps, out)
+
+
+solve_draws = in_batches(_solve_each)

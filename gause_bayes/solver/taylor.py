@@ -11,6 +11,8 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints
 from gause_bayes.base.compilation import compiled, inlined, linked
+from gause_bayes.solver.driving import BLEW_UP, TAPE_FULL, in_batches, record_with, solve_each
+from gause_bayes.solver.driving import SOLVED as SOLVED
 from gause_bayes.solver.lanes import LANES, add_product, load, product, spread, store
 from gause_bayes.solver.schedule import Inputs, Schedule, rare_growth
 
@@ -18,7 +20,6 @@ ORDER = 10
 #: Local error in log abundance for reported solutions, and the steps that one culture may take.
 TOLERANCE = 1e-11
 MAX_STEPS = 2_000_000
-SOLVED, BLEW_UP, TAPE_FULL = 0, 1, 2
 OF_N, OF_G = 0, 1
 #: The columns of a solution's clock.
 BEGIN, END = 0, 1
@@ -242,35 +243,14 @@ def record(
 ) -> tuple[bool, Solution]:
     """Solve, keeping the steps for the derivatives. The flag is false after a blow-up."""
     steps = 96 * len(schedule.size) + 3 * len(schedule.times) + len(schedule.begin)
-    while True:
-        solution = allocate(schedule, steps)
-        status = integrate(schedule, inputs, tolerance, max_steps, solution)
-        if status != TAPE_FULL:
-            return status == SOLVED, solution
-        steps *= 4
+    return record_with(allocate, integrate, steps, schedule, inputs, tolerance, max_steps)  # type: ignore[no-any-return]
 
 
 @compiled
-def solve_draws(
-    schedule: Schedule,
-    r: Floats,
-    A: Floats,
-    extra: Floats,
-    added: Floats,
-    shift: Floats,
-    tolerance: float,
-    max_steps: int,
-) -> Floats:
-    """Log abundance ``(draws, rows, species)``, for ``Inputs`` with a leading axis of draws."""
-    rows, n = len(schedule.times), r.shape[2]
-    out = np.empty((len(r), rows, n))
-    keep = np.empty((len(schedule.begin), n))
-    keep[:] = 1.0
-    solution = allocate(schedule, np.int64(1))  # type: ignore[arg-type]
-    for d in range(len(r)):
-        inputs = Inputs(r[d], A[d], extra[d], added[d], keep, shift[d], np.empty(0, np.int64))
-        integrate(schedule, inputs, tolerance, max_steps, solution)
-        for row in range(rows):
-            for i in range(n):
-                out[d, row, i] = solution.x[row, i]
-    return out
+def _solve_each(
+    schedule: Schedule, draws: tuple[Floats, ...], tolerance: float, max_steps: int, out: Floats
+) -> None:
+    solve_each(allocate, integrate, schedule, draws, tolerance, max_steps, out)
+
+
+solve_draws = in_batches(_solve_each)

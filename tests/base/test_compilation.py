@@ -80,7 +80,10 @@ def test_two_processes_fill_the_cache_at_once(folder):
     for child in children:
         child.stdin.write("\n")
         child.stdin.flush()
-    assert [finish(child)[0].split()[:2] for child in children] == [["6", "2j"], ["0.5", "2j"]]
+    results = [finish(child)[0].split() for child in children]
+    assert [result[:2] for result in results] == [["6", "2j"], ["0.5", "2j"]]
+    # One waits for the other, so each of the three types is compiled once.
+    assert sum(int(result[2]) for result in results) == 3
     assert run(folder, "3", "0.25", "1j") == ("6 0.5 2j 0", "")
 
 

@@ -1,7 +1,7 @@
 """One run of nutpie's No-U-Turn sampler on the compiled density."""
 
+import contextlib
 import dataclasses
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import pyarrow
 
-from gause_bayes.base.arrays import Floats
-from gause_bayes.base.progress import Stage, stage, watched
+from gause_bayes.base.arrays import Floats, Ints
+from gause_bayes.base.progress import stage
 from gause_bayes.bayes.compat import nutpie
-from gause_bayes.bayes.density.bridge import callbacks
+from gause_bayes.bayes.density.bridge import evaluator_of
+from gause_bayes.bayes.density.callbacks import DRAWN, STOPPED, Job, address_of, callbacks
+from gause_bayes.bayes.density.handles import make_handle
 from gause_bayes.bayes.density.target import Density
 
 #: nutpie's statistics under ArviZ's names.
@@ -68,7 +70,8 @@ def run_nuts(density: Density, settings: Settings, cores: int, seed: int) -> Run
         # A fixed step would not survive a metric learnt from the first few draws.
         adapting, fixed = 1, {"step_size_adapt_method": str(settings.step)}
     draws, tables = _sample(
-        _model(density, _start_by_seed(density, starts, seed)),
+        density,
+        _start_by_seed(density, starts, seed),
         draws=settings.tune - adapting + settings.draws * settings.thin,
         tune=adapting,
         chains=len(starts),
@@ -94,41 +97,25 @@ def run_nuts(density: Density, settings: Settings, cores: int, seed: int) -> Run
     return Run(kept, statistics, int(column(tables, "n_steps").sum()))
 
 
-def _sample(model: Any, **options: Any) -> Any:
+def _sample(density: Density, start: Callable[[int], Floats], **options: Any) -> Any:
     """nutpie's raw trace. Its own wait would answer Ctrl-C with half of one."""
+    function, state = address_of(evaluator_of(density.layout)), np.zeros(2, np.int64)
+    handle = make_handle(Job(function, density.handle.ctypes.data, density.starts, state))
+    model = _model(density, start, handle)
     with stage(total=options["chains"] * (options["tune"] + options["draws"])) as bar:
         sampler = nutpie().sample(
-            _Counted(model, bar) if watched() else model,
-            return_raw_trace=True,
-            blocking=False,
-            progress_bar=False,
-            **options,
+            model, return_raw_trace=True, blocking=False, progress_bar=False, **options
         )
         try:
-            return sampler.wait()
+            while True:
+                with contextlib.suppress(TimeoutError):
+                    return sampler.wait(timeout=0.2)
+                bar.done = int(state[DRAWN])
         except BaseException:
-            sampler.cancel()
-            time.sleep(0.3)  # nutpie's last report would crash an interpreter that is ending.
+            state[STOPPED] = 1
+            with contextlib.suppress(Exception):  # A chain that had yet to start finds no start.
+                sampler.cancel()
             raise
-
-
-class _Counted:
-    """A model whose sampler reports to a stage. nutpie offers that only to its notebook display."""
-
-    def __init__(self, model: Any, bar: Stage) -> None:
-        self._model, self._bar = model, bar
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._model, name)
-
-    def _make_sampler(
-        self, settings: Any, mean: Any, cores: int, silent: Any, *others: Any, **options: Any
-    ) -> Any:
-        def note(finished: str) -> None:
-            self._bar.done = int(finished)
-
-        report = type(silent).template_callback(200, "{{ total_finished_draws }}", cores, note)
-        return self._model._make_sampler(settings, mean, cores, report, *others, **options)  # noqa: SLF001
 
 
 def _start_by_seed(density: Density, starts: Floats, seed: int) -> Callable[[int], Floats]:
@@ -140,14 +127,14 @@ def _start_by_seed(density: Density, starts: Floats, seed: int) -> Callable[[int
         return starts[0].copy()
 
     options = {"draws": 1, "tune": 1, "maxdepth": 1}
-    _sample(_model(density, note), chains=len(starts), seed=seed, **options)
+    _sample(density, note, chains=len(starts), seed=seed, **options)
     place = {chain_seed: k for k, chain_seed in enumerate(sorted(asked))}
     return lambda chain_seed: starts[place.get(chain_seed, chain_seed) % len(starts)].copy()
 
 
-def _model(density: Density, start: Callable[[int], Floats]) -> Any:
+def _model(density: Density, start: Callable[[int], Floats], handle: Ints) -> Any:
     """What nutpie would compile from the PyMC model, made of the functions compiled already."""
-    log_density, expand = callbacks(density.layout)
+    log_density, expand = callbacks()
     model = nutpie().compile_pymc.CompiledPyMCModel
     length = len(density.result)
     fields: dict[str, Any] = {field.name: None for field in dataclasses.fields(model)}
@@ -156,7 +143,7 @@ def _model(density: Density, start: Callable[[int], Floats]) -> Any:
         "compiled_logp_func": log_density,
         "compiled_expand_func": expand,
         "initial_point_func": start,
-        "user_data": density.handle,
+        "user_data": handle,
         "n_expanded": length,
         "shape_info": (["result"], None, [(length,)]),
         "_n_dim": density.size,

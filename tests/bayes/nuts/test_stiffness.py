@@ -29,8 +29,8 @@ def test_the_curvature_of_a_normal_is_its_greatest_precision():
 def test_a_run_with_a_fixed_step_has_the_identity_for_its_metric(monkeypatch):
     chains, traces, sample = yeast_chains(), [], runs._sample
 
-    def recording(model, **options):
-        trace = sample(model, **options, store_mass_matrix=True).get_arrow_trace()
+    def recording(*given, **options):
+        trace = sample(*given, **options, store_mass_matrix=True).get_arrow_trace()
         traces.append(trace)
         return type("Trace", (), {"get_arrow_trace": lambda _: trace})()
 

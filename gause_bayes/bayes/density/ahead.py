@@ -1,0 +1,66 @@
+"""A first fit's second core: another process compiles the solver while this one does the rest.
+
+Numba compiles on one thread only. The two processes meet in the disk cache, where each waits for a
+kernel that the other has begun. So if the second fails, the first merely does all the work itself.
+"""
+
+import contextlib
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from gause_bayes.base.compilation import awaits_compiling
+from gause_bayes.bayes.density.callbacks import callbacks
+from gause_bayes.solver import derivatives, runge_kutta, stage_derivatives, taylor
+from gause_bayes.solver.schedule import Inputs, make_schedule
+
+_KERNELS = {False: (taylor, derivatives), True: (runge_kutta, stage_derivatives)}
+
+
+@contextlib.contextmanager
+def compiling_ahead(curved: bool, cores: int) -> Iterator[bool]:
+    """Start that process, if there is a core and work for it, and say whether it was started."""
+    # A frozen or an embedding program is no interpreter that could be started again.
+    startable = Path(sys.executable or "").name.lower().startswith("python")
+    child = None
+    if cores > 1 and startable and awaits_compiling(_KERNELS[curved][1].pull_back):
+        path = [entry for entry in sys.path if isinstance(entry, str)]
+        code = f"import sys; sys.path[:] = {path!a}; from {__name__} import work; work({curved})"
+        with contextlib.suppress(OSError):
+            child = subprocess.Popen(
+                [sys.executable, "-c", code],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
+    with contextlib.ExitStack() as stack:
+        if child is not None:
+            stack.enter_context(child)
+            stack.callback(child.kill)
+        yield child is not None
+
+
+def work(curved: bool) -> None:
+    """Compile the kernels in the order that a fit needs them, by solving for no cultures."""
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    solver, slopes = _KERNELS[curved]
+    schedule = make_schedule([np.zeros(1)], [np.zeros(1)], [np.ones(1, bool)])
+    schedule = schedule._replace(size=schedule.size[:0])
+    matrix, cube = np.zeros((1, 1)), np.zeros((1, 1, 1))
+    inputs = Inputs(matrix, cube, cube, matrix, matrix, matrix)
+    solution = solver.record(schedule, inputs, 1.0, 1)[1]
+    slopes.pull_back(schedule, inputs, solution, matrix, matrix)
+    callbacks()
+    solver.solve_draws(schedule, cube, cube[None], cube[None], cube, cube, 1.0, 1)
+    os._exit(0)
+
+
+def _end_with_parent() -> None:
+    """However the parent ends, that closes the pipe."""
+    os.read(0, 1)
+    os._exit(0)
