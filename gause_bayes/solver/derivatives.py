@@ -7,6 +7,7 @@ import numpy as np
 from gause_bayes.base.arrays import Floats, Ints
 from gause_bayes.base.compilation import compiled, inlined, linked
 from gause_bayes.solver.lanes import LANES, add_product, load, product, spread, store
+from gause_bayes.solver.products import add_combination
 from gause_bayes.solver.schedule import FORCING, Inputs, Schedule, layout_of, slot_count, split
 from gause_bayes.solver.taylor import (
     BEGIN,
@@ -15,6 +16,7 @@ from gause_bayes.solver.taylor import (
     OF_G,
     OF_N,
     ORDER,
+    SPARE,
     Solution,
     log_sum,
     moved,
@@ -73,21 +75,15 @@ def _unwind(m: int, A: Floats, series: Floats, step: int, d_A: Floats, d_series:
                     by_N = add_product(by_N, later, load(series, step, place(m, OF_G, lag, b)))
             store(d_series, 0, place(m, OF_G, k, b), by_g)
             store(d_series, 0, place(m, OF_N, k, b), by_N)
-        for b in range(0, m, LANES):
-            total = load(d_series, 0, place(m, OF_N, k, b))
-            for i in range(m):
-                total = add_product(
-                    total, load(A, i, b), d_series[0, np.uint64(place(m, OF_G, k, i))]
-                )
-            # Stored with the recurrence's 1/k already applied.
-            store(d_series, 0, place(m, OF_N, k, b), product(total, INVERSE[k - 1]) if k else total)
-    for b in range(0, m, LANES):
-        for i in range(m):
-            total = load(d_A, i, b)
-            for k in range(ORDER):
-                N = load(series, step, place(m, OF_N, k, b))
-                total = add_product(total, N, d_series[0, np.uint64(place(m, OF_G, k, i))])
-            store(d_A, i, b, total)
+        N, weights = place(m, OF_N, k, 0), (d_series, 0, place(m, OF_G, k, 0), 1)
+        add_combination(m, m, (A, 0, 0, A.shape[1]), weights, d_series, 0, N)
+        if k:  # It is stored with the recurrence's 1/k already applied.
+            for b in range(0, m, LANES):
+                store(d_series, 0, N + b, product(load(d_series, 0, N + b), INVERSE[k - 1]))
+    stride = place(m, OF_N, 1, 0)
+    for i in range(m):
+        weights = d_series, 0, place(m, OF_G, 0, i), stride
+        add_combination(m, ORDER, (series, step, 0, stride), weights, d_A, i, 0)
 
 
 @compiled
@@ -104,17 +100,17 @@ def pull_back(
     d_slots, d_shift = np.zeros(slot_count(layout_of(inputs))), np.zeros(added.shape)
     d_r, d_A, d_extra, d_added = split(d_slots, layout_of(inputs))
     width = padded(r.shape[1])
-    state, a, d_a = np.empty((3, width)), np.empty((width, width)), np.empty((width, width))
-    d_series = np.empty((1, series.shape[1]))
+    state, d_series = np.empty((3, width)), np.zeros((1, series.shape[1]))
+    a, d_a = np.zeros((width, width + SPARE)), np.zeros((width, width + SPARE))
     for c in range(len(size)):
         m, first, last = size[c], first_segment[c], first_segment[c + 1] - 1
         state[:] = 0.0
         for s in range(last, first - 1, -1):
             g, row = regime[s], first_row[s + 1] - 1
             if s == last or g != regime[s + 1]:
-                for i in range(m):
+                for i in range(padded(m)):
                     for j in range(padded(m)):
-                        a[i, j] = A[g, members[c, i], members[c, j]] if j < m else 0.0
+                        a[i, j] = A[g, members[c, i], members[c, j]] if i < m and j < m else 0.0
                         d_a[i, j] = 0.0
             for step in range(first_step[s + 1] - 1, first_step[s] - 1, -1):
                 t = clock[step, BEGIN]
@@ -129,10 +125,10 @@ def pull_back(
                         )
                         store(state, BY_STATE, b, total)
                     row -= 1
-                if m == 1:
-                    _unwind(1, a, series, step, d_a, d_series)
-                elif m == 2:
+                if m <= 2:
                     _unwind(2, a, series, step, d_a, d_series)
+                elif m <= LANES:
+                    _unwind(LANES, a, series, step, d_a, d_series)
                 else:
                     _unwind(m, a, series, step, d_a, d_series)
                 for b in range(0, m, LANES):

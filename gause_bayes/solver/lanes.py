@@ -23,8 +23,11 @@ def spread(value: float) -> Floats:
 
 
 def load(array: Floats, row: int, column: int) -> Floats:
-    """The entries of a contiguous matrix from ``column`` on. Bounds are not checked."""
-    return array[row, column : column + LANES].copy()
+    """The entries of a contiguous matrix from ``column`` on, which may lie past the row's end.
+
+    Bounds are not checked.
+    """
+    return array[row:].ravel()[column : column + LANES].copy()
 
 
 def store(array: Floats, row: int, column: int, lanes: Floats) -> None:

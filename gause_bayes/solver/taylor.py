@@ -14,6 +14,7 @@ from gause_bayes.base.compilation import compiled, inlined, linked
 from gause_bayes.solver.driving import BLEW_UP, TAPE_FULL, in_batches, record_with, solve_each
 from gause_bayes.solver.driving import SOLVED as SOLVED
 from gause_bayes.solver.lanes import LANES, add_product, load, product, spread, store
+from gause_bayes.solver.products import add_combination
 from gause_bayes.solver.schedule import Inputs, Schedule, rare_growth
 
 ORDER = 10
@@ -26,6 +27,11 @@ BEGIN, END = 0, 1
 #: The rows of the scratch array ``x``: the state, that at an output, and each sum of ``|a N|``.
 STATE, OUTPUT, CROWDING = 0, 1, 2
 
+#: The entries after a vector that ``add_combination`` may read.
+SPARE = 3 * LANES
+
+#: Past 32 MB, glibc fetches fresh pages for each record, which takes longer than the solving.
+_REUSED_BYTES = 28_000_000
 INVERSE = 1.0 / np.arange(1, ORDER + 1)
 _FACTORIAL = float(math.factorial(ORDER + 1))
 
@@ -66,7 +72,7 @@ def allocate(schedule: Schedule, steps: int) -> Solution:
         np.empty((segments, n)),
         np.empty(segments + 1, np.int64),
         np.empty((steps, 2)),
-        np.empty((steps, 2 * ORDER * padded(width))),
+        np.empty((steps, 2 * ORDER * padded(width) + (SPARE if width > LANES else 0))),
     )
 
 
@@ -102,25 +108,25 @@ def log_sum(a: float, b: float) -> float:
 def _expand(m: int, x: Floats, effects: Floats, series: Floats, step: int) -> None:
     """Fill in a step's Taylor coefficients for ``m`` species about the state ``x[STATE]``.
 
-    Row ``j`` of ``effects`` is column ``j`` of ``A``, and row ``m`` is ``r``.
+    Row 0 of ``effects`` is ``r``, and row ``1 + j`` is column ``j`` of ``A``.
     """
     for i in range(padded(m)):
-        series[step, i] = math.exp(x[STATE, i]) if i < m else 0.0
+        series[step, i] = math.exp(x[STATE, i]) if i < m and x[STATE, i] != -np.inf else 0.0
     for k in range(ORDER):
+        N, growth = place(m, OF_N, k, 0), place(m, OF_G, k, 0)
         for b in range(0, m, LANES):
-            growth = load(effects, m, b) if k == 0 else spread(0.0)
-            for j in range(m):
-                N = series[step, np.uint64(place(m, OF_N, k, j))]
-                growth = add_product(growth, load(effects, j, b), N)
-            store(series, step, place(m, OF_G, k, b), growth)
-            if k + 1 < ORDER:
+            store(series, step, growth + b, load(effects, 0, b) if k == 0 else spread(0.0))
+        columns = effects, 1, 0, effects.shape[1]
+        add_combination(m, m, columns, (series, step, N, 1), series, step, growth)
+        if k + 1 < ORDER:
+            for b in range(0, m, LANES):
                 # The terms that are ready last are added last.
                 total = spread(0.0)
                 for j in range(1, ORDER - 1):
                     if j <= k:
                         g = load(series, step, place(m, OF_G, k - j, b))
                         total = add_product(total, g, load(series, step, place(m, OF_N, j, b)))
-                total = add_product(total, growth, load(series, step, b))
+                total = add_product(total, load(series, step, growth + b), load(series, step, b))
                 store(series, step, place(m, OF_N, k + 1, b), product(total, INVERSE[k]))
 
 
@@ -130,10 +136,9 @@ def _step_size(
 ) -> float:
     """How far a step's coefficients can be trusted, or -1 if they are not finite."""
     for b in range(0, m, LANES):
-        pull = spread(0.0)
-        for j in range(m):
-            pull = add_product(pull, load(strengths, j, b), series[step, j])
-        store(x, CROWDING, b, pull)
+        store(x, CROWDING, b, spread(0.0))
+    columns = strengths, 0, 0, strengths.shape[1]
+    add_combination(m, m, columns, (series, step, 0, 1), x, CROWDING, 0)
     last, before, rate, check = 0.0, 0.0, 0.0, 0.0
     for i in range(m):
         check += series[step, place(m, OF_G, ORDER - 1, i)] + series[step, i]
@@ -171,8 +176,8 @@ def integrate(
     r, A, extra, added, _, _, _ = inputs
     out, arrival, first_step, clock, series = solution
     width = padded(r.shape[1])
-    x = np.empty((3, width))
-    effects, strengths = np.empty((width + 1, width)), np.empty((width, width))
+    x = np.zeros((3, width + SPARE))
+    effects, strengths = np.zeros((1 + width, width + SPARE)), np.zeros((width, width + SPARE))
     out[:] = -np.inf
     arrival[:] = -np.inf
     recording = len(clock) > 1
@@ -181,16 +186,17 @@ def integrate(
     status, step = SOLVED, 0
     for c in range(len(size)):
         m, taken, failed = size[c], 0, False
-        for i in range(padded(m)):
+        lanes = padded(max(m, 1))
+        for i in range(lanes):
             x[STATE, i] = -np.inf
         for s in range(first_segment[c], first_segment[c + 1]):
             g = regime[s]
             if s == first_segment[c] or g != regime[s - 1]:
-                for i in range(padded(m)):
-                    effects[m, i] = rare_growth(r, extra, g, members[c, i]) if i < m else 0.0
-                    for j in range(m):
-                        effects[j, i] = A[g, members[c, i], members[c, j]] if i < m else 0.0
-                        strengths[j, i] = abs(effects[j, i])
+                for i in range(lanes):
+                    effects[0, i] = rare_growth(r, extra, g, members[c, i]) if i < m else 0.0
+                    for j in range(lanes):
+                        effect = A[g, members[c, i], members[c, j]] if i < m and j < m else 0.0
+                        effects[1 + j, i], strengths[j, i] = effect, abs(effect)
             first_step[s] = step
             for i in range(m):
                 p = members[c, i]
@@ -202,13 +208,13 @@ def integrate(
             while not failed:
                 if step == len(clock):
                     return TAPE_FULL
-                # Constant sizes let the compiler unroll the usual cases.
-                if m == 1:
-                    _expand(1, x, effects, series, step)
-                    h = _step_size(1, x, strengths, series, step, tolerance, reach)
-                elif m == 2:
+                # Constant sizes let the compiler unroll the usual cases. A spare species is absent.
+                if m <= 2:
                     _expand(2, x, effects, series, step)
                     h = _step_size(2, x, strengths, series, step, tolerance, reach)
+                elif m <= LANES:
+                    _expand(LANES, x, effects, series, step)
+                    h = _step_size(LANES, x, strengths, series, step, tolerance, reach)
                 else:
                     _expand(m, x, effects, series, step)
                     h = _step_size(m, x, strengths, series, step, tolerance, reach)
@@ -243,6 +249,10 @@ def record(
 ) -> tuple[bool, Solution]:
     """Solve, keeping the steps for the derivatives. The flag is false after a blow-up."""
     steps = 96 * len(schedule.size) + 3 * len(schedule.times) + len(schedule.begin)
+    width = 1
+    for size in schedule.size:
+        width = max(width, size)
+    steps = min(steps, max(steps // 4, _REUSED_BYTES // (8 * place(width, OF_N, ORDER, SPARE))))
     return record_with(allocate, integrate, steps, schedule, inputs, tolerance, max_steps)  # type: ignore[no-any-return]
 
 

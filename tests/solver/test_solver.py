@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 import gause_bayes as gb
 from gause_bayes.solver.derivatives import pull_back, sensitivities
 from gause_bayes.solver.schedule import Inputs, layout_of, make_schedule, slots_by_culture
-from gause_bayes.solver.taylor import record
+from gause_bayes.solver.taylor import record, solve_draws
 
 
 def reference(r, A, N0, times):
@@ -16,7 +16,7 @@ def reference(r, A, N0, times):
     return np.exp(solve_ivp(lambda _, x: r + A @ np.exp(x), span, np.log(N0), **options).y.T)
 
 
-@pytest.mark.parametrize("n", range(1, 10))
+@pytest.mark.parametrize("n", [*range(1, 10), 13, 17, 25])
 def test_matches_scipy(n):
     rng = np.random.default_rng(n)
     for _ in range(5):
@@ -142,7 +142,7 @@ def test_reverse_pass_matches_finite_differences(design):
     np.testing.assert_allclose(np.concatenate(found, axis=None), list(expected), atol=1e-6)
 
 
-@pytest.mark.parametrize("sizes", [(4, 5), (9, 1, 2), (2, 12, 8, 3)])
+@pytest.mark.parametrize("sizes", [(4, 5), (9, 1, 2), (2, 12, 8, 3), (18, 3)])
 def test_derivatives_are_right_when_cultures_differ_in_size(sizes):
     rng, n, cultures = np.random.default_rng(0), max(sizes), len(sizes)
     present = np.array([rng.permutation(n) < size for size in sizes])
@@ -172,3 +172,11 @@ def test_derivatives_are_right_at_an_equilibrium():
     one = np.ones((1, 1))
     found = jacobian(schedule, Inputs(one, -one[None], np.empty((1, 1, 0)), 0 * one, one, 0 * one))
     np.testing.assert_allclose(found[:, 0, -1], np.exp(-schedule.times), atol=1e-8)
+
+
+def test_draws_are_solved_alike_in_every_batch(monkeypatch):
+    monkeypatch.setattr("gause_bayes.solver.driving._BATCH", 10)
+    times, r = np.array([0.0, 1, 2]), np.linspace(0.1, 1, 7).reshape(7, 1, 1)
+    schedule, zeros = make_schedule([times], [times[:1]], [np.ones(1, bool)]), np.zeros((7, 1, 1))
+    x = solve_draws(schedule, r, zeros[..., None], np.zeros((7, 1, 1, 0)), zeros, zeros, 1e-9, 1000)
+    np.testing.assert_allclose(x[..., 0], r[:, 0] * times)
