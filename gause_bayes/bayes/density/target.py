@@ -111,7 +111,7 @@ class Density:
     def __init__(self, target: Target, transport: Transport, starts: Floats | None = None) -> None:
         #: (chains, size): where a sampler's chains will start
         self.starts = np.empty((0, target.size)) if starts is None else np.array(starts, order="C")
-        self._bundle = Bundle(target.packed, transport, self.starts)
+        self._bundle = Bundle(target.packed, transport)
         self.handle = make_handle(self._bundle)
         self._address, self.size = self.handle.ctypes.data, target.size
         self.layout = target.packed.layout
