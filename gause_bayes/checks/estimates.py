@@ -8,12 +8,9 @@ import pandas as pd
 from gause_bayes.base.errors import some_of
 from gause_bayes.checks.findings import Findings, note
 from gause_bayes.model.model import FREE
+from gause_bayes.prediction.uncertainty import NOTHING
 from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.rows import Row
-
-#: An interval reaches down to nothing if its near limit is under this share of the estimate.
-#: For a normal estimate, that is about 2.4 standard errors from 0.
-NOTHING = 0.2
 
 
 def nil_effects(problem: Problem, summary: pd.DataFrame) -> Findings:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from gause_bayes.base.arrays import BySpecies, Floats, by_species, evenly
 from gause_bayes.base.checks import check_prob
+from gause_bayes.base.errors import DataError
 from gause_bayes.base.labels import Label
-from gause_bayes.ecology import equilibria, quantities
+from gause_bayes.ecology import equilibria, keystones, quantities
 from gause_bayes.ecology.curved.answers import CurvedRun, examine
 from gause_bayes.ecology.curved.ends import find_ends
 from gause_bayes.ecology.curved.equations import equations_of
@@ -134,6 +135,39 @@ class Communities:
             )
         table.attrs["notes"] = tuple(notes)
         return table
+
+    @cached_property
+    def _removals(self) -> keystones.Removals:
+        if len(self.species) < 2 + self._shares_only:
+            raise DataError(
+                "Keystoneness is the shift in the other species when one is removed, so it needs "
+                "at least two species, or three if only shares were read."
+            )
+        if self._curved:
+            return keystones.curved_removals(self._curved)
+        return keystones.linear_removals(self._net, self._A)
+
+    def keystoneness(self, prob: float = 0.95) -> pd.DataFrame:
+        """How far the others shift when each species is removed, as for a Bayesian fit."""
+        (whole, without), rows = self._removals, []
+        for k, shift in enumerate(keystones.shifts(self._removals, self._shares_only).T):
+            known = ~np.isnan(shift)
+            before, after = (np.delete(x[known], k, axis=1) > 0 for x in (whole, without[:, k]))
+            counts = whole[known, k] > 0, (before & ~after).sum(1), (after & ~before).sum(1)
+            means = [x.mean() if known.any() else np.nan for x in counts]
+            rows.append([*_interval(shift, prob), *means, known.mean()])
+        columns = ["estimate", "lower", "upper", "persists", "lost", "gained", "exists"]
+        table = pd.DataFrame(rows, pd.Index(self.species, name="species"), columns)
+        notes, unsettled = self._notes, np.isnan(whole).any(axis=1).mean()
+        if len(whole) < len(self._r):
+            notes.append(f"{len(whole)} of {len(self._r)} draws were examined.")
+        if unsettled:
+            notes.append(
+                f"In {100 * unsettled:.3g}% of the draws the whole community has no steady state, "
+                "or several. Those are left out."
+            )
+        table.attrs["notes"] = tuple(notes)
+        return table.sort_values(["estimate", "upper"], ascending=False, kind="stable")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -13,6 +13,7 @@ from gause_bayes.ecology.regimes import UNDILUTED, Regime
 
 COEXISTENCE, PRIORITY, UNBOUNDED = "coexistence", "priority effect", "unbounded"
 EXTINCTION, UNDETERMINED = "extinction", "undetermined"
+_MOST_NAMED = 5
 
 
 class Fate(enum.IntEnum):
@@ -107,6 +108,20 @@ class LongRun:
         states = self.ends.members[self.ends.draw == draw]
         order = sorted(tuple(np.flatnonzero(members)) for members in states)
         return [tuple(self.species[i] for i in members) for members in order]
+
+
+def outcome_name(outcome: str, species: Sequence[str]) -> str:
+    """For display: a long list of survivors is told by the shorter one of those that die out."""
+    rest, absent = outcome.removeprefix("only ") + ", ", []
+    for name in species:
+        if rest.startswith(f"{name}, "):
+            rest = rest[len(name) + 2 :]
+        else:
+            absent.append(name)
+    survivors = len(species) - len(absent)
+    if rest or not outcome.startswith("only ") or survivors <= max(len(absent), _MOST_NAMED):
+        return outcome
+    return f"all but {', '.join(absent)}"
 
 
 def long_run(

@@ -17,6 +17,13 @@ if TYPE_CHECKING:
 Names = str | Sequence[str] | None
 #: How many draws make a band, and how many a prior's density.
 CURVES, _VALUES = 1000, 20_000
+#: A large problem gets fewer, so that its arrays stay within about so many numbers.
+_MOST_NUMBERS = 2_000_000
+
+
+def _within(wanted: int, size: int, least: int) -> int:
+    """How many draws to take, if each needs ``size`` numbers."""
+    return max(min(wanted, _MOST_NUMBERS // size), least)
 
 
 class CheckPlots:
@@ -51,7 +58,8 @@ class CheckPlots:
         from gause_bayes.views.predictive import plot_posterior_counts
 
         posterior = self.sampled
-        forecast = replace(posterior.forecast, draws=posterior.thinned(2 * CURVES))
+        count = _within(2 * CURVES, len(posterior.problem.measurements), CURVES)
+        forecast = replace(posterior.forecast, draws=posterior.thinned(count))
         return plot_posterior_counts(posterior.problem.data, forecast, cultures, prob, ax)
 
     def plot_residuals(self, prob: float = 0.95, ax: Any = None) -> "Figure":
@@ -62,7 +70,8 @@ class CheckPlots:
         from gause_bayes.views.residuals import plot_residuals
 
         posterior = self.sampled
-        typical = expected_counts(posterior.problem, posterior.thinned(2 * CURVES)).median()
+        count = _within(2 * CURVES, len(posterior.problem.measurements), CURVES // 5)
+        typical = expected_counts(posterior.problem, posterior.thinned(count)).median()
         residuals = typical.residuals(posterior.rng(Stream.RESIDUALS))[0]
         return plot_residuals(posterior.problem, typical.counts[0], residuals, prob, ax)
 
@@ -92,7 +101,8 @@ class CheckPlots:
         """
         from gause_bayes.views.draws import plot_prior_posterior
 
-        return plot_prior_posterior(self.sampled, self.sampled.prior_draws(_VALUES), parameters, ax)
+        count = _within(_VALUES, len(self.sampled.problem.table.rows), 2 * CURVES)
+        return plot_prior_posterior(self.sampled, self.sampled.prior_draws(count), parameters, ax)
 
     def loo(self) -> "Loo":
         """Estimate how well the fit predicts each count when it is left out (PSIS-LOO).

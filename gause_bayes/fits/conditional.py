@@ -13,6 +13,7 @@ from gause_bayes.base.checks import check_prob
 from gause_bayes.bayes.posterior import Posterior, Stream
 from gause_bayes.ecology.community import Community
 from gause_bayes.fits.longrun import LongRunAnswers
+from gause_bayes.fits.networks import InteractionPlots
 from gause_bayes.fits.printing import display_table
 from gause_bayes.model.events import Perturbation
 from gause_bayes.prediction import thresholds
@@ -20,6 +21,7 @@ from gause_bayes.prediction.combinations import Start
 from gause_bayes.prediction.effects import condition_table
 from gause_bayes.prediction.forecasts import Forecast
 from gause_bayes.prediction.futures import Future
+from gause_bayes.prediction.interactions import Interactions, interactions_of
 from gause_bayes.prediction.removals import Transfers
 from gause_bayes.prediction.scenarios import Scenario
 from gause_bayes.prediction.uncertainty import Uncertainty
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ConditionalFit:
+class ConditionalFit(InteractionPlots):
     """A fit under one condition. Made by a fit's ``at``."""
 
     scenario: Scenario  #: for the package's own use
@@ -53,6 +55,9 @@ class ConditionalFit:
     def community(self) -> Community:
         """The equations at the point estimate."""
         return self.scenario.community
+
+    def _interactions(self, prob: float) -> Interactions:
+        return interactions_of(self.scenario, self._uncertainty, self._flags, prob)
 
     def plot_phase(self, species: Sequence[str] | None = None, ax: Any = None) -> "Figure":
         """Draw two species' phase plane, with the cultures that were kept under this condition."""

@@ -14,10 +14,11 @@ from numpy.typing import ArrayLike
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.checks import check_prob
-from gause_bayes.base.errors import FitWarning, counted, some_of
+from gause_bayes.base.errors import DataError, FitWarning, counted, some_of
 from gause_bayes.base.threads import ignoring
 from gause_bayes.ecology.community import Community
 from gause_bayes.fits.conditional import ConditionalFit
+from gause_bayes.fits.networks import InteractionPlots
 from gause_bayes.fits.printing import Printout
 from gause_bayes.fits.record import FitRecord
 from gause_bayes.fits.validation import CrossValidation
@@ -25,6 +26,7 @@ from gause_bayes.model.model import Model, model_name
 from gause_bayes.observations.core import Observations, all_fractions, all_readings
 from gause_bayes.prediction.combinations import Start
 from gause_bayes.prediction.effects import contrast_table
+from gause_bayes.prediction.interactions import MOST_IN_FULL, Interactions, interactions_of
 from gause_bayes.prediction.linear import linear_forecast
 from gause_bayes.prediction.scenarios import Scenario, asked_condition, doubts_about
 from gause_bayes.prediction.trajectories import (
@@ -46,7 +48,7 @@ _MOST_CONDITIONS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(ABC):
+class Fit(InteractionPlots, ABC):
     """The result of fitting a model to data.
 
     Attributes
@@ -96,6 +98,9 @@ class Fit(ABC):
     def community(self) -> Community:
         """The equations at the point estimate. If they depend on a condition, see :meth:`at`."""
         return self.record.scenario.community
+
+    def _interactions(self, prob: float) -> Interactions:
+        return interactions_of(self.record.scenario, self.uncertainty, self.summary(), prob)
 
     def at(self, /, **attributes: Any) -> ConditionalFit:
         """The fit under one condition, with ``summary()``, ``community`` and ``plot_phase()``.
@@ -270,20 +275,24 @@ class Fit(ABC):
         ax: Any = None,
         *,
         by: str | Sequence[str] | None = None,
+        cultures: str | Sequence[str] | None = None,
     ) -> "Figure":
         """Draw the counts, the curve and its band, a panel for each culture.
 
         The curves reach to the last of ``times``, if that is past the data. ``by`` names
-        attributes, and puts the cultures that share them in one panel.
+        attributes, and puts the cultures that share them in one panel. ``cultures`` names those to
+        draw. The default is the first 80, or as few as 16 if they hold many species.
         """
         from gause_bayes.views.groups import plot_groups
-        from gause_bayes.views.trajectories import plot_curves
+        from gause_bayes.views.trajectories import grids_for, plot_curves, shown_cultures
 
-        problem = self.record.problem
-        bands = self._bands(drawing_times(problem.design, times), check_prob(prob))
-        return (
-            plot_curves(problem, bands, ax) if by is None else plot_groups(problem, bands, by, ax)
-        )
+        problem, prob = self.record.problem, check_prob(prob)
+        if by is None:
+            grids = grids_for(problem.design, times, shown_cultures(self.data, cultures, ax))
+            return plot_curves(problem, self._bands(grids, prob), ax)
+        if cultures is not None:
+            raise DataError("by groups all the cultures. Drop it, or cultures.")
+        return plot_groups(problem, self._bands(drawing_times(problem.design, times), prob), by, ax)
 
     def plot_effects(
         self, attribute: str | None = None, prob: float = 0.95, ax: Any = None
@@ -317,6 +326,21 @@ class Fit(ABC):
 
         scenarios = [under.scenario for under in some_conditions(self, by_regime=False)]
         return plot_response(scenarios, self.uncertainty, species, check_prob(prob), ax)
+
+    def methods(self) -> str:
+        """A paragraph for a methods section, and then its references, a line each.
+
+        It states this fit's data, equations, protocol, known values, noise, priors, method and
+        checks, and the versions that made it: for a loaded fit, those in its file. A check that
+        failed is reported as failed. The report has the same text.
+
+        Examples
+        --------
+        >>> print(fit.methods())  # doctest: +SKIP
+        """
+        from gause_bayes.report.pages import methods_text
+
+        return methods_text(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one netCDF file, which :func:`gause_bayes.load` opens."""
@@ -384,4 +408,16 @@ def printout(fit: Fit, prob: float = 0.95) -> Printout:
         f"{counted(len(fit.data.cultures), 'culture')} (time: {fit.data.time_name})"
     )
     headline, summary = verdict_of(fit)[1], fit.summary(prob)
-    return Printout(heading, headline, fit.record, summary, prob, fit.notes, fit.warnings)
+    found = crowded_interactions(fit, summary, prob)
+    return Printout(heading, headline, fit.record, summary, prob, fit.notes, fit.warnings, found)
+
+
+def crowded_interactions(fit: Fit, summary: pd.DataFrame, prob: float) -> Interactions | None:
+    """Those of the typical culture, if there are too many to list."""
+    record = fit.record
+    between = sum(row.group == "a" and not row.own for row in record.problem.table.reported)
+    if between <= MOST_IN_FULL * (MOST_IN_FULL - 1):
+        return None
+    return interactions_of(
+        Scenario(record.problem, record.draws, {}), fit.uncertainty, summary, prob
+    )

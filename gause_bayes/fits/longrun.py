@@ -1,5 +1,6 @@
 """What a posterior says of one community: of a whole fit, or of a fit under one condition."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -8,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gause_bayes.base.arrays import BySpecies
+from gause_bayes.base.errors import FitWarning
 from gause_bayes.bayes.posterior import Posterior
 from gause_bayes.ecology.communities import Harvest, harvest
 from gause_bayes.prediction.removals import Transfers
@@ -67,6 +69,53 @@ class LongRunAnswers(ABC):
         """
         return self._scenario.under(transfers, dilution).communities.derived(prob)
 
+    def keystoneness(
+        self, prob: float = 0.95, *, transfers: Transfers = None, dilution: float | None = None
+    ) -> pd.DataFrame:
+        """How far the other species shift in the long run when each one is removed.
+
+        In each draw, the steady state of all the species is compared with that of all but one. The
+        shift is the Bray–Curtis dissimilarity of the others, ``Σ |after − before| / Σ (after +
+        before)``: 0 if none changes, and 1 if they are wholly replaced. It adds up abundances, so
+        the species should share a unit. For shares without totals it compares the others' shares
+        among themselves.
+
+        A steady state is an equilibrium that no species can invade and that a small disturbance
+        does not leave; under transfers, it is the average over a cycle. With ``response`` or
+        ``theta`` it may also be the average over a limit cycle. A draw that has none, or several,
+        is left out. Past five species the states are searched for, and a second may be missed.
+        Between 300 and 2000 evenly spaced draws are examined, the fewer the more species.
+
+        Parameters
+        ----------
+        prob : float
+            The probability of the interval.
+        transfers, dilution : optional
+            In place of the fit's regime, as for :meth:`outcomes`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each species, the largest first. ``estimate, lower, upper`` are the median
+            shift and its interval. ``persists`` is the probability that the species is in the
+            steady state; where it is not, its shift is 0. ``lost`` and ``gained`` are the mean
+            numbers of others that die out, or now persist. ``exists`` is the share of draws that
+            all these come from, and ``attrs["notes"]`` says what they rest on.
+
+        Warns
+        -----
+        FitWarning
+            If ``exists`` is below 0.9, or some pairs of species never met in the data.
+
+        Examples
+        --------
+        >>> post.keystoneness().head(3)  # doctest: +SKIP
+        """
+        table, doubts = self._scenario.under(transfers, dilution).keystoneness(prob)
+        for text in doubts:
+            warnings.warn(text, FitWarning, stacklevel=2)
+        return table
+
     def harvested(self, rates: BySpecies) -> Harvest:
         """The long run if each species is also removed at a per-capita rate.
 
@@ -104,9 +153,3 @@ class LongRunAnswers(ABC):
         from gause_bayes.views.dilution import plot_dilution
 
         return plot_dilution(self._scenario, dilutions, ax)
-
-    def plot_interactions(self, prob: float = 0.95, ax: Any = None) -> "Figure":
-        """Draw the matrix of ``a``, with each term's median and interval."""
-        from gause_bayes.views.outcomes import plot_interactions
-
-        return plot_interactions(self._scenario, self.sampled.uninformed, prob, ax)

@@ -254,6 +254,7 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
         N0: Start | None = None,
         harvest: BySpecies | None = None,
         by: str | Sequence[str] | None = None,
+        cultures: str | Sequence[str] | None = None,
         transfers: Transfers = None,
         dilution: float | None = None,
         perturbations: Sequence[Perturbation] | None = None,
@@ -261,7 +262,8 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
         """Draw the counts, the median curve, and bands for the curve and for a new count.
 
         The curves reach to the last of ``times``. ``by`` names attributes, and puts the cultures
-        that share them in one panel. The other keywords are those of :meth:`predict`.
+        that share them in one panel. ``cultures`` names those to draw. The default is the first 80,
+        or as few as 16 if they hold many species. The other keywords are those of :meth:`predict`.
         """
         from gause_bayes.views.trajectories import plot_forecast
 
@@ -274,9 +276,12 @@ class BayesFit(LongRunAnswers, CheckPlots, Fit):
                     "by groups the cultures of the data as they were kept. Drop it, or N0 and "
                     "harvest, and any transfers, dilution or perturbations."
                 )
-            return super().plot(times, prob, ax, by=by)
+            return super().plot(times, prob, ax, by=by, cultures=cultures)
+        if N0 is not None and cultures is not None:
+            raise DataError("cultures names those of the data, and N0 starts a new one. Drop one.")
         forecast, at = self._forecast(N0, future).asked(times, N0, harvest)
-        return plot_forecast(self.data, forecast, at, "" if N0 is None else "new culture", prob, ax)
+        new = "" if N0 is None else "new culture"
+        return plot_forecast(self.data, forecast, at, new, prob, ax, cultures)
 
     @property
     def _scenario(self) -> Scenario:

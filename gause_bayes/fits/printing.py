@@ -5,16 +5,20 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from gause_bayes.base.labels import group_of
 from gause_bayes.ecology.terms import NEUTRAL
 from gause_bayes.fits.record import FitRecord
+from gause_bayes.prediction.interactions import Interactions
 from gause_bayes.problem.describe import describe_priors, reading_effects
-from gause_bayes.problem.rows import TEXTBOOK
+from gause_bayes.problem.rows import TEXTBOOK, Row
 
 #: Rows of one group, such as ``alpha`` or ``N0``, past which its list is folded.
 _MOST_RATES, _MOST_OTHERS = 20, 8
+#: A longer summary is always folded. Of many interactions, so many of the strongest are listed.
+MOST_UNFOLDED, _STRONGEST = 200, 10
 _PRIORS = "Priors, on the magnitude where a sign is fixed"
 _ANSWER_ORDER = ("r", *TEXTBOOK, "a", "e", *NEUTRAL, "effect", "N0", "sigma")
 
@@ -30,13 +34,16 @@ class Printout:
     prob: float
     notes: Sequence[str]
     warnings: Sequence[str]
+    interactions: Interactions | None = None  #: if there are too many to list
 
     def text(self, folded: bool = True) -> str:
-        """For a terminal. Unless ``folded``, it has every row of the summary."""
+        """For a terminal. Unless ``folded``, it has every row of a short summary."""
         answer, others = self._tables()
+        folded = folded or len(self.summary) > MOST_UNFOLDED or self.interactions is not None
         parts = [
             "\n".join([self.heading, f"{self.headline}.", *_wrapped("Warning: ", self.warnings)]),
-            f"{self._caption()}\n{_table_text(answer, _MOST_RATES if folded else None)}",
+            f"{self._caption()}\n{_table_text(answer, self._most if folded else None)}",
+            *self._interaction_blocks(),
             "\n".join([*_wrapped("Note: ", self.notes), *_wrapped("", [self.record.verdict])]),
             "\n".join(["Model", *self.record.model_lines()]),
         ]
@@ -51,11 +58,13 @@ class Printout:
     def html(self) -> str:
         """For a notebook, where the details open on a click."""
         answer, others = self._tables()
-        shown, left = _fold(answer, _MOST_RATES)
+        shown, left = _fold(answer, self._most)
         others = pd.concat([answer.drop(shown.index), others]) if left else others
         details = {"Model": _lines_html(self.record.model_lines())}
         if len(others):
-            details["Other estimates"] = display_table(others).to_html(border=0)
+            some, rest = _fold(others, _MOST_RATES) if len(others) > MOST_UNFOLDED else (others, "")
+            more = _paragraphs([f"{rest} are in .summary()."] if rest else [])
+            details["Other estimates"] = "".join([display_table(some).to_html(border=0), *more])
         if self.record.posterior is not None:
             details[_PRIORS] = _lines_html(describe_priors(self.record.posterior.priors))
         parts = [
@@ -63,11 +72,32 @@ class Printout:
             f"<p><strong>{html.escape(self.headline)}.</strong></p>",
             *_paragraphs([*(f"Warning: {text}" for text in self.warnings), self._caption()]),
             display_table(shown).to_html(border=0),
-            *_paragraphs([f"{left} are under Other estimates."] if left else []),
+            *_paragraphs([f"{left} are under Other estimates, or in .summary()."] if left else []),
+            *(_lines_html([block]) for block in self._interaction_blocks()),
             *_paragraphs([*(f"Note: {note}" for note in self.notes), self.record.verdict]),
             *(f"<details><summary>{k}</summary>{part}</details>" for k, part in details.items()),
         ]
         return notebook_html("".join(parts))
+
+    @property
+    def _most(self) -> int:
+        """Beside a matrix of interactions, every species has its row."""
+        if self.interactions is None:
+            return _MOST_RATES
+        return max(_MOST_RATES, len(self.interactions.species))
+
+    def _interaction_blocks(self) -> list[str]:
+        if (found := self.interactions) is None:
+            return []
+        blocks = [_sign_matrix(found)]
+        labels = [found.label(*pair) for pair in found.strongest(_STRONGEST)]
+        if labels := [label for label in labels if label in self.summary.index]:
+            table = display_table(self.summary.loc[labels]).to_string()
+            blocks.append(
+                f"The strongest of those, by a × mean abundance\n{table}\n"
+                "All are in .summary(), .plot_interactions() and .plot_network()"
+            )
+        return blocks
 
     def _caption(self) -> str:
         text, variation = (
@@ -90,8 +120,36 @@ class Printout:
         rates.sort(
             key=lambda row: (_ANSWER_ORDER.index(row.label.group), place[row.label.with_effect("")])
         )
-        answer = [str(row.label) for row in rates or rows]
-        return self.summary.loc[answer], self.summary.drop(answer)
+        answer, summary = [str(row.label) for row in rates or rows], self.summary
+        if self.interactions is not None:
+            summary = summary.drop([str(row.label) for row in rows if is_interaction(row)])
+            answer = [label for label in answer if label in summary.index]
+        return summary.loc[answer], summary.drop(answer)
+
+
+def is_interaction(row: Row) -> bool:
+    """Whether it is an ``a`` or an ``alpha`` between two species."""
+    return row.group in ("a", "alpha") and not row.own
+
+
+def _sign_matrix(found: Interactions) -> str:
+    """The species are numbered, so that a column is three characters wide."""
+    signs = np.where(found.clear, np.where(found.estimate > 0, "+", "−"), "·")
+    signs[found.never_met] = "×"
+    signs[~found.between | ((found.lower == 0) & (found.upper == 0))] = " "
+    names = [name[:24] for name in found.species]
+    width = max(map(len, names))
+    lines = [
+        "Interactions: the sign of the effect of each species (across) on each (down)",
+        " " * (width + 3) + "".join(f"{k:>3}" for k in range(1, len(names) + 1)),
+    ]
+    for k, (name, row) in enumerate(zip(names, signs, strict=True), 1):
+        lines.append(f"{k:>2} {name:<{width}}{''.join(f'{sign:>3}' for sign in row)}".rstrip())
+    strangers = "; × the pair never met" if found.never_met.any() else ""
+    lines.append(
+        f"+ and − have {100 * found.prob:g}% intervals clear of 0; · is in doubt{strangers}"
+    )
+    return "\n".join(lines)
 
 
 def _fold(table: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:

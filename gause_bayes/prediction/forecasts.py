@@ -102,6 +102,8 @@ class Forecast:
         curve, count = np.zeros((2, 3, sum(map(len, times)), len(self.design.columns)))
         blown, done = 0.0, 0
         for c, own in enumerate(times):
+            if not len(own):
+                continue
             alone, held, rng = self.alone(c), self._columns(c), self.rng(0, c)
             step = max(1, MOST_VALUES // (len(self.draws) * held.sum()))
             for first in range(0, len(own), step):

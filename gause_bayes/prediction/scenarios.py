@@ -28,6 +28,7 @@ from gause_bayes.observations.attributes import (
     shown,
 )
 from gause_bayes.observations.core import attribute_levels
+from gause_bayes.prediction.combinations import strangers, strangers_warning
 from gause_bayes.prediction.removals import (
     AS_FITTED,
     Request,
@@ -48,6 +49,8 @@ from gause_bayes.problem.rows import DYNAMICS
 
 #: A covariate with more values than this is shown at its lowest, its mean and its highest.
 _MOST_VALUES = 12
+#: An answer from a smaller share of the draws than this comes with a warning.
+_MOSTLY = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +106,20 @@ class Scenario:
         species, notes = self.problem.data.species, (*self.remarks, *self.regime_notes)
         r, A, terms = self.draws.r, self.draws.A, lasting_terms(self.terms)
         return Communities(r, A, species, notes, self.regime, self.shares_only, terms)
+
+    def keystoneness(self, prob: float) -> tuple[pd.DataFrame, list[str]]:
+        """The table of a posterior's method of this name, and the reasons to doubt it."""
+        table, doubts = self.communities.keystoneness(prob), []
+        if pairs := strangers(self.problem.design, self.draws, np.ones(len(table), dtype=bool)):
+            doubts.append(strangers_warning(pairs))
+        if len(few := table.exists[table.exists < _MOSTLY]):
+            doubts.append(
+                f"The keystoneness of {some_of(list(few.index), 4)} rests on as few as "
+                f"{100 * few.min():.3g}% of the draws. In the rest the community, with or without "
+                "the species, has no steady state or several. Compare predict(N0=[names]) for the "
+                "two at a time that matters."
+            )
+        return table, doubts
 
     @property
     def shares_only(self) -> bool:

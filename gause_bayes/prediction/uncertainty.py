@@ -9,6 +9,10 @@ from scipy.special import stdtrit
 from gause_bayes.base.arrays import Floats
 from gause_bayes.problem.parameters import Parameters
 
+#: An interval reaches down to nothing if its near limit is under this share of the estimate.
+#: For a normal estimate, that is about 2.4 standard errors from 0.
+NOTHING = 0.2
+
 
 class Interval(NamedTuple):
     estimate: float

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from gause_bayes.problem.rows import AT_MEAN, RATES, Row
 from gause_bayes.problem.variation import Variation
 
 _MOST_SPECIES, _MOST_LINES = 4, 40
+#: More first counts, or more species with zeros, are told in one line.
+_MOST_ALIKE = 8
 
 
 def describe_equations(problem: Problem) -> list[str]:
@@ -117,8 +120,12 @@ def _fixed_values(problem: Problem) -> list[str]:
         for key, value in model.fixed.items()
         if value == 0 and group_of(key) in RATES and not names_effect(key)
     ]
-    for row in problem.table.rows:
-        if row.fixed is not None and not _given_elsewhere(problem, row):
+    known = [row for row in problem.table.rows if row.fixed is not None]
+    if (firsts := sum(row.first_count for row in known)) > _MOST_ALIKE:
+        lines.append(f"  fixed: {firsts} of N0, each from the first count")
+        known = [row for row in known if not row.first_count]
+    for row in known:
+        if not _given_elsewhere(problem, row):
             source = ", from the first count" if row.first_count else ""
             lines.append(f"  fixed: {row.label} = {row.fixed:.10g}{source}")
     return _cut_short(lines, "also fixed")
@@ -146,22 +153,69 @@ def describe_counting(problem: Problem) -> list[str]:
     lines = describe_noise(
         problem.model, {some_of(x) if whose else "": k for k, x in channels.items()}
     )
+    zeros = Counter(measured.channel[(measured.value == 0) & ~counting.whole])
+    limits = problem.instruments.limit
+    if len(zeros) > _MOST_ALIKE:
+        return [
+            *lines,
+            f"  zeros: {zeros.total()} of {len(zeros)} species, censored at detection limits of "
+            f"{span(limits[list(zeros)])}",
+        ]
     return lines + [
-        f"  zeros: {zeros} of {names[i]}, censored at the detection limit "
-        f"{problem.instruments.limit[i]:.4g}"
-        for i, zeros in sorted(
-            Counter(measured.channel[(measured.value == 0) & ~counting.whole]).items()
-        )
+        f"  zeros: {count} of {names[i]}, censored at the detection limit {limits[i]:.4g}"
+        for i, count in sorted(zeros.items())
     ]
 
 
-def describe_priors(priors: Sequence[PriorInForce]) -> list[str]:
-    """Lines with each prior and its central 95%."""
-    lines, width = [], max(len(str(entry.row.label)) for entry in priors)
+def span(values: Any) -> str:
+    """Such as ``0.2 to 3``, or the one value that they all have."""
+    return " to ".join(dict.fromkeys(f"{x:.4g}" for x in (min(values), max(values))))
+
+
+def grouped_priors(priors: Sequence[PriorInForce]) -> list[tuple[str, str]]:
+    """Whose prior it is, and the prior. Those of one kind and family share an entry."""
+    groups: dict[tuple[Any, ...], list[PriorInForce]] = {}
     for entry in priors:
-        low, high = entry.shape.quantile(np.array([0.025, 0.975]))
-        lines.append(f"  {entry.row.label!s:<{width}} ~ {entry}, 95% in {low:.3g} to {high:.3g}")
-    lines = _cut_short(lines, "in the fit's .priors")
+        row, prior = entry.row, entry.prior
+        key = _kind_of(row), row.prior is None, prior.name, *prior.params, entry.cut
+        groups.setdefault(key, []).append(entry)
+    kinds, found = Counter(kind for kind, *_ in groups), []
+    for (kind, *_), (first, *others) in groups.items():
+        if not others:
+            found.append((str(first.row.label), str(first)))
+            continue
+        each = [entry.prior.params for entry in (first, *others)]
+        values = ", ".join(f"{name}={span([own[name] for own in each])}" for name in each[0])
+        cut = f", cut at {first.row.floor:g}" if first.cut else ""
+        whose = f"each {kind}" if kinds[kind] == 1 else f"{len(each)} of {kind}"
+        found.append((whose, f"{first.prior.name}({values}){cut}"))
+    return found
+
+
+def _kind_of(row: Row) -> str:
+    """Such as ``r``, ``a[i,j]`` or ``K:temperature``."""
+    group = row.label.group
+    if group == "a":
+        group = "a[i,i]" if (row.parent or row).own else "a[i,j]"
+    return f"{group}:{row.term}" if row.parent else group
+
+
+def describe_priors(priors: Sequence[PriorInForce]) -> list[str]:
+    """Lines with each prior and its central 95%; of many, with each kind and its range."""
+    if len(priors) > _MOST_LINES:
+        named = grouped_priors(priors)
+    else:
+        limits = [entry.shape.quantile(np.array([0.025, 0.975])) for entry in priors]
+        named = [
+            (str(entry.row.label), f"{entry}, 95% in {low:.3g} to {high:.3g}")
+            for entry, (low, high) in zip(priors, limits, strict=True)
+        ]
+    width = max(len(name) for name, _ in named)
+    lines = _cut_short(
+        [f"  {name:<{width}} ~ {text}" for name, text in named], "in the fit's .priors"
+    )
+    if len(named) < len(priors):
+        lines.append(f"  all {len(priors)} are in the fit's .priors")
     if any(entry.row.group == AT_MEAN for entry in priors):
         lines.append(f"  {AT_MEAN} is a times the prey's mean abundance to the power q")
     return lines

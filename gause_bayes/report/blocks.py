@@ -56,6 +56,15 @@ class Listing:
     kind: ClassVar[str] = "listing"
     tables: Sequence[Table]
     folded: bool
+    what: str = "the counts"
+
+
+@dataclass(frozen=True)
+class References:
+    """The works that a paragraph cites."""
+
+    kind: ClassVar[str] = "references"
+    lines: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -69,7 +78,7 @@ class Plate:
     inches: float
 
 
-Block = Text | Equations | Table | Listing | Plate
+Block = Text | Equations | Table | Listing | References | Plate
 
 
 @dataclass(frozen=True)

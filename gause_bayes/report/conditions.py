@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from functools import partial
 
+from gause_bayes.ecology.outcomes import outcome_name
+from gause_bayes.fits.conditional import ConditionalFit
 from gause_bayes.fits.fit import Fit
 from gause_bayes.observations.attributes import describe
 from gause_bayes.prediction.effects import every_contrast, grouping_attributes
@@ -12,6 +14,11 @@ from gause_bayes.report.blocks import Block, Table, Text, plate
 from gause_bayes.report.phrases import digits_for, interval, number, percent
 
 _MOST_ROWS = 120
+
+
+def titled(title: str, under: ConditionalFit) -> str:
+    """A figure's title, with its condition if there is one."""
+    return " at ".join(filter(None, [title, under.scenario.title]))
 
 
 def effects(fit: Fit, prob: float) -> list[Block]:
@@ -55,4 +62,5 @@ def outcomes_by_condition(scenarios: Sequence[Scenario]) -> Table:
     table = table[table.max().sort_values(ascending=False, kind="stable").index[:6]]
     rows = [[x.title, *map(percent, row)] for x, row in zip(scenarios, table.values, strict=True)]
     caption = "The probability of each outcome under each condition, when every species is there."
-    return Table(caption, ["Condition", *table], rows, "l" + "r" * table.shape[1], " ".join(notes))
+    names = [outcome_name(name, scenarios[0].problem.data.species) for name in table]
+    return Table(caption, ["Condition", *names], rows, "l" + "r" * table.shape[1], " ".join(notes))

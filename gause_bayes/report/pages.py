@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
@@ -16,8 +16,10 @@ from gause_bayes.fits.fit import Fit, some_conditions, verdict_of
 from gause_bayes.fits.posterior import BayesFit
 from gause_bayes.model.model import model_name
 from gause_bayes.observations.core import Observations
-from gause_bayes.report import conditions, protocols, tables, wording
-from gause_bayes.report.blocks import Block, Equations, Page, Table, Text, plate, write
+from gause_bayes.report import communities, conditions, protocols, tables, wording
+from gause_bayes.report.blocks import Block, Equations, Page, References, Table, Text, plate, write
+from gause_bayes.report.conditions import titled
+from gause_bayes.report.methods import methods_of
 from gause_bayes.report.phrases import joined, number
 
 _EXTRAPOLATION = (
@@ -36,6 +38,18 @@ def write_comparison_report(comparison: Comparison, path: str | os.PathLike[str]
     write(lambda: _comparison_page(comparison), path)
 
 
+def methods_text(fit: Fit) -> str:
+    """The report's section on methods, as plain text."""
+    paragraph, references = methods_of(fit)
+    return "\n".join([paragraph, "", *references])
+
+
+def _methods(fits: Mapping[str, Fit]) -> list[Block]:
+    each = {name: methods_of(fit) for name, fit in fits.items()}
+    references = sorted({line for own in each.values() for line in own.references})
+    return [*(Text(own.paragraph, lead=name) for name, own in each.items()), References(references)]
+
+
 def _fit_page(fit: Fit, prob: float) -> Page:
     summary, long_run = fit.summary(prob), wording.long_run(fit)
     verdict = [Text(f"{wording.closeness(fit)} {long_run}")]
@@ -47,19 +61,13 @@ def _fit_page(fit: Fit, prob: float) -> Page:
     verdict += [Text(text, "note") for text in fit.notes]
     curves = protocols.figure_caption(fit.data, fit.model)
     estimates: list[Block] = [plate(partial(fit.plot, prob=prob), "The fit", curves)]
-    estimates.append(tables.estimates_table(summary, prob))
-    if isinstance(fit, BayesFit) and len(fit.data.species) > 2:
-        caption = "The effect of each species (across) on the growth of each (down)."
-        estimates += [
-            plate(partial(x.plot_interactions, prob), _titled("Interactions", x), caption)
-            for x in some_conditions(fit)
-            if isinstance(x, ConditionalPosterior)
-        ]
+    estimates += communities.estimates(fit, summary, prob)
     if fit.record.curved:
         caption = "Outside the shaded range, the curves rest on the form of the equations alone."
         estimates.append(plate(partial(fit.plot_response, prob=prob), "Responses", caption))
     method = fit.record.name
     optional = {
+        "Interactions": communities.interactions(fit, summary, prob),
         "Perturbations": protocols.effects_table(fit, summary, prob),
         "Treatments and replicates": conditions.effects(fit, prob),
     }
@@ -75,7 +83,7 @@ def _fit_page(fit: Fit, prob: float) -> Page:
             **{name: blocks for name, blocks in optional.items() if blocks},
             "Long-run outcomes": [Text(f"{long_run} {_EXTRAPOLATION}"), *_outcomes(fit, prob)],
             "Diagnostics": _diagnostics(fit, prob),
-            "Methods": [Text(wording.methods(fit))],
+            "Methods": _methods({"": fit}),
             "All the counts": tables.counts_listing(fit.data),
         },
     )
@@ -109,10 +117,6 @@ def _model(fit: Fit, name: str = "") -> list[Block]:
     return blocks
 
 
-def _titled(title: str, under: ConditionalFit) -> str:
-    return " at ".join(filter(None, [title, under.scenario.title]))
-
-
 def _outcome_chances(fit: Fit) -> list[Block]:
     if fit.record.posterior is None:
         return []
@@ -140,7 +144,7 @@ def _dilution(fit: Fit, shown: list[ConditionalFit]) -> list[Block]:
     with contextlib.suppress(DataError):
         return [plate(fit.plot_dilution, title, caption)]
     return [
-        plate(under.plot_dilution, _titled(title, under), caption)
+        plate(under.plot_dilution, titled(title, under), caption)
         for under in shown
         if isinstance(under, ConditionalPosterior) and under.scenario.regime.removes
     ]
@@ -151,6 +155,7 @@ def _long_run(under: ConditionalFit, kind: str, prob: float) -> list[Block]:
     species = community.species
     if isinstance(under, ConditionalPosterior):
         blocks += tables.long_run_tables(under.scenario.communities, prob, regime.removes)
+        blocks += communities.keystones(under.scenario, prob)
     elif under.scenario.curved:
         blocks += tables.estimated_long_run(under.scenario)
     elif community.feasible():
@@ -161,13 +166,13 @@ def _long_run(under: ConditionalFit, kind: str, prob: float) -> list[Block]:
         blocks.append(Table(caption, ["Species", "Abundance"], list(levels), "lr"))
     if len(species) == 2:
         caption = "On its isocline a species neither grows nor declines. Arrows show the flow."
-        blocks.append(plate(under.plot_phase, _titled("The phase plane", under), caption))
+        blocks.append(plate(under.plot_phase, titled("The phase plane", under), caption))
         if isinstance(under, ConditionalPosterior) and kind == "competition":
             caption = "Each dot is a draw. A species can invade if the pressure on it is below 1."
             # The user's signs may leave a species no carrying capacity, and so no place here.
             with contextlib.suppress(DataError):
                 blocks.append(
-                    plate(under.plot_outcomes, _titled("The four outcomes", under), caption)
+                    plate(under.plot_outcomes, titled("The four outcomes", under), caption)
                 )
     return blocks
 
@@ -235,15 +240,16 @@ def _comparison_page(comparison: Comparison) -> Page:
         counts += [*which, *tables.counts_listing(own)]
     species = list(dict.fromkeys(name for fit in fits.values() for name in fit.data.species))
     caption = "Left, the estimates and their intervals. Right, the curves over the counts."
+    side_by_side = tables.folded_if_long(tables.side_by_side(comparison))
     sections: dict[str, list[Block]] = {
         "Data": data,
-        "Estimates": [plate(comparison.plot, "The fits", caption), tables.side_by_side(comparison)],
+        "Estimates": [plate(comparison.plot, "The fits", caption), side_by_side],
         "Perturbations": drugs,
         "Prediction": _ranking(comparison),
         "Long-run outcomes": [*outcomes, Text(_EXTRAPOLATION)],
         "Models and priors": _models(comparison),
         "Diagnostics": diagnostics,
-        "Methods": [Text(wording.methods(fit), lead=name) for name, fit in fits.items()],
+        "Methods": _methods(fits),
         "All the counts": counts,
     }
     return Page(

@@ -1,6 +1,6 @@
 """The tables of a report."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,16 +9,20 @@ from gause_bayes.base.arrays import Floats
 from gause_bayes.base.labels import group_of
 from gause_bayes.bayes.checks.diagnostics import LEAST_ESS, MOST_R_HAT, Diagnostics
 from gause_bayes.ecology.communities import Communities
+from gause_bayes.ecology.outcomes import outcome_name
 from gause_bayes.fits.comparison import Comparison
 from gause_bayes.fits.fit import Fit
 from gause_bayes.observations.core import TOTAL, Culture, Observations, columns_of
 from gause_bayes.prediction.scenarios import Scenario
+from gause_bayes.problem.describe import grouped_priors
 from gause_bayes.problem.priors import PriorInForce
 from gause_bayes.report import protocols
 from gause_bayes.report.blocks import Block, Listing, Table, Text
 from gause_bayes.report.phrases import digits_for, interval, number, percent
 
 _PRINTED_ROWS, _MOST_ROWS = 150, 5000
+#: More priors are grouped, and more estimates are folded away.
+MOST_LISTED = 100
 _MEANINGS = {
     "r": "growth rate when every species is rare, per unit of time",
     "a": "in a[i,j], the effect of one unit of j on the per-capita growth of i",
@@ -115,13 +119,15 @@ def _listed(data: Observations, culture: Culture) -> list[tuple[str, Floats]]:
     return found
 
 
-def priors_table(priors: Iterable[PriorInForce], caption: str = "The priors.") -> Table:
+def priors_table(priors: Sequence[PriorInForce], caption: str = "The priors.") -> Table:
     """Each prior, with its median and its central 95%."""
-    rows = []
+    rows, footnote = [], "Where the model fixes a term's sign, the prior is on its magnitude."
+    if len(priors) > MOST_LISTED:
+        footnote += f" A range is over the terms of that kind. fit.priors has all {len(priors)}."
+        return Table(caption, ["Parameter", "Prior"], grouped_priors(priors), "ll", footnote)
     for entry in priors:
         low, median, high = entry.shape.quantile(np.array([0.025, 0.5, 0.975]))
         rows.append([str(entry.row.label), str(entry), number(median), interval(low, high)])
-    footnote = "Where the model fixes a term's sign, the prior is on its magnitude."
     return Table(caption, ["Parameter", "Prior", "Median", "Central 95%"], rows, "llrr", footnote)
 
 
@@ -133,7 +139,7 @@ def _estimated(table: pd.DataFrame) -> list[list[str]]:
     ]
 
 
-def estimates_table(summary: pd.DataFrame, prob: float) -> Table:
+def estimates_table(summary: pd.DataFrame, prob: float, caption: str = "") -> Table:
     """The summary, rounded for reading."""
     bayes, flags = "r_hat" in summary, summary.select_dtypes(bool)
     extra = {"SD" if bayes else "SE": [number(value, 2) for value in summary.sd]}
@@ -146,14 +152,21 @@ def estimates_table(summary: pd.DataFrame, prob: float) -> Table:
     if raised:
         extra["Note"], align = [", ".join(flags.columns[row]) for row in flags.values], align + "l"
     rows = [[*row, *more] for row, *more in zip(_estimated(summary), *extra.values(), strict=True)]
-    caption = "Posterior medians" if bayes else "Estimates"
+    what = "Posterior medians" if bayes else "Estimates"
     return Table(
-        f"{caption} and intervals, in the units of the data.",
+        f"{caption} {what} and intervals, in the units of the data.".lstrip(),
         ["Parameter", "Estimate", f"{100 * prob:g}% interval", *extra],
         rows,
         align,
         glossary([*summary.index, *raised]),
     )
+
+
+def folded_if_long(estimates: Table) -> Block:
+    """A table that would run to pages opens on a click."""
+    if len(estimates.rows) <= MOST_LISTED:
+        return estimates
+    return Listing([estimates], True, f"all {len(estimates.rows)} estimates")
 
 
 def outcomes_table(communities: Communities) -> Table:
@@ -164,7 +177,8 @@ def outcomes_table(communities: Communities) -> Table:
     if len(likely) > len(shown):
         notes.append(f"{len(likely) - len(shown)} others share {percent(likely[10:].sum())}.")
     caption = "The share of the posterior with each outcome, when every species starts present."
-    rows = [[str(name), percent(share)] for name, share in shown.items()]
+    names = [outcome_name(str(name), communities.species) for name in shown.index]
+    rows = [[name, percent(share)] for name, share in zip(names, shown, strict=True)]
     return Table(caption, ["Outcome", "Probability"], rows, "lr", " ".join(notes), list(shown))
 
 

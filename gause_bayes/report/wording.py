@@ -9,17 +9,12 @@ import numpy as np
 
 from gause_bayes.base.errors import counted, some_of
 from gause_bayes.base.labels import Label
-from gause_bayes.bayes.draws import NUTPIE, PYMC, USER
 from gause_bayes.fits.fit import Fit
-from gause_bayes.model.model import form_options, kind_name
-from gause_bayes.model.noise import LAW_NAMES, LAWS
 from gause_bayes.observations.attributes import describe
-from gause_bayes.observations.core import Observations, all_errors, has_totals
+from gause_bayes.observations.core import Observations, has_totals
+from gause_bayes.prediction.interactions import MOST_IN_FULL
 from gause_bayes.prediction.scenarios import Scenario
-from gause_bayes.problem.problem import Problem
-from gause_bayes.report import protocols
 from gause_bayes.report.phrases import digits_for, interval, joined, number, percent
-from gause_bayes.storage.files import library_versions
 
 _KINDS = {
     "logistic": "Logistic growth of",
@@ -35,26 +30,7 @@ _ENDS = {
     "extinction": "every species dies out",
     "undetermined": "the outcome cannot be determined",
 }
-_METHODS = {
-    "regression": (
-        "Each species' per-capita growth between consecutive counts was regressed on the "
-        "abundances at the earlier count, by ordinary least squares."
-    ),
-    "least squares": (
-        "The equations were solved numerically, and the sum of squared errors was minimised, "
-        "with each species divided by its mean count in its culture."
-    ),
-    "gauseR": "The fit follows the procedure of gause_wrapper in the R package gauseR.",
-    "Gause's method": "The estimates come from slopes of the counts, as in Gause's own work.",
-}
-_SAMPLERS = {
-    NUTPIE: "by the No-U-Turn sampler",
-    PYMC: "by PyMC's No-U-Turn sampler",
-    USER: "in a separate run of PyMC, whose model may have had further terms",
-}
-_MOST_ENDS = 4
-_LIBRARIES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
-_LIBRARIES |= {"arviz": "ArviZ", "pymc": "PyMC", "pytensor": "PyTensor"}
+_MOST_ENDS, _NEARLY_SURE = 4, 0.95
 
 
 def title(fit: Fit) -> str:
@@ -105,6 +81,8 @@ def long_run(fit: Fit) -> str:
     where = defaultdict(list)
     for scenario in scenarios:
         end = _likely_end(scenario) if sampled else _estimated_end(scenario)
+        if len(fit.data.species) > MOST_IN_FULL:
+            end = _many_ends(scenario, sampled)
         where[end + _cycling(scenario, sampled)].append(scenario.title)
     texts = [f"At {some_of(titles, 6)}: {_lower(text)}" for text, titles in where.items()]
     if len(where) == 1:
@@ -124,6 +102,23 @@ def long_run(fit: Fit) -> str:
 
 def _lower(text: str) -> str:
     return text[0].lower() + text[1:]
+
+
+def _many_ends(scenario: Scenario, sampled: bool) -> str:
+    """Among many species no one set of survivors is likely, so each species is judged alone."""
+    fates, species = scenario.communities.persistence(), len(scenario.problem.data.species)
+    lasts, dies = (int((fates[name] >= _NEARLY_SURE).sum()) for name in ("persists", "dies out"))
+    counts = f"{lasts} of the {species} species persist and {dies} die out"
+    text = f"At the estimates, in the long run {counts}."
+    if sampled:
+        least = percent(_NEARLY_SURE)
+        text = f"In the long run {counts}, each with a probability of at least {least}."
+    outcomes = scenario.communities.outcomes()
+    for name in ("unbounded", "priority effect", "undetermined"):
+        if (chance := outcomes[name]) > 1 - _NEARLY_SURE:
+            where = f"In {percent(chance)} of the draws" if sampled else "There"
+            text += f" {where}, {_ENDS[name]}."
+    return text
 
 
 def _estimated_end(scenario: Scenario) -> str:
@@ -184,47 +179,3 @@ def growth(fit: Fit, summary: Any, prob: float) -> list[str]:
         for name in species
         if not vague[[str(Label("r", name)), str(Label("K", name))]].any()
     ]
-
-
-def noise_in_words(problem: Problem) -> str:
-    """Each law of noise in force, and whose it is."""
-    measured, names, laws = problem.measurements, problem.design.channels, defaultdict(list)
-    kinds = np.unique([measured.channel, problem.counting.law, ~np.isnan(measured.sd)], axis=1)
-    for i, code, known in kinds.T:
-        laws[code, known].append(names[i] if i < len(problem.data.species) else f"the {names[i]}")
-    texts = []
-    for (code, known), own in laws.items():
-        whose = f" for {joined(own, 6)}" if len(laws) > 1 else ""
-        source = ", with sigma from each reading's known error" if known else ""
-        texts.append(f"{LAW_NAMES[code]} noise{whose}, {LAWS[code].formula}{source}")
-    return "; and ".join(texts)
-
-
-def methods(fit: Fit) -> str:
-    """A paragraph with what it takes to repeat the fit."""
-    text = f"A Lotka–Volterra model of kind {kind_name(fit.model)} was fitted to {about(fit.data)}."
-    if options := form_options(fit.model):
-        text += f" Its equations were extended by {joined(options)}."
-    done = protocols.what_was_done(fit.model) + protocols.blanks(fit.record.problem)
-    text = " ".join([text, *protocols.how_read(fit.data), *done])
-    if formulas := [f"{key} ~ {formula}" for key, formula in fit.model.vary.items()]:
-        text += f" Between cultures, parameters varied as {joined(formulas, len(formulas))}."
-    if (posterior := fit.record.posterior) is not None:
-        chains, draws = posterior.draws.diverging.shape
-        shocks = ", and log abundance took Brownian shocks" if fit.model.process_noise else ""
-        how, seed = _SAMPLERS[posterior.draws.sampler], f", with seed {posterior.seed}"
-        if posterior.draws.sampler == USER:
-            seed = ""
-        text += (
-            f" The observation model was {noise_in_words(fit.record.problem)}{shocks}. "
-            f"The posterior was sampled {how}, in {counted(chains, 'chain')} of {draws} "
-            f"draws after tuning{seed}. "
-            "Estimates are posterior medians, and intervals are equal-tailed."
-        )
-    else:
-        how = _METHODS.get(fit.method, "")
-        if all_errors(fit.data) is not None:
-            how += " A reading with a known error was divided by that instead."
-        text += f" {how} {fit.record.verdict} The method needs no seed."
-    versions = [f"{_LIBRARIES.get(name, name)} {v}" for name, v in library_versions(fit).items()]
-    return f"{text} Software: {', '.join(versions)}."

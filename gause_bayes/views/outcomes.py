@@ -1,4 +1,4 @@
-"""A posterior on the plane of the four competition outcomes, and its interaction matrix."""
+"""A posterior on the plane of the four competition outcomes."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,13 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from gause_bayes.base.arrays import Floats
-from gause_bayes.base.checks import check_prob
 from gause_bayes.base.errors import DataError
-from gause_bayes.base.labels import Label
 from gause_bayes.ecology import capacities
 from gause_bayes.ecology.outcomes import COEXISTENCE, PRIORITY, long_run
 from gause_bayes.ecology.terms import refuse_terms
@@ -96,47 +93,3 @@ def _axis(ax: Axes, side: str, values: Floats) -> Floats:
 
 def _percent(share: float) -> str:
     return "under 0.1%" if 0 < share < 0.001 else f"{round(100 * share, 1):g}%"
-
-
-def plot_interactions(
-    scenario: Scenario, uninformed: Sequence[str], prob: float, ax: Any
-) -> Figure:
-    """The text is ``a``. The colour is ``a`` times mean abundance, which is alike in its units."""
-    data, draws = scenario.problem.data, scenario.draws
-    names, tail = data.species, (1 - check_prob(prob)) / 2
-    n = len(names)
-    median, lower, upper = np.quantile(draws.A, [0.5, tail, 1 - tail], axis=0)
-    effect = median * scenario.problem.scaling.abundance
-    side = max(3.2, 0.85 * n + 1.2) / 1.35
-    margin = 1.1 + 0.06 * max(map(len, names))
-    figure, (panel,) = style.panels(1, ax, (1.12 * side + margin, side + 0.6))
-    reach = float(np.abs(effect).max()) or 1.0
-    image = panel.imshow(effect, cmap="RdBu", vmin=-reach, vmax=reach, aspect="auto")
-    doubts = set()
-    for i, j in np.ndindex(n, n):
-        text, dark = f"{median[i, j]:.3g} (fixed)", abs(effect[i, j]) > 0.6 * reach
-        if lower[i, j] < upper[i, j]:
-            between = " to " if n < 3 else "\nto "
-            text = f"{median[i, j]:.3g}\n({lower[i, j]:.2g}{between}{upper[i, j]:.2g})"
-        if str(Label("a", names[i], names[j])) in uninformed:
-            text += " *"
-            doubts.add("* the data hardly changed the prior")
-        if lower[i, j] < 0 < upper[i, j]:
-            cell = Rectangle(
-                (j - 0.5, i - 0.5), 1, 1, fill=False, hatch="///", ec="#80808050", lw=0
-            )
-            panel.add_patch(cell)
-            doubts.add("hatched: the sign is in doubt")
-        ink = "white" if dark else "black"
-        panel.text(j, i, text.replace("-", "−"), ha="center", va="center", size="small", color=ink)
-    shown = [style.plain(name) for name in names]
-    slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if n > 3 else {}
-    panel.set_xticks(range(n), shown, **slant)
-    panel.set_yticks(range(n), shown)
-    panel.tick_params(length=0)
-    panel.spines[:].set_visible(False)
-    title = [scenario.caption, f"a: median and {100 * prob:g}% interval", "; ".join(sorted(doubts))]
-    style.label(panel, "effect of", "on the growth of", "\n".join(filter(None, title)))
-    bar = figure.colorbar(image, ax=panel, shrink=0.7)
-    bar.set_label(style.plain(f"a × mean abundance, per {data.time_name}"))
-    return figure

@@ -12,7 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
-from gause_bayes.base.arrays import Floats, evenly
+from gause_bayes.base.arrays import Floats, evenly, positions
+from gause_bayes.base.errors import DataError
 from gause_bayes.observations.core import ONLY_CULTURE, Observations
 from gause_bayes.prediction.forecasts import Forecast
 from gause_bayes.prediction.trajectories import Bands, drawing_times
@@ -22,7 +23,8 @@ from gause_bayes.views import readings, style
 from gause_bayes.views.protocols import Marks
 from gause_bayes.views.readings import Look, Points, Scale
 
-_MOST_PANELS = 80
+#: By default a figure has no more panels, nor more curves unless it has only the fewest panels.
+_MOST_PANELS, _MOST_CURVES, _FEWEST_PANELS = 80, 256, 16
 #: A figure of many curves uses fewer draws: the eye cannot tell.
 _MOST_VALUES, _FEWEST_DRAWS = 10_000_000, 1000
 #: Species whose peaks differ by more than this factor cannot share a linear axis.
@@ -35,24 +37,45 @@ _GREY: dict[str, Any] = {"color": style.GREY, "linestyle": "none"}
 
 def plot_observations(data: Observations, ax: Any = None) -> Figure:
     """The counts alone."""
-    scale = Scale(data)
-    return _draw(scale, [scale.points(c) for c in data.series[: _most(ax)]], None, None, [], ax)
+    scale, shown = Scale(data), shown_cultures(data, None, ax)
+    return _draw(scale, [scale.points(data.series[c]) for c in shown], None, None, [], ax)
+
+
+def shown_cultures(data: Observations, wanted: Any, ax: Any) -> list[int]:
+    """Those that a user names, in the order of the data; by default, as many as can be read."""
+    if wanted is not None:
+        if not (found := sorted(set(positions(wanted, data.cultures, "culture")))):
+            raise DataError("cultures is empty. Give names of cultures, or leave it out.")
+        return found
+    curves = np.cumsum([culture.present.sum() for culture in data.series])
+    most = int(np.clip(np.sum(curves <= _MOST_CURVES), _FEWEST_PANELS, _MOST_PANELS))
+    return list(range(len(data.series)))[: most if ax is None else None]
+
+
+def grids_for(design: Design, times: ArrayLike | None, shown: Sequence[int]) -> list[Floats]:
+    """The times at which to draw each culture: none, unless it is ``shown``."""
+    return [own if c in shown else own[:0] for c, own in enumerate(drawing_times(design, times))]
 
 
 def plot_curves(problem: Problem, bands: Bands, ax: Any) -> Figure:
-    """The counts with the curves and their intervals."""
+    """The counts with the curves and their intervals, in the cultures that have any."""
     scale = Scale(problem.data, problem.model.sampled_fraction, bands.blank)
-    return _draw(scale, *_with_bands(scale, problem.design, bands, ax), ax)
+    return _draw(scale, *_with_bands(scale, problem.design, bands), ax)
 
 
 def plot_forecast(
-    data: Observations, forecast: Forecast, times: ArrayLike | None, new: str, prob: float, ax: Any
+    data: Observations,
+    forecast: Forecast,
+    times: ArrayLike | None,
+    new: str,
+    prob: float,
+    ax: Any,
+    cultures: Any = None,
 ) -> Figure:
     """A posterior's bands, in the cultures of the data or in one with the name ``new``."""
-    design, grid = forecast.design, drawing_times(forecast.design, times)
-    plans = design.cultures[: _most(ax)]
-    grid = grid[: len(plans)]
-    size = sum(len(own) * plan.present.sum() for own, plan in zip(grid, plans, strict=True))
+    design, shown = forecast.design, [0] if new else shown_cultures(data, cultures, ax)
+    grid, plans = grids_for(design, times, shown), [design.cultures[c] for c in shown]
+    size = sum(len(grid[c]) * design.cultures[c].present.sum() for c in shown)
     some = evenly(len(forecast.draws), max(_FEWEST_DRAWS, _MOST_VALUES // size))
     forecast = replace(forecast, draws=forecast.draws.take(some))
     crowded = max(plan.present.sum() for plan in plans) > MOST_BANDS
@@ -60,7 +83,7 @@ def plot_forecast(
     forecast.warn(bands.blown_up, bands.times, forecast.fate_of_the_blown)
     scale = Scale(data, forecast.fraction, bands.blank)
     if not new:
-        return _draw(scale, *_with_bands(scale, design, bands, ax), ax)
+        return _draw(scale, *_with_bands(scale, design, bands), ax)
     # A new culture has no counts. Only its start is marked.
     (layers,), (plan,) = bands.by_culture(forecast.fraction), plans
     held = design.channels_of(0)[: len(design.columns)]
@@ -70,17 +93,13 @@ def plot_forecast(
     return _draw(scale, [start], design, bands, [layers], ax, new=True)
 
 
-def _most(ax: Any) -> int | None:
-    return _MOST_PANELS if ax is None else None
-
-
-def with_curves(scale: Scale, bands: Bands, most: int | None = None) -> list[tuple[Points, Floats]]:
+def with_curves(scale: Scale, bands: Bands) -> list[tuple[Points, Floats]]:
     """Each culture's points and its ``(layers, grid, columns)``. What is not read has no counts."""
     found = []
-    each = zip(
-        scale.data.series[:most], bands.times, bands.by_culture(scale.fraction), strict=False
-    )
+    each = zip(scale.data.series, bands.times, bands.by_culture(scale.fraction), strict=True)
     for culture, grid, layers in each:
+        if not len(grid):
+            continue
         points = scale.points(culture, grid, layers[0])
         layers = points.unblanked(layers, bands.blank).copy()
         layers[3:, :, ~points.read] = np.nan
@@ -89,10 +108,13 @@ def with_curves(scale: Scale, bands: Bands, most: int | None = None) -> list[tup
 
 
 def _with_bands(
-    scale: Scale, design: Design, bands: Bands, ax: Any
+    scale: Scale, design: Design, bands: Bands
 ) -> tuple[list[Points], Design, Bands, list[Floats]]:
-    points, layers = zip(*with_curves(scale, bands, _most(ax)), strict=True)
-    return list(points), design, bands, list(layers)
+    """Of the cultures that have curves."""
+    points, layers = zip(*with_curves(scale, bands), strict=True)
+    shown = [c for c, grid in enumerate(bands.times) if len(grid)]
+    design = replace(design, cultures=tuple(design.cultures[c] for c in shown))
+    return list(points), design, replace(bands, times=[bands.times[c] for c in shown]), list(layers)
 
 
 def _draw(

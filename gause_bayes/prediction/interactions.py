@@ -1,0 +1,93 @@
+"""The matrix of interactions under one condition, with what is known of each sign."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gause_bayes.base.arrays import Bools, Floats
+from gause_bayes.base.labels import Label
+from gause_bayes.model.model import FREE
+from gause_bayes.prediction.combinations import have_met
+from gause_bayes.prediction.scenarios import Scenario
+from gause_bayes.prediction.uncertainty import NOTHING, Sampled, Uncertainty
+from gause_bayes.problem.problem import Problem
+
+#: With more species, a cell of the matrix has no room for an interval.
+MOST_IN_FULL = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Interactions:
+    """The arrays are ``(species, species)``, and ``[i, j]`` is the effect of j on i."""
+
+    scenario: Scenario
+    prob: float
+    estimate: Floats
+    lower: Floats
+    upper: Floats
+    p_positive: Floats | None  #: of a posterior
+    vague: Bools  #: whether the summary marks it uninformed or undetermined
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        return self.scenario.problem.data.species
+
+    @property
+    def between(self) -> Bools:
+        """Off the diagonal."""
+        return ~np.eye(len(self.species), dtype=bool)
+
+    @property
+    def free(self) -> Bools:
+        """Where the model leaves the sign to the data."""
+        return np.asarray(self.scenario.problem.table.signs.A == FREE)
+
+    @property
+    def never_met(self) -> Bools:
+        """Where a term is estimated, though no culture held both species."""
+        return ~have_met(self.scenario.problem.design) & (self.lower != self.upper)
+
+    @property
+    def strength(self) -> Floats:
+        """What j at its mean abundance adds to the growth of i. Unlike ``a``, these compare."""
+        return self.estimate * self.scenario.problem.scaling.abundance
+
+    @property
+    def clear(self) -> Bools:
+        """Where the data set the interval apart from 0.
+
+        A sign that the model fixes always does so, and then the interval must keep well away.
+        """
+        near = np.where(self.estimate > 0, self.lower, -self.upper)
+        apart = near > np.where(self.free, 0.0, NOTHING * np.abs(self.estimate))
+        return apart & ~self.never_met & ~self.vague
+
+    def strongest(self, most: int) -> list[tuple[int, int]]:
+        """The ``clear`` interactions between species, the strongest first."""
+        places = np.argwhere(self.clear & self.between)
+        order = np.argsort(-np.abs(self.strength[*places.T]), kind="stable")
+        return [(i, j) for i, j in places[order[:most]].tolist()]
+
+    def label(self, i: int, j: int) -> str:
+        """That of its ``a``."""
+        return str(Label("a", self.species[i], self.species[j]))
+
+
+def is_community(problem: Problem) -> bool:
+    """Whether there are more than two species, and any acts on another."""
+    signs = problem.table.signs.A
+    return len(signs) > 2 and bool(signs[~np.eye(len(signs), dtype=bool)].any())
+
+
+def interactions_of(
+    scenario: Scenario, uncertainty: Uncertainty, flags: pd.DataFrame, prob: float
+) -> Interactions:
+    """``flags`` is a summary, or its columns ``uninformed`` and ``undetermined``."""
+    problem, names = scenario.problem, scenario.problem.data.species
+    A = problem.table.variation.at(uncertainty.draws, scenario.condition).A
+    marked = set(flags.index[flags.filter(["uninformed", "undetermined"]).any(axis=1)])
+    vague = np.array([[str(Label("a", one, other)) in marked for other in names] for one in names])
+    chance = (A > 0).mean(axis=0) if isinstance(uncertainty, Sampled) else None
+    estimate, lower, upper = uncertainty.limits(A, prob)
+    return Interactions(scenario, prob, estimate, lower, upper, chance, vague)

@@ -1,0 +1,239 @@
+"""A paragraph for a methods section. Each sentence is made from what the fit records."""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gause_bayes.base.errors import counted
+from gause_bayes.bayes.checks.diagnostics import LEAST_ESS, MOST_R_HAT, figures_of
+from gause_bayes.bayes.draws import NUTPIE, PYMC, USER
+from gause_bayes.bayes.posterior import Posterior
+from gause_bayes.fits.fit import Fit
+from gause_bayes.fits.gause import GauseFit
+from gause_bayes.fits.least_squares import LeastSquaresFit
+from gause_bayes.fits.regression import RegressionFit
+from gause_bayes.model.events import describe_event
+from gause_bayes.model.model import ADJUSTMENT, FIRST, RESPONSES, SIGN_WORDS
+from gause_bayes.model.noise import LAW_NAMES, LAWS
+from gause_bayes.observations.core import all_errors
+from gause_bayes.problem.describe import grouped_priors, span
+from gause_bayes.problem.problem import Problem
+from gause_bayes.report import protocols
+from gause_bayes.report.phrases import joined
+from gause_bayes.report.references import REFERENCES
+from gause_bayes.report.wording import about
+from gause_bayes.storage.files import library_versions
+
+_SIGNS = {
+    "logistic": "logistic growth: r > 0, a_ii < 0, and no interactions",
+    "competition": "competition: r > 0 and every a < 0",
+    "mutualism": "mutualism: r > 0, a_ii < 0 and a_ij > 0",
+    "predation": "predation, with {0} as the prey: only the prey has r > 0, a predator gains from "
+    "the prey that it harms, and a_ii < 0",
+    "food_chain": "a food chain from {0} upward: only the first species has r > 0, each other eats "
+    "the one before, and a_ii < 0",
+    "free": "a free community: r and a_ij of either sign, and a_ii < 0",
+}
+_RESPONSES = {
+    "holling2": "was of type II (Holling 1959)",
+    "holling3": "was of type III (Real 1977)",
+    "hill": "had an exponent q (Real 1977)",
+}
+_SAMPLERS = {NUTPIE: "nutpie", PYMC: "PyMC (Abril-Pla et al. 2023)"}
+_LIBRARIES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
+_LIBRARIES |= {"arviz": "ArviZ", "pymc": "PyMC", "pytensor": "PyTensor"}
+_MOST_NAMED = 8
+
+
+class Methods(NamedTuple):
+    paragraph: str
+    references: list[str]  #: those that it cites, in alphabetical order
+
+
+def methods_of(fit: Fit) -> Methods:
+    """What it takes to repeat the fit, and to judge it."""
+    problem, posterior = fit.record.problem, fit.record.posterior
+    sentences = [*_equations(fit), *protocols.how_read(fit.data), *_protocol(problem)]
+    sentences += _known_and_varying(problem)
+    if posterior is None:
+        sentences += _classical(fit)
+    else:
+        sentences += [*_noise(posterior), *_priors(posterior), *_sampling(fit, posterior)]
+    if fit.warnings:
+        sentences.append(
+            f"The software gave {counted(len(fit.warnings), 'warning')} about this fit."
+        )
+    versions = [f"{_LIBRARIES.get(name, name)} {v}" for name, v in library_versions(fit).items()]
+    text = " ".join([*sentences, f"Software: {', '.join(versions)}."])
+    return Methods(text, [line for citation, line in REFERENCES.items() if citation in text])
+
+
+def _equations(fit: Fit) -> list[str]:
+    model, species = fit.model, fit.data.species
+    signs = _SIGNS[model.kind].format(model.prey or species[0])
+    if model.signs:
+        given = [f"{label} {SIGN_WORDS[sign]}" for label, sign in model.signs.items()]
+        signs += f"; except that the model had {joined(given, _MOST_NAMED)}"
+    texts = [
+        "The Lotka–Volterra equations, dN_i/dt = N_i (r_i + Σ_j a_ij N_j) (Lotka 1925; Volterra "
+        f"1926), were fitted to {about(fit.data)}.",
+        f"The signs were those of {signs}.",
+    ]
+    if fit.method == "gauseR":
+        texts[1] = "Each term kept the sign of its starting value."
+    if any(note.startswith("Kind 'auto' chose") for note in fit.notes) and len(species) > 1:
+        texts.append("That pattern was chosen from the same data.")
+    if model.response != "linear":
+        texts.append(
+            f"Feeding {_RESPONSES[model.response]}: one predator c ate {RESPONSES[model.response]} "
+            "of prey p, with b = −a[p,c] and the handling time h."
+        )
+    if model.growth == "theta":
+        texts.append("Self-limitation was −r (N / K)^theta (Gilpin and Ayala 1973).")
+    if model.lag:
+        texts.append(
+            f"For a lag (Baranyi and Roberts 1994), growth was multiplied by {ADJUSTMENT}."
+        )
+    return texts
+
+
+def _protocol(problem: Problem) -> list[str]:
+    model = problem.model
+    texts = protocols.what_was_done(model)
+    events: list[Any] = [*model.pulses, *model.transfers, *model.perturbations]
+    if events:
+        each = [describe_event(event).strip() for event in events]
+        more = f"; and {len(each) - _MOST_NAMED} more" if len(each) > _MOST_NAMED else ""
+        texts.append(f"The events were as follows ({'; '.join(each[:_MOST_NAMED])}{more}).")
+    if model.sampled_fraction < 1:
+        texts.append(f"A share of {model.sampled_fraction:g} of each culture was counted.")
+    return texts + protocols.blanks(problem)
+
+
+def _known_and_varying(problem: Problem) -> list[str]:
+    model, texts = problem.model, []
+    if model.start is not None:
+        texts.append(
+            f"The starting abundances N0 apply at {problem.data.time_name} {model.start:g}."
+        )
+    if known := [f"{key} = {value:.6g}" for key, value in model.fixed.items() if value != FIRST]:
+        texts.append(f"Held at known values: {joined(known, _MOST_NAMED)}.")
+    starts = [row for row in problem.table.rows if row.field == "N0"]
+    if firsts := sum(row.first_count for row in starts):
+        which = (
+            "Each start N0 was"
+            if firsts == len(starts)
+            else f"Of {len(starts)} starts N0, {firsts} were"
+        )
+        texts.append(f"{which} held at the first count, which was then not fitted.")
+    if formulas := [f"{key} ~ {formula}" for key, formula in model.vary.items()]:
+        texts.append(
+            f"Between cultures, parameters varied as {joined(formulas, len(formulas))}, on the "
+            "logarithm where a sign was fixed."
+        )
+        if problem.table.variation.deviations:
+            texts.append("Random intercepts were normal.")
+    elif len(problem.data.cultures) > 1:
+        texts.append("All cultures shared their rates.")
+    return texts
+
+
+def _classical(fit: Fit) -> list[str]:
+    if isinstance(fit, LeastSquaresFit):
+        weights = "each over its species' mean count in its culture"
+        if all_errors(fit.data) is not None:
+            weights += ", or over its known error if it had one"
+        source = "profile likelihood" if fit.intervals == "profile" else "curvature of that sum"
+        return [
+            f"The equations were solved numerically, and the sum of the squared errors, {weights} "
+            "(Mühlbauer et al. 2020), was minimised from "
+            f"{counted(fit.starts, 'start')}, of which {fit.hits} reached the optimum reported "
+            f"({fit.objective:.5g}).",
+            "The search converged." if fit.converged else "The search did NOT converge.",
+            f"Intervals are from the {source}, with Student's t.",
+        ]
+    if isinstance(fit, RegressionFit):
+        return [
+            "Each species' per-capita growth between consecutive counts was regressed on the "
+            "abundances at the earlier count, by ordinary least squares (Mühlbauer et al. 2020), "
+            f"over {np.isfinite(fit.growth).sum()} steps.",
+            "Terms of 0 were left out, but the other signs were not imposed.",
+        ]
+    if isinstance(fit, GauseFit):
+        verdict = fit.record.verdict.replace(".by_time", "its values over the times of the mixture")
+        return [f"The estimates come from the slopes of the counts (Gause 1934): {verdict}"]
+    return [
+        "The fit follows the procedure of gause_wrapper in the R package gauseR (Mühlbauer et al. "
+        f"2020). {fit.record.verdict}"
+    ]
+
+
+def _noise(posterior: Posterior) -> list[str]:
+    problem = posterior.problem
+    if posterior.draws.other_likelihood:
+        return ["The likelihood was the user's own."]
+    texts = [f"The observation model was {_laws(problem)}."]
+    measured = problem.measurements
+    if (zeros := (measured.value == 0) & ~problem.counting.whole).any():
+        limits = span(problem.counting.limit[zeros])
+        texts.append(f"Zeros ({zeros.sum()}) were censored at a detection limit of {limits}.")
+    if problem.model.process_noise:
+        texts.append("Log abundance also took normal shocks, of variance process_sigma² × time.")
+    return texts
+
+
+def _laws(problem: Problem) -> str:
+    """Each law of noise in force, and whose it is."""
+    measured, names, laws = problem.measurements, problem.design.channels, defaultdict(list)
+    kinds = np.unique([measured.channel, problem.counting.law, ~np.isnan(measured.sd)], axis=1)
+    for i, code, known in kinds.T:
+        laws[code, known].append(names[i] if i < len(problem.data.species) else f"the {names[i]}")
+    texts = []
+    for (code, known), own in laws.items():
+        whose = f" for {joined(own, 6)}" if len(laws) > 1 else ""
+        source = ", with sigma from each reading's known error" if known else ""
+        texts.append(f"{LAW_NAMES[code]} noise{whose}, {LAWS[code].formula}{source}")
+    return "; and ".join(texts)
+
+
+def _priors(posterior: Posterior) -> list[str]:
+    texts = []
+    for lead, given in (
+        ("The priors that were specified", True),
+        ("The default priors, which are scaled to the data,", False),
+    ):
+        if own := [entry for entry in posterior.priors if (entry.row.prior is not None) == given]:
+            named = "; ".join(f"{whose} ~ {prior}" for whose, prior in grouped_priors(own))
+            texts.append(f"{lead} were: {named}.")
+    return [*texts, "Where a sign is fixed, the prior is on the magnitude."]
+
+
+def _sampling(fit: Fit, posterior: Posterior) -> list[str]:
+    draws, verdict = posterior.draws, posterior.diagnostics
+    chains, length = draws.diverging.shape
+    size = f"{counted(chains, 'chain')} of {length} draws after tuning"
+    if draws.sampler == USER:
+        texts = [
+            "The posterior was sampled in a separate run of PyMC (Abril-Pla et al. 2023), whose "
+            f"model may have had further terms, in {size}."
+        ]
+    else:
+        tune = draws.attrs.get("tuning_steps")
+        texts = [
+            "The equations were solved numerically, and the posterior was sampled by the No-U-Turn "
+            f"sampler (Hoffman and Gelman 2014) of {_SAMPLERS[draws.sampler]}, in {size}, with "
+            f"seed {posterior.seed}{'' if tune is None else f' and tune={int(tune)}'}."
+        ]
+    if retries := sum(note.startswith("Run ") and "were discarded" in note for note in fit.notes):
+        texts.append(f"Before that run, {retries} had failed the checks and been discarded.")
+    texts.append(
+        f"The checks asked for a rank-normalised R-hat of at most {MOST_R_HAT}, bulk and tail "
+        f"effective sample sizes (ESS) of at least {LEAST_ESS} (Vehtari et al. 2021), as computed "
+        "by ArviZ (Kumar et al. 2019), and no divergence. The sampling "
+        f"{'passed' if verdict.ok else 'FAILED'} them: {figures_of(verdict)}."
+    )
+    texts.append("Estimates are posterior medians, and intervals are equal-tailed.")
+    if vague := fit.record.uninformed_rates:
+        texts.append(f"These owe more to the priors than to the data: {joined(vague, 6)}.")
+    return texts

@@ -1,0 +1,81 @@
+import html
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import gause_bayes as gb
+from gause_bayes.bayes.checks.diagnostics import Diagnostics
+from gause_bayes.problem.priors import draw_prior, priors_in_force
+from gause_bayes.problem.problem import make_problem
+
+pytestmark = pytest.mark.filterwarnings("ignore::gause_bayes.FitWarning")
+POND = gb.Community([1, -0.4], [[-0.005, -0.05], [0.01, -0.01]], ["hare", "lynx"])
+
+
+def cited_and_listed(text):
+    paragraph, references = text.split("\n\n")
+    cited = re.findall(r"([A-Z][\w-]+)(?: and [A-Z]\w+| et al\.)? (\d{4})[;)]", paragraph)
+    return set(cited), set(re.findall(r"^([\w-]+),.*?\((\d{4})\)", references, re.MULTILINE))
+
+
+def test_a_posterior_states_its_own_model_priors_and_failed_checks(written_down):
+    done = {"transfers": [gb.Transfer([4, 8], 0.5)], "pulses": [gb.Pulse(3, "lynx", 2)]}
+    data = gb.simulate(POND, [30, 4], range(12), noise="poisson", seed=0, **done)
+    priors = {"r[hare]": gb.Prior("HalfNormal", sigma=3)}
+    fixed = {"N0[hare]": "first", "h": 0.1}
+    model = gb.Model(
+        "predation", response="holling2", noise="poisson", priors=priors, fixed=fixed, **done
+    )
+    problem = make_problem(data, model)
+    draws = draw_prior(problem, priors_in_force(problem), 20, np.random.default_rng(0))
+    failed = Diagnostics(1.2, 30, 40, 3, ["The chains disagree."])
+    post = written_down(data, model, draws, 2, diagnostics=failed)
+    text = post.methods()
+    for part in (
+        "24 counts of 2 species in 1 culture, from time 0 to 11",
+        "predation, with hare as the prey",
+        "type II (Holling 1959)",
+        "pulse: 2 of lynx at time 3; transfer: 0.5 is kept at time 4, 8",
+        "h = 0.1",
+        "Of 2 starts N0, 1 ",
+        "count ~ Poisson(N)",
+        "specified were: r[hare] ~ HalfNormal(sigma=3).",
+        f"r[lynx] ~ {post.priors['r[lynx]']}",
+        "2 chains of 10 draws",
+        "FAILED them: largest R-hat 1.200, smallest bulk ESS 30 and tail ESS 40, 3 divergences",
+    ):
+        assert part in text
+    assert not re.search("passed|Baranyi|censored|shocks", text)
+    cited, listed = cited_and_listed(text)
+    assert cited == listed > {("Holling", "1959"), ("Vehtari", "2021")}
+
+
+def test_each_classical_method_tells_its_own_story():
+    yeast = gb.datasets.load("yeast")
+    frame, squares = yeast.to_frame(), gb.fit_least_squares(yeast)
+    wrapper = gb.gauser.gause_wrapper(frame.time, frame[["abundance"]], doplot=False)
+    for fit, expected in [
+        (squares, f"minimised from {squares.starts} starts, of which {squares.hits} reached"),
+        (replace(squares, converged=False), "did NOT converge"),
+        (gb.fit_regression(yeast), "over 18 steps"),
+        (gb.fit_regression(gb.datasets.load("hare_lynx")), "chosen from the same data"),
+        (gb.gause.parabola(yeast), "a parabola of slope against N"),
+        (gb.compare(wrapper).fits["gauseR"], "gause_wrapper"),
+    ]:
+        text = fit.methods()
+        assert expected in text
+        assert not re.search("prior|sampler|noise|nutpie", text)
+        cited, listed = cited_and_listed(text)
+        assert cited == listed
+
+
+def test_a_loaded_fit_has_the_versions_of_its_file_and_the_report_agrees(tmp_path):
+    fit = replace(gb.fit_least_squares(gb.datasets.load("yeast")), made_with={"numpy": "0.9"})
+    fit.save(tmp_path / "fit.nc")
+    loaded = gb.load(tmp_path / "fit.nc")
+    assert "Software: NumPy 0.9.\n" in loaded.methods() == fit.methods()
+    loaded.report(tmp_path / "report.html")
+    page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert all(line in page for line in loaded.methods().splitlines())
