@@ -176,7 +176,9 @@ def studies() -> Iterator[tuple[str, str]]:
         else:
             path = f"import sys\n\nsys.path.append({str(ROOT / 'models')!r})"
             cells = [new_markdown_cell(text), unseen(path), new_code_cell(code)]
-        yield f"studies/{name}.ipynb", notebook_text(new_notebook(cells=cells))
+        # A study prints its warnings under its tables, so stderr has only progress.
+        book = new_notebook(cells=cells, metadata={"mystnb": {"output_stderr": "remove"}})
+        yield f"studies/{name}.ipynb", notebook_text(book)
 
 
 def teaching_list() -> str:
