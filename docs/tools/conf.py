@@ -38,7 +38,7 @@ html_theme = "pydata_sphinx_theme"
 html_title = project
 html_static_path = ["static"]
 html_css_files = ["manual.css"]
-html_show_copyright = html_show_sourcelink = False
+html_show_copyright = html_show_sourcelink = html_use_index = html_domain_indices = False
 html_theme_options = {"header_links_before_dropdown": 6}
 html_sidebars: dict[str, list[str]] = {page: [] for page in ("start", "warnings", "validation")}
 html_math_renderer = "mathml"
