@@ -40,6 +40,7 @@ RESULTS = {
         "fits.conditional.ConditionalPosterior",
         "fits.comparison.Comparison",
         "bayes.loo.Loo",
+        "fits.validation.CrossValidation",
         "ecology.communities.Harvest",
         "many.fits.Fits",
     ],
