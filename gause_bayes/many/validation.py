@@ -115,12 +115,13 @@ def _gathered(
     unsaved: Mapping[Hashable, str],
     prob: float,
 ) -> CrossValidation:
-    names, tables, rows, short = fit.data.cultures, {}, [], []
+    names, tables, rows, short, strange = fit.data.cultures, {}, [], [], []
     for name, (ok, warnings, forecasts) in results.items():
         for c, forecast in forecasts.items():
             if len(forecast.table):
                 tables[c] = forecast.table.assign(culture=names[c], fold=name, ok=ok)
                 short += [names[c]] * forecast.cut_short
+                strange += [names[c]] * forecast.strangers
             elif forecast.cut_short:
                 failures[c] = "It begins with a pulse or a perturbation whose size only it shows."
         blown = max(forecast.blown_up for forecast in forecasts.values())
@@ -132,10 +133,11 @@ def _gathered(
     reasons = {names[c]: failures[c] for c in sorted(failures)}
     doubts = _doubts(table, refits, reasons)
     doubts += [f"The refit {name} was not saved. {text}" for name, text in unsaved.items()][:1]
-    notes = [
-        "Forecast only up to a pulse or a perturbation whose size no other culture shows: "
-        f"{some_of(short)}."
-    ] * bool(short)
+    remarks = {
+        "Forecast only up to a pulse or a perturbation whose size no other culture shows": short,
+        "These hold a pair of species that never met in the cultures of their refit": strange,
+    }
+    notes = [f"{text}: {some_of(own)}." for text, own in remarks.items() if own]
     return CrossValidation(
         table, refits.set_index("fold"), reasons, prob, tuple(notes), tuple(doubts), fit.data
     )

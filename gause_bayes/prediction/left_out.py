@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gause_bayes.base.arrays import Bools, Floats, evenly
+from gause_bayes.prediction.combinations import strangers
 from gause_bayes.prediction.counts import fitted_counts
 from gause_bayes.prediction.first_sample import (
     Donors,
@@ -35,6 +36,7 @@ class CultureForecast(NamedTuple):
     table: pd.DataFrame
     blown_up: float  #: the share of the draws
     cut_short: bool  #: whether it ends at a pulse or a perturbation of unknown size
+    strangers: bool = False  #: whether it holds a pair that never met in the refit's cultures
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +137,10 @@ def forecast_left_out(
         **dict(zip(("estimate", "lower", "upper"), limits, strict=True)),
         "no_change": _no_change(culture, scored, start),
     }
-    return CultureForecast(pd.DataFrame(table), blown, cut_short)
+    pairs = strangers(
+        refit.design, uncertainty.draws, culture.whole.design.cultures[culture.c].present
+    )
+    return CultureForecast(pd.DataFrame(table), blown, cut_short, bool(pairs))
 
 
 class _Found(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import gause_bayes as gb
+from gause_bayes.bayes.checks import criticism
 from gause_bayes.cli.answers import Answer
 from gause_bayes.ecology.outcomes import outcome_name
 from gause_bayes.prediction import counts
@@ -96,3 +97,12 @@ def test_batches_change_no_likelihood(post, monkeypatch):
     whole = counts.expected_counts(problem, draws).log_likelihood()
     monkeypatch.setattr(counts, "_BATCH", 3 * whole.shape[1])
     np.testing.assert_allclose(counts.expected_counts(problem, draws).log_likelihood(), whole)
+
+
+def test_hundreds_of_signs_are_not_searched_again_and_a_note_says_so(post, monkeypatch):
+    problem = make_problem(post.data, replace(post.model, kind="competition"))
+    draws = replace(post.record.draws, A=-np.abs(post.record.draws.A))
+    monkeypatch.setattr(criticism, "_MOST_SIGNS", 99)
+    monkeypatch.setattr(criticism, "resolve", None)
+    found = criticism.check_fit(problem, draws.take(slice(0, None, 5)), np.random.default_rng(0))
+    assert "The 100 fixed signs were not tested" in " ".join(found.notes)

@@ -112,6 +112,13 @@ def test_a_culture_that_alone_holds_a_species_has_no_forecast(here):
     assert (list(checked.failures), list(checked.refits.index)) == (["c"], ["a", "b"])
 
 
+def test_a_forecast_of_a_pair_that_its_refit_never_saw_is_noted(here):
+    data = gb.simulate(RIVALS, STARTS, range(10), sigma=0.1, seed=0)
+    checked = gb.fit_least_squares(data, "competition").cross_validate(by="species", **here)
+    assert checked.notes[0].endswith("never met in the cultures of their refit: c, d, e.")
+    assert "no upper limit" in checked.warnings[0]
+
+
 def test_a_posterior_flags_the_refits_that_fail_and_reuses_saved_ones(flasks, here, tmp_path):
     data = flasks(rates=(0.6, 0.6), copies=2, times=range(0, 15, 2))
     post = gb.fit_bayes(data, "logistic", draws=40, seed=1, cores=1, progress=False, retries=0)

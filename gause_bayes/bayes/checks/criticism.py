@@ -7,7 +7,7 @@ import numpy as np
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.errors import DataError
 from gause_bayes.bayes.search.choice import Resolved, peak_likelihood, resolve
-from gause_bayes.checks.findings import Findings, warning
+from gause_bayes.checks.findings import Findings, note, warning
 from gause_bayes.checks.omissions import contradicted
 from gause_bayes.checks.pooling import check_pooling
 from gause_bayes.checks.residuals import judge_residuals, noiseless
@@ -20,6 +20,8 @@ from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.rows import TEXTBOOK, Row
 
 _DRAWS = 100
+#: With more fixed signs, a search with all of them freed costs about as much as the fit.
+_MOST_SIGNS = 200
 #: By whether the counts are reads.
 _WIDER_NOISE = {
     False: "Try noise='negative_binomial' or 'sqrt'",
@@ -58,7 +60,12 @@ def check_fit(
         and not (term.group == "r" and term.species in needed)
     ]
     pressed = any(np.abs(row.of(draws)).mean() < 2.5 * row.of(draws).std() for row in signed)
-    if signed and (pressed or found.warnings):
+    if len(signed) > _MOST_SIGNS and (pressed or found.warnings):
+        found += note(
+            f"The {len(signed)} fixed signs were not tested against the data, which would take a "
+            "second fit. To test them, fit kind='free' too, and cross-validate both."
+        )
+    elif signed and (pressed or found.warnings):
         found += _sign_warnings(problem, signed, rng, resolved)
     return found
 
