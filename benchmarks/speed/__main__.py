@@ -95,8 +95,9 @@ def numpyro(job: dict[str, Any], options: argparse.Namespace) -> list[Sampler]:
     # Together these let XLA compile the solver's loop whole, which makes it several times faster.
     flag = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1048576"
     os.environ.update(EQX_ON_ERROR="nan", XLA_FLAGS=flag)
-    # Its first run compiles, so one more gives the warm time.
-    process, found = work([python, "-m", "benchmarks.speed.fit_numpyro"], job | {"runs": 2})
+    # Its first run compiles, and the others give the warm time.
+    command = python, "-m", "benchmarks.speed.fit_numpyro"
+    process, found = work(command, job | {"runs": job["runs"] + 1})
     (first, *warm), name = found["runs"], f"NumPyro {found['version']}, dense metric"
     return [
         Sampler(name, first["ended"] - process.began, warm, found["gradient"], process.megabytes)
@@ -109,14 +110,19 @@ def gradients(job: dict[str, Any], options: argparse.Namespace) -> dict[str, Any
 
 
 def command_line(job: dict[str, Any], options: argparse.Namespace) -> list[float]:
-    """The seconds of a repeated fit, and of importing PyMC, as whole processes."""
+    """The seconds of a repeated fit, of importing PyMC and of a first fit, as whole processes."""
     program = shutil.which("gause-bayes", path=Path(sys.executable).parent)
     if program is None:
         raise Missing("Install the package, to get its command.")
     commands = [program, "fit", "hare_lynx", "--seed", "1"], [sys.executable, "-c", "import pymc"]
     # Exit code 3 is a finished fit that failed its diagnostics.
     rounds = [[run(c, (0, 3)).seconds for c in commands] for _ in range(job["runs"] + 1)]
-    return np.median(rounds[1:], axis=0).tolist()
+    firsts = []
+    for _ in range(job["runs"]):
+        with tempfile.TemporaryDirectory() as empty:
+            command = "env", f"GAUSE_BAYES_CACHE={empty}", program, "fit", "paramecium"
+            firsts.append(run([*command, "--seed", "1"], (0, 3)).seconds)
+    return [*np.median(rounds[1:], axis=0).tolist(), float(np.median(firsts))]
 
 
 PARTS = {part.__name__: part for part in (ours, stan, numpyro, gradients, command_line)}

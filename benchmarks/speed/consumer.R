@@ -3,9 +3,12 @@ suppressMessages(library(rstan))
 paths <- commandArgs(trailingOnly = TRUE)
 boost <- if (dir.exists(rstan_options("boost_lib"))) NULL else "/usr/include"
 model <- stan_model("benchmarks/speed/consumer.stan", boost_lib = boost, auto_write = FALSE)
+data <- jsonlite::fromJSON(paths[1])
+warmup <- min(100, data$draws)
 fit <- sampling(
-  model, data = jsonlite::fromJSON(paths[1]), chains = 4, cores = 1, seed = 1, refresh = 0,
-  warmup = 100, iter = 600, init = 0, pars = "logs", control = list(metric = "unit_e")
+  model, data = data, chains = 4, cores = 1, seed = 1, refresh = 0,
+  warmup = warmup, iter = warmup + data$draws, init = 0, pars = "logs",
+  control = list(metric = "unit_e")
 )
 found <- list(
   draws = aperm(as.array(fit)[, , 1:26], c(3, 2, 1)), divergences = get_num_divergent(fit),

@@ -4,6 +4,7 @@ Run ``python -m benchmarks.speed.consumer``. We are charged for the whole warm c
 for its draws alone, and is given our posterior's covariance, and closed forms for a species alone.
 """
 
+import argparse
 import json
 import subprocess
 import tempfile
@@ -63,9 +64,10 @@ def ours(table: pd.DataFrame) -> tuple[np.ndarray, float]:
     return np.log(np.abs(draws))[..., 0], seconds
 
 
-def stans(table: pd.DataFrame, known: np.ndarray) -> tuple[np.ndarray, float]:
+def stans(table: pd.DataFrame, known: np.ndarray, draws: int) -> tuple[np.ndarray, float]:
     flat, (medians, sds) = known.reshape(len(known), -1), np.transpose(list(PRIORS.values()))
     data = {
+        "draws": draws,
         "times": len(table),
         "at": table.time.to_numpy(),
         "prey": table[PREY].to_numpy(int).T,
@@ -86,10 +88,13 @@ def stans(table: pd.DataFrame, known: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.speed.consumer", description=__doc__)
+    parser.add_argument("--draws", type=int, default=500, help="of each of Stan's chains")
+    draws = parser.parse_args().draws
     warnings.simplefilter("ignore", gb.FitWarning)
     counts = pd.read_csv(TABLE, index_col=0).T
     runs = {"gause-bayes": ours(counts)}
-    runs["Stan"], rates = stans(counts, runs["gause-bayes"][0]), []
+    runs["Stan"], rates = stans(counts, runs["gause-bayes"][0], draws), []
     for name, (logs, seconds) in runs.items():
         least = min(convergence(own)[1] for own in logs)
         rates.append(least / seconds)

@@ -32,7 +32,7 @@ transformed parameters {
 }
 model {
   real p[6] = to_array_1d(exp(logs[1:6]));
-  vector[2] size = exp(-2 * logs[7:8]);
+  vector[2] dispersion = exp(-2 * logs[7:8]);
   logs ~ normal(prior_mean, prior_sd);
   for (c in 1:9) {
     real start[2] = {logs[8 + c], logs[17 + c]};
@@ -46,7 +46,7 @@ model {
       x = logs[2] - log1p(expm1(logs[2] - start[1]) * exp(-p[1] * elapsed));
       y = start[2] - p[6] * elapsed;
     }
-    prey[c] ~ neg_binomial_2_log(x + log(fraction), size[1]);
-    predators[c] ~ neg_binomial_2_log(y + log(fraction), size[2]);
+    prey[c] ~ neg_binomial_2_log(x + log(fraction), dispersion[1]);
+    predators[c] ~ neg_binomial_2_log(y + log(fraction), dispersion[2]);
   }
 }

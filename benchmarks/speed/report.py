@@ -101,13 +101,20 @@ def _ratios(found: dict[str, Any]) -> list[tuple[str, float, str, str]]:
     if "ours" in found and "stan" in found:
         (ours,), stan = found["ours"], found["stan"]
         ratio = ours.rate / max(one.rate for one in stan)
-        rows.append(("Warm ESS per second, ours over Stan's best", ratio, "≥ 8", ratio >= 8))
+        rows.append(("Warm ESS per second, ours over Stan's best", ratio, "≥ 20", ratio >= 20))
         ratio = ours.cold / min(one.cold for one in stan)
         rows.append(("Cold time, ours over Stan's best", ratio, "< 1", ratio < 1))
+    if "ours" in found and "numpyro" in found:
+        ratio = found["ours"][0].rate / found["numpyro"][0].rate
+        rows.append(("Warm ESS per second, ours over NumPyro's", ratio, "≥ 4", ratio >= 4))
     if "command_line" in found:
-        fit, imported = found["command_line"]
+        fit, imported, first = found["command_line"]
         name = f"`gause-bayes fit hare_lynx` ({fit:.2f} s) over `import pymc` ({imported:.2f} s)"
         rows.append((name, fit / imported, "≤ 3", fit <= 3 * imported))
+        name = f"A first `gause-bayes fit paramecium` ({first:.1f} s) over"
+        rows.append((f"{name} `import pymc`", first / imported, "≤ 4", first <= 4 * imported))
+        for peer in found.get("numpyro", []):
+            rows.append((f"{name} NumPyro's cold fit", first / peer.cold, "< 1", first < peer.cold))
     if slopes := found.get("gradients"):
         for key, name in (("density", "`fit_bayes`"), ("model", "`build_pymc_model`")):
             ratio = slopes["ode"] / slopes[key]
