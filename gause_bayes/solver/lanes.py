@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.core.typing import templates
 
 from gause_bayes.base.arrays import Floats
@@ -28,6 +27,11 @@ def load(array: Floats, row: int, column: int) -> Floats:
     Bounds are not checked.
     """
     return array[row:].ravel()[column : column + LANES].copy()
+
+
+def entry(array: Floats, row: int, column: int) -> float:
+    """The first of those alone. The compiler can take it from the register that was stored."""
+    return float(array[row:].ravel()[column])
 
 
 def store(array: Floats, row: int, column: int, lanes: Floats) -> None:
@@ -68,8 +72,17 @@ def _vector(builder: Any, value: Any) -> Any:
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     kind = signature.args[0]
     array = context.make_array(kind)(context, builder, args[0])
-    first = cgutils.get_item_pointer(context, builder, kind, array, args[1:3])
-    return builder.bitcast(first, _VECTOR.as_pointer())
+    # In two steps, so that the compiler sees which entries of a row overlap.
+    row = builder.gep(array.data, [builder.mul(args[1], builder.extract_value(array.shape, 1))])
+    return builder.gep(row, [args[2]])
+
+
+def _vector_address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.bitcast(_address(context, builder, signature, args), _VECTOR.as_pointer())
+
+
+def _entry(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.load(_address(context, builder, signature, args))
 
 
 def _spread(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
@@ -77,11 +90,11 @@ def _spread(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
 
 
 def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.load(_address(context, builder, signature, args), align=8)
+    return builder.load(_vector_address(context, builder, signature, args), align=8)
 
 
 def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    builder.store(args[3], _address(context, builder, signature, args), align=8)
+    builder.store(args[3], _vector_address(context, builder, signature, args), align=8)
     return context.get_dummy_value()
 
 
@@ -97,6 +110,7 @@ _PLACE = types.float64[:, ::1], types.intp, types.intp
 for _function, _lowering, _signatures in (
     (spread, _spread, [_LANES(types.float64)]),
     (load, _load, [_LANES(*_PLACE)]),
+    (entry, _entry, [types.float64(*_PLACE)]),
     (store, _store, [types.none(*_PLACE, _LANES)]),
     (product, _product, [_LANES(_LANES, b) for b in (_LANES, types.float64)]),
     (add_product, _add_product, [_LANES(_LANES, _LANES, b) for b in (_LANES, types.float64)]),

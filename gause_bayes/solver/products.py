@@ -1,10 +1,8 @@
 """Sums of scaled vectors, which are most of the work in a large community."""
 
-import numpy as np
-
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.compilation import inlined
-from gause_bayes.solver.lanes import LANES, add_product, load, store
+from gause_bayes.solver.lanes import LANES, add_product, entry, load, store
 
 #: An array, a row, the column of the first item, and how many columns lie between items.
 Items = tuple[Floats, int, int, int]
@@ -28,7 +26,7 @@ def add_combination(
             two, three = load(out, row, at + LANES), load(out, row, at + 2 * LANES)
             four = load(out, row, at + 3 * LANES)
         for j in range(count):
-            weight = factors[np.uint64(factor_row), np.uint64(first_factor + j * factor_stride)]
+            weight = entry(factors, factor_row, first_factor + j * factor_stride)
             start = first + j * stride + b
             one = add_product(one, load(array, own, start), weight)
             if m > LANES:
