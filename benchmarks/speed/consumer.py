@@ -88,7 +88,9 @@ def stans(table: pd.DataFrame, known: np.ndarray, draws: int) -> tuple[np.ndarra
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.speed.consumer", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks.speed.consumer", description=__doc__
+    )
     parser.add_argument("--draws", type=int, default=500, help="of each of Stan's chains")
     draws = parser.parse_args().draws
     warnings.simplefilter("ignore", gb.FitWarning)

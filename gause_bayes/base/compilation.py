@@ -23,7 +23,7 @@ from numba.core.caching import (
     UserProvidedCacheLocator,
 )
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 from gause_bayes.base.linking import optimising_once
 from gause_bayes.base.machine import cache_folder
@@ -203,6 +203,7 @@ def compiling(cache: Any, signature: Any) -> Iterator[None]:
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 # Numba's type hints leave out some of its options.
 _njit: Any = numba.njit
+_overload: Any = overload
 _jitable: Any = functools.partial(register_jitable, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
@@ -225,6 +226,22 @@ def pasted(function: Function) -> Function:
     Each layer that is compiled by itself optimises all that lies below it once more.
     """
     return cast(Function, _njit(inline="always", **_OPTIONS)(function))
+
+
+def compiled_or_linked(function: Function) -> Function:
+    """For a thin layer that both call: ``compiled`` for Python, and ``linked`` for compiled code.
+
+    So a compiled caller does not wait for machine code that only Python needs.
+    """
+    for_python = compiled(function)
+
+    @functools.wraps(function)
+    def either(*arguments: Any) -> Any:
+        return for_python(*arguments)
+
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    _overload(either, jit_options=options, strict=False)(lambda *_: function)
+    return cast(Function, either)
 
 
 def compiled(function: Function) -> Function:

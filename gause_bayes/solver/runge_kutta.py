@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints
-from gause_bayes.base.compilation import compiled, inlined, linked
+from gause_bayes.base.compilation import compiled, compiled_or_linked, inlined, linked
 from gause_bayes.solver.curved import FIELDS, G, X, gather, growth, prepare, stiffness, term_count
 from gause_bayes.solver.driving import (
     BLEW_UP,
@@ -209,7 +209,7 @@ def integrate(
     return status
 
 
-@compiled
+@compiled_or_linked
 def record(
     schedule: Schedule, inputs: Inputs, tolerance: float, max_steps: int
 ) -> tuple[bool, Solution]:

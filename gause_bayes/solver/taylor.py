@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints
-from gause_bayes.base.compilation import compiled, inlined, linked
+from gause_bayes.base.compilation import compiled, compiled_or_linked, inlined, linked
 from gause_bayes.solver.driving import BLEW_UP, TAPE_FULL, in_batches, record_with, solve_each
 from gause_bayes.solver.driving import SOLVED as SOLVED
 from gause_bayes.solver.lanes import LANES, add_product, load, product, spread, store
@@ -243,7 +243,7 @@ def integrate(
     return status
 
 
-@compiled
+@compiled_or_linked
 def record(
     schedule: Schedule, inputs: Inputs, tolerance: float, max_steps: int
 ) -> tuple[bool, Solution]:

@@ -8,7 +8,9 @@ from gause_bayes.solver.lanes import add_product, entry, load, product, spread, 
 def every_operation(table):
     first, second = load(table, 0, 1), load(table, 1, 3)
     store(table, 2, 0, add_product(spread(0.5), first, second))
-    store(table, 3, 2, add_product(product(first, second), product(second, entry(table, 0, 7)), -2.0))
+    store(
+        table, 3, 2, add_product(product(first, second), product(second, entry(table, 0, 7)), -2.0)
+    )
 
 
 @pytest.mark.parametrize("prepare", [lambda function: function, numba.njit], ids=["Python", "JIT"])

@@ -30,7 +30,8 @@ def compiling_ahead(curved: bool, cores: int) -> Iterator[bool]:
     child = None
     if cores > 1 and startable and awaits_compiling(_KERNELS[curved][1].pull_back):
         path = [entry for entry in sys.path if isinstance(entry, str)]
-        code = f"import sys; sys.path[:] = {path!a}; from {__name__} import work; work({curved})"
+        code = f"import gc, sys; gc.disable(); sys.path[:] = {path!a}\n"
+        code += f"from {__name__} import work; work({curved})"
         with contextlib.suppress(OSError):
             child = subprocess.Popen(
                 [sys.executable, "-c", code],
@@ -53,8 +54,10 @@ def work(curved: bool) -> None:
     schedule = schedule._replace(size=schedule.size[:0])
     matrix, cube = np.zeros((1, 1)), np.zeros((1, 1, 1))
     inputs = Inputs(matrix, cube, cube, matrix, matrix, matrix)
-    solution = solver.record(schedule, inputs, 1.0, 1)[1]
+    solution = solver.allocate(schedule, 1)
+    solver.integrate(schedule, inputs, 1.0, 1, solution)
     slopes.pull_back(schedule, inputs, solution, matrix, matrix)
+    solver.record(schedule, inputs, 1.0, 1)
     callbacks()
     solver.solve_draws(schedule, cube, cube[None], cube[None], cube, cube, 1.0, 1)
     os._exit(0)

@@ -39,8 +39,8 @@ def test_it_compiles_the_very_types_that_a_fit_uses(monkeypatch):
     first = [numba_type_of(Schedule), numba.typeof(inputs)]
     last = [numba.typeof(each) for each in (solution, solution.x, solution.arrival)]
     assert calls == [
-        ("record", [*first, numba.float64, numba.int64]),
         ("pull_back", [*first, *last]),
+        ("record", [*first, numba.float64, numba.int64]),
     ]
 
 
