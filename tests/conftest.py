@@ -2,6 +2,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gause_bayes as gb
@@ -41,6 +42,23 @@ def written_down():
         return BayesFit(data=data, model=problem.model, sampled=replace(posterior, **changes))
 
     return make
+
+
+@pytest.fixture(scope="session")
+def five_species():
+    """A community whose capacities differ a hundredfold, and noisy counts of it in three tubes."""
+    rng, K = np.random.default_rng(0), np.geomspace(10, 1000, 5)
+    A = np.where(np.eye(5), -1 / K, rng.normal(-2e-4, 2e-4, (5, 5)))
+    truth = gb.Community(rng.uniform(0.8, 1.2, 5), A, list("abcde"))
+    tables = [
+        gb.simulate(
+            truth, K * rng.uniform(0.02, 0.6, 5), range(7), noise="lognormal", sigma=0.1, seed=c
+        )
+        .to_frame()
+        .assign(culture=f"tube {c}")
+        for c in range(3)
+    ]
+    return truth, gb.read(pd.concat(tables))
 
 
 @pytest.fixture(scope="session")

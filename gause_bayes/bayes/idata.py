@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import stats
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.labels import Label
@@ -24,7 +25,9 @@ from gause_bayes.bayes.variables import (
 from gause_bayes.ecology import capacities
 from gause_bayes.prediction.counts import expected_counts
 from gause_bayes.problem.parameters import Parameters, variables
+from gause_bayes.problem.priors import shrunk_priors
 from gause_bayes.problem.rows import TEXTBOOK
+from gause_bayes.problem.shrinkage import DEGREES
 
 #: As many as ``pm.sample_prior_predictive`` makes.
 PRIOR_DRAWS = 500
@@ -77,6 +80,10 @@ def prior_groups(posterior: Posterior, sampled: Mapping[str, xr.Dataset]) -> dic
     ):
         magnitudes = problem.table.magnitudes(draws.parameters).T
         each = [e.shape.log_density(x) for e, x in zip(posterior.priors, magnitudes, strict=True)]
+        if len(problem.shrunk):
+            centres, scales = shrunk_priors(problem, draws.parameters.shrinkage)
+            for k, centre, scale in zip(problem.shrunk["entry"], centres.T, scales.T, strict=True):
+                each[k] = stats.t.logpdf(magnitudes[k], DEGREES, centre, scale)
         logs = {
             name: np.transpose(each)[:, at] for name, at in prior_blocks(posterior.priors).items()
         }

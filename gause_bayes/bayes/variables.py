@@ -17,6 +17,7 @@ from gause_bayes.problem.parameters import VARIABLES, Parameters
 from gause_bayes.problem.priors import PriorInForce, shock_layout
 from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.rows import TEXTBOOK
+from gause_bayes.problem.shrinkage import TERMS
 
 #: The model's record of what it was built from, which PyMC copies into ``constant_data``.
 CHECKSUMS = "gause_bayes_checksum"
@@ -34,7 +35,8 @@ def prior_blocks(priors: Sequence[PriorInForce]) -> dict[str, list[int]]:
     for k, entry in enumerate(priors):
         shape, prior = entry.shape, entry.prior
         bounds = shape.lower == 0, np.isfinite(shape.lower), np.isfinite(shape.upper)
-        forms[entry.row.group, prior.name, frozenset(prior.params), entry.cut, bounds].append(k)
+        law = prior.name, frozenset(prior.params), entry.cut, entry.row.shrunk
+        forms[entry.row.group, law, bounds].append(k)
     blocks, seen = {}, Counter[str]()
     for (group, *_), places in forms.items():
         seen[group] += 1
@@ -90,6 +92,7 @@ def coordinates(problem: Problem) -> dict[str, np.ndarray]:
     for name, labels in (
         ("measured", problem.design.pooled and problem.design.channels),
         ("perturbation", problem.design.effects),
+        ("shrinkage_of", problem.table.shrunk and TERMS),
     ):
         if labels:
             found[name] = np.array(labels, dtype=object)

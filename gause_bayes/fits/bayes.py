@@ -40,7 +40,7 @@ from gause_bayes.model.model import Model, as_model, form_options
 from gause_bayes.prediction.counts import expected_counts
 from gause_bayes.prediction.trajectories import trajectories
 from gause_bayes.problem.parameters import Parameters
-from gause_bayes.problem.priors import PriorInForce, priors_in_force
+from gause_bayes.problem.priors import PriorInForce, priors_in_force, with_learnt
 from gause_bayes.problem.problem import Problem, as_observations, make_problem
 
 _version = functools.cache(metadata.version)
@@ -195,6 +195,7 @@ def _checked_fit(
 ) -> BayesFit:
     """The fit of anyone's draws, with the checks of the model against the data."""
     draws, parameters = sample.draws, sample.draws.parameters
+    priors = with_learnt(problem, priors, parameters)
     some = parameters.take(evenly(len(parameters), 100))
     found = flat_series(problem, np.median(trajectories(problem.design, some), axis=0))
     likelihood = None

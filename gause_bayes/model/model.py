@@ -93,6 +93,9 @@ class Model:
         ``logistic``, or ``theta`` for the self-limitation ``−r (N / K)^theta``.
     lag : bool
         Growth begins after an estimated ``lag``, by Baranyi and Roberts's adjustment.
+    shrinkage : bool
+        Where 20 or more interactions are free, as among five species, learn their prior from the
+        data: its mean, its scale, and how it changes with rarity. If false, each has its own.
 
     Notes
     -----
@@ -151,6 +154,7 @@ class Model:
     response: str = "linear"
     growth: str = "logistic"
     lag: bool = False
+    shrinkage: bool = True
 
     def __post_init__(self) -> None:
         one_of(self.kind, "kind", KINDS)
@@ -159,8 +163,9 @@ class Model:
             raise DataError(f"prey= has no meaning for kind {self.kind!r}. Use 'predation'.")
         if positive(self.sampled_fraction, "sampled_fraction") > 1:
             raise DataError(f"sampled_fraction is {self.sampled_fraction}. For a tenth, give 0.1.")
-        if self.process_noise not in (True, False):
-            raise DataError(f"process_noise is {self.process_noise!r}. Give True or False.")
+        for name in ("process_noise", "shrinkage"):
+            if getattr(self, name) not in (True, False):
+                raise DataError(f"{name} is {getattr(self, name)!r}. Give True or False.")
         one_of(self.response, "response", RESPONSES)
         one_of(self.growth, "growth", GROWTHS)
         a_duration = isinstance(self.lag, Real) and not isinstance(self.lag, bool)
@@ -194,6 +199,7 @@ class Model:
             "sampled_fraction": float(self.sampled_fraction),
             "process_noise": bool(self.process_noise),
             "lag": bool(self.lag),
+            "shrinkage": bool(self.shrinkage),
             "detection_limit": self._limit(),
         }
         for name, content in checked.items():
@@ -217,6 +223,8 @@ class Model:
         lines += [f"  varies: {name} ~ {text}" for name, text in self.vary.items()]
         lines += [f"  fixed: {name} = {value}" for name, value in self.fixed.items()]
         lines += [f"  prior: {name} ~ {prior}" for name, prior in self.priors.items()]
+        if not self.shrinkage:
+            lines.append("  shrinkage: not learnt")
         rest = "other priors" if self.priors else "priors"
         return "\n".join(
             [*lines, f"  {rest}: defaults, scaled to the data; printing a fit shows them"]
@@ -249,7 +257,7 @@ def _known(label: str, value: Any) -> float | str:
     name, group = f"The fixed value of {label}", group_of(label)
     if isinstance(value, Prior):
         raise DataError(f"{name} is a prior. Give it in priors=, or give one number.")
-    if names_effect(label):
+    if names_effect(label) or group == "shrinkage":
         return number(value, name)
     if isinstance(value, str) and group == "N0":
         if value != FIRST:

@@ -10,7 +10,8 @@ from gause_bayes.model.noise import SQRT_SHARES
 from gause_bayes.model.prior import Prior
 from gause_bayes.problem.counting import NONE
 from gause_bayes.problem.problem import Problem
-from gause_bayes.problem.rows import NOISE_SCALES, Row
+from gause_bayes.problem.rows import BESIDE_CURVES, SHRINKAGE, Row
+from gause_bayes.problem.shrinkage import DEGREES, FROM_RARE, MEAN, SCALE
 
 
 def default_prior(problem: Problem, row: Row) -> Prior:
@@ -18,6 +19,12 @@ def default_prior(problem: Problem, row: Row) -> Prior:
     if row.parent:
         is_rate = row.parent.sign == FREE and row.parent.group != "alpha"
         return _effect_prior(problem, row, row.unit * (_briskness(problem, row) if is_rate else 1))
+    if row.group == SHRINKAGE:
+        return _shared_prior(problem, row)
+    if row.shrunk:
+        # A stand-in, until the shared terms are known: see ``with_learnt``.
+        unit = problem.scaling.pace / problem.scaling.abundance.mean()
+        return Prior("StudentT", nu=DEGREES, mu=0, sigma=unit * _share_of_one(problem))
     if row.rate:
         return _rate_prior(problem, row, row.unit * _briskness(problem, row))
     if row.dynamic:
@@ -69,7 +76,7 @@ def _noise_prior(problem: Problem, row: Row) -> Prior:
         return _exponential(0.3 * size)
     # With few counts to spare, a curve through them all is luck, and no sign of little noise.
     species, channels = len(problem.data.species), np.sum(instruments.law != NONE)
-    terms = sum(other.label.group not in NOISE_SCALES for other in problem.table.estimated)
+    terms = sum(other.label.group not in BESIDE_CURVES for other in problem.table.estimated)
     spare = np.sum(problem.measurements.channel == i) - terms / channels
     # Interacting species can bend a curve in more ways, so their counts earn less.
     earned = spare * (0.1 if species == 1 else 0.05)
@@ -118,13 +125,25 @@ def _variety(spread: float) -> float:
     return float(np.clip(2 * spread, 0.01, 1))
 
 
+def _share_of_one(problem: Problem) -> float:
+    """The more species act on one, the less each of them can."""
+    return 1 / math.sqrt(max(problem.timeline.schedule.size.mean() - 1, 1))
+
+
+def _shared_prior(problem: Problem, row: Row) -> Prior:
+    """These leave room for no interactions at all, and assume nothing of rare species."""
+    (term,), size = row.index, row.unit * _share_of_one(problem)
+    if term == SCALE:
+        return _exponential(size)
+    spread = size if term == MEAN else 0.5 if term == FROM_RARE else 0.25
+    return Prior("Normal", mu=0, sigma=spread)
+
+
 def _rate_prior(problem: Problem, row: Row, unit: float) -> Prior:
     """Each is highest at 0, so that a weak or nil effect is never ruled out."""
     signs = problem.table.signs
     if row.sign == FREE:
-        # The more species act on one, the less each of them can.
-        others = problem.timeline.schedule.size.mean() - 1
-        spread = 2 if row.group == "r" else 1 / math.sqrt(max(others, 1))
+        spread = 2 if row.group == "r" else _share_of_one(problem)
         return Prior("Normal", mu=0, sigma=spread * unit)
     if row.group == "r":
         return Prior("HalfNormal", sigma=2.25 * unit)

@@ -23,6 +23,7 @@ VARIABLES = {
     "baseline": ("baseline", ("species",)),
     "sigma": ("sigma", ("species",)),
     "process_sigma": ("process_sigma", ("species",)),
+    "shrinkage": ("shrinkage", ("shrinkage_of",)),
     "shock": ("shock", ("cell", "species")),
     "N0_typical": ("N0_typical", ("species",)),
     "coefficient": ("coefficient", ("coefficient_of",)),
@@ -79,6 +80,7 @@ class Parameters:
     q: Floats | None = None  #: (draws, species)
     theta: Floats | None = None  #: (draws, species): 1 for a species that has none
     lag: Floats | None = None  #: (draws, species)
+    shrinkage: Floats | None = None  #: (draws, 4): see ``shrinkage.TERMS``
     # The rest are there only if something varies: see ``Variation``.
     N0_typical: Floats | None = None  #: (draws, species): 0 where each start is its own parameter
     coefficient: Floats | None = None  #: (draws, fixed effects)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from gause_bayes.problem.defaults import default_prior
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.products import multiply, with_one
-from gause_bayes.problem.rows import Row
+from gause_bayes.problem.rows import SHRINKAGE, Row
+from gause_bayes.problem.shrinkage import DEGREES, entry_priors, shared_terms
 
 #: A prior on a magnitude may have this share below 0, which is then cut off.
 MOST_NEGATIVE = 0.05
@@ -81,6 +83,31 @@ def _checked(found: PriorInForce) -> PriorInForce:
     return found
 
 
+def shrunk_priors(problem: Problem, shrinkage: Any, xp: Any = np) -> tuple[Any, Any]:
+    """The centre and scale of each shrunk interaction, from shared terms ``(..., 4)``.
+
+    All are in the user's units.
+    """
+    table = problem.table
+    units = np.array([row.unit for row in table.estimated if row.group == SHRINKAGE])
+    centres, scales = entry_priors(problem.shrunk, shrinkage / units, xp)
+    own = np.array([row.unit for row in table.shrunk])
+    return centres * own, scales * own
+
+
+def with_learnt(
+    problem: Problem, priors: Sequence[PriorInForce], draws: Parameters
+) -> list[PriorInForce]:
+    """The priors, with those of shrunk interactions as they are at the shared terms' medians."""
+    found = list(priors)
+    if len(problem.shrunk) and draws.shrinkage is not None:
+        centres, scales = shrunk_priors(problem, np.median(draws.shrinkage, axis=0))
+        for k, centre, scale in zip(problem.shrunk["entry"], centres, scales, strict=True):
+            prior = Prior("StudentT", nu=DEGREES, mu=float(centre), sigma=float(scale))
+            found[k] = PriorInForce(found[k].row, prior)
+    return found
+
+
 def draw_prior(
     problem: Problem, priors: Sequence[PriorInForce], draws: int, rng: np.random.Generator
 ) -> Parameters:
@@ -89,6 +116,9 @@ def draw_prior(
     drawn = [e.shape.quantile(rng.uniform(2.0**-53, 1, draws)) for e in priors]
     with np.errstate(divide="ignore"):
         points = problem.table.point_of(np.transpose(drawn))
+    if len(shrunk := problem.shrunk):
+        centres, scales = entry_priors(shrunk, shared_terms(shrunk, points))
+        points[:, shrunk["entry"]] = centres + scales * rng.standard_t(DEGREES, scales.shape)
     sds = multiply(problem.table.packed(problem.table.deviation_sds), with_one(points))
     found = problem.table.parameters(np.hstack([points, sds * rng.standard_normal(sds.shape)]))
     if found.process_sigma is None:

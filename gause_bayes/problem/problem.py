@@ -22,8 +22,9 @@ from gause_bayes.problem.instruments import Instruments, check_whole, make_instr
 from gause_bayes.problem.measurements import Measurements, make_counting, make_measurements
 from gause_bayes.problem.parameters import BY_CHANNEL
 from gause_bayes.problem.products import Product, multiply, pack, with_one
-from gause_bayes.problem.rows import AT_MEAN, Row, unit_of
+from gause_bayes.problem.rows import AT_MEAN, SHRINKAGE, Row, unit_of
 from gause_bayes.problem.scaling import Scaling, data_paces, make_scaling
+from gause_bayes.problem.shrinkage import pack_shrunk
 from gause_bayes.problem.table import ParameterTable, make_rows
 from gause_bayes.problem.timeline import Timeline, make_timeline
 from gause_bayes.solver.kernels import solver_of
@@ -63,6 +64,11 @@ class Problem:
         rows = [row for row in self.table.rows if row.group == "baseline"]
         found[[row.species for row in rows]] = self.table.packed(rows)
         return found
+
+    @cached_property
+    def shrunk(self) -> Records:
+        """The entries of a point that share a learnt prior, as ``shrinkage.SHRUNK``."""
+        return pack_shrunk(self.table.estimated, self.scaling.abundance)
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -240,7 +246,7 @@ def _shapes(design: Design, model: Model, rows: Sequence[Row]) -> dict[str, tupl
     n, cultures = len(design.species), len(design.cultures)
     shapes = {"r": (n,), "A": (n, n), "N0": (cultures, n), "pulse": (len(model.pulses),)}
     for row in rows:
-        if row.parent:
+        if row.parent or row.group == SHRINKAGE:
             shapes[row.field] = (row.index[0] + 1,)
         elif row.field == "h":
             shapes[row.field] = n, n

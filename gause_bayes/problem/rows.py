@@ -30,7 +30,11 @@ RATES = ("r", "a", *RESTATED)
 DYNAMICS = (*RATES, *NEUTRAL)
 #: Groups that say how the counts scatter, and not where the curves go.
 NOISE_SCALES = ("sigma", "process_sigma")
-_MAY_BE_NIL = ("h", "q", "lag", "effect", "baseline")
+#: The group of the terms of the prior that many interactions share: see ``shrinkage.py``.
+SHRINKAGE = "shrinkage"
+#: Groups that only a Bayesian fit has.
+BESIDE_CURVES = (*NOISE_SCALES, SHRINKAGE)
+_MAY_BE_NIL = ("h", "q", "lag", "effect", "baseline", SHRINKAGE)
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class Row:
     term: str = ""  #: of an effect: its name without the level
     meal: tuple[int, int] = (-1, -1)  #: of an ``AT_MEAN``: the predator and the prey
     mean_prey: float = 1.0
+    shrunk: bool = False  #: whether it has the prior that many interactions share
 
     @property
     def group(self) -> str:
@@ -179,6 +184,8 @@ def unit_of(row: Row, scaling: Scaling, instruments: Instruments) -> float:
         return pace
     if row.group in ("a", AT_MEAN):
         return pace / abundance[row.index[1]]
+    if row.group == SHRINKAGE:
+        return pace / abundance.mean() if row.label.names[0] in ("mean", "scale") else 1.0
     if row.group in ("q", "theta"):
         return 1.0
     if row.group == "lag":

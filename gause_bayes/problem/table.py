@@ -28,7 +28,8 @@ from gause_bayes.problem.instruments import Instruments
 from gause_bayes.problem.keys import apply_keys
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.products import Product, multiply, pack, with_one
-from gause_bayes.problem.rows import AT_MEAN, NOISE_SCALES, RESTATED, Row, term_rows, textbook_rows
+from gause_bayes.problem.rows import AT_MEAN, BESIDE_CURVES, RESTATED, Row, term_rows, textbook_rows
+from gause_bayes.problem.shrinkage import shared_rows, with_shrunk
 from gause_bayes.problem.variation import Variation
 from gause_bayes.problem.varying import finished, with_variation
 
@@ -72,6 +73,11 @@ class ParameterTable:
     def rates(self) -> int:
         """How many entries of a point are rates."""
         return sum(row.rate for row in self.estimated)
+
+    @cached_property
+    def shrunk(self) -> list[Row]:
+        """The interactions that share a learnt prior."""
+        return [row for row in self.estimated if row.shrunk]
 
     @cached_property
     def logged(self) -> Ints:
@@ -215,8 +221,14 @@ class ParameterTable:
 
     def for_curves(self) -> "ParameterTable":
         """Without the noise or any prior. Each rate is then known, or a multiple of one entry."""
-        rows = tuple(replace(row, prior=None) for row in self.rows if row.group not in NOISE_SCALES)
-        shapes = {field: shape for field, shape in self.shapes.items() if field not in NOISE_SCALES}
+        rows = tuple(
+            replace(row, prior=None, shrunk=False)
+            for row in self.rows
+            if row.group not in BESIDE_CURVES
+        )
+        shapes = {
+            field: shape for field, shape in self.shapes.items() if field not in BESIDE_CURVES
+        }
         return replace(self, rows=rows, shapes=shapes)
 
     def growth(self, species: int) -> tuple[Ints, Floats, Floats]:
@@ -257,7 +269,7 @@ def make_rows(
         rates = sum(row.rate for row in plain)
         plain[rates:rates] = form_rows(design, model, signs)
         terms, variation = with_variation(plain, textbook, data, design, model)
-        return terms, textbook, variation
+        return terms + shared_rows(terms, model), textbook, variation
 
     terms, textbook, variation = listed()
     given, notes = apply_keys(terms, textbook, data, design, model)
@@ -276,4 +288,4 @@ def make_rows(
             "Remove it from priors= or fixed=."
         )
     rows = [replace(by_label.get(row.label, row), index=row.index) for row in (*terms, *textbook)]
-    return rows, signs, finished(variation, rows, design), notes
+    return with_shrunk(rows), signs, finished(variation, rows, design), notes

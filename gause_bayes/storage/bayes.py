@@ -5,6 +5,7 @@ Each name in quotes is part of the file format (docs/saving.md), and never chang
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,10 @@ def read_bayes(
 ) -> BayesFit:
     """The inverse of the two above. ``common`` holds the fields of every fit."""
     problem, table = make_problem(common["data"], common["model"]), groups["diagnostics"]
+    if problem.table.shrunk and "shrinkage" not in groups["posterior"].variables:
+        # Before format 6, no prior was learnt.
+        common = {**common, "model": replace(common["model"], shrinkage=False)}
+        problem = make_problem(common["data"], common["model"])
     # Made again, the predictive draws could differ under another version of NumPy.
     stored = {name: to_dataset(group) for name, group in groups.items() if name not in _OUR_GROUPS}
     priors = read_priors(json.loads(attrs["priors"]))

@@ -11,17 +11,19 @@ from typing import Any
 import gause_bayes
 from gause_bayes.base.atomic import atomic_path
 from gause_bayes.base.errors import DataError
+from gause_bayes.base.labels import group_of
 from gause_bayes.bayes.draws import USER
 from gause_bayes.fits.fit import Fit
 from gause_bayes.model.model import form_options
 from gause_bayes.observations.core import is_direct
+from gause_bayes.problem.rows import SHRINKAGE
 from gause_bayes.storage import netcdf
 from gause_bayes.storage.classical import LAYOUTS, classical_groups, read_classical
 from gause_bayes.storage.inputs import counts_group, model_record, read_counts, read_model
 
 #: The newest format. It is raised only by a change that older versions would misread, and every
 #: older format stays readable.
-FORMAT = 5
+FORMAT = 6
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba")
 _SAMPLING_LIBRARIES = ("nutpie", "pymc", "arviz")
 
@@ -36,6 +38,8 @@ def method_of(fit: Fit) -> str:
 def format_of(fit: Fit) -> int:
     """The oldest format that holds the fit, so that as many versions as may be can open it."""
     model = fit.model
+    if fit.record.problem.table.shrunk or SHRINKAGE in map(group_of, model.priors):
+        return 6
     if form_options(model):
         return 5
     treated = model.transfers or model.dilution or model.perturbations

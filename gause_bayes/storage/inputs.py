@@ -124,6 +124,7 @@ def model_record(model: Model) -> dict[str, Any]:
         "response": model.response,
         "growth": model.growth,
         "lag": model.lag,
+        **({} if model.shrinkage else {"shrinkage": False}),
     }
 
 
@@ -158,4 +159,5 @@ def read_model(record: Mapping[str, Any]) -> Model:
         response=record.get("response", "linear"),
         growth=record.get("growth", "logistic"),
         lag=record.get("lag", False),
+        shrinkage=record.get("shrinkage", True),
     )

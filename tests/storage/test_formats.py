@@ -43,6 +43,22 @@ def test_the_file_gives_what_it_gave_when_it_was_written(method):
     assert len(counts.merge(published)) == len(counts)
 
 
+@pytest.mark.parametrize("number", [1, 6])
+def test_five_free_species_have_a_learnt_prior_only_from_format_6(number, tmp_path):
+    stem = HERE / f"format_{number}/five_species"
+    gb.load(f"{stem}.nc").save(tmp_path / "again.nc")
+    for fit in (gb.load(f"{stem}.nc"), gb.load(tmp_path / "again.nc")):
+        summary = pd.read_csv(f"{stem}_summary.csv", index_col=0)
+        pd.testing.assert_frame_equal(fit.summary()[summary.columns], summary, rtol=1e-9, atol=0)
+        predictions = pd.read_csv(f"{stem}_predictions.csv")
+        pd.testing.assert_frame_equal(
+            fit.predict([0, 3, 7]), predictions, rtol=1e-5, check_dtype=False
+        )
+        assert fit.model.shrinkage == ("shrinkage[scale]" in summary.index) == (number == 6)
+    with h5py.File(tmp_path / "again.nc") as file:
+        assert file.attrs["gause_bayes_format"] == number
+
+
 def test_the_posterior_has_its_model_and_seed_and_opens_in_arviz():
     fit = gb.load(FOLDER / "bayes.nc")
     assert fit.seed == 2**70

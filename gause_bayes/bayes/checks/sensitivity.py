@@ -18,7 +18,7 @@ from gause_bayes.model.model import FREE
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.priors import PriorInForce
 from gause_bayes.problem.problem import Problem
-from gause_bayes.problem.rows import TEXTBOOK, Row
+from gause_bayes.problem.rows import SHRINKAGE, TEXTBOOK, Row
 
 #: These two describe a normal posterior that has half its precision from the data: its
 #: sensitivity to the likelihood, and the prior's weight between its 10% and 90% points.
@@ -81,7 +81,8 @@ def against_priors(
         if row in marked or (row.group == "K" and row.species in vague)
     ]
     found = Findings(unknown=tuple(str(row.label) for row in marked))
-    if rates := [str(row.label) for row in marked if row.dynamic or not row.logged]:
+    named = [row for row in marked if (row.dynamic or not row.logged) and row.group != SHRINKAGE]
+    if rates := [str(row.label) for row in named]:
         found += note(
             f"These owe more to the priors than to the data, and are marked uninformed: "
             f"{some_of(rates)}. {what_would_settle(problem, rates)}"
@@ -112,7 +113,8 @@ def _led_by_priors(
 
     The first also finds those that only the signs hold in, which no power of a prior would move.
     """
-    if not likelihood.std() / np.sqrt(len(likelihood)) < MOST_ERROR:
+    # A learnt prior has no one density to raise to a power.
+    if problem.table.shrunk or not likelihood.std() / np.sqrt(len(likelihood)) < MOST_ERROR:
         return []
     # Only a species' own priors are scaled: the others would mostly add Monte Carlo error.
     log_priors = np.zeros((len(problem.design.channels), len(draws)))

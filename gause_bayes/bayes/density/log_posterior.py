@@ -9,13 +9,14 @@ from gause_bayes.base.arrays import Floats, Ints, Records
 from gause_bayes.base.compilation import linked
 from gause_bayes.bayes.density.anchors import ANCHOR, anchor_at, squared_errors
 from gause_bayes.bayes.density.drift import drift_of, pull_drift_of
-from gause_bayes.bayes.density.priors import PRIOR, deviation_density, log_prior
+from gause_bayes.bayes.density.priors import PRIOR, deviation_density, log_prior, shrunk_density
 from gause_bayes.bayes.density.readings import COUNT, log_likelihood, pull_readings, read_off
 from gause_bayes.bayes.density.shocks import GUIDE, SHOCK, guide_shocks, pull_shocks, shock_density
 from gause_bayes.model.noise.common import KERNELS
 from gause_bayes.problem.feeding import MEAL, pull_unfolded, unfold
 from gause_bayes.problem.influences import Influences, influence, pull_influences
 from gause_bayes.problem.products import PRODUCT, pull_products, values_at
+from gause_bayes.problem.shrinkage import SHRUNK
 from gause_bayes.solver.kernels import derivatives_of, solver_of
 from gause_bayes.solver.schedule import Inputs, Layout, Schedule, inputs_of
 
@@ -35,6 +36,7 @@ class Packed(NamedTuple):
     scale_influences: Influences
     priors: Annotated[Records, PRIOR]
     deviation_sds: Annotated[Records, PRODUCT]  #: (deviations,)
+    shrunk: Annotated[Records, SHRUNK]
     counts: Annotated[Records, COUNT]
     units: Floats  #: (species,): of abundance, by which they weigh in a total
     baselines: Annotated[Records, PRODUCT]  #: (channels,)
@@ -54,6 +56,7 @@ def log_posterior(
     """The log posterior, up to a constant. With ``slopes``, fills in its ``gradient``.
 
     ``extras`` gets the shocks' sizes, or else the anchors, which are also added to the ``point``.
+    Without ``slopes``, any room that is left in it gets the logs of the expected readings.
     """
     schedule, counts, shocks, anchors = (
         packed.schedule,
@@ -80,6 +83,9 @@ def log_posterior(
     x, arrival = solution.x, solution.arrival
     blanks = values_at(packed.baselines, point)
     expected = read_off(counts, x, packed.units, blanks)
+    first_expected = len(shocks) + len(anchors)
+    for k in range(0 if slopes else len(extras) - first_expected):
+        extras[first_expected + k] = expected[k]
     squares, square_slopes = np.zeros(len(log_scales)), np.zeros(len(counts) if len(anchors) else 0)
     for k in range(len(anchors)):
         squares[anchors[k]["scale"]] = 1e-100
@@ -94,6 +100,7 @@ def log_posterior(
     d_x, d_arrival, d_scales = np.zeros(x.shape), np.zeros(arrival.shape), np.zeros(len(log_scales))
     total = log_prior(packed.priors, point, gradient)
     total += deviation_density(packed.deviation_sds, len(packed.priors), point, gradient)
+    total += shrunk_density(packed.shrunk, point, gradient)
     by_expected = np.empty(len(counts))
     total += log_likelihood(counts, expected, log_scales, by_expected, d_scales)
     total += shock_density(shocks, guides, innovations, inputs, arrival, extras, d_arrival)

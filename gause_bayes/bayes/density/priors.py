@@ -3,9 +3,10 @@
 import math
 
 from gause_bayes.base.arrays import Floats, Records, record_type
-from gause_bayes.base.compilation import linked
+from gause_bayes.base.compilation import inlined, linked
 from gause_bayes.model import families
 from gause_bayes.problem.products import pull_products, values_at
+from gause_bayes.problem.shrinkage import DEGREES, entry_prior, pull_entry_prior
 
 #: The prior of one entry of a point, in scaled units. ``logged`` if the entry is a logarithm.
 #: A search may add ``tilt`` times the entry.
@@ -43,12 +44,34 @@ def deviation_density(sds: Records, first: int, point: Floats, gradient: Floats)
 
 
 @linked
+def shrunk_density(shrunk: Records, point: Floats, gradient: Floats) -> float:
+    """Of the interactions that share a learnt prior. Adds to the ``gradient``."""
+    total = 0.0
+    for k in range(len(shrunk)):
+        entry = shrunk[k]["entry"]
+        centre, scale = entry_prior(shrunk[k], point)
+        z = (point[entry] - centre) / scale
+        density, slope = _student(z, DEGREES)
+        total += density - math.log(scale)
+        gradient[entry] += slope / scale
+        pull_entry_prior(shrunk[k], point, centre, scale, -slope / scale, -slope * z - 1, gradient)
+    return total
+
+
+@inlined
+def _student(z: float, degrees: float) -> tuple[float, float]:
+    return -0.5 * (degrees + 1) * math.log1p(z * z / degrees), -(degrees + 1) * z / (
+        degrees + z * z
+    )
+
+
+@linked
 def _standard_density(family: int, z: float, a: float, b: float) -> tuple[float, float]:
     """The log density of a standard shape of ``model.families`` at ``z``, and its slope."""
     if family == families.NORMAL:
         return -0.5 * z * z, -z
     if family == families.STUDENT:
-        return -0.5 * (a + 1) * math.log1p(z * z / a), -(a + 1) * z / (a + z * z)
+        return _student(z, a)
     if family == families.LAPLACE:
         return -abs(z), -math.copysign(1.0, z)
     if family == families.LOGISTIC:

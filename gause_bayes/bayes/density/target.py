@@ -15,6 +15,7 @@ from gause_bayes.bayes.density.packing import pack_counts, pack_scales, scale_pl
 from gause_bayes.bayes.density.priors import PRIOR
 from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.density.twins import first_twins, without_twins
+from gause_bayes.model import families
 from gause_bayes.model.noise import LAWS
 from gause_bayes.problem.feeding import find_meals, from_saturations
 from gause_bayes.problem.influences import make_influences
@@ -124,6 +125,13 @@ class Density:
         gradient = np.empty(self.size)
         return self._evaluate(self._address, coordinates, gradient, self.result, True), gradient
 
+    def fitted(self, coordinates: Floats) -> Floats:
+        """The logs of the expected readings, then the shocks' sizes; NaN after a blow-up."""
+        packed, known = self._bundle.packed, len(self.result)
+        result = np.full(known + len(packed.counts), np.nan)
+        self._evaluate(self._address, coordinates, np.empty(self.size), result, False)
+        return np.append(result[known:], result[self.size : self.size + len(packed.shocks)])
+
 
 def make_target(problem: Problem) -> Target:
     """Put the priors and the counts into scaled units."""
@@ -142,6 +150,7 @@ def make_target(problem: Problem) -> Target:
         ),
         priors=np.array([_pack_prior(entry) for entry in priors], PRIOR),
         deviation_sds=table.packed(table.deviation_sds),
+        shrunk=problem.shrunk,
         counts=pack_counts(problem, count_places),
         units=problem.scaling.abundance,
         baselines=problem.baselines,
@@ -164,5 +173,7 @@ def make_target(problem: Problem) -> Target:
 
 def _pack_prior(entry: PriorInForce) -> tuple[float, ...]:
     shape, row = entry.shape, entry.row
+    if row.shrunk:  # A flat one: see ``shrunk_density``.
+        return families.BETA, False, 0.0, 1.0, 1.0, 1.0, 0.0
     loc, scale = shape.loc / row.unit, shape.scale / row.unit
     return shape.family, row.logged, loc, scale, shape.a, shape.b, 0.0

@@ -5,7 +5,8 @@ straight in those, and would curve if the rates were logged. The map sets one en
 each is a regression on those before it, plus a scaled coordinate, constrained only near its bounds.
 
 A deviation of a random effect is also shrunk toward 0, by the weight ``sd² / (sd² + error²)``. That
-is the centred form where the counts are precise, and the non-centred one where they are not.
+is the centred form where the counts are precise, and the non-centred one where they are not. An
+interaction with a learnt prior is shrunk in the same way, toward that prior's centre.
 """
 
 import math
@@ -14,11 +15,13 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints, Records, record_type
-from gause_bayes.base.compilation import linked
+from gause_bayes.base.compilation import inlined, linked
+from gause_bayes.problem.shrinkage import SHRUNK, entry_prior, pull_entry_prior
 
 #: How an entry is set. Within ``softness`` of a lone bound it is in effect logged (a softplus).
 #: Links read it as its distance from ``pivot``, and as a ``curve`` of this ``width``.
-#: A deviation has the entry of its ``sd``, and the ``error`` of the counts; all others have -1.
+#: A deviation has the entry of its ``sd``, and a shrunk interaction its place among those that
+#: are ``shrunk``; all others have -1. Either has the ``error`` of the counts.
 ENTRY = record_type(
     centre=float,
     spread=float,
@@ -28,6 +31,7 @@ ENTRY = record_type(
     pivot=float,
     width=float,
     sd=int,
+    shrunk=int,
     error=float,
 )
 #: What an earlier entry adds to the mean of a later one, and to the log of its spread.
@@ -44,6 +48,8 @@ MEMO = record_type(
     log_slope_slope=float,
     weight=float,
     mean=float,
+    prior_centre=float,
+    prior_scale=float,
 )
 
 
@@ -54,6 +60,39 @@ class Transport(NamedTuple):
     entries: Annotated[Records, ENTRY]  #: (size,)
     first_link: Ints  #: (size + 1,), by place in the order
     links: Annotated[Records, LINK]
+    shrunk: Annotated[Records, SHRUNK] = np.empty(0, SHRUNK)
+    #: A whole community has too many links to list. Each place then has ``weights`` on the lines
+    #: of up to so many ``leading`` places, and any further ones on those just before itself.
+    leading: int = 0
+    first_weight: Ints = np.zeros(0, np.int64)  #: (size + 1,), or empty
+    weights: Floats = np.zeros(0)
+
+
+@inlined
+def _spans(leading: int, first_weight: Ints, place: int) -> tuple[int, int, int]:
+    """Where a place's weights begin, how many are on leading places, and how many on others."""
+    first, early = first_weight[place], min(place, leading)
+    return first, early, first_weight[place + 1] - first - early
+
+
+@inlined
+def _dot(a: Floats, first_a: int, b: Floats, first_b: int, count: int) -> float:
+    # Four sums, since each addition to a single one would wait for the last.
+    one = two = three = four = 0.0
+    for k in range(0, count - 3, 4):
+        one += a[np.uint64(first_a + k)] * b[np.uint64(first_b + k)]
+        two += a[np.uint64(first_a + k + 1)] * b[np.uint64(first_b + k + 1)]
+        three += a[np.uint64(first_a + k + 2)] * b[np.uint64(first_b + k + 2)]
+        four += a[np.uint64(first_a + k + 3)] * b[np.uint64(first_b + k + 3)]
+    for k in range(count - count % 4, count):
+        one += a[first_a + k] * b[first_b + k]
+    return one + two + three + four
+
+
+@inlined
+def _add(factor: float, a: Floats, first_a: int, b: Floats, first_b: int, count: int) -> None:
+    for k in range(count):
+        b[np.uint64(first_b + k)] += factor * a[np.uint64(first_a + k)]
 
 
 @linked
@@ -90,8 +129,8 @@ def curve(value: float, pivot: float, width: float, lower: float) -> tuple[float
 @linked
 def push(transport: Transport, coordinates: Floats, point: Floats, memos: Records) -> float:
     """Fill in the ``point`` and the ``memos``. Returns the log Jacobian."""
-    order, entries, first_link, links = transport
-    total = 0.0
+    order, entries, first_link, links, shrunk, leading, first_weight, weights = transport
+    total, lines = 0.0, np.empty(len(order))
     for place in range(len(order)):
         k = order[place]
         entry, memo = entries[k], memos[k]
@@ -101,19 +140,28 @@ def push(transport: Transport, coordinates: Floats, point: Floats, memos: Record
             line, curved = memos[link["source"]]["line"], memos[link["source"]]["curve"]
             mean += link["mean_line"] * line + link["mean_curve"] * curved
             log_spread += link["spread_line"] * line + link["spread_curve"] * curved
+        if len(weights):
+            first, early, late = _spans(leading, first_weight, place)
+            mean += _dot(weights, first, lines, 0, early)
+            mean += _dot(weights, first + early, lines, place - late, late)
         memo["spread"] = entry["spread"] * math.exp(log_spread)
-        if entry["sd"] >= 0:
-            memo["weight"] = 1 / (1 + (entry["error"] / point[entry["sd"]]) ** 2)
-            mean *= memo["weight"]
+        if entry["sd"] >= 0 or entry["shrunk"] >= 0:
+            if entry["sd"] >= 0:
+                centre, scale = 0.0, point[entry["sd"]]
+            else:
+                centre, scale = entry_prior(shrunk[entry["shrunk"]], point)
+            memo["prior_centre"], memo["prior_scale"] = centre, scale
+            memo["weight"] = 1 / (1 + (entry["error"] / scale) ** 2)
+            memo["mean"] = (mean - centre) * memo["weight"]
             memo["spread"] *= math.sqrt(memo["weight"])
-            memo["mean"] = mean
+            mean = centre + memo["mean"]
         point[k], memo["slope"], memo["log_slope_slope"] = constrain(
             mean + memo["spread"] * coordinates[k],
             entry["softness"],
             entry["lower"],
             entry["upper"],
         )
-        memo["line"] = point[k] - entry["pivot"]
+        memo["line"] = lines[place] = point[k] - entry["pivot"]
         memo["curve"], memo["curve_slope"] = curve(
             point[k], entry["pivot"], entry["width"], entry["lower"]
         )
@@ -131,21 +179,30 @@ def pull(
     gradient: Floats,
 ) -> None:
     """Turn a gradient in the point into one in the coordinates, with the log Jacobian's added."""
-    order, entries, first_link, links = transport
-    gradient[:] = 0.0
+    order, entries, first_link, links, shrunk, leading, first_weight, weights = transport
+    gradient[:], by_lines = 0.0, np.zeros(len(order))
     for place in range(len(order) - 1, -1, -1):
         k = order[place]
         memo = memos[k]
         # Until its turn, an entry of the gradient gathers that in its curve.
-        by_entry = by_point[k] + gradient[k] * memo["curve_slope"]
+        by_entry = by_point[k] + by_lines[place] + gradient[k] * memo["curve_slope"]
         by_mean = by_entry * memo["slope"] + memo["log_slope_slope"]
         gradient[k] = by_mean * memo["spread"]
         by_log_spread = gradient[k] * coordinates[k] + 1
-        sd = entries[k]["sd"]
-        if sd >= 0:
-            by_log_weight = by_mean * memo["mean"] + by_log_spread / 2
-            by_point[sd] += by_log_weight * 2 * (1 - memo["weight"]) / point[sd]
+        entry = entries[k]
+        if entry["sd"] >= 0 or entry["shrunk"] >= 0:
+            by_log_weight, left = by_mean * memo["mean"] + by_log_spread / 2, 1 - memo["weight"]
+            centre, scale = memo["prior_centre"], memo["prior_scale"]
+            if entry["sd"] >= 0:
+                by_point[entry["sd"]] += by_log_weight * 2 * left / scale
+            else:
+                slopes = by_mean * left, by_log_weight * 2 * left
+                pull_entry_prior(shrunk[entry["shrunk"]], point, centre, scale, *slopes, by_point)
             by_mean *= memo["weight"]
+        if len(weights):
+            first, early, late = _spans(leading, first_weight, place)
+            _add(by_mean, weights, first, by_lines, 0, early)
+            _add(by_mean, weights, first + early, by_lines, place - late, late)
         for j in range(first_link[place], first_link[place + 1]):
             link = links[j]
             source = link["source"]

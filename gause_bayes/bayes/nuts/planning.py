@@ -18,6 +18,7 @@ TRAJECTORY = 4.5
 #: R̂ needs about this many effective draws to stay below its limit.
 WANTED_ESS = 2.5 * LEAST_ESS
 MOST_THIN, LEAST_DEPTH, MOST_DEPTH = 16, 5, 10
+OVER_BUDGET = "Another retry would pass the budget of work. More draws would raise it."
 
 
 def budget(chains: Chains, request: Request) -> float:

@@ -14,6 +14,12 @@ from gause_bayes.problem.rows import Row
 TOO_WIDE = 20
 #: Chains are on their way to the solver's limit once they use this share of its steps.
 TOO_FAST = 0.1
+#: The greatest tree depth of a run that is known to be in vain.
+TOKEN_DEPTH = 3
+_LESS_FREEDOM = (
+    "Give the model less freedom: a kind that fixes the signs, such as 'competition' or "
+    "'logistic', fewer terms (signs=), or firmer priors on a."
+)
 
 
 def wide_priors(target: Target) -> list[Row]:
@@ -48,7 +54,16 @@ def lost(chains: Chains) -> str:
         return ""
     return (
         "The posterior is too rugged to sample: the chains were still far apart after warm-up, so "
-        "the run was kept short and not retried. Give the model less freedom: a kind that fixes "
-        "the signs, such as 'competition' or 'logistic', fewer terms (signs=), or firmer priors "
-        "on a."
+        f"the run was kept short and not retried. {_LESS_FREEDOM}"
+    )
+
+
+def out_of_reach(budgets: float) -> str:
+    """A warning, if the pilots promise enough effective draws only after so many ``budgets``."""
+    if budgets < 1:
+        return ""
+    return (
+        "The posterior is too rugged to sample: at the pace of the warm-up, the checks would need "
+        f"{budgets:.1f} times the budget of work or more, so the run was kept short and not "
+        f"retried. More draws would raise the budget. {_LESS_FREEDOM}"
     )

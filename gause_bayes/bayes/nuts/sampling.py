@@ -9,23 +9,27 @@ from gause_bayes.bayes.checks.diagnostics import Diagnostics, Sample, judge
 from gause_bayes.bayes.density.target import Target
 from gause_bayes.bayes.draws import NUTPIE, Draws
 from gause_bayes.bayes.nuts.chains import Chains
+from gause_bayes.bayes.nuts.large import sample_large
 from gause_bayes.bayes.nuts.modes import allot_chains, describe_modes, separate_modes
-from gause_bayes.bayes.nuts.planning import WANTED_ESS, budget, cost, plan
-from gause_bayes.bayes.nuts.rugged import lost, too_fast, wide_priors
+from gause_bayes.bayes.nuts.planning import OVER_BUDGET, WANTED_ESS, budget, cost, plan
+from gause_bayes.bayes.nuts.rugged import TOKEN_DEPTH, lost, too_fast, wide_priors
 from gause_bayes.bayes.nuts.runs import Run, Settings
 from gause_bayes.bayes.request import Request
+from gause_bayes.bayes.search.large import is_large
 from gause_bayes.bayes.search.optima import Peak
 
 #: A posterior is smooth if it allows this share of the step size of a standard normal.
 SMOOTH = 0.4
 #: The greatest tree depths.
-TOKEN_DEPTH, PILOT_DEPTH, SECOND_PILOT_DEPTH = 3, 5, 7
+PILOT_DEPTH, SECOND_PILOT_DEPTH = 5, 7
 
 
 def sample_with_nutpie(
     target: Target, optima: list[Peak], request: Request, rng: np.random.Generator
 ) -> Sample:
     """Sample until a run passes its checks or the retries are used up."""
+    if is_large(target.problem):
+        return sample_large(target, optima, request, rng)
     # Of the tuning, a sixth adapts the pilot, two thirds are its draws, and a sixth starts the run.
     pilot = Settings(max(2 * request.tune // 3, 4), max(request.tune // 6, 10), depth=PILOT_DEPTH)
     with stage("warming up"):
@@ -61,7 +65,7 @@ def sample_with_nutpie(
         with stage("planning a retry"):
             settings = _more_careful(settings, groups, verdict, request, left)
         if max(cost(settings, request), run.gradients) > left:
-            notes.append("Another retry would pass the budget of work. More draws would raise it.")
+            notes.append(OVER_BUDGET)
             break
         thinning = f" and keeps 1 draw in {settings.thin}" if settings.thin > 1 else ""
         notes.append(

@@ -36,20 +36,27 @@ def balanced(target: Target, transport: Transport, points: Floats) -> Transport:
 
 def safe_step(target: Target, transport: Transport, points: Floats) -> float:
     """The step size in these coordinates, from a sample of ``points (draws, size)``."""
-    density, curvatures = Density(target, transport), []
-    with np.errstate(all="ignore"), stage("choosing the step size", len(points)) as bar:
-        for draw in coordinates_of(transport, points):
-            curvatures.append(_curvature(density, draw))
-            bar.advance()
-    stiffest = max((value for value in curvatures if 0 < value < np.inf), default=1.0)
+    stiffest = curvatures(target, transport, points).max()
     # Even a standard normal needs shorter steps in more dimensions, where their errors add up.
     return float(min(2 * MARGIN / np.sqrt(stiffest), target.size**-0.25))
 
 
-def _curvature(density: Density, draw: Floats) -> float:
+def curvatures(
+    target: Target, transport: Transport, points: Floats, power_steps: int = _POWER_STEPS
+) -> Floats:
+    """The greatest curvature at each of the ``points`` where it can be told; if at none, a 1."""
+    density, found = Density(target, transport), []
+    with np.errstate(all="ignore"), stage("choosing the step size", len(points)) as bar:
+        for draw in coordinates_of(transport, points):
+            found.append(_curvature(density, draw, power_steps))
+            bar.advance()
+    return np.array([value for value in found if 0 < value < np.inf] or [1.0])
+
+
+def _curvature(density: Density, draw: Floats, power_steps: int) -> float:
     """The greatest curvature there, by power iteration on differences of the gradient."""
     direction = gradient = density(draw)[1]
-    for _ in range(_POWER_STEPS):
+    for _ in range(power_steps):
         value, moved = density(
             draw + _NUDGE / math.sqrt(direction @ direction + 1e-300) * direction
         )

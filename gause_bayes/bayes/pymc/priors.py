@@ -15,7 +15,9 @@ from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.search.hierarchy import LEAST_WEIGHT
 from gause_bayes.bayes.search.optima import Peak
 from gause_bayes.bayes.variables import DEVIATIONS, free_values, free_variables, prior_blocks
-from gause_bayes.problem.priors import PriorInForce
+from gause_bayes.problem.priors import PriorInForce, shrunk_priors
+from gause_bayes.problem.rows import SHRINKAGE
+from gause_bayes.problem.shrinkage import DEGREES
 
 
 class Started(SymbolicRandomVariable):
@@ -121,11 +123,16 @@ def starting_values(target: Target, peak: Peak) -> tuple[dict[str, Floats], dict
 def add_priors(target: Target, peak: Peak) -> dict[str, Any]:
     """Add the free variables but for the deviations to the open model, and give them by name."""
     (start, deviation), blocks = starting_values(target, peak), prior_blocks(target.priors)
-    variables = {}
-    for name, labels in free_variables(target.problem, target.priors).items():
+    variables: dict[str, Any] = {}
+    named = free_variables(target.problem, target.priors)
+    # The shrunk interactions need the terms of their prior.
+    for name in sorted(named, key=lambda name: not name.startswith(SHRINKAGE)):
+        labels = named[name]
         if name == DEVIATIONS:
             continue
-        if name in blocks:
+        if name in blocks and target.priors[blocks[name][0]].row.shrunk:
+            law, bounds = _shrunk_law(target, variables), np.array([-np.inf, np.inf])
+        elif name in blocks:
             entries = [target.priors[k] for k in blocks[name]]
             law, bounds = (
                 _law(entries),
@@ -152,6 +159,18 @@ def add_deviations(target: Target, peak: Peak, sds: Any) -> Any:
         default_transform=None,
         transform=Shrunk(start / weight, at_peak * np.sqrt(1 / weight - 1)),
     )
+
+
+def _shrunk_law(target: Target, variables: dict[str, Any]) -> Any:
+    """The prior of the shrunk interactions, from the ``variables`` of its terms."""
+    terms = {
+        k: variables[name][place]
+        for name, entries in prior_blocks(target.priors).items()
+        if name.startswith(SHRINKAGE)
+        for place, k in enumerate(entries)
+    }
+    centres, scales = shrunk_priors(target.problem, pt.stack([terms[k] for k in sorted(terms)]), pt)
+    return pm.StudentT.dist(nu=DEGREES, mu=centres, sigma=scales, shape=len(target.problem.shrunk))
 
 
 def _law(entries: list[PriorInForce]) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gause_bayes.base.progress import stage
 from gause_bayes.bayes.density.target import Target, make_target
+from gause_bayes.bayes.search.large import find_large_optima, is_large
 from gause_bayes.bayes.search.optima import Peak, find_optima
 from gause_bayes.classical.kinds import choose_kind
 from gause_bayes.model.kinds import each_candidate
@@ -31,7 +32,8 @@ def resolve(data: Observations, model: Model, rng: np.random.Generator) -> Resol
     def search(candidate: Model) -> Resolved:
         with stage(f"searching as {candidate.kind}" if model.kind == "auto" else "searching"):
             target = make_target(make_problem(data, candidate))
-            return Resolved(target, find_optima(target, rng))
+            find = find_large_optima if is_large(target.problem) else find_optima
+        return Resolved(target, find(target, rng))
 
     found = each_candidate(model, data, search)
     if model.kind != "auto":

@@ -9,6 +9,7 @@ from gause_bayes.base.arrays import Floats, Ints, Records
 from gause_bayes.bayes.density.target import Target
 from gause_bayes.bayes.density.transport import ENTRY, LINK, Transport
 from gause_bayes.problem.rows import NOISE_SCALES
+from gause_bayes.problem.shrinkage import entry_priors, shared_terms
 
 #: An entry depends on at most this many others, so the map's cost is linear in its size.
 MOST_LINKS = 48
@@ -18,6 +19,7 @@ def plain_transport(target: Target, softness: float) -> Transport:
     """Each entry on its own, constrained at its bounds."""
     entries = np.ones(target.size, ENTRY)
     entries["centre"], entries["softness"], entries["sd"] = 0.0, softness, -1
+    entries["shrunk"] = -1
     entries["lower"], entries["upper"] = target.lower, target.upper
     entries["pivot"] = target.lower.clip(0)
     return Transport(
@@ -72,16 +74,24 @@ def features_of(points: Floats, entries: Records) -> tuple[Floats, Floats]:
 
 def coordinates_of(transport: Transport, points: Floats) -> Floats:
     """The sampler's coordinates of points ``(draws, size)``."""
-    order, entries, first_link, links = transport
+    order, entries, first_link, links, shrunk, leading, first_weight, weights = transport
     unbounded, (lines, curves) = unconstrain(points, entries)[0], features_of(points, entries)
-    coordinates, weights = np.empty(points.shape), shrinkage(points, entries)
+    coordinates, centres, kept = np.empty(points.shape), 0 * points, shrinkage(points, entries)
+    centres[:, shrunk["entry"]], scales = entry_priors(shrunk, shared_terms(shrunk, points))
+    kept[:, shrunk["entry"]] = 1 / (1 + (entries["error"][shrunk["entry"]] / scales) ** 2)
+    in_order = lines.T[order]
     for place, k in enumerate(order):
         own = links[first_link[place] : first_link[place + 1]]
         line, curved = lines[:, own["source"]], curves[:, own["source"]]
         mean = entries["centre"][k] + line @ own["mean_line"] + curved @ own["mean_curve"]
+        if len(weights):
+            row = weights[first_weight[place] : first_weight[place + 1]]
+            early, late = np.split(row, [min(place, leading)])
+            mean += early @ in_order[: len(early)] + late @ in_order[place - len(late) : place]
+        mean = centres[:, k] + kept[:, k] * (mean - centres[:, k])
         log_spread = line @ own["spread_line"] + curved @ own["spread_curve"]
-        spread = entries["spread"][k] * np.exp(log_spread) * np.sqrt(weights[:, k])
-        coordinates[:, k] = (unbounded[:, k] - weights[:, k] * mean) / spread
+        spread = entries["spread"][k] * np.exp(log_spread) * np.sqrt(kept[:, k])
+        coordinates[:, k] = (unbounded[:, k] - mean) / spread
     return coordinates
 
 

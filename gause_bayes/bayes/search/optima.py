@@ -19,7 +19,7 @@ from gause_bayes.classical.starts import starting_points
 from gause_bayes.problem.feeding import to_saturations
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.products import multiply, with_one
-from gause_bayes.problem.rows import NOISE_SCALES
+from gause_bayes.problem.rows import BESIDE_CURVES
 
 #: In scaled units, a rate is treated as linear above this, and as logged below it.
 SOFTNESS = 0.3
@@ -99,9 +99,10 @@ def _search(target: Target, rng: np.random.Generator) -> list[Peak]:
     plain = plain_transport(target, SOFTNESS)
     density, windows = Density(target, plain), _windows(target, plain)
     peaks: list[tuple[float, Floats]] = []
+    guesses = starting_points(target.problem.for_curves(), rng)
     most = max(FEWEST_STARTS, min(MOST_STARTS, 1000 // target.size))
     with stage(total=most, at_most=True) as bar:
-        for attempt, choices in zip(range(10 * most), _starts(target, rng), strict=False):
+        for attempt, choices in zip(range(10 * most), starts_from(target, guesses), strict=False):
             coordinates = max(
                 unconstrain(choices, plain.entries)[0], key=lambda choice: density(choice)[0]
             )
@@ -121,12 +122,16 @@ def _search(target: Target, rng: np.random.Generator) -> list[Peak]:
             if len(peaks) >= most or agree >= max(FEWEST_STARTS * (1 + rough), 0.5 * len(peaks)):
                 break
     if not peaks:
-        raise DataError(
-            "No starting point gives a finite solution: under these signs and priors the "
-            "populations blow up or change absurdly fast. Check that the priors are in the units "
-            "of the data, and that the kind fits."
-        )
+        raise no_start()
     return _distinct(density, plain, peaks)
+
+
+def no_start() -> DataError:
+    return DataError(
+        "No starting point gives a finite solution: under these signs and priors the "
+        "populations blow up or change absurdly fast. Check that the priors are in the units "
+        "of the data, and that the kind fits."
+    )
 
 
 def _linear_fit(target: Target, density: Density, plain: Transport, coordinates: Floats) -> Floats:
@@ -182,22 +187,26 @@ def _same_hill(density: Density, optimum: Peak, coordinates: Floats, height: flo
     return all(density(point)[0] > height - 1 for point in path)
 
 
-def _starts(target: Target, rng: np.random.Generator) -> Iterator[Floats]:
-    """For each start, points ``(choices, size)`` read off the data and moved into the priors.
+def starts_from(
+    target: Target, guessed: Iterator[Floats], slowed: bool = False
+) -> Iterator[Floats]:
+    """For each guess at the curves, points ``(choices, size)`` that are moved into the priors.
 
     Every third is taken from the user's priors, which may know of rates too fast for the counts
-    to show. With more than two species, half of the starts offer slower versions of themselves.
+    to show. With more than two species, half of the starts offer slower versions of themselves;
+    if ``slowed``, all but the first do.
     """
     table, curves = target.problem.table, target.problem.for_curves()
-    of_curves = np.flatnonzero([row.group not in NOISE_SCALES for row in table.estimated])
+    of_curves = np.flatnonzero([row.group not in BESIDE_CURVES for row in table.estimated])
     rows, sds = [table.estimated[k] for k in of_curves], sd_entries(target)
     products, direction = curves.table.packed(rows), [row.direction for row in rows]
     given = np.flatnonzero([row.prior is not None for row in table.estimated])
     if len(given):
         quantiles = np.transpose([entry.shape.quantile(_SHARES) for entry in target.priors])
         low, high, *typical = table.point_of(quantiles)[:, given]
-    for attempt, guess in enumerate(starting_points(curves, rng)):
-        slowings = _SLOWINGS if len(curves.data.species) > 2 and attempt % 4 >= 2 else _SLOWINGS[:1]
+    for attempt, guess in enumerate(guessed):
+        slow = attempt > 0 if slowed else len(curves.data.species) > 2 and attempt % 4 >= 2
+        slowings = _SLOWINGS if slow else _SLOWINGS[:1]
         guesses = np.tile(guess, (len(slowings), 1))
         guesses[:, : table.rates] *= np.array(slowings)[:, None]
         points = np.zeros((len(slowings), target.size))

@@ -8,6 +8,7 @@ import pytest
 
 import gause_bayes as gb
 from gause_bayes.bayes.density.transport import ENTRY, LINK, Transport
+from gause_bayes.bayes.nuts import large
 from gause_bayes.bayes.nuts.chains import Chains
 from gause_bayes.bayes.search.coordinates import MOST_LINKS, coordinates_of, laplace_transport
 
@@ -63,3 +64,23 @@ def test_lost_chains_are_not_retried_and_say_why(monkeypatch):
         fit = gb.fit_bayes(gb.datasets.load("yeast"), draws=250, seed=0, progress=False)
     assert any("too rugged" in warning for warning in fit.warnings)
     assert not any("discarded" in note for note in fit.notes)
+
+
+def test_a_community_whose_chains_mix_slowly_keeps_its_draws(five_species, monkeypatch):
+    monkeypatch.setattr("gause_bayes.bayes.checks.diagnostics.LEAST_ESS", 10**6)
+    model = gb.Model("free", noise="lognormal", vary={"r[e]": "culture"})
+    with pytest.warns(gb.FitWarning):
+        fit = gb.fit_bayes(five_species[1], model, draws=200, retries=2, seed=0, progress=False)
+    assert any("1 draw in 2" in note for note in fit.notes)
+    assert fit.idata.posterior["shrinkage"].shape == (4, 200, 4)
+    assert fit.priors["a[a,b]"].name == "StudentT"
+    assert all(np.isfinite(values).all() for values in fit.idata.log_prior.values())
+    assert "r[e]" in fit.at(culture="tube 1").summary().index
+
+
+def test_a_community_that_cannot_pass_says_so_after_its_warm_up(five_species, monkeypatch):
+    monkeypatch.setattr(large, "budget", lambda *_: 100)
+    with pytest.warns(gb.FitWarning):
+        fit = gb.fit_bayes(five_species[1], "free", draws=200, tune=100, seed=0, progress=False)
+    assert any("times the budget" in warning for warning in fit.warnings)
+    assert fit.idata.sample_stats["n_steps"].max() < 8

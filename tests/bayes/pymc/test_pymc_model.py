@@ -17,6 +17,7 @@ from gause_bayes.bayes.density.log_posterior import log_posterior
 from gause_bayes.bayes.density.target import Density, make_target
 from gause_bayes.bayes.pymc import model as pymc_model
 from gause_bayes.bayes.search.coordinates import plain_transport
+from gause_bayes.bayes.search.large import find_large_optima, is_large
 from gause_bayes.bayes.search.optima import find_optima
 from gause_bayes.bayes.variables import free_values
 from gause_bayes.model.families import DISTRIBUTIONS
@@ -63,7 +64,9 @@ class Pair:
 
     def positions(self, count):
         rng = np.random.default_rng(0)
-        best = find_optima(self.posterior, rng)[0]
+        best = (find_large_optima if is_large(self.posterior.problem) else find_optima)(
+            self.posterior, rng
+        )[0]
         density = Density(self.posterior, best.plain)
         spread = 1 / np.sqrt(np.diag(best.precision).clip(4))
         while count:
@@ -252,6 +255,13 @@ def test_a_rival_optimum_gives_a_warning(monkeypatch):
     monkeypatch.setattr(pymc_model, "resolve_repeatably", lambda *_: torn)
     with pytest.warns(gb.FitWarning, match="25% of the weight"):
         gb.build_pymc_model(data)
+
+
+def test_a_learnt_prior(five_species):
+    model = gb.Model(
+        "free", fixed={"N0": "first"}, priors={"shrinkage[mean]": P("Laplace", mu=0, b=0.01)}
+    )
+    check_same_posterior(five_species[1], model)
 
 
 def test_prior_draws_follow_the_priors():
