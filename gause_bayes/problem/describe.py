@@ -1,5 +1,6 @@
 """A problem in words: its equations, known values, noise and priors, in the user's units."""
 
+import textwrap
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -20,12 +21,18 @@ from gause_bayes.model.noise import LAW_NAMES, LAWS
 from gause_bayes.observations.attributes import describe
 from gause_bayes.problem.priors import PriorInForce
 from gause_bayes.problem.problem import Problem
-from gause_bayes.problem.rows import AT_MEAN, RATES, Row
+from gause_bayes.problem.rows import AT_MEAN, RATES, SHRINKAGE, Row
+from gause_bayes.problem.shrinkage import DEGREES
 from gause_bayes.problem.variation import Variation
 
 _MOST_SPECIES, _MOST_LINES = 4, 40
 #: More first counts, or more species with zeros, are told in one line.
 _MOST_ALIKE = 8
+_SHRUNK = f"StudentT(nu={DEGREES:g}, mu=mean, sigma=scale) × rarity_j^from_rare × rarity_i^on_rare"
+LEARNT = (
+    "The shrinkage of the interactions is learnt: mean, scale, from_rare and on_rare are estimated "
+    "with them. A species' rarity is the mean abundance of all species over its own."
+)
 
 
 def describe_equations(problem: Problem) -> list[str]:
@@ -177,24 +184,33 @@ def grouped_priors(priors: Sequence[PriorInForce]) -> list[tuple[str, str]]:
     groups: dict[tuple[Any, ...], list[PriorInForce]] = {}
     for entry in priors:
         row, prior = entry.row, entry.prior
-        key = _kind_of(row), row.prior is None, prior.name, *prior.params, entry.cut
+        key = _kind_of(row), row.shrunk, row.prior is None, prior.name, *prior.params, entry.cut
         groups.setdefault(key, []).append(entry)
     kinds, found = Counter(kind for kind, *_ in groups), []
     for (kind, *_), (first, *others) in groups.items():
+        whose = f"each {kind}" if kinds[kind] == 1 else f"{len(others) + 1} of {kind}"
+        if first.row.shrunk:
+            found.append((whose, _SHRUNK))
+            continue
         if not others:
             found.append((str(first.row.label), str(first)))
             continue
         each = [entry.prior.params for entry in (first, *others)]
         values = ", ".join(f"{name}={span([own[name] for own in each])}" for name in each[0])
         cut = f", cut at {first.row.floor:g}" if first.cut else ""
-        whose = f"each {kind}" if kinds[kind] == 1 else f"{len(each)} of {kind}"
         found.append((whose, f"{first.prior.name}({values}){cut}"))
     return found
 
 
+def is_learnt(priors: Sequence[PriorInForce]) -> bool:
+    """Whether interactions share a prior that the data shape. Each one's own is then no prior."""
+    return any(entry.row.shrunk for entry in priors)
+
+
 def _kind_of(row: Row) -> str:
     """Such as ``r``, ``a[i,j]`` or ``K:temperature``."""
-    group = row.label.group
+    if (group := row.label.group) == SHRINKAGE:
+        return str(row.label)
     if group == "a":
         group = "a[i,i]" if (row.parent or row).own else "a[i,j]"
     return f"{group}:{row.term}" if row.parent else group
@@ -202,7 +218,7 @@ def _kind_of(row: Row) -> str:
 
 def describe_priors(priors: Sequence[PriorInForce]) -> list[str]:
     """Lines with each prior and its central 95%; of many, with each kind and its range."""
-    if len(priors) > _MOST_LINES:
+    if len(priors) > _MOST_LINES or is_learnt(priors):
         named = grouped_priors(priors)
     else:
         limits = [entry.shape.quantile(np.array([0.025, 0.975])) for entry in priors]
@@ -214,6 +230,8 @@ def describe_priors(priors: Sequence[PriorInForce]) -> list[str]:
     lines = _cut_short(
         [f"  {name:<{width}} ~ {text}" for name, text in named], "in the fit's .priors"
     )
+    if is_learnt(priors):
+        lines += textwrap.wrap(LEARNT, 100, initial_indent="  ", subsequent_indent="    ")
     if len(named) < len(priors):
         lines.append(f"  all {len(priors)} are in the fit's .priors")
     if any(entry.row.group == AT_MEAN for entry in priors):

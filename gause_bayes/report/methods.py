@@ -17,7 +17,7 @@ from gause_bayes.model.events import describe_event
 from gause_bayes.model.model import ADJUSTMENT, FIRST, RESPONSES, SIGN_WORDS
 from gause_bayes.model.noise import LAW_NAMES, LAWS
 from gause_bayes.observations.core import all_errors
-from gause_bayes.problem.describe import grouped_priors, span
+from gause_bayes.problem.describe import LEARNT, grouped_priors, is_learnt, span
 from gause_bayes.problem.problem import Problem
 from gause_bayes.report import protocols
 from gause_bayes.report.phrases import joined
@@ -206,6 +206,7 @@ def _priors(posterior: Posterior) -> list[str]:
         if own := [entry for entry in posterior.priors if (entry.row.prior is not None) == given]:
             named = "; ".join(f"{whose} ~ {prior}" for whose, prior in grouped_priors(own))
             texts.append(f"{lead} were: {named}.")
+    texts += [LEARNT] if is_learnt(posterior.priors) else []
     return [*texts, "Where a sign is fixed, the prior is on the magnitude."]
 
 

@@ -14,7 +14,7 @@ from gause_bayes.fits.comparison import Comparison
 from gause_bayes.fits.fit import Fit
 from gause_bayes.observations.core import TOTAL, Culture, Observations, columns_of
 from gause_bayes.prediction.scenarios import Scenario
-from gause_bayes.problem.describe import grouped_priors
+from gause_bayes.problem.describe import LEARNT, grouped_priors, is_learnt
 from gause_bayes.problem.priors import PriorInForce
 from gause_bayes.report import protocols
 from gause_bayes.report.blocks import Block, Listing, Table, Text
@@ -39,6 +39,7 @@ _MEANINGS = {
     "baseline": "the blank, which is part of every reading",
     "sigma": "the scatter of counts about the curve, on the scale of the noise model",
     "process_sigma": "the size of the shocks to log abundance, per square root of time",
+    "shrinkage": "the terms of the prior that the interactions share, learnt from the data",
     "equilibrium": "the abundance at which no species grows",
     "before_transfer": "the abundance just before a transfer, once the cycle repeats",
     "equilibrium_share": "a species' share at the equilibrium",
@@ -122,7 +123,8 @@ def _listed(data: Observations, culture: Culture) -> list[tuple[str, Floats]]:
 def priors_table(priors: Sequence[PriorInForce], caption: str = "The priors.") -> Table:
     """Each prior, with its median and its central 95%."""
     rows, footnote = [], "Where the model fixes a term's sign, the prior is on its magnitude."
-    if len(priors) > MOST_LISTED:
+    if len(priors) > MOST_LISTED or is_learnt(priors):
+        footnote += f" {LEARNT}" if is_learnt(priors) else ""
         footnote += f" A range is over the terms of that kind. fit.priors has all {len(priors)}."
         return Table(caption, ["Parameter", "Prior"], grouped_priors(priors), "ll", footnote)
     for entry in priors:

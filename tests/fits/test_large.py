@@ -52,6 +52,17 @@ def test_it_prints_signs_and_the_strongest_and_not_every_row(post):
     assert "<b>" not in post._repr_html_()
 
 
+def test_a_learnt_prior_is_told_as_such(post, written_down):
+    for text in (repr(post), post.methods()):
+        text = " ".join(text.split())
+        assert "each a[i,j] ~ StudentT(nu=4, mu=mean, sigma=scale)" in text
+        assert f"shrinkage[scale] ~ {post.priors['shrinkage[scale]']}" in text
+        assert "shrinkage of the interactions is learnt" in text
+    draws = replace(post.record.draws, shrinkage=None)
+    plain = written_down(post.data, replace(post.model, shrinkage=False), draws)
+    assert "shrinkage" not in plain.methods()
+
+
 def test_the_matrix_has_each_signs_probability_and_the_network_the_clear_ones(post):
     cells = {text.get_position(): text for text in post.plot_interactions().axes[0].texts}
     shown = [cells[j, i] for i, j in ((0, 1), (2, 3), (4, 5), (7, 8))]
