@@ -1,10 +1,16 @@
 """A fit, with what the command was asked to say about it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
+
+from gause_bayes.cli.questions import asked_texts
+
+#: With more outcomes than this, only the likeliest are printed.
+_MOST_OUTCOMES, _LIKELIEST = 16, 5
 
 
 @dataclass(frozen=True)
@@ -14,6 +20,8 @@ class Answer:
     fit: Any
     prob: float
     times: list[float] | None = None
+    #: What the flags for communities asked, by name: see ``cli/questions.py``.
+    asked: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def bayesian(self) -> bool:
@@ -105,17 +113,38 @@ class Answer:
             parts.append(self.outcomes_text())
         if self.has_derived:
             parts.append(self.cycles_text())
-        return "\n\n".join(parts)
+        return "\n\n".join([*parts, *asked_texts(self.asked, self.prob)])
 
     def outcomes_text(self) -> str:
         """The outcomes, a line each; or the conditions, a line each."""
-        if self.conditional:
-            rows = [self.outcomes.loc[:, self.outcomes.any()].map(_chance).to_string()]
+        shown = self.outcomes.loc[:, self.outcomes.any()] if self.conditional else self.outcomes
+        if shown.shape[-1] > _MOST_OUTCOMES:
+            rows = self._many_outcomes()
+        elif self.conditional:
+            rows = [shown.map(_chance).to_string()]
         else:
-            width = max(len(name) for name in self.outcomes.index)
-            rows = [f"  {name:<{width}}  {_chance(p):>6}" for name, p in self.outcomes.items()]
+            width = max(len(name) for name in shown.index)
+            rows = [f"  {name:<{width}}  {_chance(p):>6}" for name, p in shown.items()]
         notes = [f"Note: {note}" for note in self.outcomes.attrs.get("notes", ())]
         return "\n".join(["Probability of each long-run outcome", *rows, *notes])
+
+    def _many_outcomes(self) -> list[str]:
+        """Under each condition the likeliest, and then the chance that each species persists."""
+        from gause_bayes.ecology.outcomes import outcome_name
+
+        lines, lasts = [], {}
+        for scenario in self.fit.record.scenarios:
+            chances = scenario.communities.outcomes().sort_values(ascending=False, kind="stable")
+            chances, where = chances[chances > 0], scenario.title and f"at {scenario.title}: "
+            for name, p in chances[:_LIKELIEST].items():
+                lines.append(
+                    f"  {_chance(p):>6}  {where}{outcome_name(name, self.fit.data.species)}"
+                )
+            if len(rest := chances[_LIKELIEST:]):
+                lines.append(f"  {_chance(rest.sum()):>6}  {where}{len(rest)} others together")
+            lasts[scenario.title or "persists"] = scenario.communities.persistence().persists
+        table = pd.DataFrame(lasts).rename_axis(None).map(_chance).to_string()
+        return [*lines, "", "Probability that each species persists", table]
 
 
 def without_warnings(fit: Any) -> Any:
@@ -124,7 +153,7 @@ def without_warnings(fit: Any) -> Any:
 
 
 def _quiet_text(fit: Any, prob: float) -> str:
-    """The fit as it prints in Python, but with every row, and intervals of ``prob``."""
+    """As it prints in Python, but with intervals of ``prob``, and every row unless very many."""
     from gause_bayes.fits.fit import printout
 
     return replace(printout(fit, prob), warnings=()).text(folded=False)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gause_bayes import __version__
+from gause_bayes.cli.questions import asked_document
 from gause_bayes.observations.core import Observations
 
 if TYPE_CHECKING:
@@ -85,6 +86,7 @@ def fit_document(answer: "Answer") -> dict[str, Any]:
         document["objective"], document["converged"] = fit.objective, fit.converged
     if answer.times is not None:
         document["predictions"] = answer.predictions
+    document |= asked_document(answer.asked) | {"methods": fit.methods()}
     return document | {"notes": fit.notes, "warnings": fit.warnings}
 
 

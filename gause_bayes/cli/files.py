@@ -13,12 +13,16 @@ from gause_bayes.base.atomic import atomic_path, writable_folder
 from gause_bayes.base.errors import DataError
 from gause_bayes.cli.answers import Answer
 from gause_bayes.cli.documents import comparison_rows
+from gause_bayes.cli.questions import VALIDATION
 
 if TYPE_CHECKING:
     from gause_bayes.fits.comparison import Comparison
 
 SAVED_FIT = "fit.nc"
-_TABLES = ("summary.csv", "predictions.csv", "outcomes.csv", "derived.csv", "contrasts.csv")
+_TABLES = (
+    *("summary.csv", "predictions.csv", "outcomes.csv", "derived.csv", "contrasts.csv"),
+    *("combinations.csv", "keystoneness.csv", "cross_validation.csv"),
+)
 _FIGURES = (
     "fit",
     "phase_plane",
@@ -30,6 +34,9 @@ _FIGURES = (
     "regression",
     "effects",
     "fit_by_treatment",
+    "interactions",
+    "network",
+    "cross_validation",
 )
 FIT_FILES = (SAVED_FIT, *_TABLES, *(f"{name}.png" for name in _FIGURES), "report.html")
 COMPARISON_FILES = ("comparison.csv", "comparison.png", "report.html")
@@ -81,7 +88,9 @@ def _write_figure(draw: Callable[[], Any], path: Path) -> None:
 
 def _figures(answer: Answer) -> dict[str, Callable[[], Any]]:
     """The figures that suit this fit, by file name."""
+    from gause_bayes.fits.fit import some_conditions
     from gause_bayes.prediction.effects import grouping_attributes
+    from gause_bayes.prediction.interactions import is_community
 
     fit, pair = answer.fit, len(answer.fit.data.species) == 2
     figures = {"fit.png": lambda: fit.plot(answer.times, prob=answer.prob)}
@@ -93,6 +102,12 @@ def _figures(answer: Answer) -> dict[str, Callable[[], Any]]:
         figures["response.png"] = lambda: fit.plot_response(prob=answer.prob)
     if pair:
         figures["phase_plane.png"] = lambda: _side_by_side(fit, "plot_phase")
+    if is_community(fit.record.problem):
+        under = some_conditions(fit, by_regime=False)[0]
+        figures["interactions.png"] = lambda: under.plot_interactions(answer.prob)
+        figures["network.png"] = lambda: under.plot_network(answer.prob)
+    if VALIDATION in answer.asked:
+        figures["cross_validation.png"] = answer.asked[VALIDATION].plot
     if answer.bayesian:
         limited = fit.record.problem.table.signs.capacity.all()
         if pair and fit.model.kind == "competition" and limited and not fit.record.curved:
@@ -135,6 +150,8 @@ def write_fit(answer: Answer, folder: Path) -> list[str]:
         tables["derived.csv"] = answer.derived
     if len(answer.contrasts):
         tables["contrasts.csv"] = answer.contrasts
+    for name, found in answer.asked.items():
+        tables[f"{name}.csv"] = found.table if name == VALIDATION else found
     for name, table in tables.items():
         write_table(table, folder / name)
     figures = _figures(answer)

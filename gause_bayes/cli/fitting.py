@@ -18,6 +18,7 @@ from gause_bayes.cli.console import BAD_INPUT, FAILED_CHECKS, OK, Console
 from gause_bayes.cli.documents import comparison_rows, fit_document, strict
 from gause_bayes.cli.numbers import times_of
 from gause_bayes.cli.parser import METHODS, MODEL, READING, SAMPLERS, SELECTION, SETTINGS
+from gause_bayes.cli.questions import ask, check_questions
 from gause_bayes.cli.sources import described, is_saved_fit, read_source
 from gause_bayes.cli.values import given, methods_of, model_of
 from gause_bayes.cli.wording import flag
@@ -33,15 +34,24 @@ def fit(arguments: argparse.Namespace, console: Console) -> int:
     method, *others = methods_of([arguments.method or "bayes"])
     if others:
         raise DataError("fit takes one --method. For several, use 'gause-bayes compare'.")
-    model, prob, times = model_of(arguments), _prob(arguments), times_of(arguments.times)
+    model, times = model_of(arguments), times_of(arguments.times)
+    _prob(arguments)
     _check_settings(arguments, [method])
-    if times is not None and arguments.out is None and not arguments.json:
+    if (
+        times is not None
+        and arguments.out is None
+        and not (arguments.json or arguments.combinations)
+    ):
         raise DataError("The predictions at --times go to --out or --json. Add one of them.")
     if len(arguments.sources) > 1:
         return _fit_several(arguments, console, method, model)
     data = _read(arguments.sources[0], arguments)
+    check_questions(arguments, data, method)
     folder = _folder(arguments, files.FIT_FILES)
-    answer = Answer(_estimate(method, data, model, arguments), prob, times)
+    made = _estimate(method, data, model, arguments)
+    if folder is not None:  # The questions may take far longer than the fit.
+        made.save(folder / files.SAVED_FIT)
+    answer, refusals = _answer(made, method, arguments)
     if arguments.json:
         console.document(strict(fit_document(answer)))
     else:
@@ -49,9 +59,18 @@ def fit(arguments: argparse.Namespace, console: Console) -> int:
     for text in answer.fit.warnings:
         console.warn(FitWarning(text))
     if folder is not None:
-        answer.fit.save(folder / files.SAVED_FIT)
         _write_fit(answer, folder, console)
-    return OK if answer.ok else FAILED_CHECKS
+    for text in refusals:
+        console.error(text)
+    return BAD_INPUT if refusals else OK if answer.ok else FAILED_CHECKS
+
+
+def _answer(made: Any, method: str, arguments: argparse.Namespace) -> tuple[Answer, list[str]]:
+    """With what the flags ask of a fit, and why any of that cannot be answered."""
+    prob, times = _prob(arguments), times_of(arguments.times)
+    options = given(arguments, [*SETTINGS[method], "workers"]) | {"progress": _progress(arguments)}
+    asked, refusals = ask(made, arguments, prob, times, options)
+    return Answer(made, prob, times, asked), refusals
 
 
 def _fit_several(arguments: argparse.Namespace, console: Console, method: str, model: Model) -> int:
@@ -63,7 +82,9 @@ def _fit_several(arguments: argparse.Namespace, console: Console, method: str, m
     named: dict[Hashable, Observations] = {}
     for name, source in zip(names, arguments.sources, strict=True):
         try:
-            named[name] = _read(source, arguments)
+            data = _read(source, arguments)
+            check_questions(arguments, data, method)
+            named[name] = data
         except DataError as error:
             failures[name] = str(error)
     folders = {}
@@ -84,8 +105,10 @@ def _fit_several(arguments: argparse.Namespace, console: Console, method: str, m
     for key in fits.failures.keys() & folders.keys():
         with contextlib.suppress(OSError):  # It holds the results of an earlier run.
             folders[key].rmdir()
-    prob, times = _prob(arguments), times_of(arguments.times)
-    answers = {name: Answer(made, prob, times) for name, made in fits.items()}
+    prob, answers = _prob(arguments), {}
+    for key, made in fits.items():
+        answers[key], refusals = _answer(made, method, arguments)
+        failures |= {key: " ".join(refusals)} if refusals else {}
     if arguments.json:
         documents = {name: fit_document(answer) for name, answer in answers.items()}
         console.document(strict({"fits": documents, "failures": failures}))

@@ -80,6 +80,7 @@ MODEL: Flags = {
     "response": _one("FORM", f"how predators feed: {', '.join(RESPONSES)} (default: linear)"),
     "growth": _one("FORM", f"self-limitation: {', '.join(GROWTHS)} (default: logistic)"),
     "lag": _switch("estimate a lag before growth begins"),
+    "shrinkage": _switch("learn the prior of 20 or more free interactions (default: on)"),
     "signs": _several("LABEL=SIGN", "+1, -1, 0 or free, as in 'a[lynx,lynx]=0'"),
     "priors": _several("LABEL=PRIOR", "as in 'K=between(200,800)' or 'r=HalfNormal(sigma=2)'"),
     "noise": _several("[SPECIES=]NOISE", ", ".join(NOISES)) | {"action": _Noise},
@@ -121,6 +122,13 @@ _OUTPUT: Flags = {
     "prob": _one("P", "the probability of every interval (default: 0.95)", float),
     "out": _one("DIR", "write tables, figures, a report and the saved fit there"),
     **_JSON,
+}
+QUESTIONS: Flags = {
+    "combinations": _several("A,B,...", "predict a new culture of each list of species"),
+    "keystoneness": _switch("how far the others shift when each species is removed"),
+    "cross_validate": _switch("fit again without each culture, and forecast it from its start"),
+    "folds": _one("N", "cross-validate with only so many refits", int),
+    "leave_out": _several("ATTRIBUTE", "cross-validate by groups of cultures, or by 'species'"),
 }
 _SOURCE = "a file, a data set's name, or - for standard input"
 _EPILOG = """examples:
@@ -175,7 +183,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     fit.add_argument(
         "--method", metavar="METHOD", help="bayes (default), least-squares, regression"
     )
-    fit.add_argument("--workers", **_one("N", "processes for several sources", int))
+    fit.add_argument("--workers", **_one("N", "processes for several sources, or for refits", int))
     compare.add_argument(
         "--method", **_several("METHOD", f"of {', '.join(METHODS)} (default: all)")
     )
@@ -185,6 +193,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
         _add(command, "Bayes", SETTINGS["bayes"])
         _add(command, "least squares", SETTINGS["least-squares"])
     times = _several("TIME", "when to predict, for --out and --json; FIRST:LAST:STEP is a range")
+    _add(fit, "communities", QUESTIONS)
     _add(fit, "output", _OUTPUT | {"times": times})
     _add(compare, "output", _OUTPUT)
     _add(read, "output", _JSON | {"csv": {"action": "store_true", "help": "print every count"}})

@@ -8,7 +8,7 @@ _KEYWORDS = (
     "priors|noise|prey|sampled_fraction|detection_limit|process_noise|pulses|draws|tune|chains|"
     "attributes|samples|vary|fixed|start|sampler|cores|seed|retries|intervals|aliases|workers|"
     "total|relative|present|sd|fraction|transfers|dilution|perturbations|baseline|"
-    "response|growth|lag"
+    "response|growth|lag|folds|shrinkage"
 )
 _QUOTED = r"""'[^']*'|"[^"]*\""""
 _LITERAL = rf"{_QUOTED}|\[(?:{_QUOTED}|[, ])*\]|True|False|\d+(?:\.\d+)?"
@@ -28,6 +28,8 @@ _FUNCTIONS = {
     "a gb.Pulse": "--pulses",
     "a gb.Transfer": "--transfers",
     "a gb.Perturbation": "--perturbations",
+    "with by=": "with --leave-out",
+    "predict(N0=[names])": "--combinations",
     "with gause_bayes.load": "with 'gause-bayes compare'",
 }
 

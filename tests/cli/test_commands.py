@@ -39,7 +39,10 @@ def test_every_python_keyword_has_a_flag():
 
 
 def test_the_manual_names_every_flag(run):
-    manual = (Path(__file__).parents[2] / "docs/command-line.md").read_text(encoding="utf-8")
+    pages = [
+        Path(__file__).parents[2] / "docs" / name for name in ("command-line.md", "communities.md")
+    ]
+    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     for command in ("fit", "compare", "read", "datasets"):
         words = [word.strip(",.;") for word in run(command, "--help").out.split()]
         flags = {word for word in words if word.startswith("--") and "--no-" not in word}
