@@ -66,7 +66,9 @@ def _shared_out(culture: Culture, values: Floats, totals: Floats) -> Floats:
     near = np.transpose([bridged(culture.times, culture.times, own, 0.0) for own in values.T])
     hidden = culture.present & ~culture.counted
     rest = np.maximum(totals - near.sum(axis=1), _LEAST_LEFT * totals) / max(hidden.sum(), 1)
-    near = near + np.outer(rest, hidden) + 1e-300 * culture.present
+    near = near + np.outer(rest, hidden)
+    # A zero stays a zero, unless all are: a trace would pass for the smallest count.
+    near[near.sum(axis=1) == 0] = culture.present
     return np.where(
         culture.present, near / near.sum(axis=1, keepdims=True) * totals[:, None], np.nan
     )
