@@ -35,16 +35,17 @@ class Request:
             f"Run {attempt + 1} failed its checks ({figures_of(failed)}) and its draws were "
             f"discarded. Retry {attempt + 1} of at most {self.retries} has {plan}."
         )
-        return self._shown(note)
+        return self.shown(note)
 
     def announce_more(self, attempt: int, failed: Diagnostics, thin: int) -> str:
         """The same, where the chains go on and no draw is discarded."""
-        return self._shown(
+        return self.shown(
             f"Run {attempt + 1} was too short ({figures_of(failed)}). The chains went on for as "
             f"long again, and 1 draw in {thin} is kept."
         )
 
-    def _shown(self, note: str) -> str:
+    def shown(self, note: str) -> str:
+        """The ``note``, once it has been shown as progress."""
         if self.progress:
             logging.getLogger("gause_bayes").warning(note)
         return note

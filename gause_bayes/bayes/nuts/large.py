@@ -8,13 +8,13 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats, evenly
 from gause_bayes.base.progress import stage
-from gause_bayes.bayes.checks.diagnostics import LEAST_ESS, Sample, judge
+from gause_bayes.bayes.checks.diagnostics import Sample, judge
 from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.draws import NUTPIE, Draws
 from gause_bayes.bayes.nuts.chains import Chains
 from gause_bayes.bayes.nuts.metric import curvature_transport
-from gause_bayes.bayes.nuts.planning import OVER_BUDGET, TRAJECTORY, budget, cost, plan
+from gause_bayes.bayes.nuts.planning import OVER_BUDGET, TRAJECTORY, WANTED_ESS, budget, cost, plan
 from gause_bayes.bayes.nuts.rugged import TOKEN_DEPTH, out_of_reach, too_fast
 from gause_bayes.bayes.nuts.runs import Run, Settings, run_nuts
 from gause_bayes.bayes.nuts.stiffness import MARGIN, curvatures
@@ -29,6 +29,8 @@ PILOTS = ((0.03, 4, 3), (0.06, 5, 4), (0.15, 5, 8), (0.4, 5, 12), (0.5, 6, 16), 
 USUAL_PILOTS = 4
 #: Chains mix if the slowest entry gets this many effective draws from each draw.
 MIXING = 0.06
+#: A posterior is stiff if it allows only this share of the step of a standard normal.
+STIFF = 0.25
 #: The share of a trajectory's points that a good step has rejected.
 REJECTED = 0.12
 _POWER_STEPS = 6
@@ -46,8 +48,16 @@ class Going:
     step: float
 
     def run(self, settings: Settings, request: Request, rng: np.random.Generator) -> Run:
-        density = Density(self.target, self.transport, coordinates_of(self.transport, self.ends))
-        return run_nuts(density, settings, request.cores, int(rng.integers(2**63)))
+        """A run from there. It goes in parts, since nutpie holds every draw until it is done."""
+        count = min(math.ceil(settings.thin / 2), settings.draws)
+        runs, ends = list[Run](), self.ends
+        for number, draws in enumerate(np.array_split(range(settings.draws), count), 1):
+            density = Density(self.target, self.transport, coordinates_of(self.transport, ends))
+            part, seed = replace(settings, draws=len(draws)), int(rng.integers(2**63))
+            with stage(f"part {number} of {count}" if count > 1 else ""):
+                runs.append(run_nuts(density, part, request.cores, seed))
+            ends = runs[-1].results[:, -1, : self.target.size]
+        return Run.joined(runs, axis=1)
 
 
 def sample_large(
@@ -104,17 +114,29 @@ def _warm_up(
             going = _learn(residuals, run, probes, request, last)
             chains = Chains(target, going.transport, run.results)
             mixing = chains.least_ess / (request.chains * pilot.draws) if last else 0.0
-        if (reason := too_fast(chains)) or (last and (mixing > MIXING or not request.retryable)):
+        gradients, reason = budget(chains, request), too_fast(chains)
+        # One slow pilot may have had poor coordinates, unless its step is hopeless too.
+        if last and request.retryable and (number > USUAL_PILOTS or _is_stiff(going)):
+            reason = reason or out_of_reach(_needed(pilot, mixing, going.step) / gradients)
+        if reason:
+            token = Settings(request.draws, 1, going.step, depth=TOKEN_DEPTH - 1)
+            return going, token, 0.0, request.shown(reason)
+        if last and (mixing > MIXING or not request.retryable):
             break
-    gradients = budget(chains, request)
-    if not reason and request.retryable:
-        # A trajectory that was cut short would have gone further.
-        reach = min(2**pilot.depth * (pilot.step or 1) / TRAJECTORY, 1.0)
-        needed = LEAST_ESS / mixing * reach * TRAJECTORY / going.step
-        reason = out_of_reach(needed / gradients)
-    if reason:
-        return going, Settings(request.draws, 1, going.step, depth=TOKEN_DEPTH), 0.0, reason
-    return going, plan(request, 10, going.step, 1, gradients / 2), gradients, ""
+    # The slowest of many entries seems slower in a pilot than it is.
+    thin = WANTED_ESS / (3 * mixing * request.draws * request.chains)
+    return going, plan(request, 10, going.step, thin, gradients / 2), gradients, ""
+
+
+def _is_stiff(going: Going) -> bool:
+    return bool(going.step < STIFF * going.target.size**-0.25)
+
+
+def _needed(pilot: Settings, mixing: float, step: float) -> float:
+    """The gradients that the checks will take, if a pilot's draws were each worth ``mixing``."""
+    # A trajectory that was cut short would have gone further.
+    length = min(2**pilot.depth * (pilot.step or step), TRAJECTORY)
+    return WANTED_ESS / mixing * length / step
 
 
 def _learn(residuals: Residuals, run: Run, probes: int, request: Request, last: bool) -> Going:
@@ -135,9 +157,8 @@ def _learn(residuals: Residuals, run: Run, probes: int, request: Request, last: 
 
 def _continued(first: Run, second: Run) -> Run:
     """One run after the other, with every second draw kept."""
-    statistics: dict[str, Any] = {}
-    for name, values in first.statistics.items():
-        pairs = np.hstack([values, second.statistics[name]]).reshape(len(values), -1, 2)
+    both, statistics = Run.joined([first, second], axis=1), dict[str, Any]()
+    for name, values in both.statistics.items():
+        pairs = values.reshape(len(values), -1, 2)
         statistics[name] = pairs.any(axis=2) if values.dtype == bool else pairs[..., 1]
-    results = np.hstack([first.results, second.results])[:, 1::2].copy()
-    return Run(results, statistics, first.gradients + second.gradients)
+    return Run(both.results[:, 1::2].copy(), statistics, both.gradients)

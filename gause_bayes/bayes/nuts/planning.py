@@ -8,11 +8,14 @@ from gause_bayes.bayes.checks.diagnostics import LEAST_ESS
 from gause_bayes.bayes.nuts.chains import Chains
 from gause_bayes.bayes.nuts.runs import Settings
 from gause_bayes.bayes.request import Request
+from gause_bayes.bayes.search.large import is_large
 
 #: The gradients that all runs may take together, at 4000 draws. Dear gradients count as several.
 BUDGET = 6_000_000
 #: However dear they are, there are enough for one full run and a retry.
 LEAST_BUDGET = 2_000_000
+#: The same two for a whole community, whose runs take fewer gradients but far dearer ones.
+LARGE_BUDGETS = 24_000_000, 1_000_000
 #: A trajectory is about this long in the sampler's coordinates.
 TRAJECTORY = 4.5
 #: R̂ needs about this many effective draws to stay below its limit.
@@ -24,7 +27,8 @@ OVER_BUDGET = "Another retry would pass the budget of work. More draws would rai
 def budget(chains: Chains, request: Request) -> float:
     """The gradients that the runs may take together."""
     effort = chains.target.effort(chains.few_points)
-    return max(BUDGET / effort, LEAST_BUDGET) * max(1, request.draws * request.chains / 4000)
+    usual, least = LARGE_BUDGETS if is_large(chains.target.problem) else (BUDGET, LEAST_BUDGET)
+    return max(usual / effort, least) * max(1, request.draws * request.chains / 4000)
 
 
 def cost(settings: Settings, request: Request) -> float:

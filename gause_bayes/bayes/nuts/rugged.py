@@ -18,7 +18,7 @@ TOO_FAST = 0.1
 TOKEN_DEPTH = 3
 _LESS_FREEDOM = (
     "Give the model less freedom: a kind that fixes the signs, such as 'competition' or "
-    "'logistic', fewer terms (signs=), or firmer priors on a."
+    "'logistic', fewer terms (signs=), fewer species (select()), or firmer priors on a."
 )
 
 

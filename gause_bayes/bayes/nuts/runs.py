@@ -51,12 +51,12 @@ class Run:
     gradients: int  #: the evaluations that it took, tuning included
 
     @classmethod
-    def joined(cls, runs: "list[Run]") -> "Run":
-        """The chains of several runs as one."""
+    def joined(cls, runs: "list[Run]", axis: int = 0) -> "Run":
+        """Several runs as one: their chains side by side or, along ``axis`` 1, end to end."""
         return cls(
-            np.concatenate([run.results for run in runs]),
+            np.concatenate([run.results for run in runs], axis),
             {
-                key: np.concatenate([run.statistics[key] for run in runs])
+                key: np.concatenate([run.statistics[key] for run in runs], axis)
                 for key in runs[0].statistics
             },
             sum(run.gradients for run in runs),

@@ -20,7 +20,7 @@ from gause_bayes.bayes.search.curvature import Curvature, curvature_of
 from gause_bayes.bayes.search.optima import SOFTNESS, Peak, no_start, starts_from
 from gause_bayes.bayes.search.residuals import Residuals, Slopes
 from gause_bayes.bayes.search.whitening import whitening
-from gause_bayes.classical.starts import starting_points
+from gause_bayes.classical.starts import filled_series, starting_points, zero_floor
 from gause_bayes.model.model import FREE
 from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.shrinkage import DEGREES, SCALE, TERMS, entry_priors
@@ -88,12 +88,25 @@ def _starts(residuals: Residuals, rng: np.random.Generator) -> Iterator[Floats]:
         first = shrunk["first"][0]
         middles = [entry.shape.quantile(0.5) / entry.row.unit for entry in target.priors[first:]]
         usual[first : first + len(TERMS)] = middles[: len(TERMS)]
+    for k, row in enumerate(target.problem.table.estimated):
+        if row.group == "process_sigma":
+            # Too little noise would have the rates explain every wiggle, by absurd dynamics.
+            usual[k] = max(usual[k], np.log(_wiggle(target.problem, row.species)))
     for points in itertools.islice(starts_from(target, guesses, slowed=True), 10 * MOST_STARTS):
         points[:, residuals.scales] = usual[residuals.scales]
         points = points.clip(target.lower + 1e-3, target.upper - 1e-3)
         heights = [residuals.density(point)[0] for point in points]
         if max(heights) > -np.inf:
             yield points[np.argmax(heights)]
+
+
+def _wiggle(problem: Problem, i: int) -> float:
+    """The ``process_sigma`` that would explain all the changes in a species' counts."""
+    floor, squares = zero_floor(problem)[i], [1e-6]
+    for times, values in filled_series(problem):
+        if values[:, i].any():
+            squares += list(np.diff(np.log(values[:, i] + floor)) ** 2 / np.diff(times))
+    return float(np.sqrt(np.mean(squares)))
 
 
 def _weak_competition(curves: Problem, guess: Floats) -> Floats:

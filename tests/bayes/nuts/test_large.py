@@ -71,7 +71,7 @@ def test_a_community_whose_chains_mix_slowly_keeps_its_draws(five_species, monke
     model = gb.Model("free", noise="lognormal", vary={"r[e]": "culture"})
     with pytest.warns(gb.FitWarning):
         fit = gb.fit_bayes(five_species[1], model, draws=200, retries=2, seed=0, progress=False)
-    assert any("1 draw in 2" in note for note in fit.notes)
+    assert any("went on for as long again" in note for note in fit.notes)
     assert fit.idata.posterior["shrinkage"].shape == (4, 200, 4)
     assert fit.priors["a[a,b]"].name == "StudentT"
     assert all(np.isfinite(values).all() for values in fit.idata.log_prior.values())
@@ -80,6 +80,7 @@ def test_a_community_whose_chains_mix_slowly_keeps_its_draws(five_species, monke
 
 def test_a_community_that_cannot_pass_says_so_after_its_warm_up(five_species, monkeypatch):
     monkeypatch.setattr(large, "budget", lambda *_: 100)
+    monkeypatch.setattr(large, "MIXING", 10)
     with pytest.warns(gb.FitWarning):
         fit = gb.fit_bayes(five_species[1], "free", draws=200, tune=100, seed=0, progress=False)
     assert any("times the budget" in warning for warning in fit.warnings)
