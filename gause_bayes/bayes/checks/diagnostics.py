@@ -8,6 +8,7 @@ import pandas as pd
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.errors import counted
+from gause_bayes.base.progress import stage
 from gause_bayes.bayes.compat import convergence
 from gause_bayes.bayes.draws import Draws
 from gause_bayes.problem.priors import shock_layout
@@ -79,7 +80,11 @@ def judge(problem: Problem, draws: Draws, others: Mapping[str, Floats] | None = 
         labels = problem.table.variation.deviation_labels
         named += zip(labels, draws.parameters.deviation.T, strict=True)
     named += (others or {}).items()
-    figures = [convergence(values.reshape(draws.diverging.shape)) for _, values in named]
+    figures = []
+    with stage(total=len(named)) as bar:
+        for _, values in named:
+            figures.append(convergence(values.reshape(draws.diverging.shape)))
+            bar.advance()
     table = pd.DataFrame(figures, [name for name, _ in named], list(COLUMNS))
     return Sample(draws, table.to_numpy()[:rows], diagnose(table, draws.diverging))
 
