@@ -44,9 +44,9 @@ def saturation(tangent: Tangent) -> Findings:
     if not names:
         return Findings()
     return warning(
-        f"The counts suggest that {some_of(names)} gets full: its feeding seems to level off where "
-        "prey are many. This model has it rise in proportion, which biases the rates and any K. "
-        "Try response='holling2' in gb.Model."
+        f"The counts suggest that a predator gets full: the feeding of {some_of(names)} seems to "
+        "level off where prey are many. This model has it rise in proportion, which biases the "
+        "rates and any K. Try response='holling2' in gb.Model."
     )
 
 
