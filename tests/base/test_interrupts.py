@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 
 import pytest
 
@@ -40,6 +41,9 @@ def interrupt_each(stages, **environment):
         stdin=subprocess.PIPE,
         stderr=subprocess.PIPE,
     ) as child:
+        # If a stage is never shown, the test fails and does not wait for ever.
+        watchdog = threading.Timer(180, child.kill)
+        watchdog.start()
         try:
             for shown, settings in stages.items():
                 print(settings, file=child.stdin, flush=True)
@@ -50,6 +54,7 @@ def interrupt_each(stages, **environment):
             child.stdin.close()
             assert child.wait(60) == 0
         finally:
+            watchdog.cancel()
             child.kill()
 
 

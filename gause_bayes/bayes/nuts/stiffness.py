@@ -53,7 +53,7 @@ def curvatures(
     return np.array([value for value in found if 0 < value < np.inf] or [1.0])
 
 
-def _curvature(density: Density, draw: Floats, power_steps: int) -> float:
+def _curvature(density: Density, draw: Floats, power_steps: int = _POWER_STEPS) -> float:
     """The greatest curvature there, by power iteration on differences of the gradient."""
     direction = gradient = density(draw)[1]
     for _ in range(power_steps):

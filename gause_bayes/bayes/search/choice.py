@@ -33,7 +33,7 @@ def resolve(data: Observations, model: Model, rng: np.random.Generator) -> Resol
         with stage(f"searching as {candidate.kind}" if model.kind == "auto" else "searching"):
             target = make_target(make_problem(data, candidate))
             find = find_large_optima if is_large(target.problem) else find_optima
-        return Resolved(target, find(target, rng))
+            return Resolved(target, find(target, rng))
 
     found = each_candidate(model, data, search)
     if model.kind != "auto":

@@ -58,7 +58,7 @@ def find_large_optima(target: Target, rng: np.random.Generator) -> list[Peak]:
     residuals = Residuals(target)
     count = int(np.clip(1500 // target.size, FEWEST_STARTS, MOST_STARTS))
     starts, tops = _starts(residuals, rng), list[Top]()
-    with stage("searching", (count + 1) * MOST_ROUNDS, at_most=True) as bar:
+    with stage(total=(count + 1) * MOST_ROUNDS, at_most=True) as bar:
         for done in range(count):
             bar.done = done * MOST_ROUNDS
             point = next(starts, None)
