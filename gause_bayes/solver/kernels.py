@@ -9,7 +9,9 @@ from typing import Any
 from numba import extending, types
 
 from gause_bayes.solver import derivatives, runge_kutta, stage_derivatives, taylor
-from gause_bayes.solver.schedule import Layout
+from gause_bayes.solver.abreast import backward, forward
+from gause_bayes.solver.lanes import LANES
+from gause_bayes.solver.schedule import Layout, Schedule
 
 # Numba's extension interface has no type hints.
 _extend: Any = extending
@@ -21,16 +23,28 @@ class CurvedLayout(Layout):
     __slots__ = ()
 
 
-def either(plain: Any, curved: Any) -> Callable[[Layout], Any]:
+class AbreastLayout(Layout):
+    """A plain one whose cultures are solved side by side, for ``record`` and ``pull_back`` only."""
+
+    __slots__ = ()
+
+
+def quickest(layout: Layout, schedule: Schedule) -> Layout:
+    """The layout for a gradient. Few species fit in one register, and need no second compiling."""
+    if type(layout) is Layout and schedule.members.shape[1] > LANES and len(schedule.size) > 2:
+        return AbreastLayout(*layout)
+    return layout
+
+
+def either(plain: Any, curved: Any, abreast: Any = None) -> Callable[[Layout], Any]:
     """A function from a layout to the one of these modules or functions that serves it."""
+    serving = {Layout: plain, CurvedLayout: curved, AbreastLayout: abreast or plain}
 
     def chosen(layout: Layout) -> Any:
-        return curved if isinstance(layout, CurvedLayout) else plain
+        return serving[type(layout)]
 
     def typing(context: Any) -> Callable[[Any], Any]:
-        return lambda layout: context.resolve_value_type(
-            curved if layout.instance_class is CurvedLayout else plain
-        )
+        return lambda layout: context.resolve_value_type(serving[layout.instance_class])
 
     # All that there is to know of a module or a function is in its type.
     _extend.type_callable(chosen)(typing)
@@ -41,6 +55,6 @@ def either(plain: Any, curved: Any) -> Callable[[Layout], Any]:
 
 
 #: For ``allocate``, ``integrate``, ``record`` and ``solve_draws``.
-solver_of = either(taylor, runge_kutta)
+solver_of = either(taylor, runge_kutta, forward)
 #: For ``pull_back`` and ``sensitivities``.
-derivatives_of = either(derivatives, stage_derivatives)
+derivatives_of = either(derivatives, stage_derivatives, backward)

@@ -49,22 +49,41 @@ def add_product(total: Floats, a: Floats, b: Floats | float) -> Floats:
     return total + a * b
 
 
-class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__("gause_bayes.Lanes")
+class Lanes(types.Type):
+    """Numba's type for so many numbers in a register."""
+
+    def __init__(self, count: int) -> None:
+        self.vector = ir.VectorType(ir.DoubleType(), count)
+        super().__init__(f"gause_bayes.Lanes{count}")
 
 
-_VECTOR, _LANES = ir.VectorType(ir.DoubleType(), LANES), _Lanes()
 # Numba's extension interface has no type hints.
 _extend: Any = extending
-_extend.register_model(_Lanes)(lambda dmm, of: _extend.models.PrimitiveModel(dmm, of, _VECTOR))
+_extend.register_model(Lanes)(lambda dmm, of: _extend.models.PrimitiveModel(dmm, of, of.vector))
+_LANES = Lanes(LANES)
 
 
-def _vector(builder: Any, value: Any) -> Any:
-    if value.type == _VECTOR:
+def teach(function: Any, lowering: Any, *signatures: Any) -> None:
+    """Have compiled code do a ``function`` by the instructions that its ``lowering`` writes."""
+    typing = {"key": function, "cases": list(signatures)}
+    templates.infer_global(function)(type("Typing", (templates.ConcreteTemplate,), typing))
+    for signature in signatures:
+        _extend.lower_builtin(function, *signature.args)(lowering)
+
+
+def teach_arithmetic(lanes: Lanes) -> None:
+    """Let ``product`` and ``add_product`` take such ``lanes``."""
+    factors = lanes, types.float64
+    teach(product, _product, *(lanes(lanes, b) for b in factors))
+    teach(add_product, _add_product, *(lanes(lanes, lanes, b) for b in factors))
+
+
+def in_every_lane(builder: Any, value: Any, lanes: Lanes) -> Any:
+    """The instructions that spread a number. Lanes stay as they are."""
+    if value.type == lanes.vector:
         return value
-    vector = ir.Constant(_VECTOR, ir.Undefined)
-    for lane in range(LANES):
+    vector = ir.Constant(lanes.vector, ir.Undefined)
+    for lane in range(lanes.vector.count):
         vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
     return vector
 
@@ -78,7 +97,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _vector_address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.bitcast(_address(context, builder, signature, args), _VECTOR.as_pointer())
+    return builder.bitcast(_address(context, builder, signature, args), _LANES.vector.as_pointer())
 
 
 def _entry(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -86,7 +105,7 @@ def _entry(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _spread(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-    return _vector(builder, args[0])
+    return in_every_lane(builder, args[0], _LANES)
 
 
 def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -98,8 +117,9 @@ def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return context.get_dummy_value()
 
 
-def _product(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-    return builder.fmul(args[-2], _vector(builder, args[-1]), flags=("contract",))
+def _product(_context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    factor = in_every_lane(builder, args[-1], signature.return_type)
+    return builder.fmul(args[-2], factor, flags=("contract",))
 
 
 def _add_product(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -107,15 +127,8 @@ def _add_product(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 _PLACE = types.float64[:, ::1], types.intp, types.intp
-for _function, _lowering, _signatures in (
-    (spread, _spread, [_LANES(types.float64)]),
-    (load, _load, [_LANES(*_PLACE)]),
-    (entry, _entry, [types.float64(*_PLACE)]),
-    (store, _store, [types.none(*_PLACE, _LANES)]),
-    (product, _product, [_LANES(_LANES, b) for b in (_LANES, types.float64)]),
-    (add_product, _add_product, [_LANES(_LANES, _LANES, b) for b in (_LANES, types.float64)]),
-):
-    _typing = {"key": _function, "cases": _signatures}
-    templates.infer_global(_function)(type("Typing", (templates.ConcreteTemplate,), _typing))
-    for _signature in _signatures:
-        _extend.lower_builtin(_function, *_signature.args)(_lowering)
+teach(spread, _spread, _LANES(types.float64))
+teach(load, _load, _LANES(*_PLACE))
+teach(entry, _entry, types.float64(*_PLACE))
+teach(store, _store, types.none(*_PLACE, _LANES))
+teach_arithmetic(_LANES)

@@ -31,7 +31,7 @@ STATE, OUTPUT, CROWDING = 0, 1, 2
 SPARE = 3 * LANES
 
 #: Past 32 MB, glibc fetches fresh pages for each record, which takes longer than the solving.
-_REUSED_BYTES = 28_000_000
+REUSED_BYTES = 28_000_000
 INVERSE = 1.0 / np.arange(1, ORDER + 1)
 _FACTORIAL = float(math.factorial(ORDER + 1))
 
@@ -147,13 +147,28 @@ def _step_size(
             before = max(before, abs(series[step, place(m, OF_G, ORDER - 2, i)]))
             # A rare species is invisible in the coefficients until it has grown.
             rate = max(rate, max(x[CROWDING, i] / reach, series[step, place(m, OF_G, 0, i)] / 3))
+    return trusted_step(rate, last, before, tolerance) if math.isfinite(check) else -1.0
+
+
+@inlined
+def trusted_step(rate: float, last: float, before: float, tolerance: float) -> float:
+    """At most ``1 / rate``, and what the largest ``last`` coefficient of ``g`` allows."""
     h = 1 / rate
     if last * h**ORDER > ORDER * tolerance:
         h = (ORDER * tolerance / last) ** (1 / ORDER)
     # The last coefficient may vanish by chance, so the one before it has a say.
     if before * h ** (ORDER - 1) > 10 * ORDER * tolerance:
         h = (10 * ORDER * tolerance / before) ** (1 / (ORDER - 1))
-    return h if math.isfinite(check) else -1.0
+    return h
+
+
+@inlined
+def reach_of(tolerance: float) -> float:
+    """The most that a step times a species' crowding may be.
+
+    At an equilibrium every coefficient vanishes, yet the derivatives still need short steps.
+    """
+    return float((100 * tolerance * _FACTORIAL) ** (1 / (ORDER + 1)))
 
 
 @inlined
@@ -181,8 +196,7 @@ def integrate(
     out[:] = -np.inf
     arrival[:] = -np.inf
     recording = len(clock) > 1
-    # At an equilibrium every coefficient vanishes, yet the derivatives still need short steps.
-    reach = (100 * tolerance * _FACTORIAL) ** (1 / (ORDER + 1))
+    reach = reach_of(tolerance)
     status, step = SOLVED, 0
     for c in range(len(size)):
         m, taken, failed = size[c], 0, False
@@ -252,7 +266,7 @@ def record(
     width = 1
     for size in schedule.size:
         width = max(width, size)
-    steps = min(steps, max(steps // 4, _REUSED_BYTES // (8 * place(width, OF_N, ORDER, SPARE))))
+    steps = min(steps, max(steps // 4, REUSED_BYTES // (8 * place(width, OF_N, ORDER, SPARE))))
     return record_with(allocate, integrate, steps, schedule, inputs, tolerance, max_steps)  # type: ignore[no-any-return]
 
 

@@ -10,7 +10,7 @@ from gause_bayes.base.compilation import compiled, pasted
 from gause_bayes.bayes.density.handles import opener
 from gause_bayes.bayes.density.log_posterior import Packed, log_posterior, saturated_log_posterior
 from gause_bayes.bayes.density.transport import MEMO, Transport, pull, push
-from gause_bayes.solver.kernels import CurvedLayout, either
+from gause_bayes.solver.kernels import AbreastLayout, CurvedLayout, either
 
 
 class Bundle(NamedTuple):
@@ -21,6 +21,7 @@ class Bundle(NamedTuple):
 
 
 _open_bundle, _open_curved = opener(Bundle), opener(Bundle, CurvedLayout)
+_open_abreast = opener(Bundle, AbreastLayout)
 _posterior_of = either(log_posterior, saturated_log_posterior)
 
 
@@ -62,4 +63,12 @@ def evaluate_curved(
     return _evaluate(_open_curved(address), coordinates, gradient, result, slopes)
 
 
-evaluator_of = either(evaluate, evaluate_curved)
+@compiled
+def evaluate_abreast(
+    address: int, coordinates: Floats, gradient: Floats, result: Floats, slopes: bool
+) -> float:
+    """The same for cultures side by side."""
+    return _evaluate(_open_abreast(address), coordinates, gradient, result, slopes)
+
+
+evaluator_of = either(evaluate, evaluate_curved, evaluate_abreast)

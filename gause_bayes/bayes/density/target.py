@@ -22,6 +22,7 @@ from gause_bayes.problem.influences import make_influences
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.priors import PriorInForce, priors_in_force, with_shocks
 from gause_bayes.problem.problem import Problem
+from gause_bayes.solver.kernels import quickest
 
 #: The solver's local error in log abundance while sampling.
 SAMPLING_TOLERANCE = 1e-6
@@ -163,6 +164,7 @@ def make_target(problem: Problem) -> Target:
         max_steps=problem.max_steps,
     )
     packed = without_twins(problem, packed)
+    packed = packed._replace(layout=quickest(packed.layout, packed.schedule))
     with np.errstate(divide="ignore"):
         bounds = table.point_of(np.transpose([(e.shape.lower, e.shape.upper) for e in priors]))
     unbounded = np.full(len(table.deviation_sds) + len(shocks), np.inf)
