@@ -77,10 +77,11 @@ def sample_large(
         verdict = found.diagnostics
         if verdict.ok or hopeless or not request.retryable or attempt == request.retries:
             break
-        if verdict.divergences:
+        # A whole run has seen tails that the pilots missed, so it teaches better coordinates.
+        if verdict.divergences or not attempt:
             with stage("planning a retry"):
                 going = _learn(Residuals(target), run, PILOTS[-1][-1], request, last=True)
-            step = min(going.step, (settings.step or 1) / 2)
+            step = min(going.step, (settings.step or 1) / 2 if verdict.divergences else 1)
             before, settings = None, plan(request, settings.tune, step, settings.thin, left)
         else:
             # Slow mixing spoils no draws, so the chains go on for as long again.

@@ -77,7 +77,7 @@ def _best_entry(
     by_mean, by_spread = np.hstack([ones, by_mean]), np.hstack([ones, by_spread])
     means, spreads, scores = zip(
         *(
-            _regress(y / root, by_mean * root[:, None], by_spread)
+            regress(y / root, by_mean * root[:, None], by_spread)
             for y, root in zip(unbounded.T, roots.T, strict=True)
         ),
         strict=True,
@@ -86,7 +86,7 @@ def _best_entry(
     return trials[best], means[best], spreads[best]
 
 
-def _regress(y: Floats, by_mean: Floats, by_spread: Floats) -> tuple[Floats, Floats, float]:
+def regress(y: Floats, by_mean: Floats, by_spread: Floats) -> tuple[Floats, Floats, float]:
     """Coefficients of a normal's mean and of its log sd, and its mean log density."""
     draws, shrink = len(y), np.diag([0, *by_mean[:, 1:].var(axis=0)])
     ridge = np.diag(by_spread.var(axis=0)) * draws * 0.2

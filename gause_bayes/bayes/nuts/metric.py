@@ -12,6 +12,7 @@ from gause_bayes.base.arrays import Floats, evenly
 from gause_bayes.base.progress import stage
 from gause_bayes.bayes.density.target import Density
 from gause_bayes.bayes.density.transport import Transport
+from gause_bayes.bayes.nuts.bends import with_bends
 from gause_bayes.bayes.nuts.stiffness import balanced
 from gause_bayes.bayes.search.coordinates import coordinates_of
 from gause_bayes.bayes.search.curvature import curvature_of
@@ -37,7 +38,9 @@ def curvature_transport(residuals: Residuals, points: Floats, probes: int, cores
     if len(residuals.scales):
         correction = _best_precision(draws[:, residuals.scales], gradients[:, residuals.scales])
         transport = whitening(curvature, correction * np.sqrt(np.outer(guess, guess)), points)
-    return balanced(residuals.target, transport, some) if len(points) >= MANY_DRAWS else transport
+    if len(points) < MANY_DRAWS:
+        return transport
+    return balanced(residuals.target, with_bends(residuals, transport, points), some)
 
 
 def _slopes(residuals: Residuals, points: Floats, cores: int) -> list[list[Slopes]]:

@@ -76,9 +76,8 @@ def coordinates_of(transport: Transport, points: Floats) -> Floats:
     """The sampler's coordinates of points ``(draws, size)``."""
     order, entries, first_link, links, shrunk, leading, first_weight, weights = transport
     unbounded, (lines, curves) = unconstrain(points, entries)[0], features_of(points, entries)
-    coordinates, centres, kept = np.empty(points.shape), 0 * points, shrinkage(points, entries)
-    centres[:, shrunk["entry"]], scales = entry_priors(shrunk, shared_terms(shrunk, points))
-    kept[:, shrunk["entry"]] = 1 / (1 + (entries["error"][shrunk["entry"]] / scales) ** 2)
+    coordinates, centres, kept = np.empty(points.shape), 0 * points, kept_shares(transport, points)
+    centres[:, shrunk["entry"]] = entry_priors(shrunk, shared_terms(shrunk, points))[0]
     in_order = lines.T[order]
     for place, k in enumerate(order):
         own = links[first_link[place] : first_link[place + 1]]
@@ -93,6 +92,14 @@ def coordinates_of(transport: Transport, points: Floats) -> Floats:
         spread = entries["spread"][k] * np.exp(log_spread) * np.sqrt(kept[:, k])
         coordinates[:, k] = (unbounded[:, k] - mean) / spread
     return coordinates
+
+
+def kept_shares(transport: Transport, points: Floats) -> Floats:
+    """``shrinkage``, with that of the interactions that have a learnt prior."""
+    shrunk, kept = transport.shrunk, shrinkage(points, transport.entries)
+    scales = entry_priors(shrunk, shared_terms(shrunk, points))[1]
+    kept[:, shrunk["entry"]] = 1 / (1 + (transport.entries["error"][shrunk["entry"]] / scales) ** 2)
+    return kept
 
 
 def shrinkage(points: Floats, entries: Records) -> Floats:

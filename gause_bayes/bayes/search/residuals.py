@@ -59,10 +59,16 @@ class Residuals:
 
     @cached_property
     def shared(self) -> Ints:
-        """All other entries. Those with a bound come first, so the rest can follow their values."""
+        """All other entries. The ``limits`` lead, then any with a bound; the rest follow those."""
         order = plain_transport(self.target, 1.0).order
         order = order[~np.isin(order, np.concatenate([self.scales, *self.own]))]
-        return order[np.argsort(np.isinf(self.target.lower[order]), kind="stable")]
+        return order[np.lexsort([np.isinf(self.target.lower[order]), ~np.isin(order, self.limits)])]
+
+    @cached_property
+    def limits(self) -> Ints:
+        """The entries that are a species' effect on itself, with a fixed sign."""
+        own = np.flatnonzero([row.own for row in self.target.problem.table.estimated])
+        return own[np.isfinite(self.target.lower[own])]
 
     @cached_property
     def culture(self) -> Ints:

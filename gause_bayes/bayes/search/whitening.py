@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats
+from gause_bayes.base.arrays import Floats, Ints
 from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.search.coordinates import plain_transport, unconstrain
 from gause_bayes.bayes.search.curvature import Block, Curvature, pull_slopes, pulls_at
@@ -10,7 +10,7 @@ from gause_bayes.bayes.search.curvature import Block, Curvature, pull_slopes, pu
 #: A shock does not follow those of its culture from so long ago that they move it by fewer sds.
 _FORGOTTEN = 0.02
 #: The factors to try on a softness, once there are enough draws to tell them apart.
-_SOFTENINGS, _ENOUGH = (1.0, 2.5, 8.0), 150
+_SOFTENINGS, _ENOUGH = (1.0, 2.5, 8.0, 25.0), 150
 
 
 def whitening(curvature: Curvature, of_scales: Floats, points: Floats) -> Transport:
@@ -38,7 +38,7 @@ def whitening(curvature: Curvature, of_scales: Floats, points: Floats) -> Transp
     entries["pivot"], entries["softness"] = centre, deviation
     entries["centre"], slope = unconstrain(centre, entries)
     if len(points) >= _ENOUGH:
-        _soften(entries, points)
+        _soften(entries, points, residuals.limits)
         slope = unconstrain(centre, entries)[1]
         bounded = np.isfinite(entries["lower"]) | np.isfinite(entries["upper"])
         entries["centre"][bounded] = unconstrain(points, entries)[0].mean(axis=0)[bounded]
@@ -55,13 +55,16 @@ def whitening(curvature: Curvature, of_scales: Floats, points: Floats) -> Transp
     )
 
 
-def _soften(entries: np.ndarray, points: Floats) -> None:
+def _soften(entries: np.ndarray, points: Floats, first: Ints) -> None:
     """Give each entry with one bound the softness under which its draws are most nearly normal.
 
-    One that others pin down keeps its own, since a softer bound would curve their ridge.
+    One that others pin down keeps its own, since a softer bound would curve their ridge. None pins
+    down those that come ``first``.
     """
     one_bound = np.isfinite(entries["lower"]) != np.isfinite(entries["upper"])
-    for k in np.flatnonzero(one_bound & (entries["softness"] > 0.5 * points.std(axis=0))):
+    loose = entries["softness"] > 0.5 * points.std(axis=0)
+    loose[first] = True
+    for k in np.flatnonzero(one_bound & loose):
         trials = np.repeat(entries[k], len(_SOFTENINGS))
         trials["softness"] *= _SOFTENINGS
         unbounded, slope = unconstrain(points[:, k, None], trials)
