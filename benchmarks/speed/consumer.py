@@ -1,7 +1,8 @@
 """ESS per CPU second on Rosenbaum and Fronhofer's consumer and resource: ours against Stan's.
 
-Run ``python -m benchmarks.speed.consumer``. We are charged for the whole warm call. Stan is charged
-for its draws alone, and is given our posterior's covariance, and closed forms for a species alone.
+Run ``python -m benchmarks.speed.consumer``. We are charged for the whole warm call. Stan has closed
+forms for a species alone, and starts at the posterior's mean. It runs twice: as for hare and lynx,
+learning a dense metric in its warm-up; and at its best, given that metric and its warm-up for free.
 """
 
 import argparse
@@ -64,10 +65,10 @@ def ours(table: pd.DataFrame) -> tuple[np.ndarray, float]:
     return np.log(np.abs(draws))[..., 0], seconds
 
 
-def stans(table: pd.DataFrame, known: np.ndarray, draws: int) -> tuple[np.ndarray, float]:
+def stans(table: pd.DataFrame, known: np.ndarray, helped: bool) -> tuple[np.ndarray, float]:
     flat, (medians, sds) = known.reshape(len(known), -1), np.transpose(list(PRIORS.values()))
     data = {
-        "draws": draws,
+        "helped": int(helped),
         "times": len(table),
         "at": table.time.to_numpy(),
         "prey": table[PREY].to_numpy(int).T,
@@ -76,7 +77,7 @@ def stans(table: pd.DataFrame, known: np.ndarray, draws: int) -> tuple[np.ndarra
         "prior_mean": np.log(medians),
         "prior_sd": sds,
         "centre": flat.mean(axis=1),
-        "root": np.linalg.cholesky(np.cov(flat)),
+        "root": np.linalg.cholesky(np.cov(flat)) if helped else np.eye(len(flat)),
     }
     with tempfile.TemporaryDirectory() as folder:
         given, result = Path(folder, "data.json"), Path(folder, "result.json")
@@ -87,22 +88,20 @@ def stans(table: pd.DataFrame, known: np.ndarray, draws: int) -> tuple[np.ndarra
     return np.array(found["draws"]), found["seconds"]
 
 
+def rate_of(name: str, logs: np.ndarray, seconds: float) -> float:
+    least = min(convergence(own)[1] for own in logs)
+    print(f"{name}: lowest bulk ESS {least:.0f} in {seconds:.1f} s, {least / seconds:.1f} a second")
+    return least / seconds
+
+
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        prog="python -m benchmarks.speed.consumer", description=__doc__
-    )
-    parser.add_argument("--draws", type=int, default=500, help="of each of Stan's chains")
-    draws = parser.parse_args().draws
+    argparse.ArgumentParser("python -m benchmarks.speed.consumer", description=__doc__).parse_args()
     warnings.simplefilter("ignore", gb.FitWarning)
     counts = pd.read_csv(TABLE, index_col=0).T
-    runs = {"gause-bayes": ours(counts)}
-    runs["Stan"], rates = stans(counts, runs["gause-bayes"][0], draws), []
-    for name, (logs, seconds) in runs.items():
-        least = min(convergence(own)[1] for own in logs)
-        rates.append(least / seconds)
-        print(f"{name}: lowest bulk ESS {least:.0f} in {seconds:.1f} s, {rates[-1]:.1f} a second")
-    (first, _), (second, _) = runs.values()
-    gap = np.abs(np.median(first, (1, 2)) - np.median(second, (1, 2))) / first.std(axis=(1, 2))
-    print(
-        f"Ours over Stan's: {rates[0] / rates[1]:.1f}. Medians differ by up to {gap.max():.2f} sd."
-    )
+    known, seconds = ours(counts)
+    our_rate = rate_of("gause-bayes", known, seconds)
+    for name, helped in (("Stan", False), ("Stan at its best", True)):
+        logs, seconds = stans(counts, known, helped)
+        ratio = our_rate / rate_of(name, logs, seconds)
+        gap = np.abs(np.median(known, (1, 2)) - np.median(logs, (1, 2))) / known.std(axis=(1, 2))
+        print(f"Ours over that: {ratio:.1f}. Medians differ by up to {gap.max():.2f} sd.")

@@ -1,4 +1,4 @@
-// The model of consumer.py. Its log parameters are whitened by a known posterior, so that Stan has
+// The model of consumer.py. Its log parameters may be whitened by a known posterior, so that Stan has
 // no metric to learn. They are r, K, attack, handling, efficiency, death, 2 sigmas, and the starts.
 functions {
   real[] pair(real t, real[] x, real[] p, real[] reals, int[] ints) {

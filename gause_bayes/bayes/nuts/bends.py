@@ -1,6 +1,6 @@
 """How a species' other rates bend with its self-limitation, learnt from draws.
 
-A species that barely grows may be slow, or be fast and already at its capacity. Along that ridge its
+A species that barely grows may be slow, or fast and already at its capacity. Along that ridge its
 other rates follow a curve, and the data hold them ever less tightly. No one curvature shows that.
 """
 
