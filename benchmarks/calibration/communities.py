@@ -128,7 +128,7 @@ def simulated(seed: int, species: int, cultures: int, strength: float, power: fl
         print(f"RMS error of ridge at an sd of {sd}: {error:.4f}", flush=True)
 
 
-def mice() -> tuple[gb.Observations, gb.Model]:
+def mice() -> tuple[gb.Observations, list[gb.Perturbation]]:
     """Stein et al. (2013). A dose of clindamycin is taken to last a day."""
     path = OUTSIDE / "stein_mouse_gut.csv"
     table = pd.read_csv(path, header=None, index_col=0).T
@@ -138,16 +138,31 @@ def mice() -> tuple[gb.Observations, gb.Model]:
         gb.Perturbation("clindamycin", time, time + 1, culture=str(int(mouse)))
         for mouse, time in table.loc[table[dose] == 1, ["ID", "time (in d)"]].to_numpy()
     ]
-    data = gb.read(path, culture="ID", species=taxa)
-    return data, gb.Model("free", perturbations=doses, process_noise=True)
+    return gb.read(path, culture="ID", species=taxa), doses
 
 
-def stein(seed: int) -> None:
-    timed(*mice(), seed)
+def stein(seed: int, kind: str) -> None:
+    """How the signs of the drug's effects, and of any interactions, agree with the published."""
+    data, doses = mice()
+    post = timed(data, gb.Model(kind, perturbations=doses, process_noise=kind == "free"), seed)
+    theirs = pd.read_csv(OUTSIDE / "stein_published_parameters.csv", index_col=0)
+    pairs = [(i, j) for i in theirs.index for j in theirs.index if i != j]
+    groups = {
+        "effects": {f"effect[clindamycin,{i}]": x for i, x in theirs.susceptibility.items()},
+        "interactions": {f"a[{i},{j}]": theirs.loc[i, j] for i, j in pairs},
+    }
+    for name, values in groups.items() if post.diagnostics.ok else ():
+        both = post.summary().join(pd.Series(values, name="theirs"), how="inner")
+        agree, clear = both.estimate * both.theirs > 0, both.lower * both.upper > 0
+        print(f"Signs of {name} agree in {agree.sum()} of {len(both)},", end=" ")
+        print(f"and in {agree[clear].sum()} of the {clear.sum()} whose intervals are clear of 0.")
 
 
-def cdiff(seed: int) -> None:
-    timed(gut_reads(14), gb.Model("free", process_noise=True), seed)
+def cdiff(seed: int, kind: str) -> None:
+    """If the fit passes, each mouse's shares are forecast from its first sample."""
+    post = timed(gut_reads(14), gb.Model(kind, process_noise=kind == "free"), seed)
+    if post.diagnostics.ok:
+        print(post.cross_validate())
 
 
 STUDIES = {
@@ -155,8 +170,10 @@ STUDIES = {
     "nil": lambda seed: simulated(seed, 10, 30, 0.0, 0.0),
     "strong": lambda seed: simulated(seed, 10, 30, 3.0, 0.0),
     "rare and potent": lambda seed: simulated(seed, 10, 30, 1.0, 1.0),
-    "stein": stein,
-    "cdiff": cdiff,
+    "stein": lambda seed: stein(seed, "free"),
+    "stein, logistic": lambda seed: stein(seed, "logistic"),
+    "cdiff": lambda seed: cdiff(seed, "free"),
+    "cdiff, logistic": lambda seed: cdiff(seed, "logistic"),
 }
 
 if __name__ == "__main__":

@@ -55,7 +55,7 @@ def friedman(seed: int) -> None:
 def report_trios(shares: pd.DataFrame) -> None:
     covered = (shares.lower <= shares.observed) & (shares.observed <= shares.upper)
     for name, guess in (("the fit", shares.estimate), ("equal shares", 1 / 3)):
-        print(f"RMS error of {name}: {np.sqrt(np.mean((guess - shares.observed) ** 2)):.3f}")
+        print(f"RMS error of {name}: {np.sqrt(np.mean((guess - shares.observed) ** 2)):.4f}")
     print(f"95% predictive intervals hold {covered.mean():.1%} of {len(shares)} shares.")
 
 
@@ -77,7 +77,8 @@ def gut_reads(taxa: int) -> gb.Observations:
 
 
 def cdiff(seed: int) -> None:
-    timed(gut_reads(5), gb.Model("competition"), seed)
+    for kind in ("logistic", "free"):
+        timed(gut_reads(5), gb.Model(kind), seed)
 
 
 if __name__ == "__main__":

@@ -22,18 +22,19 @@ def with_bends(residuals: Residuals, transport: Transport, points: Floats) -> Tr
     limits = {rows[k].species: k for k in residuals.limits}
     entries["width"][residuals.limits] = (entries["pivot"] - entries["lower"])[residuals.limits]
     (lines, curves), ones = features_of(points, entries), np.ones(len(points))
-    draws, kept = coordinates_of(transport, points), kept_shares(transport, points).mean(axis=0)
+    draws, kept = coordinates_of(transport, points), kept_shares(transport, points)
     place_of, links, linked = np.argsort(transport.order), [], np.zeros(len(entries), np.int64)
     for place, k in enumerate(transport.order):
         moves = k < len(rows) and (rows[k].rate or rows[k].group == "effect")
         source = limits.get(rows[k].species, k) if moves else k
         if place_of[source] >= place or not draws[:, k].std() * lines[:, source].std() > 0:
             continue
-        by_mean = np.column_stack([ones, lines[:, source], curves[:, source]])
-        mean, log_spread, score = regress(draws[:, k], by_mean, by_mean[:, ::2])
+        features = np.column_stack([ones, lines[:, source], curves[:, source]])
+        # This much of a change in an entry's mean shows in its coordinate.
+        shown = np.sqrt(kept[:, k, None]) / entries["spread"][k]
+        mean, log_spread, score = regress(draws[:, k], shown * features, features[:, ::2])
         if len(points) * (score + np.log(draws[:, k].std())) < _WORTHWHILE:
             continue
-        mean *= entries["spread"][k] / np.sqrt(kept[k])
         entries["centre"][k] += mean[0]
         entries["spread"][k] *= np.exp(log_spread[0])
         links.append((source, mean[1], mean[2], 0.0, log_spread[1]))

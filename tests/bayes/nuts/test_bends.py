@@ -1,0 +1,54 @@
+"""Draws with a known bend must come out as standard normal coordinates."""
+
+import numpy as np
+import pytest
+
+import gause_bayes as gb
+from gause_bayes.bayes.density.target import Density, make_target
+from gause_bayes.bayes.density.transport import LINK
+from gause_bayes.bayes.nuts.bends import with_bends
+from gause_bayes.bayes.nuts.metric import curvature_transport
+from gause_bayes.bayes.search.coordinates import coordinates_of
+from gause_bayes.bayes.search.large import find_large_optima
+from gause_bayes.bayes.search.residuals import Residuals
+from gause_bayes.problem.problem import make_problem
+
+
+@pytest.fixture(scope="module")
+def whitened(five_species):
+    target = make_target(make_problem(five_species[1], gb.Model("free", noise="lognormal")))
+    best, residuals = find_large_optima(target, np.random.default_rng(0))[0], Residuals(target)
+    return residuals, curvature_transport(residuals, best.point[None], 1, 1)
+
+
+def points_of(residuals, transport, coordinates):
+    density, points = Density(residuals.target, transport), []
+    for draw in coordinates:
+        density(draw)
+        points.append(density.result.copy())
+    return np.array(points)
+
+
+def test_a_gaussian_gets_no_links(whitened):
+    z = np.random.default_rng(0).standard_normal((1000, whitened[0].target.size))
+    assert not len(with_bends(*whitened, points_of(*whitened, z)).links)
+
+
+@pytest.mark.parametrize("label", ["r[b]", "a[b,d]"])
+def test_a_bent_funnel_is_straightened(whitened, label):
+    residuals, transport = whitened
+    names = [str(row.label) for row in residuals.target.problem.table.estimated]
+    own, bent = names.index("a[b,b]"), names.index(label)
+    entries, after = transport.entries.copy(), np.cumsum(transport.order == bent)
+    entries["width"][own] = entries["pivot"][own]
+    entries["spread"][own] *= 3
+    link = np.array([(own, 0.0, 50 * entries["spread"][bent], 0.0, 3.0)], LINK)
+    truth = transport._replace(entries=entries, first_link=np.append(0, after), links=link)
+    z = np.random.default_rng(0).standard_normal((2000, residuals.target.size))
+    points = points_of(residuals, truth, z)
+    learnt = with_bends(*whitened, points)
+    assert list(learnt.links["source"]) == [own]
+    found = coordinates_of(learnt, points)
+    assert np.corrcoef(coordinates_of(transport, points)[:, bent], z[:, bent])[0, 1] < 0.5
+    assert np.corrcoef(found[:, bent], z[:, bent])[0, 1] > 0.99
+    np.testing.assert_allclose(points_of(residuals, learnt, found[:5]), points[:5], atol=1e-8)
