@@ -154,13 +154,18 @@ def stein(seed: int, kind: str) -> None:
     for name, values in groups.items() if post.diagnostics.ok else ():
         both = post.summary().join(pd.Series(values, name="theirs"), how="inner")
         agree, clear = both.estimate * both.theirs > 0, both.lower * both.upper > 0
+        if both.empty:
+            continue
         print(f"Signs of {name} agree in {agree.sum()} of {len(both)},", end=" ")
         print(f"and in {agree[clear].sum()} of the {clear.sum()} whose intervals are clear of 0.")
 
 
 def cdiff(seed: int, kind: str) -> None:
     """If the fit passes, each mouse's shares are forecast from its first sample."""
-    post = timed(gut_reads(14), gb.Model(kind, process_noise=kind == "free"), seed)
+    challenge = [gb.Pulse(28.75, "Clostridium-difficile")]
+    post = timed(
+        gut_reads(14), gb.Model(kind, pulses=challenge, process_noise=kind == "free"), seed
+    )
     if post.diagnostics.ok:
         print(post.cross_validate())
 
