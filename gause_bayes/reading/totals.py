@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from gause_bayes.base.errors import DataError, counted
+from gause_bayes.observations.core import TOTAL
 from gause_bayes.reading import vocabulary
 from gause_bayes.reading.cell import NUMBER, TEXT
 from gause_bayes.reading.cells.numbers import checked_counts, numbers
 from gause_bayes.reading.layout.untimed import sample_name
-from gause_bayes.reading.request import Request, listed
+from gause_bayes.reading.request import BySpecies, Request, listed, quotient
 from gause_bayes.reading.roles.columns import find_roles
 from gause_bayes.reading.roles.covariates import is_covariate
 from gause_bayes.reading.roles.labels import (
@@ -60,7 +61,17 @@ def with_totals(table: Table, totals: Table, request: Request) -> tuple[Table, R
         values = numbers(column, totals, request)
         columns.append(number_column(column.name, np.where(served, values[rows], np.nan)))
     request.note(f"The totals are {listed(names)}.")
-    return replace(table, columns=(*table.columns, *columns)), replace(request, total=tuple(names))
+    sd, fraction = (_for_totals(given, others, totals) for given in (request.sd, request.fraction))
+    request = replace(request, total=tuple(names), sd=sd, fraction=fraction)
+    return replace(table, columns=(*table.columns, *columns)), request
+
+
+def _for_totals(given: BySpecies, elsewhere: list[str], totals: Table) -> BySpecies:
+    """A lone error or fraction that only the table of totals holds is that of the totals."""
+    if isinstance(given, dict) or len(given) != 1:
+        return given
+    names = [name for name in (*given, *quotient(given[0])) if name in elsewhere]
+    return {TOTAL: given[0]} if any(totals.matching(str(name)) for name in names) else given
 
 
 def _names(column: Column) -> list[str]:

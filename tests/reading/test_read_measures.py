@@ -219,6 +219,15 @@ def test_errors_beside_the_totals_of_a_second_table():
     assert culture.totals.tolist() == OD and culture.sd[:, -1].tolist() == [1, 2, 3]
 
 
+@pytest.mark.parametrize("relative", [False, True])
+def test_a_lone_error_or_fraction_in_the_table_of_totals_is_theirs(relative):
+    total = pd.DataFrame({"day": DAYS, "cfu": OD, "se": [1, 2, 3], "ml": [5, 2, 1]})
+    counts = WIDE.drop(columns="od")
+    (culture,) = gb.read(counts, total=total, sd="se", fraction="ml/10", relative=relative).series
+    assert_array_equal(culture.sd, [[NAN, NAN, NAN, se] for se in (1, 2, 3)])
+    assert_array_equal(culture.fraction, [[1, 1, 1, part] for part in (0.5, 0.2, 0.1)])
+
+
 def test_present():
     lines = "tube,day,Prey,predator|a,0,5,|a,1,8,|b,0,5,0|b,1,7,0|c,0,4,0|c,1,6,0"
     data = read(lines, present={"a": "prey, predator", "B": [" Predator "]})
