@@ -220,7 +220,7 @@ def read(
     species of its row, and the total only where that is the row's one reading. One in a second
     table of totals serves those. A blank sd is unknown. An sd of 0, from replicates that agree,
     becomes the smallest other of that species, with a note. A fraction above 1, or a blank one
-    beside a count, is refused.
+    beside a count, is refused. Shares take neither, but their totals do: ``sd={"total": "se"}``.
 
     **Limits.** A file may have 100 MB, also when unpacked, 1,048,576 rows, 20,000 columns with time
     running down, 10,000,000 cells, 1,000 species and 10,000 cultures. Text of 20,000 lines or more

@@ -228,6 +228,18 @@ def test_a_lone_error_or_fraction_in_the_table_of_totals_is_theirs(relative):
     assert_array_equal(culture.fraction, [[1, 1, 1, part] for part in (0.5, 0.2, 0.1)])
 
 
+@pytest.mark.parametrize("keyword", ["sd", "fraction"])
+def test_an_error_or_fraction_beside_counts_and_totals(keyword):
+    table, remedy = WIDE.assign(e=[0.5, 0.2, 0.1]), re.escape(f"{keyword}={{'total': 'e'}}")
+    assert re.search(remedy, " ".join(gb.read(table, total="od", **{keyword: "e"}).notes))
+    with pytest.raises(gb.DataError, match=f"Shares .*{remedy}"):
+        gb.read(table, total="od", relative=True, **{keyword: "e"})
+    with pytest.raises(gb.DataError, match=f"Shares .* Leave out {keyword}="):
+        gb.read(table, ignore="od", relative=True, **{keyword: "e"})
+    frame = gb.read(table, total="od", relative=True, **{keyword: {"total": "e"}}).to_frame()
+    assert frame[frame.species == "total"][keyword].tolist() == [0.5, 0.2, 0.1]
+
+
 def test_present():
     lines = "tube,day,Prey,predator|a,0,5,|a,1,8,|b,0,5,0|b,1,7,0|c,0,4,0|c,1,6,0"
     data = read(lines, present={"a": "prey, predator", "B": [" Predator "]})
@@ -359,10 +371,11 @@ def test_the_quick_route_for_long_files(monkeypatch):
     table = table.set_axis(["u", "v", "od", "se"], axis=1).assign(day=table.index, part=0.5)
     content = table.to_csv(index=False)
     monkeypatch.setattr("gause_bayes.reading.reader.text_grid", None)
-    (culture,) = read(content, total="od", sd="se", fraction="part", relative=True).series
+    (culture,) = read(content, total="od", sd="se", fraction="part").series
     assert_allclose(culture.readings, table[["u", "v", "od"]])
     assert_allclose(culture.sd[:, 1], table.se)
     assert (culture.fraction == [0.5, 0.5, 1]).all()
+    assert read(content, total="od", ignore=["se", "part"], relative=True).relative
 
 
 @pytest.mark.parametrize("spelling", ["file", "frame", "columns"])

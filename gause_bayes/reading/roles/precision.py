@@ -18,6 +18,11 @@ from gause_bayes.reading.roles.presence import find_name
 from gause_bayes.reading.roles.series import OTHER_TAXA, TOTALS
 from gause_bayes.reading.table import Indices, Table
 
+_NOT_FOR_SHARES = {
+    "sd": "Shares cannot have known errors",
+    "fraction": "Shares are the same in any fraction",
+}
+
 
 class _Source(NamedTuple):
     """A column, a label or a quotient."""
@@ -43,14 +48,24 @@ class Precision:
             sd = np.full(size, np.nan)
             for source, cells in self._served("sd", self.request.sd):
                 sd[cells] = source.values[cells]
+                self._check_shares("sd", source, cells & ~np.isnan(sd))
             counts = replace(counts, sd=_positive(sd, counts, self.request))
         if self.request.fraction:
             fraction = np.ones(size)
             for source, cells in self._served("fraction", self.request.fraction):
                 fraction[cells] = source.values[cells]
+                self._check_shares("fraction", source, cells & (fraction != 1))
                 _check_fractions(source.name, fraction[cells], counts.rows[cells], self.table)
             counts = replace(counts, fraction=fraction)
         return counts
+
+    def _check_shares(self, keyword: str, source: _Source, cells: Bools) -> None:
+        """Refuse a source that says something of these ``cells``, if any of them is a share."""
+        if self.request.relative and (cells & ~self.counts.is_total).any():
+            remedy = f"Leave out {keyword}="
+            if self.counts.totalled:
+                remedy = f"{_for_the_total(keyword, source)}, or else leave it out"
+            raise DataError(f"{_NOT_FOR_SHARES[keyword]}. {remedy}.")
 
     def _served(self, keyword: str, given: BySpecies) -> list[tuple[_Source, Bools]]:
         """Each source that the keyword names, with the readings that it is for."""
@@ -59,7 +74,13 @@ class Precision:
         if len(sources) == 1 and not isinstance(given, dict):
             in_totals = cells_of(roles.totals, roles, self.table)
             has_count = np.bincount(counts.rows, self.read & ~in_totals) > 0
-            return [(sources[0], self.read & ~(in_totals & has_count[counts.rows]))]
+            passed_over = self.read & in_totals & has_count[counts.rows]
+            if passed_over.any():
+                self.request.note(
+                    f"The {keyword} {quoted(sources[0].name)} is for the counts, and not for the "
+                    f"totals beside them. {_for_the_total(keyword, sources[0])}."
+                )
+            return [(sources[0], self.read & ~passed_over)]
         extra = len(sources) - len(roles.series)
         if isinstance(given, dict) or roles.label or extra not in (0, len(roles.totals)):
             names = self._owners(keyword, given, len(sources))
@@ -124,6 +145,10 @@ class Precision:
         except DataError:
             raise unknown_name(name, keyword, counts, table, self.roles) from None
         return [_Source(c.name, numbers(c, table, self.request)[counts.rows]) for c in columns]
+
+
+def _for_the_total(keyword: str, source: _Source) -> str:
+    return f"If it is that of the totals, pass {keyword}={{{TOTAL!r}: {source.name!r}}}"
 
 
 def _check_fractions(name: str, values: Floats, rows: Indices, table: Table) -> None:
