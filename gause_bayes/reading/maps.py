@@ -26,23 +26,23 @@ def with_map(data: Observations, source: Any, request: Request) -> Observations:
     rows: dict[tuple[str, ...], dict[str, Value]] = {}
     for values in zip(*columns.values(), strict=True):
         row = {name: v for name, v in zip(columns, values, strict=True) if v is not None}
-        key = tuple(_loose(row.get(column, "")) for column in keys)
+        key = tuple(loose_name(row.get(column, "")) for column in keys)
         if any(key) and rows.setdefault(key, row) != row:
             which = ", ".join(level_name(row.get(column, "")) for column in keys)
             raise DataError(f"The table of attributes has two rows for {quoted(which)}. Keep one.")
     series, absent = [], []
-    if len(set(map(_loose, data.cultures))) < len(data.cultures) and CULTURE in keys.values():
+    if len(set(map(loose_name, data.cultures))) < len(data.cultures) and CULTURE in keys.values():
         raise DataError(
             "Two cultures' names differ only in case, so they match one row. Rename one."
         )
     for culture in data.series:
-        key = tuple(_loose(culture.condition.get(ours, "")) for ours in keys.values())
+        key = tuple(loose_name(culture.condition.get(ours, "")) for ours in keys.values())
         if key not in rows:
             absent.append(culture.name)
             continue
         new = {name: v for name, v in rows[key].items() if name not in (*keys, CULTURE, "")}
         for name in new.keys() & culture.attributes.keys():
-            if _loose(new[name]) != _loose(culture.attributes[name]):
+            if loose_name(new[name]) != loose_name(culture.attributes[name]):
                 raise DataError(
                     f"The two tables disagree on the {name} of {quoted(culture.name)}. Correct "
                     "one, or rename that column."
@@ -118,11 +118,11 @@ def _table(names: list[str], body: Grid, request: Request) -> Table:
 
 def _keys(data: Observations, columns: Columns) -> dict[str, str]:
     """The columns by which rows are matched, each with the attribute that it must equal."""
-    wanted = {_loose(name) for name in data.cultures}
+    wanted = {loose_name(name) for name in data.cultures}
     ours = {name.casefold(): name for name in attribute_names(data)}
     shared = {name: ours[name.casefold()] for name in columns if name.casefold() in ours}
     matches = {
-        name: len(wanted & {_loose(value) for value in own if value is not None})
+        name: len(wanted & {loose_name(value) for value in own if value is not None})
         for name, own in columns.items()
     }
     # Another column of numbers may match the names by chance, so a shared heading comes first.
@@ -137,6 +137,6 @@ def _keys(data: Observations, columns: Columns) -> dict[str, str]:
     return {best: CULTURE}
 
 
-def _loose(value: Value) -> str:
+def loose_name(value: Value) -> str:
     """One spelling for ``A1``, ``a1`` and ``A01``."""
     return re.sub(r"^([a-z])0(\d)$", r"\1\2", level_name(value).casefold())

@@ -11,6 +11,7 @@ from gause_bayes.reading import vocabulary
 from gause_bayes.reading.cell import NUMBER, TEXT
 from gause_bayes.reading.cells.numbers import checked_counts, numbers
 from gause_bayes.reading.layout.untimed import sample_name
+from gause_bayes.reading.maps import loose_name
 from gause_bayes.reading.request import BySpecies, Request, listed, quotient
 from gause_bayes.reading.roles.columns import find_roles
 from gause_bayes.reading.roles.covariates import is_covariate
@@ -38,7 +39,7 @@ def with_totals(table: Table, totals: Table, request: Request) -> tuple[Table, R
     counts = {one.column for one in roles.series}
     keys = _keys(totals, [c for c in (*table.columns, *table.spare) if c not in counts])
     if keys:
-        rows = _by_name(keys, moments, request)
+        rows = _by_name(keys, moments, table, totals, request)
     elif roles.label:
         repeats = repeat_numbers(combine([moments, loose_codes(roles.label)], size))
         rows = _in_order(combine([moments, repeats], size), table, totals, request)
@@ -115,9 +116,21 @@ def _like(column: Column, totals: Table, ours: list[Column]) -> Column | None:
     return None
 
 
-def _by_name(keys: dict[Column, Column], moments: Indices, request: Request) -> Indices:
+def _comparable(column: Column, table: Table, like: Column, request: Request) -> list[str]:
+    """A key's cells in one spelling: times by their value, and wells without a leading zero."""
+    pair = column, like
+    if all(is_time_column(c) and (c.kinds[c.filled] == NUMBER).all() for c in pair):
+        return [f"{time:.12g}" for time in numbers(column, table, request)[source_rows(column)]]
+    return list(map(loose_name, _names(column)))
+
+
+def _by_name(
+    keys: dict[Column, Column], moments: Indices, table: Table, totals: Table, request: Request
+) -> Indices:
     """The row of totals for each row of counts, or -1."""
-    theirs = list(zip(*map(_names, keys), strict=True))
+    their_keys = [_comparable(column, totals, like, request) for column, like in keys.items()]
+    our_keys = [_comparable(like, table, column, request) for column, like in keys.items()]
+    theirs, ours = list(zip(*their_keys, strict=True)), zip(*our_keys, strict=True)
     places, by = (
         {key: row for row, key in enumerate(theirs)},
         listed([c.name or "index" for c in keys]),
@@ -127,7 +140,6 @@ def _by_name(keys: dict[Column, Column], moments: Indices, request: Request) -> 
             f"Several rows of the table of totals have the same {by}. Put replicates in columns of "
             "their own, and add a column that names the samples if those differ."
         )
-    ours = zip(*map(_names, keys.values()), strict=True)
     rows = np.array([places.get(key, -1) for key in ours], dtype=np.intp)
     found = rows >= 0
     matched = len(np.unique(rows[found]))

@@ -240,6 +240,19 @@ def test_an_error_or_fraction_beside_counts_and_totals(keyword):
     assert frame[frame.species == "total"][keyword].tolist() == [0.5, 0.2, 0.1]
 
 
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "well,day,od|A01,0.00,5|A01,0.50,6|A10,0.00,7|A10,1.50,8",
+        "well;day;od|a1;0;5|a1;0,5;6|a10;0;7|a10;1,5;8",
+    ],
+)
+def test_totals_are_matched_however_times_and_wells_are_spelt(lines):
+    counts = "well,day,u,v|A1,0,1,3|A1,0.5,2,2|A10,0,7,1|A10,1.5,8,2"
+    first, second = read(counts, total=text(lines)).series
+    assert totals(first) == [(0, 5), (0.5, 6)] and totals(second) == [(0, 7), (1.5, 8)]
+
+
 def test_present():
     lines = "tube,day,Prey,predator|a,0,5,|a,1,8,|b,0,5,0|b,1,7,0|c,0,4,0|c,1,6,0"
     data = read(lines, present={"a": "prey, predator", "B": [" Predator "]})
