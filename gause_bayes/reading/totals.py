@@ -12,7 +12,7 @@ from gause_bayes.reading.cell import NUMBER, TEXT
 from gause_bayes.reading.cells.numbers import checked_counts, numbers
 from gause_bayes.reading.layout.untimed import sample_name
 from gause_bayes.reading.maps import loose_name
-from gause_bayes.reading.request import BySpecies, Request, listed, quotient
+from gause_bayes.reading.request import BySpecies, Request, listed, quoted, quotient
 from gause_bayes.reading.roles.columns import find_roles
 from gause_bayes.reading.roles.covariates import is_covariate
 from gause_bayes.reading.roles.labels import (
@@ -84,6 +84,13 @@ def _keys(totals: Table, ours: list[Column]) -> dict[Column, Column]:
     keys = {column: like for column in totals.columns if (like := _like(column, totals, ours))}
     # An unnamed index is a last resort: it may be left over from sorting.
     keys = {column: like for column, like in keys.items() if column.name} or keys
+    for column, like in keys.items():
+        units = vocabulary.time_unit(column.name), vocabulary.time_unit(like.name)
+        if is_time_column(column) and all(units) and units[0] != units[1]:
+            raise DataError(
+                f"The totals are timed by {quoted(column.name)}, but the counts by "
+                f"{quoted(like.name)}. Give both tables their times in the same unit."
+            )
     for column in [] if keys else totals.columns:
         if column.kind == TEXT and len(column.levels[1]) == len(column.cells):
             raise DataError(

@@ -35,6 +35,15 @@ TIME = (YEAR | QUARTER | MONTH | WEEK | DAY | HOUR | DATE | DAY_OF_YEAR) | _set(
 #: Names that mean time only where no better column does.
 MAYBE_TIME = _set("t step tick ticks census transfer passage period cycle survey visit season age")
 TIME_UNITS = TIME | _set("t d h w y s min")
+_SPELLINGS_OF_UNITS = {
+    "year": YEAR,
+    "month": MONTH,
+    "week": WEEK,
+    "day": DAY | _set("d"),
+    "hour": HOUR | _set("h"),
+    "minute": _set("minute minutes min mins"),
+    "second": _set("second seconds sec s"),
+}
 _AROUND_TIME = _set(
     "sampling sample sampled census survey collection collected observation obs count study exp "
     "experiment experimental incubation culture since after post from start inoculation in of the "
@@ -165,6 +174,13 @@ def means_time(name: str) -> bool:
     if len(parts) == 1 and re.fullmatch(r"(time|day|date|year)\d+", parts[0]):
         return True
     return not TIME.isdisjoint(parts) and all(p in TIME or p in _AROUND_TIME for p in parts)
+
+
+def time_unit(name: str) -> str | None:
+    """The one unit of time that a name gives, if any: ``hour`` for ``Time (h)``."""
+    parts = words(re.sub(r"[()\[\]]", " ", name))
+    found = [unit for unit, own in _SPELLINGS_OF_UNITS.items() if not own.isdisjoint(parts)]
+    return found[0] if len(found) == 1 else None
 
 
 def means_unit(text: str) -> bool:

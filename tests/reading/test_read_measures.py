@@ -253,6 +253,16 @@ def test_totals_are_matched_however_times_and_wells_are_spelt(lines):
     assert totals(first) == [(0, 5), (0.5, 6)] and totals(second) == [(0, 7), (1.5, 8)]
 
 
+def test_totals_timed_in_another_unit():
+    counts = "Time (d),u,v|0,1,3|1,2,2|2,7,1"
+    for name in ("hour", "Time (h)"):
+        with pytest.raises(gb.DataError, match="in the same unit"):
+            read(counts, total=text(f"{name},od|0,5|1,6|2,7|24,9|48,12"))
+    for name in ("days", "time"):
+        (culture,) = read(counts, total=text(f"{name},od|0,5|1,9|2,12")).series
+        assert totals(culture) == [(0, 5), (1, 9), (2, 12)]
+
+
 def test_present():
     lines = "tube,day,Prey,predator|a,0,5,|a,1,8,|b,0,5,0|b,1,7,0|c,0,4,0|c,1,6,0"
     data = read(lines, present={"a": "prey, predator", "B": [" Predator "]})
