@@ -19,7 +19,8 @@ class Pulse:
     Parameters
     ----------
     time, species
-        When, and of which species. One with no count above zero before then arrives with it.
+        When, and of which species. One with no count above zero before then arrives with it,
+        unless it went uncounted and nobody else can account for an earlier total.
     amount : float, optional
         In the units of abundance. Left out, it is estimated.
     culture : str, optional

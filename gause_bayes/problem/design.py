@@ -15,7 +15,7 @@ from gause_bayes.base.labels import group_of
 from gause_bayes.model.events import Pulse
 from gause_bayes.model.kinds import feeding_links
 from gause_bayes.model.model import Model
-from gause_bayes.observations.core import TOTAL, Observations, has_totals
+from gause_bayes.observations.core import TOTAL, Culture, Observations, has_totals
 from gause_bayes.problem.parameters import BY_CHANNEL, Parameters
 from gause_bayes.problem.protocol import Protocol, Subject, effect_names, make_protocols
 
@@ -188,21 +188,38 @@ def make_design(data: Observations, model: Model) -> Design:
             additions[c].append(Event(Action.ADD, pulse.time, i, "pulse", (k,)))
     cultures = []
     for c, (plan, culture) in enumerate(zip(plans, data.series, strict=True)):
-        founders = plan.present.copy()
-        for event in additions[c]:
-            # A species with no count above zero before its pulse arrives with it.
-            earlier = culture.values[culture.times < event.time, event.species]
-            founders[event.species] &= (earlier > 0).any()
         gap = None
         if model.process_noise:
             gap = usual_gap([plan] if np.ptp(plan.times) else plans)
-        events = (*founding(c, plan.start, founders), *additions[c])
+        events = (*founding(c, plan.start, _founders(culture, additions[c])), *additions[c])
         cultures.append(replace(plan, events=events, shock_gap=gap))
     own_rates = any(group_of(key) not in ("N0", "sigma") for key in model.vary)
     pooled = (TOTAL,) * has_totals(data) + (SHARES,) * data.relative
     effects = tuple(effect_names(model))
     eats = feeding_links(model, data.species)
     return Design(data.species, tuple(cultures), data.time_name, own_rates, effects, pooled, eats)
+
+
+def _founders(culture: Culture, pulses: Sequence[Event]) -> Bools:
+    """Who is there at the start. One with no count above zero before its pulse arrives with it."""
+    founders = culture.present
+    for pulse in pulses:
+        counts = culture.values[culture.times < pulse.time, pulse.species]
+        founders[pulse.species] &= (counts > 0).any()
+    if founders.any():
+        return founders
+    # Somebody made up any total from before the pulses, and it was none that was counted as 0.
+    earlier = culture.readings[culture.times < min(pulse.time for pulse in pulses)]
+    uncounted = culture.present & np.isnan(earlier[:, :-1]).all(axis=0)
+    return np.asarray(uncounted & (earlier[:, -1] > 0).any())
+
+
+def unseen_arrivals(data: Observations, design: Design) -> list[str]:
+    """The species that are taken to arrive with a pulse in a culture that never counts them."""
+    unseen = np.array([culture.present & ~culture.counted for culture in data.series])
+    for c, event in design.events("N0"):
+        unseen[c, event.species] = False
+    return [data.species[i] for i in np.flatnonzero(unseen.any(axis=0))]
 
 
 def culture_starts(first_counts: Sequence[float], start: float | None) -> list[float]:

@@ -16,7 +16,7 @@ from gause_bayes.model.model import Model
 from gause_bayes.observations.core import Observations, is_direct
 from gause_bayes.problem.apparent import apparent_counts
 from gause_bayes.problem.counting import Counting
-from gause_bayes.problem.design import Action, Design, Event, make_design
+from gause_bayes.problem.design import Action, Design, Event, make_design, unseen_arrivals
 from gause_bayes.problem.influences import Influences, influence, make_influences
 from gause_bayes.problem.instruments import Instruments, check_whole, make_instruments
 from gause_bayes.problem.measurements import Measurements, make_counting, make_measurements
@@ -207,6 +207,11 @@ def make_problem(data: Observations, model: Model) -> Problem:
     early = [p.name for p in design.cultures if model.start is not None and p.start < model.start]
     if early:
         notes.append(f"Counted before the start, so N0 is at the first count: {some_of(early)}.")
+    if arrivals := unseen_arrivals(data, design):
+        notes.append(
+            f"Uncounted, so taken to be absent until a pulse: {some_of(arrivals)}. For one that "
+            "was there from the start, add a pulse just after the start."
+        )
     steady = _steady(data, design, model, rows)
     rows = [row for row in rows if not (row.group == "sigma" and row.species in steady)]
     table = ParameterTable(tuple(rows), signs, _shapes(design, model, rows), variation)

@@ -8,6 +8,7 @@ import pytest
 
 import gause_bayes as gb
 from gause_bayes.problem.parameters import Parameters
+from gause_bayes.problem.problem import make_problem
 
 R, A = np.array([1.0, 0.7]), np.array([[-0.002, -0.001], [-0.0012, -0.002]])
 STARTS = {"x": [10, 0], "y": [0, 10], "even": [10, 10], "uneven": [40, 4]}
@@ -23,6 +24,25 @@ def exact(lab):
 def check_rates(fit):
     np.testing.assert_allclose(fit.summary().estimate[RATES], [*R, *A.ravel()], rtol=1e-3)
     assert fit.goodness_of_fit() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("before", "starts"),
+    [
+        ({"od": 5}, ["N0[x]", "N0[y]"]),
+        ({"od": 5, "x": 0}, ["N0[y]"]),
+        ({"od": 5, "x": 3}, ["N0[x]"]),
+        ({"od": 0}, []),
+    ],
+)
+def test_a_total_from_before_the_pulses_needs_founders(before, starts):
+    rows = [{"day": 0, **before}, *({"day": day, "od": 9 * day, "x": day} for day in (2, 3, 4))]
+    data = gb.read(pd.DataFrame(rows), species="x", total="od", present=["x", "y"])
+    problem = make_problem(data, gb.Model("competition", pulses=[gb.Pulse(1, n, 2) for n in "xy"]))
+    assert [str(row.label) for row in problem.table.rows if row.group == "N0"] == starts
+    assert any("absent until a pulse: y" in note for note in problem.notes) == (
+        "N0[y]" not in starts
+    )
 
 
 def bayes(lab, name):
