@@ -47,22 +47,24 @@ def unitless_species(problem: Problem) -> Bools:
         # Beside shares, a total can hide any amount of a species that is not among them.
         weighed = has_total and not (problem.data.relative and culture.counted.any())
         unseen &= ~(culture.counted | (culture.present & weighed))
-    for row in problem.table.rows:
-        if row.fixed:
-            unseen &= ~_has_unit_of(row, n)
+    known = [_has_unit_of(problem, row) for row in problem.table.rows if row.fixed]
+    # A known ratio of two species gives one a unit only once the other has one.
+    while settling := [units for units in known if (units & unseen).sum() == 1]:
+        unseen &= ~settling[0]
     return unseen
 
 
 def _unitless(problem: Problem) -> Findings:
-    n, unseen = len(problem.data.species), unitless_species(problem)
-    rows = [row for row in problem.table.reported if (_has_unit_of(row, n) & unseen).any()]
+    unseen = unitless_species(problem)
+    rows = [row for row in problem.table.reported if (_has_unit_of(problem, row) & unseen).any()]
     if not rows:
         return Findings()
     names, labels = np.array(problem.data.species)[unseen].tolist(), [str(r.label) for r in rows]
+    start = next((row.label for row in rows if row.group in ("N0", "pulse")), rows[0].label)
     text = (
         f"Nothing measures {some_of(names)}, whose abundance therefore has no unit. The data "
         f"cannot determine {some_of(labels, 8)}, nor the height of its curve. A known start would "
-        f"settle the unit: fixed={{{str(Label('N0', names[0]))!r}: ...}}."
+        f"settle the unit: fixed={{{str(start)!r}: ...}}."
     )
     return Findings(notes=(text,), unknown=tuple(labels))
 
@@ -92,14 +94,23 @@ def _never_apart(problem: Problem) -> Findings:
     return Findings(notes=(text,), unknown=tuple(str(row.label) for row in rows))
 
 
-def _has_unit_of(row: Row, species: int) -> Bools:
+def _has_unit_of(problem: Problem, row: Row) -> Bools:
     """The species in whose units of abundance a row is."""
-    found = np.zeros(species, dtype=bool)
-    if row.group in ("N0", "pulse", "K", "alpha"):
+    found = np.zeros(len(problem.data.species), dtype=bool)
+    if row.group in ("N0", "pulse", "K", "alpha", "h", "e") or _attacks_with_exponent(problem, row):
         found[row.species] = True
-    if row.group in ("a", "alpha"):
+    if row.group in ("a", "alpha", "h", "e"):
         found[row.index[1]] = True
     return found
+
+
+def _attacks_with_exponent(problem: Problem, row: Row) -> bool:
+    """Whether it is a predator's effect on its prey, and so is per prey to the power ``q``."""
+    if row.group != "a" or problem.design.eats is None:
+        return False
+    prey, predator = row.index
+    exponents = [x for x in problem.table.rows if x.group == "q" and x.species == predator]
+    return bool(problem.design.eats[predator, prey]) and any(x.fixed != 0 for x in exponents)
 
 
 def _only_shares(problem: Problem, draws: Parameters) -> Findings:
