@@ -144,6 +144,13 @@ def test_lotka_volterra_has_equilibria_but_its_neutral_cycles_are_no_limit_cycle
     assert neutral.limit_cycle() is None
 
 
+def test_no_point_on_a_line_of_equilibria_is_stable_or_unstable():
+    # Both isoclines are N1 + 2 N2 = 100, so a disturbance along them neither grows nor fades.
+    found = gb.Community([1, 0.5], [[-0.01, -0.02], [-0.005, -0.01]]).equilibria().iloc[1:]
+    assert_allclose(found.N1 + 2 * found.N2, 100)
+    assert set(found.index) == {"undetermined"}
+
+
 @pytest.mark.parametrize("washout", [0, 0.05])
 def test_the_probability_of_a_cycle_is_the_share_past_the_hopf_point(washout):
     K = HOPF * np.random.default_rng(0).lognormal(0.1, 0.5, 300)

@@ -12,6 +12,8 @@ from gause_bayes.ecology.curved.equations import Equations
 
 #: The change in log abundance from which slopes are taken, and the error that this leaves.
 _NUDGE, _NOISE = 1e-5, 1e-8
+#: Rounding in growth, over the nudge, leaves slopes of about a tenth of this share of the rates.
+_FLAT = 1e-10
 #: Newton's method: its most iterations, its longest step, and the step at which it has arrived.
 _ITERATIONS, _LONGEST_STEP, _ARRIVED = 50, 2.0, 1e-7
 #: Up to so many species, every set of them is searched, each from so many guesses.
@@ -205,6 +207,8 @@ def _described(equations: Equations, draw: Ints, x: Floats) -> Rests:
     else:
         mean, exponents = np.exp(x), equilibria.eigenvalues(slopes, present.astype(float))
         exponents.real[np.abs(exponents.real) < _NOISE * np.abs(exponents)] = 0.0
+        fastest = (equations.pace[draw] * present).max(axis=1, keepdims=True)
+        exponents[np.abs(exponents) < _FLAT * fastest] = 0.0
     return Rests(draw, x, mean, invasion_from(equations, draw, present, rates), slopes, exponents)
 
 
