@@ -5,7 +5,7 @@ import numpy as np
 from gause_bayes.base.errors import some_of
 from gause_bayes.checks.findings import Findings, note, warning
 from gause_bayes.checks.lags import late_starters
-from gause_bayes.checks.tangent import Tangent
+from gause_bayes.checks.tangent import Tangent, likeness
 from gause_bayes.model.model import FREE
 
 #: A blank must be this many standard errors above 0, and this share of the smallest count.
@@ -35,7 +35,7 @@ def blanks(tangent: Tangent) -> Findings:
             blank = column @ left / size
             rest = (left - blank * column)[tangent.column == i]
             # Errors that run in streaks are worth fewer independent ones.
-            alike = np.clip(rest[1:] @ rest[:-1] / (rest @ rest + 1e-300), 0, 0.98)
+            alike = likeness(rest)
             variance = np.sum((left - blank * column) ** 2) / (tangent.spare - 1)
             error = np.sqrt(variance / size * (1 + alike) / (1 - alike))
             if blank > max(BLANK_ERRORS * error, BLANK_SHARE * smallest):

@@ -16,7 +16,7 @@ from gause_bayes.base.errors import DataError
 from gause_bayes.base.labels import group_of, names_effect
 from gause_bayes.checks.alone import Loosened
 from gause_bayes.checks.findings import Findings, warning
-from gause_bayes.checks.tangent import Tangent, settled_tangent
+from gause_bayes.checks.tangent import Tangent, likeness, settled_tangent
 from gause_bayes.checks.variance import Differences, Squares, indicators
 from gause_bayes.observations.attributes import CULTURE
 from gause_bayes.observations.core import attribute_levels, attribute_names
@@ -208,8 +208,7 @@ def _noise(tangent: Tangent, loose: Loosened, linear: Squares) -> tuple[Squares,
     weights[tangent.used] = tangent.weights
     errors = loose.fit(weights).errors
     order = np.lexsort((measured.row, measured.column))
-    series = errors[order[weights[order] > 0]]
-    alike = float(np.clip(series[1:] @ series[:-1] / (series @ series + 1e-300), 0, 0.9))
+    alike = likeness(errors[order[weights[order] > 0]], most=0.9)
     return Squares(min(float(errors @ errors), linear.total), linear.dof), alike
 
 

@@ -8,7 +8,7 @@ from scipy.optimize import lsq_linear
 from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.base.errors import some_of
 from gause_bayes.checks.findings import Findings, warning
-from gause_bayes.checks.tangent import NUDGE, Tangent
+from gause_bayes.checks.tangent import NUDGE, Tangent, likeness
 from gause_bayes.model.model import FREE
 from gause_bayes.prediction.counts import fitted_counts
 from gause_bayes.prediction.trajectories import trajectories
@@ -37,7 +37,7 @@ def saturation(tangent: Tangent) -> Findings:
     for c, slopes in zip(predators, _handling_slopes(tangent, predators), strict=True):
         after = _left_over(tangent, slopes[:, None])
         # Errors that run in streaks are worth fewer independent ones.
-        alike = _likeness(tangent, after)
+        alike = likeness(after[np.argsort(tangent.column, kind="stable")])
         gain = (before @ before / (after @ after + 1e-300) - 1) * (tangent.spare - 1)
         if gain * (1 - alike) / (1 + alike) > HANDLING_ERRORS**2:
             names.append(problem.data.species[c])
@@ -87,9 +87,3 @@ def _left_over(tangent: Tangent, more: Floats) -> Floats:
     lengths = np.linalg.norm(slopes, axis=0) + 1e-100
     found = lsq_linear(slopes / lengths, tangent.errors, (lowest * lengths, np.inf), "bvls")
     return np.asarray(-found.fun)
-
-
-def _likeness(tangent: Tangent, errors: Floats) -> float:
-    """The correlation between each error and the next of its species."""
-    ordered = errors[np.argsort(tangent.column, kind="stable")]
-    return float(np.clip(ordered[1:] @ ordered[:-1] / (ordered @ ordered + 1e-300), 0, 0.98))

@@ -132,5 +132,10 @@ def rms_by_column(errors: Floats, column: Ints) -> Floats:
     return np.asarray(np.sqrt(means[column]) + 1e-100)
 
 
+def likeness(errors: Floats, most: float = 0.98) -> float:
+    """The correlation between each error and the next, kept between 0 and ``most``."""
+    return float(np.clip(errors[1:] @ errors[:-1] / (errors @ errors + 1e-300), 0, most))
+
+
 def _slopes(moved: Floats, curve: Floats) -> Floats:
     return np.nan_to_num((moved - curve) / NUDGE, posinf=0).T
