@@ -108,6 +108,11 @@ def checked_terms(r: Floats, A: Floats, species: Sequence[str], **given: Any) ->
         "lag": r > 0,
     }
     for name, value in given.items():
+        if isinstance(value, bool | np.bool_):
+            raise DataError(
+                f"{name} is {value}, but a Community holds known values. Give a number, or leave "
+                "it out. It is a gb.Model that says which terms to estimate."
+            )
         if name == "h":
             values[name] = _handling_times(value, eats, species)
         else:

@@ -65,6 +65,7 @@ def test_terms_that_are_over_or_do_nothing_leave_the_long_run():
         ({"theta": {"y": 2}}, "carrying capacity"),
         ({"theta": {"z": 2}}, "The species are"),
         ({"lag": np.nan}, "missing"),
+        ({"lag": True}, "lag is True.*Give a number"),
     ],
 )
 def test_bad_terms_are_refused(terms, words):
