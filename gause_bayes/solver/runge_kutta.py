@@ -162,7 +162,8 @@ def integrate(
                     fresh = False
                     for i in range(m):
                         h = min(h, reach / abs(stages[first, FIELDS * i + G]))
-                h = min(h, reach / stiffness(m, terms, stages, np.uint64(first), scratch))  # type: ignore[arg-type]
+                fastest = stiffness(m, terms, stages, np.uint64(first), scratch)  # type: ignore[arg-type]
+                h = min(h, reach / fastest)
                 stop = end[s] if t + 1.05 * h >= end[s] else t + h
                 length = stop - t
                 # Constant sizes let the compiler unroll the usual cases.
