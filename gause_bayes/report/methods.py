@@ -14,7 +14,8 @@ from gause_bayes.fits.gause import GauseFit
 from gause_bayes.fits.least_squares import LeastSquaresFit
 from gause_bayes.fits.regression import RegressionFit
 from gause_bayes.model.events import describe_event
-from gause_bayes.model.model import ADJUSTMENT, FIRST, RESPONSES, SIGN_WORDS
+from gause_bayes.model.kinds import candidates
+from gause_bayes.model.model import ADJUSTMENT, FIRST, RESPONSES, SIGN_WORDS, Model
 from gause_bayes.model.noise import LAW_NAMES, LAWS
 from gause_bayes.observations.core import all_errors
 from gause_bayes.problem.describe import LEARNT, grouped_priors, is_learnt, span
@@ -82,7 +83,9 @@ def _equations(fit: Fit) -> list[str]:
     ]
     if fit.method == "gauseR":
         texts[1] = "Each term kept the sign of its starting value."
-    if any(note.startswith("Kind 'auto' chose") for note in fit.notes) and len(species) > 1:
+    # Where only one kind is open to it, auto follows a rule and does not look at the counts.
+    had_a_choice = len(candidates(Model(), fit.data)) > 1
+    if had_a_choice and any(note.startswith("Kind 'auto' chose") for note in fit.notes):
         texts.append("That pattern was chosen from the same data.")
     if model.response != "linear":
         texts.append(
@@ -141,9 +144,9 @@ def _known_and_varying(problem: Problem) -> list[str]:
 
 def _classical(fit: Fit) -> list[str]:
     if isinstance(fit, LeastSquaresFit):
-        weights = "each over its species' mean count in its culture"
+        weights = "each error being first divided by its species' mean count in its culture"
         if all_errors(fit.data) is not None:
-            weights += ", or over its known error if it had one"
+            weights += ", or by its known sd if it had one"
         source = "profile likelihood" if fit.intervals == "profile" else "curvature of that sum"
         return [
             f"The equations were solved numerically, and the sum of the squared errors, {weights} "
@@ -157,12 +160,12 @@ def _classical(fit: Fit) -> list[str]:
         return [
             "Each species' per-capita growth between consecutive counts was regressed on the "
             "abundances at the earlier count, by ordinary least squares (Mühlbauer et al. 2020), "
-            f"over {np.isfinite(fit.growth).sum()} steps.",
+            f"over {span(np.isfinite(fit.growth).sum(axis=0))} steps.",
             "Terms of 0 were left out, but the other signs were not imposed.",
         ]
     if isinstance(fit, GauseFit):
         verdict = fit.record.verdict.replace(".by_time", "its values over the times of the mixture")
-        return [f"The estimates come from the slopes of the counts (Gause 1934): {verdict}"]
+        return [f"The estimates are by Gause's method (Gause 1934): {verdict}"]
     return [
         "The fit follows the procedure of gause_wrapper in the R package gauseR (Mühlbauer et al. "
         f"2020). {fit.record.verdict}"

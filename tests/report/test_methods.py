@@ -79,3 +79,19 @@ def test_a_loaded_fit_has_the_versions_of_its_file_and_the_report_agrees(tmp_pat
     loaded.report(tmp_path / "report.html")
     page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert all(line in page for line in loaded.methods().splitlines())
+
+
+def test_a_regression_counts_the_steps_of_each_species():
+    pelts = gb.datasets.load("hare_lynx")  # 21 years
+    assert "over 20 steps" in gb.fit_regression(pelts).methods()
+    frame = pelts.to_frame()
+    frame.loc[(frame.species == "lynx") & (frame.time == 1920), "abundance"] = 0
+    assert "over 19 to 20 steps" in gb.fit_regression(gb.read(frame)).methods()
+
+
+def test_a_kind_that_follows_from_the_design_was_not_chosen_from_the_counts(five_species):
+    apart = gb.datasets.load("paramecium").select(["aurelia_alone", "caudatum_alone"])
+    for data, signs in ((five_species[1], "a free community"), (apart, "logistic growth")):
+        text = gb.fit_regression(data).methods()
+        assert signs in text
+        assert "chosen from" not in text
