@@ -20,6 +20,7 @@ from gause_bayes.model.noise import LAW_NAMES, LAWS
 from gause_bayes.observations.core import all_errors
 from gause_bayes.problem.describe import LEARNT, grouped_priors, is_learnt, span
 from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.rows import AT_MEAN
 from gause_bayes.report import protocols
 from gause_bayes.report.phrases import joined
 from gause_bayes.report.references import REFERENCES
@@ -38,7 +39,7 @@ _SIGNS = {
 }
 _RESPONSES = {
     "holling2": "was of type II (Holling 1959)",
-    "holling3": "was of type III (Real 1977)",
+    "holling3": "was of type III, in which q is 1 (Real 1977)",
     "hill": "had an exponent q (Real 1977)",
 }
 _SAMPLERS = {NUTPIE: "nutpie", PYMC: "PyMC (Abril-Pla et al. 2023)"}
@@ -175,12 +176,12 @@ def _classical(fit: Fit) -> list[str]:
 def _noise(posterior: Posterior) -> list[str]:
     problem = posterior.problem
     if posterior.draws.other_likelihood:
-        return ["The likelihood was the user's own."]
-    texts = [f"The observation model was {_laws(problem)}."]
-    measured = problem.measurements
-    if (zeros := (measured.value == 0) & ~problem.counting.whole).any():
-        limits = span(problem.counting.limit[zeros])
-        texts.append(f"Zeros ({zeros.sum()}) were censored at a detection limit of {limits}.")
+        texts = ["The likelihood was the user's own."]
+    else:
+        texts = [f"The observation model was {_laws(problem)}."]
+        if (zeros := (problem.measurements.value == 0) & ~problem.counting.whole).any():
+            limits = span(problem.counting.limit[zeros])
+            texts.append(f"Zeros ({zeros.sum()}) were censored at a detection limit of {limits}.")
     if problem.model.process_noise:
         texts.append("Log abundance also took normal shocks, of variance process_sigma² × time.")
     return texts
@@ -209,7 +210,10 @@ def _priors(posterior: Posterior) -> list[str]:
         if own := [entry for entry in posterior.priors if (entry.row.prior is not None) == given]:
             named = "; ".join(f"{whose} ~ {prior}" for whose, prior in grouped_priors(own))
             texts.append(f"{lead} were: {named}.")
-    texts += [LEARNT] if is_learnt(posterior.priors) else []
+    if is_learnt(posterior.priors):
+        texts.append(LEARNT)
+    if any(entry.row.group == AT_MEAN for entry in posterior.priors):
+        texts.append(f"Here {AT_MEAN} is a times the prey's mean abundance to the power q.")
     return [*texts, "Where a sign is fixed, the prior is on the magnitude."]
 
 
@@ -231,6 +235,11 @@ def _sampling(fit: Fit, posterior: Posterior) -> list[str]:
         ]
     if retries := sum(note.startswith("Run ") and "were discarded" in note for note in fit.notes):
         texts.append(f"Before that run, {retries} had failed the checks and been discarded.")
+    if doublings := sum(note.startswith("Run ") and "was too short" in note for note in fit.notes):
+        texts.append(
+            f"The chains were doubled in length {counted(doublings, 'time')}, after failing the "
+            "checks, and thinned to that number of draws."
+        )
     texts.append(
         f"The checks asked for a rank-normalised R-hat of at most {MOST_R_HAT}, bulk and tail "
         f"effective sample sizes (ESS) of at least {LEAST_ESS} (Vehtari et al. 2021), as computed "

@@ -7,6 +7,8 @@ import pytest
 
 import gause_bayes as gb
 from gause_bayes.bayes.checks.diagnostics import Diagnostics
+from gause_bayes.bayes.draws import USER
+from gause_bayes.bayes.request import Request
 from gause_bayes.problem.priors import draw_prior, priors_in_force
 from gause_bayes.problem.problem import make_problem
 
@@ -95,3 +97,39 @@ def test_a_kind_that_follows_from_the_design_was_not_chosen_from_the_counts(five
         text = gb.fit_regression(data).methods()
         assert signs in text
         assert "chosen from" not in text
+
+
+@pytest.fixture
+def from_the_prior(written_down):
+    def make(model):
+        data = gb.datasets.load("hare_lynx")
+        problem = make_problem(data, model)
+        draws = draw_prior(problem, priors_in_force(problem), 20, np.random.default_rng(0))
+        return written_down(data, model, draws, 2)
+
+    return make
+
+
+def test_runs_that_were_discarded_or_lengthened_are_told(from_the_prior):
+    request, failed = Request(10, 10, 2, 1, 4, False), Diagnostics(1.2, 30, 40, 0, ["Too few."])
+    notes = (
+        request.announce_retry(0, failed, "step size 0.1"),
+        request.announce_more(1, failed, 2),
+        request.announce_more(2, failed, 4),
+    )
+    text = replace(from_the_prior(gb.Model("predation")), notes=notes).methods()
+    assert "1 had failed the checks and been discarded" in text
+    assert "doubled in length 2 times" in text
+
+
+@pytest.mark.parametrize("response", ["holling2", "holling3", "hill"])
+def test_a_prior_on_the_attack_rate_at_the_mean_is_explained(from_the_prior, response):
+    text = from_the_prior(gb.Model("predation", response=response)).methods()
+    assert ("a_at_mean ~" in text) == ("a_at_mean is a times" in text) == (response != "holling2")
+
+
+def test_shocks_are_told_under_a_likelihood_of_the_user(from_the_prior):
+    post = from_the_prior(gb.Model("predation", process_noise=True))
+    draws = replace(post.sampled.draws, sampler=USER, groups={"observed_data": {"assay": 1}})
+    text = replace(post, sampled=replace(post.sampled, draws=draws)).methods()
+    assert "The likelihood was the user's own. Log abundance also took normal shocks" in text
