@@ -112,8 +112,8 @@ def _figures(answer: Answer) -> dict[str, Callable[[], Any]]:
         limited = fit.record.problem.table.signs.capacity.all()
         if pair and fit.model.kind == "competition" and limited and not fit.record.curved:
             figures["outcomes.png"] = lambda: _side_by_side(fit, "plot_outcomes")
-        if (fit.model.transfers or fit.model.dilution) and not answer.conditional:
-            # Cultures whose regimes differ in more than their strength share no axis.
+        if fit.model.transfers or fit.model.dilution:
+            # Cultures that differ in more than the strength of their regimes share no figure.
             with contextlib.suppress(DataError):
                 diluted = fit.plot_dilution()
                 figures["dilution.png"] = lambda: diluted

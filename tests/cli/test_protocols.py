@@ -4,12 +4,18 @@ import re
 import shlex
 from pathlib import Path
 
+import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 import gause_bayes as gb
+from gause_bayes.cli import files
+from gause_bayes.cli.answers import Answer
 from gause_bayes.cli.parser import parse
 from gause_bayes.cli.values import model_of
 from gause_bayes.cli.wording import with_flags
+from gause_bayes.problem.priors import draw_prior, priors_in_force
+from gause_bayes.problem.problem import make_problem
 
 TABLE = "tube,day,u,v,od,se,ml\na,0,5,6,1,2,20\na,1,7,9,2,3,10\nb,0,,,3,4,20\nb,1,,,4,5,20\n"
 READ = ("read", "counts.csv", "--species", "u", "v")
@@ -76,6 +82,19 @@ def test_out_under_washout(run):
     # Washout takes from the net rate, which Carlson's yeast has at about 0.54.
     rate = next(row for row in ran.json["summary"] if row["parameter"].startswith("r["))
     assert rate["estimate"] == pytest.approx(0.54 + 0.1, abs=0.02)
+
+
+@pytest.mark.parametrize(("vary", "drawn"), [({}, True), ({"r": "heat"}, False)])
+def test_cultures_that_differ_only_in_washout_share_its_figure(flasks, written_down, vary, drawn):
+    data, model = flasks(), gb.Model("logistic", dilution="shelf", vary=vary)
+    problem = make_problem(data, model)
+    draws = draw_prior(problem, priors_in_force(problem), 20, np.random.default_rng(0))
+    figures = files._figures(Answer(written_down(data, model, draws), 0.95))
+    assert ("dilution.png" in figures) == drawn
+    if drawn:
+        marks = [line.get_xdata()[0] for line in figures["dilution.png"]().axes[0].lines]
+        assert sorted(marks) == [0, 1, 2]
+        plt.close("all")
 
 
 def test_advice_and_notes_are_in_flags_that_work(run):
