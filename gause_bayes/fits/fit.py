@@ -187,8 +187,9 @@ class Fit(InteractionPlots, ABC):
         """Fit again without each culture, and forecast that culture from its first sample.
 
         A refit has this fit's method, model and settings, less the events and keys that concern
-        only the cultures left out. Default priors are scaled anew, but a kind that ``auto`` chose
-        stays. A forecast follows the culture's own protocol and treatments, as a new replicate.
+        only the cultures left out. No fit records ``retries`` or ``aliases``, so give those again.
+        Default priors are scaled anew, but a kind that ``auto`` chose stays. A forecast follows the
+        culture's own protocol and treatments, as a new replicate.
 
         It starts from the inoculum if ``fixed`` gives all of it as numbers, and otherwise from the
         first sample, whose noise it carries forward unless the model has ``N0`` as ``"first"``. A
