@@ -28,6 +28,13 @@ def linear_forecast(
             "gb.fit_bayes and post.at(...).predict, or fit.at(...).community.solve for the curve."
         )
     scenario = Scenario(problem, draws, {})
+    try:
+        scenario.protocol(problem.design.cultures[0].start)
+    except DataError:  # Its remedies are those of a posterior.
+        raise DataError(
+            "The cultures differ in their transfers or dilution, so a new one could follow "
+            "several. Use gb.fit_bayes and post.predict(..., transfers=, dilution=)."
+        ) from None
     forecast = make_forecast(problem, draws, 0)
     forecast, times = Future().of_new_culture(forecast, scenario).asked(times, N0, None)
     at = output_times(forecast.design, times)

@@ -79,3 +79,14 @@ def test_least_squares_predicts_a_combination_with_the_delta_method():
     apart = gb.fit_least_squares(data.select(["xy", "xz"]), "competition")
     with pytest.warns(gb.FitWarning, match="y with z"):
         assert np.isinf(apart.predict([9], N0=["y", "z"]).upper).all()
+
+
+def test_least_squares_sends_a_choice_of_dilutions_to_the_posterior():
+    starts = {"slow": [2, 4, 5], "fast": [2, 4, 5]}
+    rates = {"slow": {"D": 0.05}, "fast": {"D": 0.2}}
+    options = {"dilution": "D", "attributes": rates, "sigma": 0.2, "seed": 1}
+    data = gb.simulate(TRUTH, starts, np.arange(12.0), **options)
+    with warnings.catch_warnings(action="ignore"):
+        fit = gb.fit_least_squares(data, gb.Model("logistic", dilution="D"))
+    with pytest.raises(gb.DataError, match=r"Use gb\.fit_bayes and post\.predict"):
+        fit.predict([0, 1], N0={"x": 1})
