@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import gause_bayes as gb
+from gause_bayes.base.atomic import WriteError
 from gause_bayes.base.checks import check_prob, one_of, whole
 from gause_bayes.base.errors import DataError, FitWarning
 from gause_bayes.base.threads import ignoring
@@ -49,9 +50,14 @@ def fit(arguments: argparse.Namespace, console: Console) -> int:
     check_questions(arguments, data, method)
     folder = _folder(arguments, files.FIT_FILES)
     made = _estimate(method, data, model, arguments)
+    unsaved = []
     if folder is not None:  # The questions may take far longer than the fit.
-        made.save(folder / files.SAVED_FIT)
+        try:
+            made.save(folder / files.SAVED_FIT)
+        except WriteError as error:
+            folder, unsaved = None, [str(error)]
     answer, refusals = _answer(made, method, arguments)
+    refusals += unsaved
     if arguments.json:
         console.document(strict(fit_document(answer)))
     else:

@@ -1,4 +1,5 @@
 import csv
+import errno
 import inspect
 import io
 import shlex
@@ -323,3 +324,14 @@ def test_fixed_values_and_a_start(run):
 def test_bad_values_and_samplers_are_refused_before_the_fit(run, no_sampling, words, remedy):
     ran = run("fit", "yeast", *words.split())
     assert (ran.status, remedy in ran.err) == (2, True)
+
+
+def test_results_are_shown_though_the_disk_is_full(run, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "full")
+
+    monkeypatch.setattr("os.fsync", full)
+    ran = run("fit", "yeast", "--method", "least-squares", "--out", "results")
+    assert "K[yeast]" in ran.out
+    assert "Cannot write to" in ran.err and "Wrote" not in ran.err
+    assert ran.status == 2
