@@ -34,6 +34,8 @@ SPARE = 3 * LANES
 REUSED_BYTES = 28_000_000
 INVERSE = 1.0 / np.arange(1, ORDER + 1)
 _FACTORIAL = float(math.factorial(ORDER + 1))
+#: A float's bits grow by 2⁵² as it doubles, and lag its logarithm by up to 0.0861 of a doubling.
+_BITS_OF_ONE, _MOST_EXCESS = 1023 * 2**52, round(0.0861 * 2**52)
 
 
 class Solution(NamedTuple):
@@ -153,13 +155,20 @@ def _step_size(
 @inlined
 def trusted_step(rate: float, last: float, before: float, tolerance: float) -> float:
     """At most ``1 / rate``, and what the largest ``last`` coefficient of ``g`` allows."""
-    h = 1 / rate
-    if last * h**ORDER > ORDER * tolerance:
-        h = (ORDER * tolerance / last) ** (1 / ORDER)
+    by_last = root_below(ORDER * tolerance / last, ORDER)
     # The last coefficient may vanish by chance, so the one before it has a say.
-    if before * h ** (ORDER - 1) > 10 * ORDER * tolerance:
-        h = (10 * ORDER * tolerance / before) ** (1 / (ORDER - 1))
-    return h
+    by_before = root_below(10 * ORDER * tolerance / before, ORDER - 1)
+    return min(1 / rate, min(by_last, by_before))
+
+
+@inlined
+def root_below(value: float, degree: int) -> float:
+    """``value ** (1 / degree)``, less up to 7%, in a tenth of the time.
+
+    Read as an integer, the bits of a number rise nearly in step with its logarithm.
+    """
+    above_one = np.float64(value).view(np.int64) - _BITS_OF_ONE
+    return np.int64(_BITS_OF_ONE + above_one // degree - _MOST_EXCESS).view(np.float64)
 
 
 @inlined

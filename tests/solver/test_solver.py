@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 import gause_bayes as gb
 from gause_bayes.solver.derivatives import pull_back, sensitivities
 from gause_bayes.solver.schedule import Inputs, layout_of, make_schedule, slots_by_culture
-from gause_bayes.solver.taylor import record, solve_draws
+from gause_bayes.solver.taylor import record, root_below, solve_draws
 
 
 def reference(r, A, N0, times):
@@ -180,3 +180,10 @@ def test_draws_are_solved_alike_in_every_batch(monkeypatch):
     schedule, zeros = make_schedule([times], [times[:1]], [np.ones(1, bool)]), np.zeros((7, 1, 1))
     x = solve_draws(schedule, r, zeros[..., None], np.zeros((7, 1, 1, 0)), zeros, zeros, 1e-9, 1000)
     np.testing.assert_allclose(x[..., 0], r[:, 0] * times)
+
+
+@pytest.mark.parametrize("degree", [9, 10])
+def test_the_quick_root_is_a_little_under_the_true_one(degree):
+    values = np.geomspace(1e-200, 1e200, 5001)
+    ratios = [root_below(value, degree) for value in values] / values ** (1 / degree)
+    assert 0.93 < ratios.min() < ratios.max() <= 1
