@@ -77,7 +77,8 @@ def fit_bayes(
     draws : int
         Draws to keep from each chain.
     tune : int
-        Warm-up iterations for each chain. A hard posterior takes a few times as many.
+        Warm-up iterations for each chain. A smooth posterior stops at 400, and a hard one takes a
+        few times as many as are asked for.
     chains, cores : int
         How many chains, and how many run at once. ``cores`` does not change the result.
     seed : int, optional

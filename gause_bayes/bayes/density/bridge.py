@@ -9,6 +9,7 @@ from gause_bayes.base.arrays import Floats
 from gause_bayes.base.compilation import compiled, pasted
 from gause_bayes.bayes.density.handles import opener
 from gause_bayes.bayes.density.log_posterior import Packed, log_posterior, saturated_log_posterior
+from gause_bayes.bayes.density.shapes import pull_shape, shape
 from gause_bayes.bayes.density.transport import MEMO, Transport, pull, push
 from gause_bayes.solver.kernels import AbreastLayout, CurvedLayout, either
 
@@ -32,12 +33,15 @@ def _evaluate(
     packed, transport = bundle
     size = len(coordinates)
     point, memos, by_point = result[:size], np.empty(size, MEMO), np.empty(size)
-    total = push(transport, coordinates, point, memos)
+    values, shape_slopes = coordinates.copy(), np.empty(2 * len(transport.shapes))
+    total = shape(transport.shapes, transport.axes, transport.gains, values, shape_slopes)
+    total += push(transport, values, point, memos)
     if slopes or len(result) > size:
         total += _posterior_of(packed.layout)(packed, point, by_point, result[size:], slopes)
     if not slopes:
         return 0.0
-    pull(transport, coordinates, point, memos, by_point, gradient)
+    pull(transport, values, point, memos, by_point, gradient)
+    pull_shape(transport.axes, transport.gains, shape_slopes, gradient)
     check = total
     for k in range(size):
         check += gradient[k]

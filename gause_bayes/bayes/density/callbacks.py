@@ -38,6 +38,7 @@ class Job(NamedTuple):
 _open_job = opener(Job)
 
 
+@functools.cache
 def address_of(evaluator: Any) -> int:
     """Where the machine code of ``bridge.evaluate`` or its like begins."""
     evaluator.compile(_ARGUMENTS)

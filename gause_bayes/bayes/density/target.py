@@ -126,6 +126,14 @@ class Density:
         gradient = np.empty(self.size)
         return self._evaluate(self._address, coordinates, gradient, self.result, True), gradient
 
+    def gradients(self, coordinates: Floats) -> Floats:
+        """The gradients at ``(draws, size)``, which are NaN where a draw is rejected."""
+        found = np.empty(coordinates.shape)
+        for draw, gradient in zip(np.ascontiguousarray(coordinates), found, strict=True):
+            if self._evaluate(self._address, draw, gradient, self.result, True) == -np.inf:
+                gradient[:] = np.nan
+        return found
+
     def fitted(self, coordinates: Floats) -> Floats:
         """The logs of the expected readings, then the shocks' sizes; NaN after a blow-up."""
         packed, known = self._bundle.packed, len(self.result)

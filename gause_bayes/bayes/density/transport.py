@@ -16,6 +16,7 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints, Records, record_type
 from gause_bayes.base.compilation import inlined, linked
+from gause_bayes.bayes.density.shapes import SHAPE
 from gause_bayes.problem.shrinkage import SHRUNK, entry_prior, pull_entry_prior
 
 #: How an entry is set. Within ``softness`` of a lone bound it is in effect logged (a softplus).
@@ -66,6 +67,10 @@ class Transport(NamedTuple):
     leading: int = 0
     first_weight: Ints = np.zeros(0, np.int64)  #: (size + 1,), or empty
     weights: Floats = np.zeros(0)
+    #: Its coordinates also pass through ``shapes.py`` first.
+    shapes: Annotated[Records, SHAPE] = np.empty(0, SHAPE)  #: (size,), or empty
+    axes: Floats = np.zeros(0)  #: one after another
+    gains: Floats = np.zeros(0)  #: (axes,)
 
 
 @inlined
@@ -129,7 +134,7 @@ def curve(value: float, pivot: float, width: float, lower: float) -> tuple[float
 @linked
 def push(transport: Transport, coordinates: Floats, point: Floats, memos: Records) -> float:
     """Fill in the ``point`` and the ``memos``. Returns the log Jacobian."""
-    order, entries, first_link, links, shrunk, leading, first_weight, weights = transport
+    order, entries, first_link, links, shrunk, leading, first_weight, weights, _, _, _ = transport
     total, lines = 0.0, np.empty(len(order))
     for place in range(len(order)):
         k = order[place]
@@ -179,7 +184,7 @@ def pull(
     gradient: Floats,
 ) -> None:
     """Turn a gradient in the point into one in the coordinates, with the log Jacobian's added."""
-    order, entries, first_link, links, shrunk, leading, first_weight, weights = transport
+    order, entries, first_link, links, shrunk, leading, first_weight, weights, _, _, _ = transport
     gradient[:], by_lines = 0.0, np.zeros(len(order))
     for place in range(len(order) - 1, -1, -1):
         k = order[place]

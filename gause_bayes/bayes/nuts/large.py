@@ -33,6 +33,8 @@ MIXING = 0.06
 STIFF = 0.25
 #: The share of a trajectory's points that a good step has rejected.
 REJECTED = 0.12
+#: A run with fewer effective draws would only hold the next one back.
+WORTH_KEEPING = 200
 _POWER_STEPS = 6
 #: A smaller posterior is further from a Gaussian, so its stiffness is probed at more draws.
 _PROBED_ENTRIES = 100_000
@@ -65,7 +67,7 @@ def sample_large(
 ) -> Sample:
     """Sample until the run passes its checks, or the retries or the budget are used up."""
     going, settings, left, hopeless = _warm_up(target, optima, request, rng)
-    notes, before = [], None
+    notes, before, thin = [], None, settings.thin
     for attempt in range(request.retries + 1):
         with stage(request.name_of_run(attempt)):
             run = going.run(settings, request, rng)
@@ -78,22 +80,22 @@ def sample_large(
         if verdict.ok or hopeless or not request.retryable or attempt == request.retries:
             break
         # A whole run has seen tails that the pilots missed, so it teaches better coordinates.
-        if verdict.divergences or not attempt:
-            with stage("planning a retry"):
-                going = _learn(Residuals(target), run, PILOTS[-1][-1], request, last=True)
-            step = min(going.step, (settings.step or 1) / 2 if verdict.divergences else 1)
-            before, settings = None, plan(request, settings.tune, step, settings.thin, left)
+        with stage("planning a retry"):
+            going = _learn(Residuals(target), run, PILOTS[-1][-1], request, last=True)
+        step = min(going.step, (settings.step or 1) / 2 if verdict.divergences else 1)
+        if verdict.divergences or not verdict.ess_bulk > WORTH_KEEPING:
+            before, settings = None, plan(request, 10, step, thin, left)
         else:
             # Slow mixing spoils no draws, so the chains go on for as long again.
-            thin = settings.thin if before is None else 2 * settings.thin
-            before, settings = run, replace(settings, tune=1, thin=thin)
+            before, settings = run, replace(plan(request, 1, step, thin, left), thin=thin)
+            thin *= 2
         if cost(settings, request) > left:
             notes.append(OVER_BUDGET)
             break
         if before is None:
             notes.append(request.announce_retry(attempt, verdict, f"step size {settings.step}"))
         else:
-            notes.append(request.announce_more(attempt, verdict, 2 * settings.thin))
+            notes.append(request.announce_more(attempt, verdict, thin))
     return replace(found, notes=tuple(notes), warnings=(hopeless,) if hopeless else ())
 
 

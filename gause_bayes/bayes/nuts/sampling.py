@@ -20,6 +20,8 @@ from gause_bayes.bayes.search.optima import Peak
 
 #: A posterior is smooth if it allows this share of the step size of a standard normal.
 SMOOTH = 0.4
+#: More than this is spent only on a posterior that is not smooth.
+ENOUGH_TUNING = 400
 #: The greatest tree depths.
 PILOT_DEPTH, SECOND_PILOT_DEPTH = 5, 7
 
@@ -30,8 +32,7 @@ def sample_with_nutpie(
     """Sample until a run passes its checks or the retries are used up."""
     if is_large(target.problem):
         return sample_large(target, optima, request, rng)
-    # Of the tuning, a sixth adapts the pilot, two thirds are its draws, and a sixth starts the run.
-    pilot = Settings(max(2 * request.tune // 3, 4), max(request.tune // 6, 10), depth=PILOT_DEPTH)
+    pilot = _pilot(request.tune)
     with stage("warming up"):
         chains = Chains.at(target.anchored(), optima[0], request.chains)
         chains, settings, hopeless = _warm_up(chains, pilot, request, rng)
@@ -74,6 +75,11 @@ def sample_with_nutpie(
     return replace(found, notes=tuple(notes), warnings=tuple(warnings))
 
 
+def _pilot(tune: int) -> Settings:
+    """Of the tuning, a sixth adapts it, two thirds are its draws, and a sixth starts the run."""
+    return Settings(max(2 * tune // 3, 4), max(tune // 6, 10), depth=PILOT_DEPTH)
+
+
 def _warm_up(
     chains: Chains, pilot: Settings, request: Request, rng: np.random.Generator
 ) -> tuple[Chains, Settings, str]:
@@ -82,16 +88,17 @@ def _warm_up(
     The text is the reason why more than a token run would be wasted, if there is one.
     """
     token = Settings(request.draws, pilot.tune, depth=TOKEN_DEPTH)
+    short = _pilot(min(request.tune, ENOUGH_TUNING))
     if wide_priors(chains.target):
         # Even the pilot may be dear, so a few draws go ahead of it.
         ahead = chains.advance(replace(pilot, draws=5, tune=15), request.cores, rng)[0]
         if reason := too_fast(ahead):
             return chains, token, reason
-    chains = chains.advance(pilot, request.cores, rng)[0]
+    chains = chains.advance(short, request.cores, rng)[0]
     if reason := too_fast(chains):
         return chains, token, reason
     gradients = budget(chains, request) / 3
-    first = plan(request, pilot.tune, chains.step, 1, gradients)
+    first = plan(request, short.tune, chains.step, 1, gradients)
     if chains.step > SMOOTH * chains.target.size**-0.25:
         return chains, first, ""
     # A pilot may diverge, so its steps can be longer.

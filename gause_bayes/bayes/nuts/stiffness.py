@@ -5,7 +5,7 @@ density. Few counts leave room for curves of very different sensitivity, so ``λ
 thousandfold. A step tuned to the mean acceptance then suits the bulk, and diverges in the rest.
 """
 
-import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -21,16 +21,20 @@ MARGIN = 0.55
 _POWER_STEPS, _NUDGE = 3, 1e-4
 
 
-def balanced(target: Target, transport: Transport, points: Floats) -> Transport:
-    """The transport, rescaled so that each coordinate varies as much as its gradient does.
+def balancing(draws: Floats, gradients: Floats) -> Floats:
+    """The scales on which each coordinate of the ``draws`` varies as much as its gradient does.
 
     Among diagonal metrics that is the nearest to a standard normal, and the one that nutpie learns.
     """
-    density, draws = Density(target, transport), coordinates_of(transport, points)
-    gradients, entries = np.array([density(draw)[1] for draw in draws]), transport.entries.copy()
     with np.errstate(all="ignore"):
         scales = np.sqrt(draws.std(axis=0) / gradients.std(axis=0))
-    entries["spread"] *= np.where(np.isfinite(scales) & (scales > 0), scales, 1.0)
+    return np.where(np.isfinite(scales) & (scales > 0), scales, 1.0)
+
+
+def balanced(target: Target, transport: Transport, points: Floats) -> Transport:
+    """The transport, on those scales."""
+    draws, entries = coordinates_of(transport, points), transport.entries.copy()
+    entries["spread"] *= balancing(draws, Density(target, transport).gradients(draws))
     return transport._replace(entries=entries)
 
 
@@ -45,22 +49,20 @@ def curvatures(
     target: Target, transport: Transport, points: Floats, power_steps: int = _POWER_STEPS
 ) -> Floats:
     """The greatest curvature at each of the ``points`` where it can be told; if at none, a 1."""
-    density, found = Density(target, transport), []
-    with np.errstate(all="ignore"), stage("choosing the step size", len(points)) as bar:
-        for draw in coordinates_of(transport, points):
-            found.append(_curvature(density, draw, power_steps))
+    density, draws = Density(target, transport), coordinates_of(transport, points)
+    found = greatest_curvatures(density.gradients, draws, power_steps)
+    found = found[(found > 0) & (found < np.inf)]
+    return found if len(found) else np.ones(1)
+
+
+def greatest_curvatures(
+    gradients: Callable[[Floats], Floats], draws: Floats, power_steps: int = _POWER_STEPS
+) -> Floats:
+    """That at each of the ``draws``, by power iteration on differences of the gradient."""
+    with np.errstate(all="ignore"), stage("choosing the step size", power_steps + 1) as bar:
+        directions = here = gradients(draws)
+        for _ in range(power_steps):
             bar.advance()
-    return np.array([value for value in found if 0 < value < np.inf] or [1.0])
-
-
-def _curvature(density: Density, draw: Floats, power_steps: int = _POWER_STEPS) -> float:
-    """The greatest curvature there, by power iteration on differences of the gradient."""
-    direction = gradient = density(draw)[1]
-    for _ in range(power_steps):
-        value, moved = density(
-            draw + _NUDGE / math.sqrt(direction @ direction + 1e-300) * direction
-        )
-        if value == -np.inf:
-            return np.inf
-        direction = moved - gradient
-    return math.sqrt(direction @ direction) / _NUDGE
+            lengths = np.linalg.norm(directions, axis=1, keepdims=True) + 1e-150
+            directions = gradients(draws + np.nan_to_num(_NUDGE * directions / lengths)) - here
+        return np.asarray(np.linalg.norm(directions, axis=1) / _NUDGE)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, special
 
 from gause_bayes.base.arrays import Floats, Ints, Records
+from gause_bayes.bayes.density.shapes import unshaped
 from gause_bayes.bayes.density.target import Target
 from gause_bayes.bayes.density.transport import ENTRY, LINK, Transport
 from gause_bayes.problem.rows import NOISE_SCALES
@@ -74,7 +75,7 @@ def features_of(points: Floats, entries: Records) -> tuple[Floats, Floats]:
 
 def coordinates_of(transport: Transport, points: Floats) -> Floats:
     """The sampler's coordinates of points ``(draws, size)``."""
-    order, entries, first_link, links, shrunk, leading, first_weight, weights = transport
+    order, entries, first_link, links, shrunk, leading, first_weight, weights = transport[:-3]
     unbounded, (lines, curves) = unconstrain(points, entries)[0], features_of(points, entries)
     coordinates, centres, kept = np.empty(points.shape), 0 * points, kept_shares(transport, points)
     centres[:, shrunk["entry"]] = entry_priors(shrunk, shared_terms(shrunk, points))[0]
@@ -91,7 +92,7 @@ def coordinates_of(transport: Transport, points: Floats) -> Floats:
         log_spread = line @ own["spread_line"] + curved @ own["spread_curve"]
         spread = entries["spread"][k] * np.exp(log_spread) * np.sqrt(kept[:, k])
         coordinates[:, k] = (unbounded[:, k] - mean) / spread
-    return coordinates
+    return unshaped(transport.shapes, transport.axes, transport.gains, coordinates)
 
 
 def kept_shares(transport: Transport, points: Floats) -> Floats:

@@ -18,7 +18,8 @@ from gause_bayes.problem.problem import make_problem
 def whitened(five_species):
     target = make_target(make_problem(five_species[1], gb.Model("free", noise="lognormal")))
     best, residuals = find_large_optima(target, np.random.default_rng(0))[0], Residuals(target)
-    return residuals, curvature_transport(residuals, best.point[None], 1, 1)
+    transport = curvature_transport(residuals, best.point[None], 1, 1)
+    return residuals, transport._replace(shapes=transport.shapes[:0])
 
 
 def points_of(residuals, transport, coordinates):
@@ -34,7 +35,7 @@ def test_a_gaussian_gets_no_links(whitened):
     assert not len(with_bends(*whitened, points_of(*whitened, z)).links)
 
 
-@pytest.mark.parametrize("label", ["r[b]", "a[b,d]"])
+@pytest.mark.parametrize("label", ["r[b]", "a[b,d]", "r[c]", "N0[tube 1,b]"])
 def test_a_bent_funnel_is_straightened(whitened, label):
     residuals, transport = whitened
     names = [str(row.label) for row in residuals.target.problem.table.estimated]

@@ -7,7 +7,7 @@ from gause_bayes.bayes.density.target import Density, make_target
 from gause_bayes.bayes.nuts import runs
 from gause_bayes.bayes.nuts.chains import Chains
 from gause_bayes.bayes.nuts.runs import Settings, run_nuts
-from gause_bayes.bayes.nuts.stiffness import _curvature
+from gause_bayes.bayes.nuts.stiffness import greatest_curvatures
 from gause_bayes.bayes.search.optima import find_optima
 from gause_bayes.problem.problem import make_problem
 
@@ -22,8 +22,21 @@ def yeast_chains():
 def test_the_curvature_of_a_normal_is_its_greatest_precision():
     axes = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0]
     precision = axes * [400, 9, 1, 0.5] @ axes.T
-    found = _curvature(lambda z: (-z @ precision @ z / 2, -precision @ z), np.ones(4))
-    assert found == pytest.approx(400, rel=1e-3)
+    found = greatest_curvatures(lambda z: -z @ precision, np.array([[1.0, 1, 1, 1], [0, -2, 1, 3]]))
+    assert found == pytest.approx([400, 400], rel=1e-3)
+
+
+@pytest.mark.parametrize("smooth", [True, False])
+def test_only_a_hard_posterior_uses_a_long_warm_up(monkeypatch, smooth):
+    settings = []
+    monkeypatch.setattr("gause_bayes.bayes.nuts.sampling.SMOOTH", 0 if smooth else 2)
+    monkeypatch.setattr(
+        "gause_bayes.bayes.nuts.chains.run_nuts",
+        lambda density, run, *rest: settings.append(run) or run_nuts(density, run, *rest),
+    )
+    gb.fit_bayes(gb.datasets.load("yeast"), draws=50, tune=900, chains=1, seed=0, progress=False)
+    warm_up = sum(run.tune + run.draws for run in settings) - 50
+    assert warm_up <= 400 if smooth else warm_up >= 900
 
 
 def test_a_run_with_a_fixed_step_has_the_identity_for_its_metric(monkeypatch):

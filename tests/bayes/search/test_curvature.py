@@ -6,6 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import gause_bayes as gb
+from gause_bayes.bayes.density.shapes import SHAPE
 from gause_bayes.bayes.density.target import Density, make_target
 from gause_bayes.bayes.search.climbing import precision_at
 from gause_bayes.bayes.search.coordinates import coordinates_of
@@ -45,8 +46,19 @@ def test_the_search_ends_at_a_summit_that_the_transport_whitens(at_peak):
     assert 0.25 < values.min() < values.max() < 4
 
 
-def test_the_transport_has_its_gradient_its_inverse_and_its_jacobian(at_peak):
+def with_any_shapes(transport):
+    rng, size = np.random.default_rng(1), len(transport.order)
+    fields = rng.uniform([0.8, -0.5, 0.8, -0.1, 0], [1.2, 0.5, 1.2, 0.1, 0.7], (size, 5))
+    axes = np.linalg.qr(rng.normal(size=(size, 2)))[0].T.ravel()
+    # Their factors have the product 1, so they add no constant to the Jacobian.
+    gains = np.array([1.0, -0.5])
+    return transport._replace(shapes=fields.view(SHAPE).ravel(), axes=axes, gains=gains)
+
+
+@pytest.mark.parametrize("shaped", [False, True])
+def test_the_transport_has_its_gradient_its_inverse_and_its_jacobian(at_peak, shaped):
     curvature, _, transport = at_peak
+    transport = with_any_shapes(transport) if shaped else transport
     density, rng = Density(curvature.residuals.target, transport), np.random.default_rng(0)
     at, steps = 0.3 * rng.normal(size=density.size), 1e-5 * np.eye(density.size)
 
