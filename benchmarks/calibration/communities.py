@@ -123,7 +123,7 @@ def simulated(seed: int, species: int, cultures: int, strength: float, power: fl
     forecasts = {"the posterior": ours, "the truth": solved(truth.r, truth.A, truth.names)}
     for name, forecast in forecasts.items():
         print(f"RMS error of {name}: {forecast_error(forecast, left_out):.4f}", flush=True)
-    for sd in (0.05, 0.1, 0.2, 0.4, 0.8):
+    for sd in (0.1, 0.2, 0.4, 0.8, 1.6, 3.2):
         error = forecast_error(ridge(data, sd), left_out)
         print(f"RMS error of ridge at an sd of {sd}: {error:.4f}", flush=True)
 
