@@ -33,7 +33,7 @@ MIXING = 0.06
 STIFF = 0.25
 #: The share of a trajectory's points that a good step has rejected.
 REJECTED = 0.12
-#: A run with fewer effective draws would only hold the next one back.
+#: A first run with fewer effective draws would only hold the next one back.
 WORTH_KEEPING = 200
 _POWER_STEPS = 6
 #: A smaller posterior is further from a Gaussian, so its stiffness is probed at more draws.
@@ -83,8 +83,9 @@ def sample_large(
         with stage("planning a retry"):
             going = _learn(Residuals(target), run, PILOTS[-1][-1], request, last=True)
         step = min(going.step, (settings.step or 1) / 2 if verdict.divergences else 1)
-        if verdict.divergences or not verdict.ess_bulk > WORTH_KEEPING:
+        if verdict.divergences or not (attempt or verdict.ess_bulk > WORTH_KEEPING):
             before, settings = None, plan(request, 10, step, thin, left)
+            thin = settings.thin
         else:
             # Slow mixing spoils no draws, so the chains go on for as long again.
             before, settings = run, replace(plan(request, 1, step, thin, left), thin=thin)
