@@ -4,8 +4,11 @@ import contextlib
 import gc
 import os
 import signal
+import threading
 from collections.abc import Iterator
 from typing import Any
+
+from tqdm import tqdm
 
 from gause_bayes.base.atomic import discard_unfinished
 
@@ -25,6 +28,8 @@ def own_process() -> Iterator[None]:
         if signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, stop)
     os.environ["MPLBACKEND"] = "Agg"
+    # Its own lock may be a semaphore, whose leak Python would report after such a stop.
+    tqdm.set_lock(threading.RLock())
     # The libraries make many lasting objects, which the collector would walk again and again.
     gc.set_threshold(100_000)
     try:

@@ -20,7 +20,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ign
 FITS = """
 import gause_bayes as gb
 from gause_bayes.base import progress
+from gause_bayes.bayes.nuts import sampling
 from gause_bayes.bayes.search import optima
+sampling.ENOUGH_TUNING = 10**6
 progress.LEAST_LOG_INTERVAL = progress.MOST_LOG_INTERVAL = 0.02
 for line in sys.stdin:
     settings = eval(line)

@@ -185,7 +185,8 @@ def test_pymc_retries_and_gives_the_same_draws_on_any_cores(monkeypatch):
     monkeypatch.setattr("gause_bayes.bayes.request.QUICK_LOOK", 0)
     options = {"draws": 20, "tune": 20, "chains": 2, "retries": 1, "seed": 1, "progress": False}
     one, two = (gb.fit_bayes(YEAST, MODEL, sampler="pymc", cores=k, **options) for k in (1, 2))
-    pd.testing.assert_frame_equal(one.summary(), two.summary())
+    for name, draws in one.idata.posterior.data_vars.items():
+        np.testing.assert_allclose(two.idata.posterior[name], draws, rtol=1e-7)
     assert "keeps 1 draw in 2" in one.notes[0]
     assert one.idata.posterior["r"].shape == (2, 20, 1)
     assert not one.diagnostics.ok
