@@ -16,6 +16,7 @@ import numpy as np
 
 from gause_bayes.base.compilation import awaits_compiling
 from gause_bayes.bayes.density.callbacks import callbacks
+from gause_bayes.bayes.density.transport import ENTRY, LINK, MEMO, Transport, pull
 from gause_bayes.solver import derivatives, runge_kutta, stage_derivatives, taylor
 from gause_bayes.solver.schedule import Inputs, make_schedule
 
@@ -57,6 +58,9 @@ def work(curved: bool) -> None:
     solution = solver.allocate(schedule, 1)
     solver.integrate(schedule, inputs, 1.0, 1, solution)
     slopes.pull_back(schedule, inputs, solution, matrix, matrix)
+    none, vector = np.zeros(0, np.int64), np.zeros(0)
+    transport = Transport(none, np.zeros(0, ENTRY), none, np.zeros(0, LINK))
+    pull(transport, vector, vector, np.zeros(0, MEMO), vector, vector)
     solver.record(schedule, inputs, 1.0, 1)
     callbacks()
     solver.solve_draws(schedule, cube, cube[None], cube[None], cube, cube, 1.0, 1)

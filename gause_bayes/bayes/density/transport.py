@@ -15,7 +15,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints, Records, record_type
-from gause_bayes.base.compilation import inlined, linked
+from gause_bayes.base.compilation import compiled, inlined, linked
 from gause_bayes.bayes.density.shapes import SHAPE
 from gause_bayes.problem.shrinkage import SHRUNK, entry_prior, pull_entry_prior
 
@@ -174,7 +174,7 @@ def push(transport: Transport, coordinates: Floats, point: Floats, memos: Record
     return total
 
 
-@linked
+@compiled
 def pull(
     transport: Transport,
     coordinates: Floats,
