@@ -29,8 +29,8 @@ PILOTS = ((0.03, 4, 3), (0.06, 5, 4), (0.15, 5, 8), (0.4, 5, 12), (0.5, 6, 16), 
 USUAL_PILOTS = 4
 #: Chains mix if the slowest entry gets this many effective draws from each draw.
 MIXING = 0.06
-#: A posterior is stiff if it allows only this share of the step of a standard normal.
-STIFF = 0.25
+#: The first pilot to be judged has poor coordinates, and may overstate the work so many times.
+FIRST_DOUBT = 10
 #: The share of a trajectory's points that a good step has rejected.
 REJECTED = 0.12
 #: A first run with fewer effective draws would only hold the next one back.
@@ -119,9 +119,9 @@ def _warm_up(
             chains = Chains(target, going.transport, run.results)
             mixing = chains.least_ess / (request.chains * pilot.draws) if last else 0.0
         gradients, reason = budget(chains, request), too_fast(chains)
-        # One slow pilot may have had poor coordinates, unless its step is hopeless too.
-        if last and request.retryable and (number > USUAL_PILOTS or _is_stiff(going)):
-            reason = reason or out_of_reach(_needed(pilot, mixing, going.step) / gradients)
+        if last and request.retryable:
+            doubt = FIRST_DOUBT if number == USUAL_PILOTS else 1
+            reason = reason or out_of_reach(_needed(pilot, mixing, going.step) / gradients / doubt)
         if reason:
             token = Settings(request.draws, 1, going.step, depth=TOKEN_DEPTH - 1)
             return going, token, 0.0, request.shown(reason)
@@ -130,10 +130,6 @@ def _warm_up(
     # The slowest of many entries seems slower in a pilot than it is.
     thin = WANTED_ESS / (3 * mixing * request.draws * request.chains)
     return going, plan(request, 10, going.step, thin, gradients / 2), gradients, ""
-
-
-def _is_stiff(going: Going) -> bool:
-    return bool(going.step < STIFF * going.target.size**-0.25)
 
 
 def _needed(pilot: Settings, mixing: float, step: float) -> float:
