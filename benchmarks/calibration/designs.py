@@ -7,7 +7,6 @@ from study import SHARED, arguments
 import gause_bayes as gb
 
 OUTSIDE = SHARED / "data" / "outside"
-SPECIES, CULTURES, LEFT_OUT, TIMES = 8, 60, 30, [0, 3, 8]
 
 
 def saade(seed: int) -> None:

@@ -77,7 +77,7 @@ def fit_bayes(
     draws : int
         Draws to keep from each chain.
     tune : int
-        Warm-up iterations for each chain. A smooth posterior stops at 400, and a hard one takes a
+        Warm-up iterations for each chain. A smooth posterior takes at most 400, and a hard one a
         few times as many as are asked for.
     chains, cores : int
         How many chains, and how many run at once. ``cores`` does not change the result.

@@ -33,8 +33,10 @@ def _evaluate(
     packed, transport = bundle
     size = len(coordinates)
     point, memos, by_point = result[:size], np.empty(size, MEMO), np.empty(size)
-    values, shape_slopes = coordinates.copy(), np.empty(2 * len(transport.shapes))
-    total = shape(transport.shapes, transport.axes, transport.gains, values, shape_slopes)
+    values, shape_slopes, total = coordinates, coordinates[:0], 0.0
+    if len(transport.shapes):
+        values, shape_slopes = coordinates.copy(), np.empty(2 * size)
+        total = shape(transport.shapes, transport.axes, transport.gains, values, shape_slopes)
     total += push(transport, values, point, memos)
     if slopes or len(result) > size:
         total += _posterior_of(packed.layout)(packed, point, by_point, result[size:], slopes)

@@ -22,6 +22,8 @@ from gause_bayes.bayes.search.optima import Peak
 SMOOTH = 0.4
 #: More than this is spent only on a posterior that is not smooth.
 ENOUGH_TUNING = 400
+#: Every run drops its first few iterations.
+LEAST_TUNE = 10
 #: The greatest tree depths.
 PILOT_DEPTH, SECOND_PILOT_DEPTH = 5, 7
 
@@ -77,7 +79,7 @@ def sample_with_nutpie(
 
 def _pilot(tune: int) -> Settings:
     """Of the tuning, a sixth adapts it, two thirds are its draws, and a sixth starts the run."""
-    return Settings(max(2 * tune // 3, 4), max(tune // 6, 10), depth=PILOT_DEPTH)
+    return Settings(max(2 * tune // 3, 4), max(tune // 6, LEAST_TUNE), depth=PILOT_DEPTH)
 
 
 def _warm_up(
@@ -98,7 +100,8 @@ def _warm_up(
     if reason := too_fast(chains):
         return chains, token, reason
     gradients = budget(chains, request) / 3
-    first = plan(request, short.tune, chains.step, 1, gradients)
+    # Chains that go on from a smooth pilot are warm already.
+    first = plan(request, LEAST_TUNE, chains.step, 1, gradients)
     if chains.step > SMOOTH * chains.target.size**-0.25:
         return chains, first, ""
     # A pilot may diverge, so its steps can be longer.
