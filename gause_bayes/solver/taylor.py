@@ -163,7 +163,7 @@ def trusted_step(rate: float, last: float, before: float, tolerance: float) -> f
 
 @inlined
 def root_below(value: float, degree: int) -> float:
-    """``value ** (1 / degree)``, less up to 7%, in a tenth of the time.
+    """``value ** (1 / degree)``, less up to 7%, with no call of ``pow``.
 
     Read as an integer, the bits of a number rise nearly in step with its logarithm.
     """

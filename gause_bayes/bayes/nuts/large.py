@@ -14,7 +14,15 @@ from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.draws import NUTPIE, Draws
 from gause_bayes.bayes.nuts.chains import Chains
 from gause_bayes.bayes.nuts.metric import curvature_transport
-from gause_bayes.bayes.nuts.planning import OVER_BUDGET, TRAJECTORY, WANTED_ESS, budget, cost, plan
+from gause_bayes.bayes.nuts.planning import (
+    LEAST_TUNE,
+    OVER_BUDGET,
+    TRAJECTORY,
+    WANTED_ESS,
+    budget,
+    cost,
+    plan,
+)
 from gause_bayes.bayes.nuts.rugged import TOKEN_DEPTH, out_of_reach, too_fast
 from gause_bayes.bayes.nuts.runs import Run, Settings, run_nuts
 from gause_bayes.bayes.nuts.stiffness import MARGIN, curvatures
@@ -84,7 +92,7 @@ def sample_large(
             going = _learn(Residuals(target), run, PILOTS[-1][-1], request, last=True)
         step = min(going.step, (settings.step or 1) / 2 if verdict.divergences else 1)
         if verdict.divergences or not (attempt or verdict.ess_bulk > WORTH_KEEPING):
-            before, settings = None, plan(request, 10, step, thin, left)
+            before, settings = None, plan(request, LEAST_TUNE, step, thin, left)
             thin = settings.thin
         else:
             # Slow mixing spoils no draws, so the chains go on for as long again.
@@ -129,7 +137,7 @@ def _warm_up(
             break
     # The slowest of many entries seems slower in a pilot than it is.
     thin = WANTED_ESS / (3 * mixing * request.draws * request.chains)
-    return going, plan(request, 10, going.step, thin, gradients / 2), gradients, ""
+    return going, plan(request, LEAST_TUNE, going.step, thin, gradients / 2), gradients, ""
 
 
 def _needed(pilot: Settings, mixing: float, step: float) -> float:

@@ -20,6 +20,8 @@ LARGE_BUDGETS = 24_000_000, 1_000_000
 TRAJECTORY = 4.5
 #: R̂ needs about this many effective draws to stay below its limit.
 WANTED_ESS = 2.5 * LEAST_ESS
+#: Every run drops its first few iterations.
+LEAST_TUNE = 10
 MOST_THIN, LEAST_DEPTH, MOST_DEPTH = 16, 5, 10
 OVER_BUDGET = "Another retry would pass the budget of work. More draws would raise it."
 

@@ -11,7 +11,7 @@ from gause_bayes.bayes.draws import NUTPIE, Draws
 from gause_bayes.bayes.nuts.chains import Chains
 from gause_bayes.bayes.nuts.large import sample_large
 from gause_bayes.bayes.nuts.modes import allot_chains, describe_modes, separate_modes
-from gause_bayes.bayes.nuts.planning import OVER_BUDGET, WANTED_ESS, budget, cost, plan
+from gause_bayes.bayes.nuts.planning import LEAST_TUNE, OVER_BUDGET, WANTED_ESS, budget, cost, plan
 from gause_bayes.bayes.nuts.rugged import TOKEN_DEPTH, lost, too_fast, wide_priors
 from gause_bayes.bayes.nuts.runs import Run, Settings
 from gause_bayes.bayes.request import Request
@@ -22,8 +22,6 @@ from gause_bayes.bayes.search.optima import Peak
 SMOOTH = 0.4
 #: More than this is spent only on a posterior that is not smooth.
 ENOUGH_TUNING = 400
-#: Every run drops its first few iterations.
-LEAST_TUNE = 10
 #: The greatest tree depths.
 PILOT_DEPTH, SECOND_PILOT_DEPTH = 5, 7
 
