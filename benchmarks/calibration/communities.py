@@ -1,4 +1,4 @@
-"""Whole communities: a simulated design of 25 species, and two published series from mice."""
+"""Whole communities: simulated designs of up to 25 species, and long series as from mice."""
 
 import resource
 import warnings
@@ -14,6 +14,7 @@ import gause_bayes as gb
 from gause_bayes.bayes.search.choice import resolve_repeatably
 
 HOURS = np.array([0.0, 16, 32, 48])
+SAMPLED_DAYS = {*range(8), 9, 11, *range(13, 20), 21, 23, 26}
 INOCULUM, DETECTION_LIMIT = 0.02, 1e-3
 
 
@@ -128,6 +129,38 @@ def simulated(seed: int, species: int, cultures: int, strength: float, power: fl
         print(f"RMS error of ridge at an sd of {sd}: {error:.4f}", flush=True)
 
 
+def noisy_series(seed: int, process_sigma: float, sigma: float) -> None:
+    """Ten species in five mice, with a drug. The noise enters by Euler–Maruyama steps."""
+    rng, n, dt = np.random.default_rng(seed), 10, 0.01
+    r, K = rng.uniform(0.3, 0.9, n), rng.permutation(np.geomspace(0.02, 1, n))
+    A, effect = rng.normal(-0.08, 0.15, (n, n)), rng.normal(-1, 1, n)
+    np.fill_diagonal(A, -r / K)
+    names, rows = Truth(r, A).names, []
+    for mouse in range(5):
+        x = np.log(K) + rng.normal(-2.5, 1, n)
+        for day in range(27):
+            if day in SAMPLED_DAYS:
+                rows.append([f"m{mouse + 1}", day, *np.exp(x + sigma * rng.standard_normal(n))])
+            for _ in range(round(1 / dt)):
+                x += dt * (r + A @ np.exp(x) + effect * (13 <= day < 15))
+                x += process_sigma * np.sqrt(dt) * rng.standard_normal(n)
+    data = gb.read(pd.DataFrame(rows, columns=["culture", "day", *names]), time="day")
+    drug = [gb.Perturbation("drug", 13, 15)]
+    model = gb.Model("free", noise="lognormal", perturbations=drug, process_noise=True)
+    summary = timed(data, model, seed).summary()
+    truths = {
+        "r": {f"r[{i}]": x for i, x in zip(names, r, strict=True)},
+        "a": {f"a[{names[i]},{names[j]}]": x for (i, j), x in np.ndenumerate(A)},
+        "effect": {f"effect[drug,{i}]": x for i, x in zip(names, effect, strict=True)},
+        "sigma": {f"sigma[{i}]": sigma for i in names},
+        "process_sigma": {f"process_sigma[{i}]": process_sigma for i in names},
+    }
+    for group, values in truths.items():
+        both = summary.join(pd.Series(values, name="truth"), how="inner")
+        covered = both.truth.between(both.lower, both.upper)
+        print(f"95% intervals hold {covered.sum()} of the {len(both)} values of {group}.")
+
+
 def mice() -> tuple[gb.Observations, list[gb.Perturbation]]:
     """Stein et al. (2013). A dose of clindamycin is taken to last a day."""
     path = OUTSIDE / "stein_mouse_gut.csv"
@@ -144,7 +177,8 @@ def mice() -> tuple[gb.Observations, list[gb.Perturbation]]:
 def stein(seed: int, kind: str) -> None:
     """How the signs of the drug's effects, and of any interactions, agree with the published."""
     data, doses = mice()
-    post = timed(data, gb.Model(kind, perturbations=doses, process_noise=kind == "free"), seed)
+    model = gb.Model(kind, noise="lognormal", perturbations=doses, process_noise=kind == "free")
+    post = timed(data, model, seed)
     theirs = pd.read_csv(OUTSIDE / "stein_published_parameters.csv", index_col=0)
     pairs = [(i, j) for i in theirs.index for j in theirs.index if i != j]
     groups = {
@@ -161,13 +195,16 @@ def stein(seed: int, kind: str) -> None:
 
 
 def cdiff(seed: int, kind: str) -> None:
-    """If the fit passes, each mouse's shares are forecast from its first sample."""
+    """If the fit passes, each mouse's shares are forecast from its first sample.
+
+    Without interactions, the upheaval after the challenge is a perturbation. Its end was read off
+    the data, which flatters the forecasts a little.
+    """
     challenge = [gb.Pulse(28.75, "Clostridium-difficile")]
-    post = timed(
-        gut_reads(14), gb.Model(kind, pulses=challenge, process_noise=kind == "free"), seed
-    )
+    upheaval = [gb.Perturbation("challenge", 28.75, 32)] if kind == "logistic" else []
+    post = timed(gut_reads(14), gb.Model(kind, pulses=challenge, perturbations=upheaval), seed)
     if post.diagnostics.ok:
-        print(post.cross_validate())
+        print(post.cross_validate(retries=0))
 
 
 STUDIES = {
@@ -175,6 +212,7 @@ STUDIES = {
     "nil": lambda seed: simulated(seed, 10, 30, 0.0, 0.0),
     "strong": lambda seed: simulated(seed, 10, 30, 3.0, 0.0),
     "rare and potent": lambda seed: simulated(seed, 10, 30, 1.0, 1.0),
+    "noisy series": lambda seed: noisy_series(seed, 0.3, 0.2),
     "stein": lambda seed: stein(seed, "free"),
     "stein, logistic": lambda seed: stein(seed, "logistic"),
     "cdiff": lambda seed: cdiff(seed, "free"),

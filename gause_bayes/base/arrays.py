@@ -1,6 +1,7 @@
 """Array types, and the checks that turn a user's argument into an array."""
 
 from collections.abc import Mapping, Sequence
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from gause_bayes.base.errors import DataError, some_of
 
 Floats = NDArray[np.float64]
+#: Where compiled code must be told that there are two axes.
+Matrix = Annotated[Floats, 2]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 #: An array with named fields, which compiled code can read too.

@@ -11,7 +11,7 @@ import os
 import pickle
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Literal, TypeVar, cast
 
 import numba
 from filelock import FileLock
@@ -23,12 +23,15 @@ from numba.core.caching import (
     UserProvidedCacheLocator,
 )
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import overload, register_jitable
+from numba.core.typing import templates
+from numba.extending import lower_builtin, register_jitable
 
 from gause_bayes.base.linking import optimising_once
 from gause_bayes.base.machine import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+#: An argument that is True, or else None. Then Numba skips what is under ``if full is not None``.
+Full = Literal[True] | None
 #: After so many seconds, another process is taken to have stalled.
 _LONGEST_WAIT = 60
 _COMPILING = "Compiling for this machine; later runs reuse it."
@@ -203,21 +206,26 @@ def compiling(cache: Any, signature: Any) -> Iterator[None]:
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 # Numba's type hints leave out some of its options.
 _njit: Any = numba.njit
-_overload: Any = overload
+_lower: Any = lower_builtin
 _jitable: Any = functools.partial(register_jitable, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def linked(function: Function) -> Function:
-    """For what only compiled code calls: it is cached with its callers, and compiles sooner."""
+    """It is cached with its compiled callers, and compiles sooner. Python runs it as it stands."""
     return cast(Function, _jitable(**_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
     """Like ``linked``, but copied into its callers, where a constant argument unrolls loops.
 
-    It may not allocate, since it counts no references.
+    It may neither allocate nor return an array, since it counts no references.
     """
     return cast(Function, _jitable(forceinline=True, _nrt=False, **_OPTIONS)(function))
+
+
+def generic(function: Function) -> Function:
+    """Like ``linked``, for one that is handed kernels. Only once copied in can that be cached."""
+    return cast(Function, _jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def pasted(function: Function) -> Function:
@@ -228,20 +236,13 @@ def pasted(function: Function) -> Function:
     return cast(Function, _njit(inline="always", **_OPTIONS)(function))
 
 
-def compiled_or_linked(function: Function) -> Function:
-    """For a thin layer that both call: ``compiled`` for Python, and ``linked`` for compiled code.
-
-    So a compiled caller does not wait for machine code that only Python needs.
-    """
-    for_python = compiled(function)
-
-    @functools.wraps(function)
-    def either(*arguments: Any) -> Any:
-        return for_python(*arguments)
-
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    _overload(either, jit_options=options, strict=False)(lambda *_: function)
-    return cast(Function, either)
+def teach(function: Any, lowering: Any, *signatures: Any) -> None:
+    """Have compiled code do a ``function`` by the instructions that its ``lowering`` writes."""
+    typing = {"key": function, "cases": list(signatures)}
+    template = type("Typing", (templates.ConcreteTemplate,), typing)
+    templates.infer_global(function, numba.types.Function(template))
+    for signature in signatures:
+        _lower(function, *signature.args)(lowering)
 
 
 def compiled(function: Function) -> Function:

@@ -1,10 +1,12 @@
 """What differs between ArviZ 0.x (with PyMC 5) and ArviZ 1 (with PyMC 6)."""
 
+import contextlib
 import functools
 import importlib
 import os
 import tempfile
-from collections.abc import Mapping
+import threading
+from collections.abc import Iterator, Mapping
 from typing import Any
 from unittest import mock
 
@@ -12,6 +14,8 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.threads import ignoring
+
+_one_at_a_time = threading.Lock()
 
 
 @functools.cache
@@ -62,15 +66,31 @@ def groups_of(idata: Any) -> dict[str, Any] | None:
     return {name: group.copy(deep=True).load() for name, group in groups.items()}
 
 
+@contextlib.contextmanager
+def _diagnosing() -> Iterator[None]:
+    """The setting for ArviZ's diagnostics. Two at once could leave all warnings silenced."""
+    with _one_at_a_time, ignoring(), np.errstate(all="ignore"), contextlib.ExitStack() as stack:
+        if not has_data_tree():
+            # It would compile a variance in every process, which takes longer than using it.
+            stack.enter_context(mock.patch.object(arviz().utils.Numba, "numba_flag", False))
+        yield
+
+
 def convergence(draws: Floats) -> tuple[float, float, float]:
     """ArviZ's R̂, bulk ESS and tail ESS of one parameter's draws ``(chains, draws)``."""
     az = arviz()
     if draws.shape[1] < 4:
         return np.nan, np.nan, np.nan
     tail = {"prob": (0.05, 0.95)} if has_data_tree() else {}
-    with ignoring(), np.errstate(all="ignore"):
+    with _diagnosing():
         r_hat = az.rhat(draws) if len(draws) > 1 else np.nan
         return float(r_hat), float(az.ess(draws)), float(az.ess(draws, method="tail", **tail))
+
+
+def bulk_ess(draws: Floats) -> float:
+    """The second of those alone."""
+    with _diagnosing():
+        return float(arviz().ess(draws)) if draws.shape[1] >= 4 else np.nan
 
 
 def pointwise_loo(log_likelihood: Floats, efficiency: float) -> tuple[Floats, Floats]:

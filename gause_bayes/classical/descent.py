@@ -9,9 +9,9 @@ from gause_bayes.base.arrays import Floats, Ints, Records, record_type
 from gause_bayes.base.compilation import compiled, inlined, linked
 from gause_bayes.problem.influences import Influences, influence
 from gause_bayes.problem.products import values_at
+from gause_bayes.solver.driving import Solution
 from gause_bayes.solver.kernels import derivatives_of, solver_of
 from gause_bayes.solver.schedule import Inputs, Layout, Schedule, inputs_of
-from gause_bayes.solver.taylor import Solution
 
 CONVERGED, OUT_OF_STEPS, AT_AN_EDGE = 0, 1, 2
 

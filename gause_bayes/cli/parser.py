@@ -105,7 +105,7 @@ SETTINGS: dict[str, Flags] = {
         "draws": _one("N", "draws kept from each chain", int),
         "tune": _one("N", "iterations of tuning", int),
         "chains": _one("N", "the number of chains", int),
-        "cores": _one("N", "how many chains run at once", int),
+        "cores": _one("N", "how many cores to use", int),
         "seed": _one("N", "the same seed gives the same result", int),
         "retries": _one("N", "how often to sample again after failing the checks", int),
         "sampler": _one("NAME", "nutpie (default), or pymc for pm.sample on the PyMC model"),

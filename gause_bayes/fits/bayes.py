@@ -80,7 +80,8 @@ def fit_bayes(
         Warm-up iterations for each chain. A smooth posterior takes at most 400, and a hard one a
         few times as many as are asked for.
     chains, cores : int
-        How many chains, and how many run at once. ``cores`` does not change the result.
+        How many chains, and how many cores to use: by default, all. A community in many cultures
+        can use several for each chain. ``cores`` does not change the result.
     seed : int, optional
         Makes the fit repeatable. Without one, the fit records the seed that it drew.
     progress : bool
@@ -105,11 +106,12 @@ def fit_bayes(
     data, model = as_observations(data), as_model(model)
     seed = secrets.randbits(32) if seed is None else whole(seed, "seed", 0)
     chains = whole(chains, "chains")
+    cores = usable_cores() if cores is None else whole(cores, "cores")
     request = Request(
         draws=whole(draws, "draws"),
         tune=whole(tune, "tune", 0),
         chains=chains,
-        cores=min(chains, usable_cores() if cores is None else whole(cores, "cores")),
+        cores=min(cores, max(chains, usable_cores())),
         retries=whole(retries, "retries", 0),
         progress=bool(progress),
     )

@@ -27,9 +27,9 @@ from gause_bayes.problem.scaling import Scaling, data_paces, make_scaling
 from gause_bayes.problem.shrinkage import pack_shrunk
 from gause_bayes.problem.table import ParameterTable, make_rows
 from gause_bayes.problem.timeline import Timeline, make_timeline
+from gause_bayes.solver.driving import Solution
 from gause_bayes.solver.kernels import solver_of
 from gause_bayes.solver.schedule import FORCING, Schedule, inputs_of, split
-from gause_bayes.solver.taylor import Solution
 
 
 @dataclass(frozen=True, eq=False)

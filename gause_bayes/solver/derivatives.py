@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats, Ints
+from gause_bayes.base.arrays import Floats, Ints, Matrix
 from gause_bayes.base.compilation import compiled, inlined, linked
+from gause_bayes.solver.driving import Solution
 from gause_bayes.solver.lanes import LANES, add_product, load, product, spread, store
 from gause_bayes.solver.products import add_combination
 from gause_bayes.solver.schedule import FORCING, Inputs, Schedule, layout_of, slot_count, split
@@ -17,7 +18,6 @@ from gause_bayes.solver.taylor import (
     OF_N,
     ORDER,
     SPARE,
-    Solution,
     log_sum,
     moved,
     padded,
@@ -88,8 +88,8 @@ def _unwind(m: int, A: Floats, series: Floats, step: int, d_A: Floats, d_series:
 
 @compiled
 def pull_back(
-    schedule: Schedule, inputs: Inputs, solution: Solution, d_x: Floats, d_arrival: Floats
-) -> tuple[Floats, Floats]:
+    schedule: Schedule, inputs: Inputs, solution: Solution, d_x: Matrix, d_arrival: Matrix
+) -> tuple[Floats, Matrix]:
     """Gradients in the slots and in ``shift``, from those in ``x`` and ``arrival``.
 
     The gradient in ``keep`` is that in ``shift`` times ``arrival``.

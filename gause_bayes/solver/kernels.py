@@ -4,14 +4,17 @@ In compiled code the choice is made while compiling, so a model pays only for th
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from numba import extending, types
 
+from gause_bayes.base.addresses import address_of, called_at
+from gause_bayes.base.compilation import linked
 from gause_bayes.solver import derivatives, runge_kutta, stage_derivatives, taylor
-from gause_bayes.solver.abreast import backward, forward
+from gause_bayes.solver.abreast import parts
+from gause_bayes.solver.driving import record_with
 from gause_bayes.solver.lanes import LANES
-from gause_bayes.solver.schedule import Layout, Schedule
+from gause_bayes.solver.schedule import Inputs, Layout, Schedule
 
 # Numba's extension interface has no type hints.
 _extend: Any = extending
@@ -54,7 +57,35 @@ def either(plain: Any, curved: Any, abreast: Any = None) -> Callable[[Layout], A
     return chosen
 
 
+_SOLVERS, _DERIVATIVES = (taylor, runge_kutta, parts), (derivatives, stage_derivatives, parts)
 #: For ``allocate``, ``integrate``, ``record`` and ``solve_draws``.
-solver_of = either(taylor, runge_kutta, forward)
+solver_of = either(*_SOLVERS)
 #: For ``pull_back`` and ``sensitivities``.
-derivatives_of = either(derivatives, stage_derivatives, backward)
+derivatives_of = either(*_DERIVATIVES)
+
+
+class Addresses(NamedTuple):
+    """Those of a layout's two passes. Code that calls them so can be compiled while they are."""
+
+    integrate: int
+    pull_back: int
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Addresses":
+        passes = solver_of(layout).integrate, derivatives_of(layout).pull_back
+        return cls(*map(address_of, passes))
+
+
+#: For compiled code: ``pull_back_at(layout)(addresses.pull_back, schedule, ...)``.
+pull_back_at = either(*(called_at(module.pull_back) for module in _DERIVATIVES))
+_integrate_at = either(*(called_at(module.integrate) for module in _SOLVERS))
+
+
+@linked
+def record_at(
+    layout: Layout, address: int, schedule: Schedule, inputs: Inputs, tolerance: float, limit: int
+) -> Any:
+    """The layout's ``record``, by the ``address`` of its ``integrate``."""
+    solver, arguments = solver_of(layout), (address, schedule, inputs, tolerance, limit)
+    room = solver.usual_steps(schedule)
+    return record_with(solver.allocate, _integrate_at(layout), schedule, room, arguments)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core.typing import templates
 
 from gause_bayes.base.arrays import Floats
+from gause_bayes.base.compilation import teach
 
 LANES = 4
 
@@ -61,14 +61,6 @@ class Lanes(types.Type):
 _extend: Any = extending
 _extend.register_model(Lanes)(lambda dmm, of: _extend.models.PrimitiveModel(dmm, of, of.vector))
 _LANES = Lanes(LANES)
-
-
-def teach(function: Any, lowering: Any, *signatures: Any) -> None:
-    """Have compiled code do a ``function`` by the instructions that its ``lowering`` writes."""
-    typing = {"key": function, "cases": list(signatures)}
-    templates.infer_global(function)(type("Typing", (templates.ConcreteTemplate,), typing))
-    for signature in signatures:
-        _extend.lower_builtin(function, *signature.args)(lowering)
 
 
 def teach_arithmetic(lanes: Lanes) -> None:

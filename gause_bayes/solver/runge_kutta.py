@@ -9,18 +9,18 @@ import math
 import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints
-from gause_bayes.base.compilation import compiled, compiled_or_linked, inlined, linked
+from gause_bayes.base.compilation import compiled, inlined, linked
 from gause_bayes.solver.curved import FIELDS, G, X, gather, growth, prepare, stiffness, term_count
 from gause_bayes.solver.driving import (
     BLEW_UP,
     SOLVED,
     TAPE_FULL,
+    Solution,
     in_batches,
     record_with,
-    solve_each,
 )
 from gause_bayes.solver.schedule import Inputs, Schedule
-from gause_bayes.solver.taylor import BEGIN, END, Solution, log_sum, moved
+from gause_bayes.solver.taylor import BEGIN, END, log_sum, moved
 
 STAGES = 7
 #: The last stage is at the step's end, and is the next step's first.
@@ -55,7 +55,7 @@ _BULGE = np.array(
 _ERROR_DIVISOR = 3600.0
 
 
-@compiled
+@linked
 def allocate(schedule: Schedule, steps: int) -> Solution:
     """Room for a solution that records up to ``steps`` steps."""
     n, width, segments = schedule.members.shape[1], 1, len(schedule.begin)
@@ -210,20 +210,19 @@ def integrate(
     return status
 
 
-@compiled_or_linked
+@linked
+def usual_steps(schedule: Schedule) -> int:
+    """The room to try first."""
+    return 128 * len(schedule.size) + 4 * len(schedule.times) + 2 * len(schedule.begin)
+
+
+@linked
 def record(
     schedule: Schedule, inputs: Inputs, tolerance: float, max_steps: int
 ) -> tuple[bool, Solution]:
     """Solve, keeping the steps for the derivatives. The flag is false after a blow-up."""
-    steps = 128 * len(schedule.size) + 4 * len(schedule.times) + 2 * len(schedule.begin)
-    return record_with(allocate, integrate, steps, schedule, inputs, tolerance, max_steps)  # type: ignore[no-any-return]
+    arguments = schedule, inputs, tolerance, max_steps
+    return record_with(allocate, integrate, schedule, usual_steps(schedule), arguments)  # type: ignore[no-any-return]
 
 
-@compiled
-def _solve_each(
-    schedule: Schedule, draws: tuple[Floats, ...], tolerance: float, max_steps: int, out: Floats
-) -> None:
-    solve_each(allocate, integrate, schedule, draws, tolerance, max_steps, out)
-
-
-solve_draws = in_batches(_solve_each)
+solve_draws = in_batches(allocate, integrate)

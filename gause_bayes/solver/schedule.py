@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from gause_bayes.base.arrays import Bools, Floats, Ints
+from gause_bayes.base.arrays import Bools, Floats, Ints, Matrix
 from gause_bayes.base.compilation import inlined, linked
 
 #: A column of ``Inputs.extra``: what washout and drugs add to per-capita growth.
@@ -43,12 +43,12 @@ class Inputs(NamedTuple):
     species moves first, and each other's shift gains ``1 − keep`` times where it has moved to.
     """
 
-    r: Floats  #: (regimes, species)
-    A: Floats  #: (regimes, species, species)
-    extra: Floats  #: (regimes, species, extras): further terms, of which there may be none
-    added: Floats  #: (segments, species): the log of an amount, or -inf for none
-    keep: Floats  #: (segments, species): 1, unless a sampler pulls the state toward a count
-    shift: Floats  #: (segments, species): the log of a factor
+    r: Matrix  #: (regimes, species)
+    A: Annotated[Floats, 3]  #: (regimes, species, species)
+    extra: Annotated[Floats, 3]  #: (regimes, species, extras): further terms, if there are any
+    added: Matrix  #: (segments, species): the log of an amount, or -inf for none
+    keep: Matrix  #: (segments, species): 1, unless a sampler pulls toward a count
+    shift: Matrix  #: (segments, species): the log of a factor
     leader: Ints = np.zeros(0, np.int64)  #: (segments,): a species or -1; empty if there is none
 
 
@@ -57,7 +57,7 @@ class Layout(NamedTuple):
 
     regimes: int
     extras: int
-    shift: Annotated[Floats, 2]  #: (segments, species): the logs of the known factors
+    shift: Matrix  #: (segments, species): the logs of the known factors
 
 
 def make_schedule(

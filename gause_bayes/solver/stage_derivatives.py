@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats, Ints
+from gause_bayes.base.arrays import Floats, Ints, Matrix
 from gause_bayes.base.compilation import compiled, inlined, linked
 from gause_bayes.solver.curved import gather, prepare, pull_growth, term_count
 from gause_bayes.solver.derivatives import pull_lead, shares
+from gause_bayes.solver.driving import Solution
 from gause_bayes.solver.runge_kutta import LAST, NODES, STAGES, WEIGHTS, list_alive, output_weights
 from gause_bayes.solver.schedule import Inputs, Schedule, layout_of, slot_count, split
-from gause_bayes.solver.taylor import BEGIN, END, Solution, moved
+from gause_bayes.solver.taylor import BEGIN, END, moved
 
 
 @inlined
@@ -77,8 +78,8 @@ def add_to_slots(
 
 @compiled
 def pull_back(
-    schedule: Schedule, inputs: Inputs, solution: Solution, d_x: Floats, d_arrival: Floats
-) -> tuple[Floats, Floats]:
+    schedule: Schedule, inputs: Inputs, solution: Solution, d_x: Matrix, d_arrival: Matrix
+) -> tuple[Floats, Matrix]:
     """Gradients in the slots and in ``shift``, from those in ``x`` and ``arrival``.
 
     The gradient in ``keep`` is that in ``shift`` times ``arrival``.

@@ -5,13 +5,12 @@ With ``x = log N`` and ``g = dx/dt = r + A N``, the Taylor coefficients obey
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats, Ints
-from gause_bayes.base.compilation import compiled, compiled_or_linked, inlined, linked
-from gause_bayes.solver.driving import BLEW_UP, TAPE_FULL, in_batches, record_with, solve_each
+from gause_bayes.base.arrays import Floats
+from gause_bayes.base.compilation import compiled, inlined, linked
+from gause_bayes.solver.driving import BLEW_UP, TAPE_FULL, Solution, in_batches, record_with
 from gause_bayes.solver.driving import SOLVED as SOLVED
 from gause_bayes.solver.lanes import LANES, add_product, load, product, spread, store
 from gause_bayes.solver.products import add_combination
@@ -38,16 +37,6 @@ _FACTORIAL = float(math.factorial(ORDER + 1))
 _BITS_OF_ONE, _MOST_EXCESS = 1023 * 2**52, round(0.0861 * 2**52)
 
 
-class Solution(NamedTuple):
-    """Log abundances, and the record of the steps that the derivatives replay."""
-
-    x: Floats  #: (rows, species): -inf where absent, NaN from a blow-up on
-    arrival: Floats  #: (segments, species): the state just before each jump
-    first_step: Ints  #: (segments + 1,)
-    clock: Floats  #: (steps, 2): each step's ``BEGIN`` and ``END``
-    series: Floats  #: (steps, entries): the coefficients of N and of g, at ``place``
-
-
 @inlined
 def padded(m: int) -> int:
     """``m`` species rounded up to whole lanes. The spare ones hold zeros."""
@@ -63,7 +52,7 @@ def place(m: int, which: int, k: int, i: int) -> int:
     return (2 * k + which) * padded(m) + i
 
 
-@compiled
+@linked
 def allocate(schedule: Schedule, steps: int) -> Solution:
     """Room for a solution that records up to ``steps`` steps."""
     n, width, segments = schedule.members.shape[1], 1, len(schedule.begin)
@@ -266,24 +255,23 @@ def integrate(
     return status
 
 
-@compiled_or_linked
-def record(
-    schedule: Schedule, inputs: Inputs, tolerance: float, max_steps: int
-) -> tuple[bool, Solution]:
-    """Solve, keeping the steps for the derivatives. The flag is false after a blow-up."""
+@linked
+def usual_steps(schedule: Schedule) -> int:
+    """The room to try first."""
     steps = 96 * len(schedule.size) + 3 * len(schedule.times) + len(schedule.begin)
     width = 1
     for size in schedule.size:
         width = max(width, size)
-    steps = min(steps, max(steps // 4, REUSED_BYTES // (8 * place(width, OF_N, ORDER, SPARE))))
-    return record_with(allocate, integrate, steps, schedule, inputs, tolerance, max_steps)  # type: ignore[no-any-return]
+    return min(steps, max(steps // 4, REUSED_BYTES // (8 * place(width, OF_N, ORDER, SPARE))))
 
 
-@compiled
-def _solve_each(
-    schedule: Schedule, draws: tuple[Floats, ...], tolerance: float, max_steps: int, out: Floats
-) -> None:
-    solve_each(allocate, integrate, schedule, draws, tolerance, max_steps, out)
+@linked
+def record(
+    schedule: Schedule, inputs: Inputs, tolerance: float, max_steps: int
+) -> tuple[bool, Solution]:
+    """Solve, keeping the steps for the derivatives. The flag is false after a blow-up."""
+    arguments = schedule, inputs, tolerance, max_steps
+    return record_with(allocate, integrate, schedule, usual_steps(schedule), arguments)  # type: ignore[no-any-return]
 
 
-solve_draws = in_batches(_solve_each)
+solve_draws = in_batches(allocate, integrate)

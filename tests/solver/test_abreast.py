@@ -1,11 +1,14 @@
 """Cultures side by side must give what they give one by one, which SciPy vouches for."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numba
 import numpy as np
 import pytest
 
 from gause_bayes.solver import derivatives, taylor
-from gause_bayes.solver.abreast import backward, forward, rows
+from gause_bayes.solver.abreast import helpers, parts, rows
 from gause_bayes.solver.kernels import AbreastLayout, CurvedLayout, quickest
 from gause_bayes.solver.schedule import Inputs, Layout, make_schedule
 
@@ -41,17 +44,68 @@ def experiment(cultures, species, seed):
 def test_solutions_and_gradients_are_those_of_one_culture_at_a_time(cultures, species):
     schedule, inputs = experiment(cultures, species, seed=cultures)
     (solved, tape), (_, alone) = (
-        kernel.record(schedule, inputs, 1e-9, 10_000) for kernel in (forward, taylor)
+        kernel.record(schedule, inputs, 1e-9, 10_000) for kernel in (parts, taylor)
     )
     assert solved
     np.testing.assert_allclose(tape.x, alone.x, atol=1e-11)
     np.testing.assert_allclose(tape.arrival, alone.arrival, atol=1e-11)
     rng = np.random.default_rng(0)
     pulls = [rng.normal(size=x.shape) * np.isfinite(x) for x in (alone.x, alone.arrival)]
-    found = backward.pull_back(schedule, inputs, tape, *pulls)
+    found = parts.pull_back(schedule, inputs, tape, *pulls)
     expected = derivatives.pull_back(schedule, inputs, alone, *pulls)
     for ours, theirs in zip(found, expected, strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-10)
+
+
+def solved_and_pulled(schedule, inputs):
+    solved, tape = parts.record(schedule, inputs, 1e-6, 10_000)
+    assert solved
+    pulls = [np.cos(np.nan_to_num(x, neginf=0)) * np.isfinite(x) for x in (tape.x, tape.arrival)]
+    return tape.parts, [tape.x, tape.arrival, *parts.pull_back(schedule, inputs, tape, *pulls)]
+
+
+@pytest.mark.parametrize("chains, spare, shares", [(1, 1, 2), (1, 9, 5), (3, 2, 2), (2, 0, 1)])
+def test_helpers_change_no_bit(chains, spare, shares):
+    cases = [experiment(40, 9, seed) for seed in range(chains)]
+    alone, before = [solved_and_pulled(*case)[1] for case in cases], threading.active_count()
+
+    def repeatedly(case, expected):
+        for _ in range(30):
+            count, found = solved_and_pulled(*case)
+            assert count == shares
+            assert all(map(np.array_equal, found, expected))
+
+    with parts.helped(cases[0][0], chains, spare), ThreadPoolExecutor(chains) as pool:
+        list(pool.map(repeatedly, cases, alone))
+    assert threading.active_count() == before
+    assert solved_and_pulled(*cases[0])[0] == 1
+
+
+def test_a_part_is_taken_back_from_a_helper_that_never_comes():
+    case, opened = experiment(20, 6, seed=2), threading.Event()
+    expected = solved_and_pulled(*case)[1]
+
+    def absent(desk):
+        if threading.current_thread() is not threading.main_thread():
+            helpers.write(desk, helpers.STATE, helpers.FREE)
+            opened.set()
+
+    with helpers.helping(absent, count=1, allowance=1):
+        opened.wait()
+        count, found = solved_and_pulled(*case)
+    helpers.write(0, helpers.STATE, helpers.CLOSED)
+    assert count == 2
+    assert all(map(np.array_equal, found, expected))
+
+
+def test_a_blow_up_in_any_part_rejects_the_point():
+    schedule, inputs = experiment(20, 6, seed=3)
+    with parts.helped(schedule, 1, 2):
+        assert parts.record(schedule, inputs, 1e-6, 10_000)[0]
+        for first in schedule.first_segment[:-1]:
+            added = inputs.added.copy()
+            added[first] = 800.0
+            assert not parts.record(schedule, inputs._replace(added=added), 1e-6, 10_000)[0]
 
 
 def test_a_long_solution_outgrows_its_tape_and_meets_the_logistic_curve():
@@ -59,7 +113,7 @@ def test_a_long_solution_outgrows_its_tape_and_meets_the_logistic_curve():
     schedule = make_schedule([times] * 3, [np.zeros(1)] * 3, [np.ones(25, bool)] * 3)
     r, ones = np.linspace(0.1, 2, 25), np.ones((3, 25))
     inputs = Inputs(r[None], -np.diag(r)[None], np.empty((1, 25, 0)), -3 * ones, ones, 0 * ones)
-    solved, tape = forward.record(schedule, inputs, 1e-9, 100_000)
+    solved, tape = parts.record(schedule, inputs, 1e-9, 100_000)
     assert solved and tape.series.nbytes > taylor.REUSED_BYTES
     exact = -np.log1p(np.expm1(3) * np.exp(-np.outer(times, r)))
     np.testing.assert_allclose(tape.x, np.tile(exact, (3, 1)), atol=1e-7)
@@ -69,7 +123,7 @@ def test_a_long_solution_outgrows_its_tape_and_meets_the_logistic_curve():
 def test_one_culture_that_fails_rejects_the_point(own, most_steps):
     schedule, inputs = experiment(12, 6, seed=1)
     inputs.r[:, 0], inputs.A[:, 0, 0] = 1.0, own
-    assert not forward.record(schedule, inputs, 1e-6, most_steps)[0]
+    assert not parts.record(schedule, inputs, 1e-6, most_steps)[0]
 
 
 def test_the_exponential_of_a_row_is_numpys():

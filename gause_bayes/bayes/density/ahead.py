@@ -14,11 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
+from gause_bayes.base.addresses import address_of
 from gause_bayes.base.compilation import awaits_compiling
-from gause_bayes.bayes.density.callbacks import callbacks
-from gause_bayes.bayes.density.transport import ENTRY, LINK, MEMO, Transport, pull
 from gause_bayes.solver import derivatives, runge_kutta, stage_derivatives, taylor
-from gause_bayes.solver.schedule import Inputs, make_schedule
+from gause_bayes.solver.schedule import make_schedule
 
 _KERNELS = {False: (taylor, derivatives), True: (runge_kutta, stage_derivatives)}
 
@@ -48,22 +47,15 @@ def compiling_ahead(curved: bool, cores: int) -> Iterator[bool]:
 
 
 def work(curved: bool) -> None:
-    """Compile the kernels in the order that a fit needs them, by solving for no cultures."""
+    """Compile the kernels of the density, and then that of the fitted curves."""
     threading.Thread(target=_end_with_parent, daemon=True).start()
     solver, slopes = _KERNELS[curved]
+    address_of(slopes.pull_back)
+    address_of(solver.integrate)
     schedule = make_schedule([np.zeros(1)], [np.zeros(1)], [np.ones(1, bool)])
-    schedule = schedule._replace(size=schedule.size[:0])
-    matrix, cube = np.zeros((1, 1)), np.zeros((1, 1, 1))
-    inputs = Inputs(matrix, cube, cube, matrix, matrix, matrix)
-    solution = solver.allocate(schedule, 1)
-    solver.integrate(schedule, inputs, 1.0, 1, solution)
-    slopes.pull_back(schedule, inputs, solution, matrix, matrix)
-    none, vector = np.zeros(0, np.int64), np.zeros(0)
-    transport = Transport(none, np.zeros(0, ENTRY), none, np.zeros(0, LINK))
-    pull(transport, vector, vector, np.zeros(0, MEMO), vector, vector)
-    solver.record(schedule, inputs, 1.0, 1)
-    callbacks()
-    solver.solve_draws(schedule, cube, cube[None], cube[None], cube, cube, 1.0, 1)
+    cube = np.zeros((1, 1, 1))
+    no_cultures = schedule._replace(size=schedule.size[:0])
+    solver.solve_draws(no_cultures, cube, cube[None], cube[None], cube, cube, 1.0, 1)
     os._exit(0)
 
 

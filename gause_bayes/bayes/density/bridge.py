@@ -1,17 +1,17 @@
 """The density behind one pointer, so that ``callbacks.py`` can call it without Python."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
-from gause_bayes.base.compilation import compiled, pasted
-from gause_bayes.bayes.density.handles import opener
+from gause_bayes.base.compilation import Full, compiled, pasted
+from gause_bayes.base.handles import opener
 from gause_bayes.bayes.density.log_posterior import Packed, log_posterior, saturated_log_posterior
 from gause_bayes.bayes.density.shapes import pull_shape, shape
 from gause_bayes.bayes.density.transport import MEMO, Transport, pull, push
-from gause_bayes.solver.kernels import AbreastLayout, CurvedLayout, either
+from gause_bayes.solver.kernels import AbreastLayout, Addresses, CurvedLayout, either
 
 
 class Bundle(NamedTuple):
@@ -19,6 +19,7 @@ class Bundle(NamedTuple):
 
     packed: Packed
     transport: Transport
+    solver: Addresses
 
 
 _open_bundle, _open_curved = opener(Bundle), opener(Bundle, CurvedLayout)
@@ -28,22 +29,25 @@ _posterior_of = either(log_posterior, saturated_log_posterior)
 
 @pasted
 def _evaluate(
-    bundle: Bundle, coordinates: Floats, gradient: Floats, result: Floats, slopes: bool
+    bundle: Bundle, coordinates: Floats, gradient: Floats, result: Floats, slopes: bool, full: Full
 ) -> float:
-    packed, transport = bundle
+    packed, transport, solver = bundle
     size = len(coordinates)
     point, memos, by_point = result[:size], np.empty(size, MEMO), np.empty(size)
     values, shape_slopes, total = coordinates, coordinates[:0], 0.0
-    if len(transport.shapes):
+    if full is not None and len(transport.shapes):
         values, shape_slopes = coordinates.copy(), np.empty(2 * size)
         total = shape(transport.shapes, transport.axes, transport.gains, values, shape_slopes)
-    total += push(transport, values, point, memos)
+    total += push(transport, values, point, memos, full)
     if slopes or len(result) > size:
-        total += _posterior_of(packed.layout)(packed, point, by_point, result[size:], slopes)
+        total += _posterior_of(packed.layout)(
+            packed, solver, point, by_point, result[size:], slopes, full
+        )
     if not slopes:
         return 0.0
-    pull(transport, values, point, memos, by_point, gradient)
-    pull_shape(transport.axes, transport.gains, shape_slopes, gradient)
+    pull(transport, values, point, memos, by_point, gradient, full)
+    if full is not None:
+        pull_shape(transport.axes, transport.gains, shape_slopes, gradient)
     check = total
     for k in range(size):
         check += gradient[k]
@@ -58,7 +62,15 @@ def evaluate(
 
     That is the point, then the shocks or the anchors. Without ``slopes``, only it is worked out.
     """
-    return _evaluate(_open_bundle(address), coordinates, gradient, result, slopes)
+    return _evaluate(_open_bundle(address), coordinates, gradient, result, slopes, True)
+
+
+@compiled
+def evaluate_simple(
+    address: int, coordinates: Floats, gradient: Floats, result: Floats, slopes: bool
+) -> float:
+    """The same without the parts that most first fits do not need. It compiles far sooner."""
+    return _evaluate(_open_bundle(address), coordinates, gradient, result, slopes, None)
 
 
 @compiled
@@ -66,7 +78,7 @@ def evaluate_curved(
     address: int, coordinates: Floats, gradient: Floats, result: Floats, slopes: bool
 ) -> float:
     """The same for the other kernel. An address has no type that could tell the two apart."""
-    return _evaluate(_open_curved(address), coordinates, gradient, result, slopes)
+    return _evaluate(_open_curved(address), coordinates, gradient, result, slopes, True)
 
 
 @compiled
@@ -74,7 +86,16 @@ def evaluate_abreast(
     address: int, coordinates: Floats, gradient: Floats, result: Floats, slopes: bool
 ) -> float:
     """The same for cultures side by side."""
-    return _evaluate(_open_abreast(address), coordinates, gradient, result, slopes)
+    return _evaluate(_open_abreast(address), coordinates, gradient, result, slopes, True)
 
 
-evaluator_of = either(evaluate, evaluate_curved, evaluate_abreast)
+_general_of = either(evaluate, evaluate_curved, evaluate_abreast)
+
+
+def evaluator_of(packed: Packed, transport: Transport) -> Any:
+    """The one of those that serves."""
+    influences = packed.influences.sizes, packed.scale_influences.sizes
+    hierarchies = packed.shrunk, packed.deviation_sds, transport.weights, transport.shapes
+    general = _general_of(packed.layout)
+    needed = any(map(len, [packed.shocks, *influences, *hierarchies]))
+    return evaluate_simple if general is evaluate and not needed else general

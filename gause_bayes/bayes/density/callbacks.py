@@ -4,65 +4,37 @@ They reach a density by its address, so they are small, and one pair serves ever
 """
 
 import functools
-from typing import Annotated, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numba import types
-from numba.core import cgutils
 from numba.core.ccallback import CFunc
-from numba.extending import intrinsic
 
-from gause_bayes.base.arrays import Floats, Ints
+from gause_bayes.base.addresses import called_at
+from gause_bayes.base.arrays import Ints, Matrix
 from gause_bayes.base.compilation import compiling, disk_cache
-from gause_bayes.bayes.density.handles import opener
+from gause_bayes.base.handles import opener
+from gause_bayes.bayes.density.bridge import evaluate
 
 #: The entries of a job's ``state``: the draws so far, and whether the run is to stop.
 DRAWN, STOPPED = 0, 1
 #: To nutpie, a positive code is a point to reject, not a failure.
 _REJECTED = 4
-_VECTOR, _POINTER = types.float64[::1], types.CPointer(types.double)
-#: Those of ``bridge.evaluate``.
-_ARGUMENTS = types.intp, _VECTOR, _VECTOR, _VECTOR, types.boolean
+_POINTER = types.CPointer(types.double)
 
 
 class Job(NamedTuple):
     """What nutpie's pointer leads to."""
 
-    function: int  #: from ``address_of``
+    function: int  #: the address of ``bridge.evaluate``, or of its like
     bundle: int  #: the address of the density's handle
-    starts: Annotated[Floats, 2]  #: (chains, size)
+    starts: Matrix  #: (chains, size)
     state: Ints
 
 
 _open_job = opener(Job)
-
-
-@functools.cache
-def address_of(evaluator: Any) -> int:
-    """Where the machine code of ``bridge.evaluate`` or its like begins."""
-    evaluator.compile(_ARGUMENTS)
-    code = evaluator.overloads[_ARGUMENTS]
-    return int(code.library.get_pointer_to_function(code.fndesc.llvm_func_name))
-
-
-def _call_at(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-    convention = context.call_conv
-    kind = convention.get_function_type(types.float64, _ARGUMENTS)
-    function = builder.inttoptr(args[0], kind.as_pointer())
-    status, value = convention.call_function(builder, function, types.float64, _ARGUMENTS, args[1:])
-    with cgutils.if_unlikely(builder, status.is_error):  # type: ignore[no-untyped-call]
-        convention.return_status_propagate(builder, status)
-    return value
-
-
-#: Call the ``function`` at an address with the other arguments.
-_evaluate: Any = intrinsic(
-    lambda _context, _function, _bundle, _coordinates, _gradient, _result, _slopes: (
-        types.float64(types.intp, *_ARGUMENTS),
-        _call_at,
-    )
-)
+_evaluate = called_at(evaluate)
 
 
 def _log_density(size: int, coordinates: Any, gradient: Any, value: Any, address: int) -> int:

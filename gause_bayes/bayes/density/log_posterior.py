@@ -5,8 +5,8 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats, Ints, Records
-from gause_bayes.base.compilation import linked
+from gause_bayes.base.arrays import Floats, Ints, Matrix, Records
+from gause_bayes.base.compilation import Full, linked
 from gause_bayes.bayes.density.anchors import ANCHOR, anchor_at, squared_errors
 from gause_bayes.bayes.density.drift import drift_of, pull_drift_of
 from gause_bayes.bayes.density.priors import PRIOR, deviation_density, log_prior, shrunk_density
@@ -17,7 +17,7 @@ from gause_bayes.problem.feeding import MEAL, pull_unfolded, unfold
 from gause_bayes.problem.influences import Influences, influence, pull_influences
 from gause_bayes.problem.products import PRODUCT, pull_products, values_at
 from gause_bayes.problem.shrinkage import SHRUNK
-from gause_bayes.solver.kernels import derivatives_of, solver_of
+from gause_bayes.solver.kernels import Addresses, pull_back_at, record_at
 from gause_bayes.solver.schedule import Inputs, Layout, Schedule, inputs_of
 
 for _kernel in KERNELS:
@@ -41,7 +41,7 @@ class Packed(NamedTuple):
     units: Floats  #: (species,): of abundance, by which they weigh in a total
     baselines: Annotated[Records, PRODUCT]  #: (channels,)
     shocks: Annotated[Records, SHOCK]
-    nearby: Annotated[Floats, 2]  #: (shocks, species): the abundances at the end of each one's cell
+    nearby: Matrix  #: (shocks, species): the abundances at the end of each one's cell
     leaders: Ints  #: as in ``Inputs``
     anchors: Annotated[Records, ANCHOR]
     meals: Annotated[Records, MEAL]  #: see ``saturated_log_posterior``
@@ -51,31 +51,34 @@ class Packed(NamedTuple):
 
 @linked
 def log_posterior(
-    packed: Packed, point: Floats, gradient: Floats, extras: Floats, slopes: bool
+    packed: Packed,
+    solver: Addresses,
+    point: Floats,
+    gradient: Floats,
+    extras: Floats,
+    slopes: bool,
+    full: Full,
 ) -> float:
     """The log posterior, up to a constant. With ``slopes``, fills in its ``gradient``.
 
     ``extras`` gets the shocks' sizes, or else the anchors, which are also added to the ``point``.
     Without ``slopes``, any room that is left in it gets the logs of the expected readings.
+    Unless it is ``full``, there may be no shocks, influences, deviations or learnt prior.
     """
-    schedule, counts, shocks, anchors = (
-        packed.schedule,
-        packed.counts,
-        packed.shocks,
-        packed.anchors,
-    )
+    schedule, layout, counts = packed.schedule, packed.layout, packed.counts
+    shocks, anchors = packed.shocks, packed.anchors
     first_innovation = len(packed.priors) + len(packed.deviation_sds)
     slots, log_scales = values_at(packed.wiring, point), values_at(packed.scales, point)
-    factors = influence(packed.influences, point, slots)
-    scale_factors = influence(packed.scale_influences, point, log_scales)
-    r, A, extra, added, keep, shift, _ = inputs_of(slots, packed.layout)
+    r, A, extra, added, keep, shift, _ = inputs_of(slots, layout)
     inputs = Inputs(r, A, extra, added, keep, shift, packed.leaders)
-    innovations = point[first_innovation:]
-    layout, guides = packed.layout, np.empty(len(shocks), GUIDE)
-    drift_of(layout)(shocks, packed.nearby, inputs, guides)
-    guide_shocks(shocks, guides, innovations, log_scales, inputs)
-    solved, solution = solver_of(layout).record(
-        schedule, inputs, packed.tolerance, packed.max_steps
+    if full is not None:
+        factors = influence(packed.influences, point, slots)
+        scale_factors = influence(packed.scale_influences, point, log_scales)
+        innovations, guides = point[first_innovation:], np.empty(len(shocks), GUIDE)
+        drift_of(layout)(shocks, packed.nearby, inputs, guides)
+        guide_shocks(shocks, guides, innovations, log_scales, inputs)
+    solved, solution = record_at(
+        layout, solver.integrate, schedule, inputs, packed.tolerance, packed.max_steps
     )
     if not solved:
         return -np.inf
@@ -99,11 +102,12 @@ def log_posterior(
     gradient[:] = 0.0
     d_x, d_arrival, d_scales = np.zeros(x.shape), np.zeros(arrival.shape), np.zeros(len(log_scales))
     total = log_prior(packed.priors, point, gradient)
-    total += deviation_density(packed.deviation_sds, len(packed.priors), point, gradient)
-    total += shrunk_density(packed.shrunk, point, gradient)
     by_expected = np.empty(len(counts))
     total += log_likelihood(counts, expected, log_scales, by_expected, d_scales)
-    total += shock_density(shocks, guides, innovations, inputs, arrival, extras, d_arrival)
+    if full is not None:
+        total += deviation_density(packed.deviation_sds, len(packed.priors), point, gradient)
+        total += shrunk_density(packed.shrunk, point, gradient)
+        total += shock_density(shocks, guides, innovations, inputs, arrival, extras, d_arrival)
     if not math.isfinite(total):
         return -np.inf
     if not slopes:
@@ -118,21 +122,19 @@ def log_posterior(
     d_blanks[:] = 0.0
     pull_readings(counts, x, packed.units, expected, by_expected, d_x, d_blanks)
     pull_products(packed.baselines, point, d_blanks, gradient)
-    d_slots, d_shift = derivatives_of(layout).pull_back(schedule, inputs, solution, d_x, d_arrival)
-    pull_shocks(
-        shocks,
-        guides,
-        innovations,
-        extras,
-        inputs,
-        arrival,
-        d_shift,
-        d_scales,
-        gradient[first_innovation:],
+    d_slots, d_shift = pull_back_at(layout)(
+        solver.pull_back, schedule, inputs, solution, d_x, d_arrival
     )
-    pull_drift_of(layout)(shocks, packed.nearby, inputs, guides, d_slots)
-    pull_influences(packed.influences, point, slots, factors, d_slots, gradient)
-    pull_influences(packed.scale_influences, point, log_scales, scale_factors, d_scales, gradient)
+    if full is not None:
+        d_innovations = gradient[first_innovation:]
+        pull_shocks(
+            shocks, guides, innovations, extras, inputs, arrival, d_shift, d_scales, d_innovations
+        )
+        pull_drift_of(layout)(shocks, packed.nearby, inputs, guides, d_slots)
+        pull_influences(packed.influences, point, slots, factors, d_slots, gradient)
+        pull_influences(
+            packed.scale_influences, point, log_scales, scale_factors, d_scales, gradient
+        )
     pull_products(packed.wiring, point, d_slots, gradient)
     pull_products(packed.scales, point, d_scales, gradient)
     return total
@@ -140,12 +142,18 @@ def log_posterior(
 
 @linked
 def saturated_log_posterior(
-    packed: Packed, point: Floats, gradient: Floats, extras: Floats, slopes: bool
+    packed: Packed,
+    solver: Addresses,
+    point: Floats,
+    gradient: Floats,
+    extras: Floats,
+    slopes: bool,
+    full: Full,
 ) -> float:
     """The same at a point that has saturations in place of the handling times of its ``meals``."""
     unfolded, totals = np.empty(len(point)), np.empty(len(packed.units))
     total = unfold(packed.meals, point, unfolded, totals)
-    total += log_posterior(packed, unfolded, gradient, extras, slopes)
+    total += log_posterior(packed, solver, unfolded, gradient, extras, slopes, full)
     for anchor in packed.anchors:
         point[anchor["entry"]] = unfolded[anchor["entry"]]
     pull_unfolded(packed.meals, point, unfolded, totals, gradient)

@@ -1,15 +1,17 @@
 """A problem and its priors, packed for the compiled density and unpacked from it."""
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from gause_bayes.base.addresses import address_of
 from gause_bayes.base.arrays import Floats, Ints
+from gause_bayes.base.handles import make_handle
 from gause_bayes.bayes.density.anchors import ANCHOR
 from gause_bayes.bayes.density.bridge import Bundle, evaluator_of
 from gause_bayes.bayes.density.guides import pack_shocks
-from gause_bayes.bayes.density.handles import make_handle
 from gause_bayes.bayes.density.log_posterior import Packed
 from gause_bayes.bayes.density.packing import pack_counts, pack_scales, scale_places
 from gause_bayes.bayes.density.priors import PRIOR
@@ -22,7 +24,8 @@ from gause_bayes.problem.influences import make_influences
 from gause_bayes.problem.parameters import Parameters
 from gause_bayes.problem.priors import PriorInForce, priors_in_force, with_shocks
 from gause_bayes.problem.problem import Problem
-from gause_bayes.solver.kernels import quickest
+from gause_bayes.solver.abreast.parts import helped
+from gause_bayes.solver.kernels import AbreastLayout, Addresses, quickest
 
 #: The solver's local error in log abundance while sampling.
 SAMPLING_TOLERANCE = 1e-6
@@ -113,11 +116,12 @@ class Density:
     def __init__(self, target: Target, transport: Transport, starts: Floats | None = None) -> None:
         #: (chains, size): where a sampler's chains will start
         self.starts = np.empty((0, target.size)) if starts is None else np.array(starts, order="C")
-        self._bundle = Bundle(target.packed, transport)
+        self._evaluate = evaluator_of(target.packed, transport)
+        # This comes first, since another process may be compiling the solver meanwhile.
+        self.function = address_of(self._evaluate)
+        self._bundle = Bundle(target.packed, transport, Addresses.of(target.packed.layout))
         self.handle = make_handle(self._bundle)
         self._address, self.size = self.handle.ctypes.data, target.size
-        self.layout = target.packed.layout
-        self._evaluate = evaluator_of(self.layout)
         #: The point of the last call, then its shocks or its anchors.
         self.result = np.empty(self.size + len(target.packed.shocks) + len(target.packed.anchors))
 
@@ -125,6 +129,12 @@ class Density:
         """The log density and its gradient."""
         gradient = np.empty(self.size)
         return self._evaluate(self._address, coordinates, gradient, self.result, True), gradient
+
+    def spare_threads(self, cores: int) -> AbstractContextManager[None]:
+        """A context in which the cores that its chains leave idle help them, if they can."""
+        packed, chains = self._bundle.packed, len(self.starts)
+        spare = cores - chains if isinstance(packed.layout, AbreastLayout) else 0
+        return helped(packed.schedule, chains, spare)
 
     def gradients(self, coordinates: Floats) -> Floats:
         """The gradients at ``(draws, size)``, which are NaN where a draw is rejected."""

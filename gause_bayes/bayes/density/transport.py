@@ -15,7 +15,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints, Records, record_type
-from gause_bayes.base.compilation import compiled, inlined, linked
+from gause_bayes.base.compilation import Full, inlined, linked
 from gause_bayes.bayes.density.shapes import SHAPE
 from gause_bayes.problem.shrinkage import SHRUNK, entry_prior, pull_entry_prior
 
@@ -132,7 +132,9 @@ def curve(value: float, pivot: float, width: float, lower: float) -> tuple[float
 
 
 @linked
-def push(transport: Transport, coordinates: Floats, point: Floats, memos: Records) -> float:
+def push(
+    transport: Transport, coordinates: Floats, point: Floats, memos: Records, full: Full
+) -> float:
     """Fill in the ``point`` and the ``memos``. Returns the log Jacobian."""
     order, entries, first_link, links, shrunk, leading, first_weight, weights, _, _, _ = transport
     total, lines = 0.0, np.empty(len(order))
@@ -145,12 +147,12 @@ def push(transport: Transport, coordinates: Floats, point: Floats, memos: Record
             line, curved = memos[link["source"]]["line"], memos[link["source"]]["curve"]
             mean += link["mean_line"] * line + link["mean_curve"] * curved
             log_spread += link["spread_line"] * line + link["spread_curve"] * curved
-        if len(weights):
+        if full is not None and len(weights):
             first, early, late = _spans(leading, first_weight, place)
             mean += _dot(weights, first, lines, 0, early)
             mean += _dot(weights, first + early, lines, place - late, late)
         memo["spread"] = entry["spread"] * math.exp(log_spread)
-        if entry["sd"] >= 0 or entry["shrunk"] >= 0:
+        if full is not None and (entry["sd"] >= 0 or entry["shrunk"] >= 0):
             if entry["sd"] >= 0:
                 centre, scale = 0.0, point[entry["sd"]]
             else:
@@ -174,7 +176,7 @@ def push(transport: Transport, coordinates: Floats, point: Floats, memos: Record
     return total
 
 
-@compiled
+@linked
 def pull(
     transport: Transport,
     coordinates: Floats,
@@ -182,6 +184,7 @@ def pull(
     memos: Records,
     by_point: Floats,
     gradient: Floats,
+    full: Full,
 ) -> None:
     """Turn a gradient in the point into one in the coordinates, with the log Jacobian's added."""
     order, entries, first_link, links, shrunk, leading, first_weight, weights, _, _, _ = transport
@@ -195,7 +198,7 @@ def pull(
         gradient[k] = by_mean * memo["spread"]
         by_log_spread = gradient[k] * coordinates[k] + 1
         entry = entries[k]
-        if entry["sd"] >= 0 or entry["shrunk"] >= 0:
+        if full is not None and (entry["sd"] >= 0 or entry["shrunk"] >= 0):
             by_log_weight, left = by_mean * memo["mean"] + by_log_spread / 2, 1 - memo["weight"]
             centre, scale = memo["prior_centre"], memo["prior_scale"]
             if entry["sd"] >= 0:
@@ -204,7 +207,7 @@ def pull(
                 slopes = by_mean * left, by_log_weight * 2 * left
                 pull_entry_prior(shrunk[entry["shrunk"]], point, centre, scale, *slopes, by_point)
             by_mean *= memo["weight"]
-        if len(weights):
+        if full is not None and len(weights):
             first, early, late = _spans(leading, first_weight, place)
             _add(by_mean, weights, first, by_lines, 0, early)
             _add(by_mean, weights, first + early, by_lines, place - late, late)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats, evenly
 from gause_bayes.base.progress import stage
-from gause_bayes.bayes.compat import convergence
+from gause_bayes.bayes.compat import bulk_ess
 from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.nuts.learning import learnt_transport
@@ -66,7 +66,7 @@ class Chains:
         sizes = []
         with stage(total=self.target.size) as bar:
             for entry in np.moveaxis(self.points, -1, 0):
-                sizes.append(convergence(entry)[1])
+                sizes.append(bulk_ess(entry))
                 bar.advance()
         return float(np.nan_to_num(sizes, nan=1.0).min())
 

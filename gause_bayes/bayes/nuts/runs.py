@@ -10,11 +10,10 @@ import numpy as np
 import pyarrow
 
 from gause_bayes.base.arrays import Floats, Ints
+from gause_bayes.base.handles import make_handle
 from gause_bayes.base.progress import stage
 from gause_bayes.bayes.compat import nutpie
-from gause_bayes.bayes.density.bridge import evaluator_of
-from gause_bayes.bayes.density.callbacks import DRAWN, STOPPED, Job, address_of, callbacks
-from gause_bayes.bayes.density.handles import make_handle
+from gause_bayes.bayes.density.callbacks import DRAWN, STOPPED, Job, callbacks
 from gause_bayes.bayes.density.target import Density
 
 #: nutpie's statistics under ArviZ's names.
@@ -69,17 +68,18 @@ def run_nuts(density: Density, settings: Settings, cores: int, seed: int) -> Run
     if settings.step is not None:
         # A fixed step would not survive a metric learnt from the first few draws.
         adapting, fixed = 1, {"step_size_adapt_method": str(settings.step)}
-    draws, tables = _sample(
-        density,
-        _start_by_seed(density, starts, seed),
-        draws=settings.tune - adapting + settings.draws * settings.thin,
-        tune=adapting,
-        chains=len(starts),
-        cores=cores,
-        seed=seed,
-        maxdepth=settings.depth,
-        **fixed,
-    ).get_arrow_trace()
+    with density.spare_threads(cores):
+        draws, tables = _sample(
+            density,
+            _start_by_seed(density, starts, seed),
+            draws=settings.tune - adapting + settings.draws * settings.thin,
+            tune=adapting,
+            chains=len(starts),
+            cores=min(cores, len(starts)),
+            seed=seed,
+            maxdepth=settings.depth,
+            **fixed,
+        ).get_arrow_trace()
     shape = len(starts), settings.draws, settings.thin
 
     def column(batches: Any, name: str) -> np.ndarray:
@@ -99,8 +99,8 @@ def run_nuts(density: Density, settings: Settings, cores: int, seed: int) -> Run
 
 def _sample(density: Density, start: Callable[[int], Floats], **options: Any) -> Any:
     """nutpie's raw trace. Its own wait would answer Ctrl-C with half of one."""
-    function, state = address_of(evaluator_of(density.layout)), np.zeros(2, np.int64)
-    handle = make_handle(Job(function, density.handle.ctypes.data, density.starts, state))
+    state = np.zeros(2, np.int64)
+    handle = make_handle(Job(density.function, density.handle.ctypes.data, density.starts, state))
     model = _model(density, start, handle)
     with stage(total=options["chains"] * (options["tune"] + options["draws"])) as bar:
         sampler = nutpie().sample(

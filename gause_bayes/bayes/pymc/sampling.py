@@ -73,7 +73,7 @@ def _run(
             draws=request.draws * thin,
             tune=tune,
             chains=request.chains,
-            cores=request.cores,
+            cores=min(request.cores, request.chains),
             random_seed=seed,
             nuts_sampler="pymc",
             init="jitter+adapt_full",

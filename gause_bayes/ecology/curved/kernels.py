@@ -11,9 +11,10 @@ import numpy as np
 from gause_bayes.base.arrays import Floats, Ints
 from gause_bayes.base.compilation import compiled, linked
 from gause_bayes.solver.curved import FIELDS, G, X, gather, growth, prepare, term_count
+from gause_bayes.solver.driving import Solution
 from gause_bayes.solver.runge_kutta import LAST, STAGES, integrate, output_weights
 from gause_bayes.solver.schedule import Inputs, Schedule
-from gause_bayes.solver.taylor import BEGIN, END, SOLVED, TAPE_FULL, Solution
+from gause_bayes.solver.taylor import BEGIN, END, SOLVED, TAPE_FULL
 
 #: How a lap ended. ``CUT_SHORT`` is for want of steps, and ``FAILED`` is the solver's failure.
 CUT_SHORT, COMPLETE, ESCAPED, FAILED = 0, 1, 2, 3

@@ -1,15 +1,42 @@
 """The reverse pass of ``derivatives.py``, over a tape of eight cultures at once."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from gause_bayes.base.arrays import Floats
-from gause_bayes.base.compilation import compiled, inlined
+from gause_bayes.base.arrays import Floats, Matrix
+from gause_bayes.base.compilation import inlined, linked
 from gause_bayes.solver.abreast.forward import EACH, Tape, block_of, gather, place
 from gause_bayes.solver.abreast.rows import WIDTH, add_combination, filled, get, put, zero_rows
 from gause_bayes.solver.derivatives import pull_lead, shares
 from gause_bayes.solver.lanes import add_product, product
-from gause_bayes.solver.schedule import FORCING, Inputs, Schedule, layout_of, slot_count, split
+from gause_bayes.solver.schedule import FORCING, Inputs, Schedule
 from gause_bayes.solver.taylor import INVERSE, OF_G, OF_N, ORDER, moved, padded
+
+
+class Pulls(NamedTuple):
+    """Gradients: the first two are given, and the others are filled in."""
+
+    d_x: Matrix
+    d_arrival: Matrix
+    d_added: Matrix
+    d_shift: Matrix
+    #: A row for each segment. Where a culture enters a regime, it has a part for each species held:
+    #: the gradient in its row of ``A``, and then in its ``r``.
+    d_rates: Matrix
+
+
+@linked
+def room_for_rates(schedule: Schedule) -> Floats:
+    """For ``Pulls.d_rates``."""
+    most = block_of(schedule) // EACH
+    return np.empty((len(schedule.begin), most * (most + 1)))
+
+
+@inlined
+def _enters(schedule: Schedule, c: int, s: int) -> bool:
+    """Whether a culture begins this segment under rates that it did not have before."""
+    return bool(s == schedule.first_segment[c] or schedule.regime[s] != schedule.regime[s - 1])
 
 
 @inlined
@@ -47,15 +74,12 @@ def _unwind(
         add_combination(m, ORDER, (series, at, 2, EACH), g, (d_a, i * width, 1))
 
 
-@compiled
-def pull_back(
-    schedule: Schedule, inputs: Inputs, tape: Tape, d_x: Floats, d_arrival: Floats
-) -> tuple[Floats, Floats]:
-    """Gradients in the slots and in ``shift``, from those in ``x`` and ``arrival``."""
+@linked
+def pull_cultures(schedule: Schedule, inputs: Inputs, tape: Tape, pulls: Pulls) -> None:
+    """Fill in the ``pulls`` of the cultures on this ``tape``."""
     members, size, first_segment, _, _, regime, _, times = schedule
-    _, arrival, strides, sizes, series = tape
-    d_slots, d_shift = np.zeros(slot_count(layout_of(inputs))), np.zeros(inputs.added.shape)
-    d_r, d_A, d_extra, d_added = split(d_slots, layout_of(inputs))
+    _, arrival, strides, sizes, series, _ = tape
+    d_x, d_arrival, d_added, d_shift, d_rates = pulls
     width, block = padded(members.shape[1]), block_of(schedule)
     state, by_r, h = zero_rows(width), zero_rows(width), zero_rows(1)
     a, d_a, d_series = zero_rows(width * width), zero_rows(width * width), zero_rows(block)
@@ -96,7 +120,7 @@ def pull_back(
             c, s = now["culture"], now["segment"]
             if c < 0 or not now["opens"]:
                 continue
-            g, first = regime[s], s == first_segment[c]
+            first = s == first_segment[c]
             for i in range(size[c]):
                 p = members[c, i]
                 old, new = shares(moved(inputs, arrival, s, p), inputs.added[s, p])
@@ -105,11 +129,25 @@ def pull_back(
             for i in range(size[c]):
                 p = members[c, i]
                 state[i, lane] = 0 if first else d_shift[s, p] * inputs.keep[s, p] + d_arrival[s, p]
-            for i in range(size[c] if first or g != regime[s - 1] else 0):
-                p = members[c, i]
-                d_r[g, p] += by_r[i, lane]
-                if d_extra.shape[2]:
-                    d_extra[g, p, FORCING] += by_r[i, lane]
+            for i in range(size[c] if _enters(schedule, c, s) else 0):
+                own = i * (size[c] + 1)
                 for j in range(size[c]):
-                    d_A[g, p, np.uint64(members[c, j])] += d_a[np.uint64(i * width + j), lane]
-    return d_slots, d_shift
+                    d_rates[s, np.uint64(own + j)] = d_a[np.uint64(i * width + j), lane]
+                d_rates[s, own + size[c]] = by_r[i, lane]
+
+
+@inlined
+def sum_rates(
+    schedule: Schedule, d_rates: Floats, d_r: Floats, d_A: Floats, d_extra: Floats
+) -> None:
+    """Add up the gradients in each regime's rates, culture after culture."""
+    members, size, first_segment, _, _, regime, _, _ = schedule
+    for c in range(len(size)):
+        for s in range(first_segment[c], first_segment[c + 1]):
+            for i in range(size[c] if _enters(schedule, c, s) else 0):
+                g, p, own = regime[s], members[c, i], i * (size[c] + 1)
+                for j in range(size[c]):
+                    d_A[g, p, np.uint64(members[c, j])] += d_rates[s, np.uint64(own + j)]
+                d_r[g, p] += d_rates[s, own + size[c]]
+                if d_extra.shape[2]:
+                    d_extra[g, p, FORCING] += d_rates[s, own + size[c]]

@@ -6,12 +6,12 @@ on a blow-up, solves in this way.
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats, Ints, Records, record_type
-from gause_bayes.base.compilation import compiled, compiled_or_linked, inlined, linked
+from gause_bayes.base.arrays import Floats, Ints, Matrix, Records, record_type
+from gause_bayes.base.compilation import inlined, linked
 from gause_bayes.solver.abreast.rows import (
     WIDTH,
     add_combination,
@@ -24,7 +24,7 @@ from gause_bayes.solver.abreast.rows import (
     put,
     zero_rows,
 )
-from gause_bayes.solver.driving import BLEW_UP, SOLVED, TAPE_FULL, record_with
+from gause_bayes.solver.driving import BLEW_UP, SOLVED, TAPE_FULL
 from gause_bayes.solver.lanes import add_product, product
 from gause_bayes.solver.schedule import Inputs, Schedule, rare_growth
 from gause_bayes.solver.taylor import (
@@ -32,7 +32,6 @@ from gause_bayes.solver.taylor import (
     OF_G,
     OF_N,
     ORDER,
-    REUSED_BYTES,
     log_sum,
     moved,
     padded,
@@ -61,11 +60,13 @@ _RATE, _LAST, _BEFORE, _CHECK, _LENGTH = range(5)
 class Tape(NamedTuple):
     """Log abundances as in a ``Solution``, and the record of the steps."""
 
-    x: Floats
-    arrival: Floats
-    strides: Records  #: (steps, WIDTH)
+    x: Matrix
+    arrival: Matrix
+    strides: Annotated[Records, STRIDE, 2]  #: (steps, WIDTH)
     size: Ints  #: (steps,): the most species in any lane; -1 after the last step
-    series: Floats  #: (rows, WIDTH): each step's coefficients, at ``place`` within its block
+    #: (rows, WIDTH): each step's coefficients, at ``place`` within its block
+    series: Matrix
+    parts: int  #: how many threads each have an equal stretch of those three
 
 
 @inlined
@@ -81,32 +82,6 @@ def block_of(schedule: Schedule) -> int:
     for size in schedule.size:
         most = max(most, size)
     return EACH * padded(most)
-
-
-@compiled
-def allocate(schedule: Schedule, steps: int) -> Tape:
-    """Room for so many ``steps``."""
-    n = schedule.members.shape[1]
-    return Tape(
-        np.empty((len(schedule.times), n)),
-        np.empty((len(schedule.begin), n)),
-        np.empty((steps, WIDTH), STRIDE),
-        np.empty(steps, np.int64),
-        new_rows(steps * block_of(schedule)),
-    )
-
-
-@linked
-def _largest_first(size: Ints, n: int) -> Ints:
-    """The cultures in that order, so that neighbours are alike; then a -1 for every lane."""
-    queue, count = np.empty(len(size) + WIDTH, np.int64), 0
-    queue[:] = -1
-    for m in range(n, -1, -1):
-        for c in range(len(size)):
-            if size[c] == m:
-                queue[count] = c
-                count += 1
-    return queue
 
 
 @inlined
@@ -176,19 +151,17 @@ def _advance(m: int, x: Floats, series: Floats, at: int, h: Floats, out: Floats)
         put(out, i, add_product(get(x, i), total, h))
 
 
-@compiled
+@linked
 def integrate(
-    schedule: Schedule, inputs: Inputs, tolerance: float, max_steps: int, tape: Tape
+    schedule: Schedule, inputs: Inputs, tolerance: float, max_steps: int, queue: Ints, tape: Tape
 ) -> int:
-    """Fill the ``tape`` and return its status. It stops at the first blow-up."""
+    """Solve the cultures of the ``queue``, and return the status. It stops at the first blow-up."""
     members, size, first_segment, begin, end, regime, first_row, times = schedule
-    out, arrival, strides, sizes, series = tape
+    out, arrival, strides, sizes, series, _ = tape
     width, block, reach = padded(members.shape[1]), block_of(schedule), reach_of(tolerance)
     x, output, alive, r = new_rows(width), new_rows(width), zero_rows(width), zero_rows(width)
     effects, limits = zero_rows(width * width), zero_rows(_LENGTH + 1)
-    queue, begun, taken = _largest_first(size, members.shape[1]), 0, np.zeros(WIDTH, np.int64)
-    out[:] = -np.inf
-    arrival[:] = -np.inf
+    begun, taken = 0, np.zeros(WIDTH, np.int64)
     for step in range(len(sizes)):
         m = -1
         for lane in range(WIDTH):
@@ -246,13 +219,3 @@ def integrate(
             limits[_LENGTH, lane] = stop - t
         _advance(m, x, series, at, get(limits, _LENGTH), x)
     return TAPE_FULL
-
-
-@compiled_or_linked
-def record(
-    schedule: Schedule, inputs: Inputs, tolerance: float, max_steps: int
-) -> tuple[bool, Tape]:
-    """Solve, keeping the steps for the derivatives. The flag is false after a blow-up."""
-    # Room that goes unused costs nothing.
-    steps = 1 + REUSED_BYTES // (8 * WIDTH * block_of(schedule) + 1000)
-    return record_with(allocate, integrate, steps, schedule, inputs, tolerance, max_steps)  # type: ignore[no-any-return]

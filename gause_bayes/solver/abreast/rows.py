@@ -12,12 +12,11 @@ from llvmlite import ir
 from numba import types
 
 from gause_bayes.base.arrays import Floats
-from gause_bayes.base.compilation import inlined, linked
+from gause_bayes.base.compilation import inlined, linked, teach
 from gause_bayes.solver.lanes import (
     Lanes,
     add_product,
     in_every_lane,
-    teach,
     teach_arithmetic,
 )
 

@@ -20,16 +20,22 @@ from gause_bayes.base.arrays import Ints
 
 def _numba_type(hint: Any, subclass: type | None = None) -> Any:
     """A field of the class that ``subclass`` derives from is taken to be of that subclass."""
-    if hint in (int, float):
-        return types.int64 if hint is int else types.float64
+    if hint in (int, float, bool):
+        return {int: types.int64, float: types.float64, bool: types.boolean}[hint]
+    if get_origin(hint) is tuple:
+        return types.BaseTuple.from_types([_numba_type(x) for x in get_args(hint)])
     if hasattr(hint, "_fields"):
         members = get_type_hints(hint, include_extras=True).values()
         cls = subclass if subclass and issubclass(subclass, hint) else hint
         return types.BaseTuple.from_types([_numba_type(x, subclass) for x in members], cls)
-    array, detail = get_args(hint) if get_origin(hint) is Annotated else (hint, 1)
-    if isinstance(detail, np.dtype):
-        return types.Array(numba.from_dtype(detail), 1, "C")
-    return types.Array(types.int64 if array == Ints else types.float64, detail, "C")
+    array, *details = get_args(hint) if get_origin(hint) is Annotated else [hint]
+    element, axes = types.int64 if array == Ints else types.float64, 1
+    for detail in details:
+        if isinstance(detail, np.dtype):
+            element = numba.from_dtype(detail)
+        else:
+            axes = detail
+    return types.Array(element, axes, "C")
 
 
 numba_type_of: Callable[..., Any] = functools.cache(_numba_type)
