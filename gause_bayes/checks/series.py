@@ -30,29 +30,37 @@ def absent_species(data: Observations) -> Findings:
 
 def flat_series(problem: Problem, curves: Floats) -> Findings:
     """Series with no detectable change. ``curves (rows, species)`` are the fitted ones."""
-    data, found = problem.apparent, Findings()
-    for i, name in enumerate(data.species):
-        series = {}
-        for c, rows in enumerate(problem.timeline.schedule.culture_rows):
-            if _followed(problem, c, i):
-                times, counts = data.series[c].means(i)
-                curve = curves[rows, i][np.searchsorted(data.series[c].times, times)]
-                series[data.cultures[c]] = times, counts, np.nan_to_num(curve, posinf=0)
-        flat = [repr(culture) for culture, own in series.items() if _is_flat(*own)]
-        # In a culture that is diluted, a count that stays the same is itself a sign of growth.
-        diluted = [repr(plan.name) for plan in problem.design.cultures if plan.protocol.removes]
-        if flat and len(flat) == len(series) and not _known_inoculum(problem, i):
-            found += _no_growth_rate(problem, i, set(flat) <= set(diluted))
-        elif len(series) > 1 and (flat := [culture for culture in flat if culture not in diluted]):
+    names, found = problem.apparent.species, Findings()
+    verdicts = [_flat_by_culture(problem, curves, i) for i in range(len(names))]
+    # In a culture that is diluted, a count that stays the same is itself a sign of growth.
+    diluted = {plan.name for plan in problem.design.cultures if plan.protocol.removes}
+    # One in which any species changes is neither a blank nor dead.
+    alive = diluted | {culture for own in verdicts for culture, flat in own.items() if not flat}
+    for i, own in enumerate(verdicts):
+        if own and all(own.values()) and not _known_inoculum(problem, i):
+            found += _no_growth_rate(problem, i, own.keys() <= diluted)
+        elif len(own) > 1 and (still := [repr(culture) for culture in own if culture not in alive]):
             why = (
                 "it gives no growth rate"
                 if problem.design.own_rates
                 else "all cultures share one growth rate"
             )
             found += note(
-                f"{name} shows no detectable change in {some_of(flat)}. If that is a blank or a "
-                f"dead culture, leave it out with select(): {why}."
+                f"{names[i]} shows no detectable change in {some_of(still)}. If that is a blank or "
+                f"a dead culture, leave it out with select(): {why}."
             )
+    return found
+
+
+def _flat_by_culture(problem: Problem, curves: Floats, i: int) -> dict[str, bool]:
+    """For each culture in which species ``i`` is followed, whether it shows no change."""
+    found = {}
+    for c, rows in enumerate(problem.timeline.schedule.culture_rows):
+        if _followed(problem, c, i):
+            culture = problem.apparent.series[c]
+            times, counts = culture.means(i)
+            curve = curves[rows, i][np.searchsorted(culture.times, times)]
+            found[culture.name] = _is_flat(times, counts, np.nan_to_num(curve, posinf=0))
     return found
 
 

@@ -67,6 +67,19 @@ def test_an_empty_well_among_growing_ones_is_named():
     assert "no detectable change in 'B3'." in said(least_squares(table, "logistic"))
 
 
+def test_a_culture_in_which_another_species_grows_is_not_taken_for_a_blank():
+    growing, still = well(growth()).od, well(0.5).od
+    wells = {"A1": (growing, still), "A2": (1.02 * growing, growing), "B3": (still, still)}
+    tables = [
+        pd.DataFrame({"time": HOURS, "culture": name, "ash": ash, "birch": birch})
+        for name, (ash, birch) in wells.items()
+    ]
+    assert "no detectable change" not in said(least_squares(pd.concat(tables[:2]), "logistic"))
+    assert "birch shows no detectable change in 'B3'." in said(
+        least_squares(pd.concat(tables), "logistic")
+    )
+
+
 @pytest.mark.parametrize("method", [bayes, least_squares])
 def test_a_blank_left_in_is_named_and_subtracting_it_works(method):
     table = well(0.09 + growth())
