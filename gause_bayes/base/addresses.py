@@ -25,8 +25,10 @@ def _signature(kernel: Callable[..., Any]) -> tuple[Any, tuple[Any, ...]]:
 
 
 @functools.cache
-def address_of(kernel: Any) -> int:
+def address_of(kernel: Any) -> Any:
     """Where the machine code of a ``compiled`` function begins, once it is loaded or compiled."""
+    if not hasattr(kernel, "compile"):  # Under NUMBA_DISABLE_JIT, a function is its own address.
+        return kernel
     result, arguments = _signature(kernel)
     kernel.compile(arguments)
     code = kernel.overloads[arguments]
@@ -39,8 +41,8 @@ def called_at(example: Callable[..., Any]) -> Callable[..., Any]:
     """For compiled code: a function of an address, and then of the ``example``'s arguments."""
     result, arguments = _signature(example)
 
-    def call(*_: Any) -> Any:
-        raise TypeError("Only compiled code can call an address.")
+    def call(address: Any, *values: Any) -> Any:
+        return address(*values)
 
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         convention = context.call_conv

@@ -97,5 +97,6 @@ def evaluator_of(packed: Packed, transport: Transport) -> Any:
     influences = packed.influences.sizes, packed.scale_influences.sizes
     hierarchies = packed.shrunk, packed.deviation_sds, transport.weights, transport.shapes
     general = _general_of(packed.layout)
-    needed = any(map(len, [packed.shocks, *influences, *hierarchies]))
-    return evaluate_simple if general is evaluate and not needed else general
+    if general is evaluate and not any(map(len, [packed.shocks, *influences, *hierarchies])):
+        return evaluate_simple
+    return general

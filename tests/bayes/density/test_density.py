@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize
 
 import gause_bayes as gb
+from gause_bayes.bayes.density import bridge
 from gause_bayes.bayes.density.anchors import anchor_at
 from gause_bayes.bayes.density.target import Density, make_target
 from gause_bayes.bayes.density.twins import first_twins
@@ -151,3 +152,14 @@ def test_replicates_with_one_known_start_are_solved_once():
         whole = make_target(problem)
     found, expected = (Density(x, peak.plain)(peak.coordinates + 0.05) for x in (target, whole))
     np.testing.assert_allclose(np.append(*found), np.append(*expected), rtol=1e-9)
+
+
+def test_what_a_simple_model_leaves_out_changes_nothing(monkeypatch):
+    target, transport, points = learnt("sqrt", False)
+    assert bridge.evaluator_of(target.packed, transport) is bridge.evaluate_simple
+    draws, simple = coordinates_of(transport, points[::40]), Density(target, transport)
+    monkeypatch.setattr(bridge, "evaluate_simple", bridge.evaluate)
+    general = Density(target, transport)
+    assert general.function != simple.function
+    np.testing.assert_allclose(simple.gradients(draws), general.gradients(draws), atol=1e-8)
+    np.testing.assert_allclose(*([each(u)[0] for u in draws] for each in (simple, general)))
