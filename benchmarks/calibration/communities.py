@@ -180,7 +180,7 @@ def noisy_series(seed: int, process_sigma: float, sigma: float) -> None:
         print(f"95% intervals hold {covered.sum()} of the {len(both)} values of {group}.")
 
 
-def mice() -> tuple[gb.Observations, list[gb.Perturbation]]:
+def mice(as_shares: bool = False) -> tuple[gb.Observations, list[gb.Perturbation]]:
     """Stein et al. (2013). A dose of clindamycin is taken to last a day."""
     path = OUTSIDE / "stein_mouse_gut.csv"
     table = pd.read_csv(path, header=None, index_col=0).T
@@ -190,13 +190,19 @@ def mice() -> tuple[gb.Observations, list[gb.Perturbation]]:
         gb.Perturbation("clindamycin", time, time + 1, culture=str(int(mouse)))
         for mouse, time in table.loc[table[dose] == 1, ["ID", "time (in d)"]].to_numpy()
     ]
-    return gb.read(path, culture="ID", species=taxa), doses
+    if not as_shares:
+        return gb.read(path, culture="ID", species=taxa), doses
+    # This is how they were measured, so an error in the total is common to all the taxa.
+    total = table[taxa].sum(axis=1)
+    shares = table[taxa].div(total, axis=0)
+    shares = shares.assign(total=total, mouse=table.ID.astype(int), day=table["time (in d)"])
+    return gb.read(shares, time="day", culture="mouse", relative=True, total="total"), doses
 
 
-def stein(seed: int, kind: str) -> None:
+def stein(seed: int, kind: str, shocks: bool, as_shares: bool = False) -> None:
     """How the signs of the drug's effects, and of any interactions, agree with the published."""
-    data, doses = mice()
-    model = gb.Model(kind, noise="lognormal", perturbations=doses, process_noise=kind == "free")
+    data, doses = mice(as_shares)
+    model = gb.Model(kind, noise="lognormal", perturbations=doses, process_noise=shocks)
     post = timed(data, model, seed)
     theirs = pd.read_csv(OUTSIDE / "stein_published_parameters.csv", index_col=0)
     pairs = [(i, j) for i in theirs.index for j in theirs.index if i != j]
@@ -234,8 +240,9 @@ STUDIES = {
     "rare and potent": lambda seed: simulated(seed, 10, 30, 1.0, 1.0),
     "spare core": spare_core,
     "noisy series": lambda seed: noisy_series(seed, 0.3, 0.2),
-    "stein": lambda seed: stein(seed, "free"),
-    "stein, logistic": lambda seed: stein(seed, "logistic"),
+    "stein, logistic": lambda seed: stein(seed, "logistic", shocks=False),
+    "stein, shares": lambda seed: stein(seed, "logistic", shocks=True, as_shares=True),
+    "stein": lambda seed: stein(seed, "free", shocks=True),
     "cdiff": lambda seed: cdiff(seed, "free"),
     "cdiff, logistic": lambda seed: cdiff(seed, "logistic"),
 }

@@ -27,6 +27,8 @@ from gause_bayes.problem.shrinkage import DEGREES, SCALE, TERMS, entry_priors
 
 #: A community with more rates than this is large, as is any whose interactions share a prior.
 MANY_RATES = 100
+#: So is one of several species that takes more shocks than this.
+MANY_SHOCKS, SEVERAL_SPECIES = 500, 5
 FEWEST_STARTS, MOST_STARTS, MOST_ROUNDS = 2, 8, 20
 #: A climb is over once a round gains less log density than this, and moves no scale by this share.
 _LEVEL, _STILL = 0.5, 0.05
@@ -34,6 +36,10 @@ _LEVEL, _STILL = 0.5, 0.05
 
 def is_large(problem: Problem) -> bool:
     """Whether it needs the search here, and the sampler of ``nuts/large.py``."""
+    shocks = problem.timeline.jumps.get("shock")
+    several = len(problem.data.species) >= SEVERAL_SPECIES
+    if several and shocks is not None and len(shocks.species) > MANY_SHOCKS:
+        return True
     return bool(problem.table.shrunk) or problem.table.rates > MANY_RATES
 
 

@@ -11,6 +11,8 @@ from gause_bayes.bayes.density.transport import ENTRY, LINK, Transport
 from gause_bayes.bayes.nuts import large
 from gause_bayes.bayes.nuts.chains import Chains
 from gause_bayes.bayes.search.coordinates import MOST_LINKS, coordinates_of, laplace_transport
+from gause_bayes.bayes.search.large import is_large
+from gause_bayes.problem.problem import make_problem
 from gause_bayes.solver.abreast import helpers
 
 
@@ -105,3 +107,14 @@ def test_a_second_core_helps_one_chain_and_changes_no_draw(five_species, monkeyp
         assert set(counts) == {helping_threads}
         draws.append(fit.idata.posterior["a"].to_numpy())
     assert all(np.array_equal(draws[0], other) for other in draws[1:])
+
+
+@pytest.mark.parametrize(
+    "species, times, shocks, expected",
+    [(5, 102, True, True), (5, 100, True, False), (4, 300, True, False), (5, 300, False, False)],
+)
+def test_long_noisy_series_of_several_species_are_a_large_problem(species, times, shocks, expected):
+    counts = np.random.default_rng(0).lognormal(size=(times, species))
+    table = pd.DataFrame(counts, columns=list("abcde")[:species]).assign(time=range(times))
+    problem = make_problem(gb.read(table), gb.Model("logistic", process_noise=shocks))
+    assert is_large(problem) is expected
