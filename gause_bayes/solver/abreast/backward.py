@@ -6,7 +6,7 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats, Matrix
 from gause_bayes.base.compilation import inlined, linked
-from gause_bayes.solver.abreast.forward import EACH, Tape, block_of, gather, place
+from gause_bayes.solver.abreast.forward import EACH, Tape, block_of, enters, gather, place
 from gause_bayes.solver.abreast.rows import WIDTH, add_combination, filled, get, put, zero_rows
 from gause_bayes.solver.derivatives import pull_lead, shares
 from gause_bayes.solver.lanes import add_product, product
@@ -31,12 +31,6 @@ def room_for_rates(schedule: Schedule) -> Floats:
     """For ``Pulls.d_rates``."""
     most = block_of(schedule) // EACH
     return np.empty((len(schedule.begin), most * (most + 1)))
-
-
-@inlined
-def _enters(schedule: Schedule, c: int, s: int) -> bool:
-    """Whether a culture begins this segment under rates that it did not have before."""
-    return bool(s == schedule.first_segment[c] or schedule.regime[s] != schedule.regime[s - 1])
 
 
 @inlined
@@ -129,7 +123,7 @@ def pull_cultures(schedule: Schedule, inputs: Inputs, tape: Tape, pulls: Pulls) 
             for i in range(size[c]):
                 p = members[c, i]
                 state[i, lane] = 0 if first else d_shift[s, p] * inputs.keep[s, p] + d_arrival[s, p]
-            for i in range(size[c] if _enters(schedule, c, s) else 0):
+            for i in range(size[c] if enters(schedule, c, s) else 0):
                 own = i * (size[c] + 1)
                 for j in range(size[c]):
                     d_rates[s, np.uint64(own + j)] = d_a[np.uint64(i * width + j), lane]
@@ -144,7 +138,7 @@ def sum_rates(
     members, size, first_segment, _, _, regime, _, _ = schedule
     for c in range(len(size)):
         for s in range(first_segment[c], first_segment[c + 1]):
-            for i in range(size[c] if _enters(schedule, c, s) else 0):
+            for i in range(size[c] if enters(schedule, c, s) else 0):
                 g, p, own = regime[s], members[c, i], i * (size[c] + 1)
                 for j in range(size[c]):
                     d_A[g, p, np.uint64(members[c, j])] += d_rates[s, np.uint64(own + j)]

@@ -85,6 +85,12 @@ def block_of(schedule: Schedule) -> int:
 
 
 @inlined
+def enters(schedule: Schedule, c: int, s: int) -> bool:
+    """Whether a culture begins this segment under rates that it did not have before."""
+    return bool(s == schedule.first_segment[c] or schedule.regime[s] != schedule.regime[s - 1])
+
+
+@inlined
 def gather(schedule: Schedule, A: Floats, c: int, s: int, effects: Floats, lane: int) -> None:
     """Put ``a[i,j]`` of a culture's segment into the row ``i · padded(species) + j``."""
     members, g, width = schedule.members, np.uint64(schedule.regime[s]), padded(A.shape[1])
@@ -182,7 +188,7 @@ def integrate(
                 now["begin"], now["first_row"] = past["end"], past["stop_row"]
                 continue
             now["begin"], now["first_row"] = begin[s], first_row[s]
-            if s == first_segment[c] or regime[s] != regime[s - 1]:
+            if enters(schedule, c, s):
                 gather(schedule, inputs.A, c, s, effects, lane)
                 for i in range(size[c]):
                     r[i, lane] = rare_growth(inputs.r, inputs.extra, regime[s], members[c, i])

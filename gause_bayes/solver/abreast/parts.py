@@ -43,7 +43,7 @@ def helped(schedule: Schedule, chains: int, spare: int) -> contextlib.AbstractCo
     return helpers.helping(_serve, count, allowance=(count + chains - 1) // chains)
 
 
-def _address_of(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+def _task_address(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
     copy = cgutils.alloca_once_value(builder, args[0])  # type: ignore[no-untyped-call]
     return builder.ptrtoint(copy, context.get_value_type(types.int64))
 
@@ -56,7 +56,7 @@ def _task_at(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
 
 _TASK = numba_type_of(Task)
 #: The address is good until the function that asked for it returns.
-address_of: Any = intrinsic(lambda _context, _task: (types.int64(_TASK), _address_of))
+task_address: Any = intrinsic(lambda _context, _task: (types.int64(_TASK), _task_address))
 task_at: Any = intrinsic(lambda _context, _address: (_TASK(types.int64), _task_at))
 
 
@@ -109,7 +109,7 @@ def _serve(desk: int) -> None:
 @linked
 def _share_out(task: Task) -> None:
     """Do every part that no helper does."""
-    address, desks = address_of(task), np.empty(task.tape.parts, np.int64)
+    address, desks = task_address(task), np.empty(task.tape.parts, np.int64)
     helpers.post(address, desks)
     for part in range(len(desks)):
         if not helpers.was_done(desks[part]):
