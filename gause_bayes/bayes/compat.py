@@ -14,7 +14,10 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.threads import ignoring
+from gause_bayes.bayes.ranks import halved, normal_scores
 
+#: ArviZ judges no chain that is shorter.
+_FEWEST_DRAWS = 4
 _one_at_a_time = threading.Lock()
 
 
@@ -79,18 +82,24 @@ def _diagnosing() -> Iterator[None]:
 def convergence(draws: Floats) -> tuple[float, float, float]:
     """ArviZ's R̂, bulk ESS and tail ESS of one parameter's draws ``(chains, draws)``."""
     az = arviz()
-    if draws.shape[1] < 4:
+    if draws.shape[1] < _FEWEST_DRAWS:
         return np.nan, np.nan, np.nan
     tail = {"prob": (0.05, 0.95)} if has_data_tree() else {}
     with _diagnosing():
-        r_hat = az.rhat(draws) if len(draws) > 1 else np.nan
-        return float(r_hat), float(az.ess(draws)), float(az.ess(draws, method="tail", **tail))
+        if len(draws) > 1 and draws.shape[1] >= 2 * _FEWEST_DRAWS and np.isfinite(draws).all():
+            halves = halved(draws)
+            scores, folded = normal_scores(halves), normal_scores(abs(halves - np.median(halves)))
+            r_hat = max(az.rhat(scores, method="identity"), az.rhat(folded, method="identity"))
+            bulk = az.ess(scores, method="identity")
+        else:
+            r_hat, bulk = az.rhat(draws) if len(draws) > 1 else np.nan, az.ess(draws)
+        return float(r_hat), float(bulk), float(az.ess(draws, method="tail", **tail))
 
 
 def bulk_ess(draws: Floats) -> float:
     """The second of those alone."""
     with _diagnosing():
-        return float(arviz().ess(draws)) if draws.shape[1] >= 4 else np.nan
+        return float(arviz().ess(draws)) if draws.shape[1] >= _FEWEST_DRAWS else np.nan
 
 
 def pointwise_loo(log_likelihood: Floats, efficiency: float) -> tuple[Floats, Floats]:
