@@ -24,7 +24,7 @@ from numba.core.caching import (
 )
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing import templates
-from numba.extending import lower_builtin, register_jitable
+from numba.extending import lower_builtin, register_jitable, type_callable
 
 from gause_bayes.base.linking import optimising_once
 from gause_bayes.base.machine import cache_folder
@@ -207,6 +207,8 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 # Numba's type hints leave out some of its options.
 _njit: Any = numba.njit
 _lower: Any = lower_builtin
+_typed: Any = type_callable
+_INDEX = numba.types.intp
 _jitable: Any = functools.partial(register_jitable, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
@@ -243,6 +245,30 @@ def teach(function: Any, lowering: Any, *signatures: Any) -> None:
     templates.infer_global(function, numba.types.Function(template))
     for signature in signatures:
         _lower(function, *signature.args)(lowering)
+
+
+def unrolled(body: Callable[..., None], count: int) -> Callable[..., None]:
+    """A function that calls an ``inlined`` one as ``body(k, *arguments)``, for each ``k`` in turn.
+
+    Compiled, that is so many copies, each with a constant ``k``. LLVM unrolls only short loops.
+    """
+
+    def loop(arguments: tuple[Any, ...]) -> None:
+        for k in range(count):
+            body(k, *arguments)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        typing, kinds = context.typing_context, signature.args[0]
+        kind = typing.resolve_value_type(body)
+        call = context.get_function(kind, kind.get_call_type(typing, (_INDEX, *kinds), {}))
+        values = [builder.extract_value(args[0], place) for place in range(len(kinds))]
+        for k in range(count):
+            call(builder, [context.get_constant(_INDEX, k), *values])
+        return context.get_dummy_value()
+
+    _typed(loop)(lambda _context: lambda arguments: numba.types.none)
+    _lower(loop, numba.types.BaseTuple)(generate)
+    return loop
 
 
 def compiled(function: Function) -> Function:

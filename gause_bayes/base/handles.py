@@ -16,6 +16,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from gause_bayes.base.arrays import Ints
+from gause_bayes.base.scratch import array_at
 
 
 def _numba_type(hint: Any, subclass: type | None = None) -> Any:
@@ -80,14 +81,7 @@ def _rebuild(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any
         return context.make_tuple(builder, kind, members)
     if not isinstance(kind, types.Array):
         return builder.bitcast(next(words), context.get_value_type(kind))
-    array, item = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)
-    data = builder.inttoptr(next(words), array.data.type)
+    data = builder.inttoptr(next(words), context.get_value_type(types.voidptr))
     shape = [next(words) for _ in range(kind.ndim)]
-    strides = [context.get_constant(types.intp, context.get_abi_sizeof(item))]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], length))
     # With no owner, the array costs the sampler's threads no shared count of references.
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
-    )
-    return array._getvalue()  # noqa: SLF001
+    return array_at(context, builder, kind, data, shape, None)

@@ -10,7 +10,7 @@ from gause_bayes.base.compilation import compiled, inlined, linked
 from gause_bayes.problem.influences import Influences, influence
 from gause_bayes.problem.products import values_at
 from gause_bayes.solver.driving import Solution
-from gause_bayes.solver.kernels import derivatives_of, solver_of
+from gause_bayes.solver.kernels import derivatives_of, record
 from gause_bayes.solver.schedule import Inputs, Layout, Schedule, inputs_of
 
 CONVERGED, OUT_OF_STEPS, AT_AN_EDGE = 0, 1, 2
@@ -67,8 +67,7 @@ def evaluate(squares: Squares, point: Floats, tolerance: float) -> tuple[float, 
     schedule, slots = squares.schedule, values_at(squares.wiring, point)
     influence(squares.influences, point, slots)
     inputs = inputs_of(slots, squares.layout)
-    solver = solver_of(squares.layout)
-    finite, solution = solver.record(schedule, inputs, tolerance, squares.max_steps)
+    finite, solution = record(squares.layout, schedule, inputs, tolerance, squares.max_steps)
     total = 0.0
     for count in squares.counts:
         total += _error(count, solution.x, squares.units, point) ** 2

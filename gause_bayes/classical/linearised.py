@@ -23,7 +23,7 @@ from gause_bayes.problem.products import with_one
 from gause_bayes.problem.rows import RESTATED
 from gause_bayes.problem.table import ParameterTable
 from gause_bayes.problem.timeline import make_timeline
-from gause_bayes.solver.kernels import derivatives_of, solver_of
+from gause_bayes.solver.kernels import derivatives_of, record
 from gause_bayes.solver.schedule import Inputs, slots_by_culture
 
 #: The largest change of a term in a step of the delta method, in scaled units.
@@ -115,9 +115,7 @@ class Linearised:
             each_slot = np.hstack([draws.reshape(len(draws), -1) for draws in given])
             spread = nudged.slopes(np.nan_to_num(each_slot, neginf=0)).T
         slots = slots_by_culture(schedule, timeline.layout, np.asarray(spread.any(axis=1)))
-        solution = solver_of(timeline.layout).record(
-            schedule, inputs, CURVE_TOLERANCE, CURVE_STEPS
-        )[1]
+        solution = record(timeline.layout, schedule, inputs, CURVE_TOLERANCE, CURVE_STEPS)[1]
         J = derivatives_of(timeline.layout).sensitivities(schedule, inputs, solution, slots)
         design = self.problem.design
         with np.errstate(all="ignore"):

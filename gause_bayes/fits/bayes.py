@@ -13,6 +13,7 @@ import numpy as np
 
 import gause_bayes
 from gause_bayes.base.arrays import Floats, evenly
+from gause_bayes.base.batches import using_cores
 from gause_bayes.base.checks import one_of, whole
 from gause_bayes.base.compile_stage import compilation_shown
 from gause_bayes.base.interrupts import safe_interrupts
@@ -122,6 +123,7 @@ def fit_bayes(
         compilation_shown(),
         compiling_ahead(bool(form_options(model)), request.cores) as ahead,
         one_blas_thread,
+        using_cores(request.cores),
     ):
         if ahead:  # This gives the other process a head start.
             with stage("loading libraries"):

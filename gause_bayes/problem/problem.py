@@ -28,7 +28,7 @@ from gause_bayes.problem.shrinkage import pack_shrunk
 from gause_bayes.problem.table import ParameterTable, make_rows
 from gause_bayes.problem.timeline import Timeline, make_timeline
 from gause_bayes.solver.driving import Solution
-from gause_bayes.solver.kernels import solver_of
+from gause_bayes.solver.kernels import record
 from gause_bayes.solver.schedule import FORCING, Schedule, inputs_of, split
 
 
@@ -137,8 +137,10 @@ class Problem:
         if len(self.influences.place):
             influence(self.influences, point, slots)
         inputs = inputs_of(slots, self.timeline.layout)
-        solver = solver_of(self.timeline.layout)
-        return solver.record(schedule, inputs, tolerance, self.max_steps)[1]  # type: ignore[no-any-return]
+        solution: Solution = record(
+            self.timeline.layout, schedule, inputs, tolerance, self.max_steps
+        )[1]
+        return solution
 
     def estimated_additions(self) -> Iterator[tuple[int, int, Event]]:
         """Each event that adds an unknown amount, after its entry in a point and its culture."""

@@ -79,11 +79,17 @@ def _entry(point: Floats, k: int) -> float:
 def values_at(products: Records, point: Floats) -> Floats:
     """:func:`multiply` at one point, in compiled code."""
     values = np.empty(len(products))
+    fill_values(products, point, values)
+    return values
+
+
+@linked
+def fill_values(products: Records, point: Floats, values: Floats) -> None:
+    """The same, into an array that is there already."""
     for k in range(len(products)):
         p = products[k]
         above = _entry(point, p["first"]) * _entry(point, p["second"])
         values[k] = p["coefficient"] * above / _entry(point, p["divisor"])
-    return values
 
 
 @linked

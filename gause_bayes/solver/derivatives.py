@@ -5,11 +5,20 @@ import math
 import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints, Matrix
-from gause_bayes.base.compilation import compiled, inlined, linked
+from gause_bayes.base.compilation import compiled, inlined, linked, unrolled
+from gause_bayes.base.scratch import scratch
 from gause_bayes.solver.driving import Solution
 from gause_bayes.solver.lanes import LANES, add_product, load, product, spread, store
 from gause_bayes.solver.products import add_combination
-from gause_bayes.solver.schedule import FORCING, Inputs, Schedule, layout_of, slot_count, split
+from gause_bayes.solver.schedule import (
+    FORCING,
+    Inputs,
+    Schedule,
+    enters,
+    layout_of,
+    slot_count,
+    split,
+)
 from gause_bayes.solver.taylor import (
     BEGIN,
     END,
@@ -62,24 +71,31 @@ def _seed(m: int, state: Floats, row: int, h: float, d_series: Floats) -> None:
 
 
 @inlined
-def _unwind(m: int, A: Floats, series: Floats, step: int, d_A: Floats, d_series: Floats) -> None:
-    """Run one step's recurrence backward, from the gradient in its coefficients ``g``."""
-    for back in range(ORDER):
-        k = ORDER - 1 - back
+def _unwind(back: int, m: int, A: Floats, series: Floats, step: int, d_series: Floats) -> None:
+    """Run a step's recurrence backward by one order, which is so far ``back`` from the last."""
+    k = ORDER - 1 - back
+    for b in range(0, m, LANES):
+        by_g, by_N = load(d_series, 0, place(m, OF_G, k, b)), spread(0.0)
+        for j in range(ORDER - 1):
+            if j < back:
+                later, lag = load(d_series, 0, place(m, OF_N, ORDER - 1 - j, b)), back - 1 - j
+                by_g = add_product(by_g, later, load(series, step, place(m, OF_N, lag, b)))
+                by_N = add_product(by_N, later, load(series, step, place(m, OF_G, lag, b)))
+        store(d_series, 0, place(m, OF_G, k, b), by_g)
+        store(d_series, 0, place(m, OF_N, k, b), by_N)
+    N, weights = place(m, OF_N, k, 0), (d_series, 0, place(m, OF_G, k, 0), 1)
+    add_combination(m, m, (A, 0, 0, A.shape[1]), weights, d_series, 0, N)
+    if k:  # It is stored with the recurrence's 1/k already applied.
         for b in range(0, m, LANES):
-            by_g, by_N = load(d_series, 0, place(m, OF_G, k, b)), spread(0.0)
-            for j in range(ORDER - 1):
-                if j < back:
-                    later, lag = load(d_series, 0, place(m, OF_N, ORDER - 1 - j, b)), back - 1 - j
-                    by_g = add_product(by_g, later, load(series, step, place(m, OF_N, lag, b)))
-                    by_N = add_product(by_N, later, load(series, step, place(m, OF_G, lag, b)))
-            store(d_series, 0, place(m, OF_G, k, b), by_g)
-            store(d_series, 0, place(m, OF_N, k, b), by_N)
-        N, weights = place(m, OF_N, k, 0), (d_series, 0, place(m, OF_G, k, 0), 1)
-        add_combination(m, m, (A, 0, 0, A.shape[1]), weights, d_series, 0, N)
-        if k:  # It is stored with the recurrence's 1/k already applied.
-            for b in range(0, m, LANES):
-                store(d_series, 0, N + b, product(load(d_series, 0, N + b), INVERSE[k - 1]))
+            store(d_series, 0, N + b, product(load(d_series, 0, N + b), INVERSE[k - 1]))
+
+
+_unwind_fully = unrolled(_unwind, ORDER)
+
+
+@inlined
+def _pull_effects(m: int, series: Floats, step: int, d_series: Floats, d_A: Floats) -> None:
+    """Add an unwound step's part of the gradient in ``A``."""
     stride = place(m, OF_N, 1, 0)
     for i in range(m):
         weights = d_series, 0, place(m, OF_G, 0, i), stride
@@ -100,8 +116,8 @@ def pull_back(
     d_slots, d_shift = np.zeros(slot_count(layout_of(inputs))), np.zeros(added.shape)
     d_r, d_A, d_extra, d_added = split(d_slots, layout_of(inputs))
     width = padded(r.shape[1])
-    state, d_series = np.empty((3, width)), np.zeros((1, series.shape[1]))
-    a, d_a = np.zeros((width, width + SPARE)), np.zeros((width, width + SPARE))
+    state, d_series = scratch((3, width)), scratch((1, series.shape[1]))
+    a, d_a = scratch((width, width + SPARE)), scratch((width, width + SPARE))
     for c in range(len(size)):
         m, first, last = size[c], first_segment[c], first_segment[c + 1] - 1
         state[:] = 0.0
@@ -126,11 +142,15 @@ def pull_back(
                         store(state, BY_STATE, b, total)
                     row -= 1
                 if m <= 2:
-                    _unwind(2, a, series, step, d_a, d_series)
+                    _unwind_fully((2, a, series, step, d_series))
+                    _pull_effects(2, series, step, d_series, d_a)
                 elif m <= LANES:
-                    _unwind(LANES, a, series, step, d_a, d_series)
+                    _unwind_fully((LANES, a, series, step, d_series))
+                    _pull_effects(LANES, series, step, d_series, d_a)
                 else:
-                    _unwind(m, a, series, step, d_a, d_series)
+                    for back in range(ORDER):
+                        _unwind(back, m, a, series, step, d_series)
+                    _pull_effects(m, series, step, d_series, d_a)
                 for b in range(0, m, LANES):
                     by_N, by_r = load(d_series, 0, b), load(d_series, 0, place(m, OF_G, 0, b))
                     total = add_product(load(state, BY_STATE, b), by_N, load(series, step, b))
@@ -144,7 +164,7 @@ def pull_back(
             for i in range(m):
                 p = members[c, i]
                 state[BY_STATE, i] = d_shift[s, p] * keep[s, p] + d_arrival[s, p]
-            if s == first or g != regime[s - 1]:
+            if enters(schedule, c, s):
                 for i in range(m):
                     d_r[g, members[c, i]] += state[BY_R, i]
                     if extra.shape[2]:

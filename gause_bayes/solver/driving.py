@@ -10,12 +10,13 @@ import numpy as np
 
 from gause_bayes.base.addresses import address_of, called_at
 from gause_bayes.base.arrays import Floats, Ints, Matrix
+from gause_bayes.base.batches import for_batches
 from gause_bayes.base.compilation import compiled, generic
 from gause_bayes.solver.schedule import Inputs, Schedule
 
 SOLVED, BLEW_UP, TAPE_FULL = 0, 1, 2
 #: Ctrl-C is not heard in compiled code, so one call solves for about so many log abundances.
-_BATCH = 100_000
+_BATCH = 20_000
 
 
 class Solution(NamedTuple):
@@ -92,11 +93,14 @@ def in_batches(allocate: Any, integrate: Any) -> Callable[..., Floats]:
         """Log abundance ``(draws, rows, species)`` for ``Inputs`` with a leading axis of draws."""
         draws = [np.require(each, float, ["C", "W"]) for each in (r, A, extra, added, shift)]
         out = np.empty((len(r), len(schedule.times), r.shape[2]))
-        address, room = address_of(integrate), allocate(schedule, 1)
-        size = 1 + _BATCH // ((len(schedule.times) + len(schedule.begin)) * r.shape[2])
-        for first in range(0, len(r), size):
-            batch = tuple(each[first : first + size] for each in draws)
-            _solve_each(address, schedule, batch, tolerance, max_steps, room, out[first:][:size])
+        address = address_of(integrate)
+
+        def solve(some: slice) -> None:
+            batch, room = tuple(each[some] for each in draws), allocate(schedule, 1)
+            _solve_each(address, schedule, batch, tolerance, max_steps, room, out[some])
+
+        entries = (len(schedule.times) + len(schedule.begin)) * r.shape[2]
+        for_batches(solve, len(r), 1 + _BATCH // entries)
         return out
 
     return solve_draws

@@ -1,4 +1,4 @@
-"""The choice of kernel, by the class of a ``Layout``: ``solver_of(layout).record(...)``.
+"""The choice of kernel, by the class of a ``Layout``: ``solver_of(layout).integrate(...)``.
 
 In compiled code the choice is made while compiling, so a model pays only for the kernel it uses.
 """
@@ -58,10 +58,18 @@ def either(plain: Any, curved: Any, abreast: Any = None) -> Callable[[Layout], A
 
 
 _SOLVERS, _DERIVATIVES = (taylor, runge_kutta, parts), (derivatives, stage_derivatives, parts)
-#: For ``allocate``, ``integrate``, ``record`` and ``solve_draws``.
+#: For ``allocate``, ``integrate``, ``usual_steps`` and ``solve_draws``.
 solver_of = either(*_SOLVERS)
 #: For ``pull_back`` and ``sensitivities``.
 derivatives_of = either(*_DERIVATIVES)
+
+
+@linked
+def record(layout: Layout, schedule: Schedule, inputs: Inputs, tolerance: float, limit: int) -> Any:
+    """Whether it was solved within a ``limit`` of steps, and the solution with all its steps."""
+    solver, arguments = solver_of(layout), (schedule, inputs, tolerance, limit)
+    room = solver.usual_steps(schedule)
+    return record_with(solver.allocate, solver.integrate, schedule, room, arguments)
 
 
 class Addresses(NamedTuple):
@@ -85,7 +93,7 @@ _integrate_at = either(*(called_at(module.integrate) for module in _SOLVERS))
 def record_at(
     layout: Layout, address: int, schedule: Schedule, inputs: Inputs, tolerance: float, limit: int
 ) -> Any:
-    """The layout's ``record``, by the ``address`` of its ``integrate``."""
+    """``record``, by the ``address`` of the layout's ``integrate``."""
     solver, arguments = solver_of(layout), (address, schedule, inputs, tolerance, limit)
     room = solver.usual_steps(schedule)
     return record_with(solver.allocate, _integrate_at(layout), schedule, room, arguments)

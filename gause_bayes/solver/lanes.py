@@ -49,6 +49,16 @@ def add_product(total: Floats, a: Floats, b: Floats | float) -> Floats:
     return total + a * b
 
 
+def bits_of(value: float) -> int:
+    """A number's bits, read as an integer. Numba's own ``view`` would call a function."""
+    return int(np.float64(value).view(np.int64))
+
+
+def float_of(bits: int) -> float:
+    """The reverse of that."""
+    return float(np.int64(bits).view(np.float64))
+
+
 class Lanes(types.Type):
     """Numba's type for so many numbers in a register."""
 
@@ -118,9 +128,15 @@ def _add_product(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.fadd(args[0], _product(context, builder, signature, args), flags=("contract",))
 
 
+def _same_bits(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.bitcast(args[0], context.get_value_type(signature.return_type))
+
+
 _PLACE = types.float64[:, ::1], types.intp, types.intp
 teach(spread, _spread, _LANES(types.float64))
 teach(load, _load, _LANES(*_PLACE))
 teach(entry, _entry, types.float64(*_PLACE))
 teach(store, _store, types.none(*_PLACE, _LANES))
+teach(bits_of, _same_bits, types.int64(types.float64))
+teach(float_of, _same_bits, types.float64(types.int64))
 teach_arithmetic(_LANES)

@@ -17,9 +17,8 @@ from gause_bayes.solver.driving import (
     TAPE_FULL,
     Solution,
     in_batches,
-    record_with,
 )
-from gause_bayes.solver.schedule import Inputs, Schedule
+from gause_bayes.solver.schedule import Inputs, Schedule, enters
 from gause_bayes.solver.taylor import BEGIN, END, log_sum, moved
 
 STAGES = 7
@@ -147,7 +146,7 @@ def integrate(
                 p = members[c, i]
                 x[p] = log_sum(moved(inputs, arrival, s, p), added[s, p])
             m = list_alive(schedule, inputs, arrival, c, s, alive)
-            if s == first_segment[c] or regime[s] != regime[s - 1] or m != before:
+            if enters(schedule, c, s) or m != before:
                 gather(r, A, extra, regime[s], alive, m, terms)
                 prepare(m, terms)
             t, row, fresh = begin[s], first_row[s], True
@@ -214,15 +213,6 @@ def integrate(
 def usual_steps(schedule: Schedule) -> int:
     """The room to try first."""
     return 128 * len(schedule.size) + 4 * len(schedule.times) + 2 * len(schedule.begin)
-
-
-@linked
-def record(
-    schedule: Schedule, inputs: Inputs, tolerance: float, max_steps: int
-) -> tuple[bool, Solution]:
-    """Solve, keeping the steps for the derivatives. The flag is false after a blow-up."""
-    arguments = schedule, inputs, tolerance, max_steps
-    return record_with(allocate, integrate, schedule, usual_steps(schedule), arguments)  # type: ignore[no-any-return]
 
 
 solve_draws = in_batches(allocate, integrate)

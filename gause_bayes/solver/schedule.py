@@ -8,6 +8,7 @@ import numpy as np
 
 from gause_bayes.base.arrays import Bools, Floats, Ints, Matrix
 from gause_bayes.base.compilation import inlined, linked
+from gause_bayes.base.scratch import block
 
 #: A column of ``Inputs.extra``: what washout and drugs add to per-capita growth.
 FORCING = 0
@@ -113,10 +114,10 @@ def split(slots: Any, layout: Layout) -> tuple[Any, Any, Any, Any]:
     first_A, first_extra = regimes * n, regimes * n * (1 + n)
     first_added = first_extra + regimes * n * layout.extras
     return (
-        slots[:first_A].reshape((regimes, n)),
-        slots[first_A:first_extra].reshape((regimes, n, n)),
-        slots[first_extra:first_added].reshape((regimes, n, layout.extras)),
-        slots[first_added:].reshape((segments, n)),
+        block(slots, 0, (regimes, n)),
+        block(slots, first_A, (regimes, n, n)),
+        block(slots, first_extra, (regimes, n, layout.extras)),
+        block(slots, first_added, (segments, n)),
     )
 
 
@@ -133,6 +134,12 @@ def inputs_of(slots: Floats, layout: Layout) -> Inputs:
 def rare_growth(r: Floats, extra: Floats, regime: int, i: int) -> float:
     """A species' per-capita growth when all are rare."""
     return r[regime, i] + (extra[regime, i, FORCING] if extra.shape[2] else 0.0)
+
+
+@inlined
+def enters(schedule: Schedule, c: int, s: int) -> bool:
+    """Whether a culture begins this segment under rates that it did not have before."""
+    return bool(s == schedule.first_segment[c] or schedule.regime[s] != schedule.regime[s - 1])
 
 
 def slots_by_culture(schedule: Schedule, layout: Layout, wanted: Bools) -> Ints:

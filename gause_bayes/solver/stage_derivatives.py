@@ -8,7 +8,7 @@ from gause_bayes.solver.curved import gather, prepare, pull_growth, term_count
 from gause_bayes.solver.derivatives import pull_lead, shares
 from gause_bayes.solver.driving import Solution
 from gause_bayes.solver.runge_kutta import LAST, NODES, STAGES, WEIGHTS, list_alive, output_weights
-from gause_bayes.solver.schedule import Inputs, Schedule, layout_of, slot_count, split
+from gause_bayes.solver.schedule import Inputs, Schedule, enters, layout_of, slot_count, split
 from gause_bayes.solver.taylor import BEGIN, END, moved
 
 
@@ -126,7 +126,7 @@ def pull_back(
                     _unwind(2, terms, t, h, stages, first, top, *work)
                 else:
                     _unwind(m, terms, t, h, stages, first, top, *work)
-            fresh = s == first_segment[c] or regime[s] != regime[s - 1]
+            fresh = enters(schedule, c, s)
             for i in range(m):
                 p = alive[i]
                 old, new = shares(moved(inputs, arrival, s, p), added[s, p])

@@ -9,12 +9,21 @@ import math
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
-from gause_bayes.base.compilation import compiled, inlined, linked
-from gause_bayes.solver.driving import BLEW_UP, TAPE_FULL, Solution, in_batches, record_with
-from gause_bayes.solver.driving import SOLVED as SOLVED
-from gause_bayes.solver.lanes import LANES, add_product, load, product, spread, store
+from gause_bayes.base.compilation import compiled, inlined, linked, unrolled
+from gause_bayes.base.scratch import scratch
+from gause_bayes.solver.driving import BLEW_UP, SOLVED, TAPE_FULL, Solution, in_batches
+from gause_bayes.solver.lanes import (
+    LANES,
+    add_product,
+    bits_of,
+    float_of,
+    load,
+    product,
+    spread,
+    store,
+)
 from gause_bayes.solver.products import add_combination
-from gause_bayes.solver.schedule import Inputs, Schedule, rare_growth
+from gause_bayes.solver.schedule import Inputs, Schedule, enters, rare_growth
 
 ORDER = 10
 #: Local error in log abundance for reported solutions, and the steps that one culture may take.
@@ -96,29 +105,37 @@ def log_sum(a: float, b: float) -> float:
 
 
 @inlined
-def _expand(m: int, x: Floats, effects: Floats, series: Floats, step: int) -> None:
-    """Fill in a step's Taylor coefficients for ``m`` species about the state ``x[STATE]``.
+def _begin(m: int, x: Floats, series: Floats, step: int) -> None:
+    """Fill in a step's first coefficients of ``N``, from the state ``x[STATE]``."""
+    for i in range(padded(m)):
+        series[step, i] = math.exp(x[STATE, i]) if i < m and x[STATE, i] != -np.inf else 0.0
+
+
+@inlined
+def _expand(k: int, m: int, effects: Floats, series: Floats, step: int) -> None:
+    """Fill in a step's coefficient ``k`` of ``g``, and then the next of ``N``.
 
     Row 0 of ``effects`` is ``r``, and row ``1 + j`` is column ``j`` of ``A``.
     """
-    for i in range(padded(m)):
-        series[step, i] = math.exp(x[STATE, i]) if i < m and x[STATE, i] != -np.inf else 0.0
-    for k in range(ORDER):
-        N, growth = place(m, OF_N, k, 0), place(m, OF_G, k, 0)
+    N, growth = place(m, OF_N, k, 0), place(m, OF_G, k, 0)
+    for b in range(0, m, LANES):
+        store(series, step, growth + b, load(effects, 0, b) if k == 0 else spread(0.0))
+    columns = effects, 1, 0, effects.shape[1]
+    add_combination(m, m, columns, (series, step, N, 1), series, step, growth)
+    if k + 1 < ORDER:
         for b in range(0, m, LANES):
-            store(series, step, growth + b, load(effects, 0, b) if k == 0 else spread(0.0))
-        columns = effects, 1, 0, effects.shape[1]
-        add_combination(m, m, columns, (series, step, N, 1), series, step, growth)
-        if k + 1 < ORDER:
-            for b in range(0, m, LANES):
-                # The terms that are ready last are added last.
-                total = spread(0.0)
-                for j in range(1, ORDER - 1):
-                    if j <= k:
-                        g = load(series, step, place(m, OF_G, k - j, b))
-                        total = add_product(total, g, load(series, step, place(m, OF_N, j, b)))
-                total = add_product(total, load(series, step, growth + b), load(series, step, b))
-                store(series, step, place(m, OF_N, k + 1, b), product(total, INVERSE[k]))
+            # The terms that are ready last are added last.
+            total = spread(0.0)
+            for turn in range(1, ORDER - 1):
+                if turn <= k:
+                    j = turn + 1 if turn < k else 1
+                    g = load(series, step, place(m, OF_G, k - j, b))
+                    total = add_product(total, g, load(series, step, place(m, OF_N, j, b)))
+            total = add_product(total, load(series, step, growth + b), load(series, step, b))
+            store(series, step, place(m, OF_N, k + 1, b), product(total, INVERSE[k]))
+
+
+_expand_fully = unrolled(_expand, ORDER)
 
 
 @inlined
@@ -156,8 +173,8 @@ def root_below(value: float, degree: int) -> float:
 
     Read as an integer, the bits of a number rise nearly in step with its logarithm.
     """
-    above_one = np.float64(value).view(np.int64) - _BITS_OF_ONE
-    return np.int64(_BITS_OF_ONE + above_one // degree - _MOST_EXCESS).view(np.float64)
+    above_one = bits_of(value) - _BITS_OF_ONE
+    return float_of(_BITS_OF_ONE + above_one // degree - _MOST_EXCESS)
 
 
 @inlined
@@ -189,8 +206,8 @@ def integrate(
     r, A, extra, added, _, _, _ = inputs
     out, arrival, first_step, clock, series = solution
     width = padded(r.shape[1])
-    x = np.zeros((3, width + SPARE))
-    effects, strengths = np.zeros((1 + width, width + SPARE)), np.zeros((width, width + SPARE))
+    x = scratch((3, width + SPARE))
+    effects, strengths = scratch((1 + width, width + SPARE)), scratch((width, width + SPARE))
     out[:] = -np.inf
     arrival[:] = -np.inf
     recording = len(clock) > 1
@@ -203,7 +220,7 @@ def integrate(
             x[STATE, i] = -np.inf
         for s in range(first_segment[c], first_segment[c + 1]):
             g = regime[s]
-            if s == first_segment[c] or g != regime[s - 1]:
+            if enters(schedule, c, s):
                 for i in range(lanes):
                     effects[0, i] = rare_growth(r, extra, g, members[c, i]) if i < m else 0.0
                     for j in range(lanes):
@@ -222,13 +239,17 @@ def integrate(
                     return TAPE_FULL
                 # Constant sizes let the compiler unroll the usual cases. A spare species is absent.
                 if m <= 2:
-                    _expand(2, x, effects, series, step)
+                    _begin(2, x, series, step)
+                    _expand_fully((2, effects, series, step))
                     h = _step_size(2, x, strengths, series, step, tolerance, reach)
                 elif m <= LANES:
-                    _expand(LANES, x, effects, series, step)
+                    _begin(LANES, x, series, step)
+                    _expand_fully((LANES, effects, series, step))
                     h = _step_size(LANES, x, strengths, series, step, tolerance, reach)
                 else:
-                    _expand(m, x, effects, series, step)
+                    _begin(m, x, series, step)
+                    for k in range(ORDER):
+                        _expand(k, m, effects, series, step)
                     h = _step_size(m, x, strengths, series, step, tolerance, reach)
                 stop = min(t + h, end[s])
                 taken += 1
@@ -263,15 +284,6 @@ def usual_steps(schedule: Schedule) -> int:
     for size in schedule.size:
         width = max(width, size)
     return min(steps, max(steps // 4, REUSED_BYTES // (8 * place(width, OF_N, ORDER, SPARE))))
-
-
-@linked
-def record(
-    schedule: Schedule, inputs: Inputs, tolerance: float, max_steps: int
-) -> tuple[bool, Solution]:
-    """Solve, keeping the steps for the derivatives. The flag is false after a blow-up."""
-    arguments = schedule, inputs, tolerance, max_steps
-    return record_with(allocate, integrate, schedule, usual_steps(schedule), arguments)  # type: ignore[no-any-return]
 
 
 solve_draws = in_batches(allocate, integrate)

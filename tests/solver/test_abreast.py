@@ -9,8 +9,12 @@ import pytest
 
 from gause_bayes.solver import derivatives, taylor
 from gause_bayes.solver.abreast import helpers, parts, rows
-from gause_bayes.solver.kernels import AbreastLayout, CurvedLayout, quickest
-from gause_bayes.solver.schedule import Inputs, Layout, make_schedule
+from gause_bayes.solver.kernels import AbreastLayout, CurvedLayout, quickest, record
+from gause_bayes.solver.schedule import Inputs, Layout, layout_of, make_schedule
+
+
+def abreast(schedule, inputs, tolerance, limit):
+    return record(AbreastLayout(*layout_of(inputs)), schedule, inputs, tolerance, limit)
 
 
 def experiment(cultures, species, seed):
@@ -43,9 +47,8 @@ def experiment(cultures, species, seed):
 @pytest.mark.parametrize("cultures, species", [(1, 1), (3, 5), (8, 4), (9, 9), (40, 7), (21, 25)])
 def test_solutions_and_gradients_are_those_of_one_culture_at_a_time(cultures, species):
     schedule, inputs = experiment(cultures, species, seed=cultures)
-    (solved, tape), (_, alone) = (
-        kernel.record(schedule, inputs, 1e-9, 10_000) for kernel in (parts, taylor)
-    )
+    solved, tape = abreast(schedule, inputs, 1e-9, 10_000)
+    alone = record(layout_of(inputs), schedule, inputs, 1e-9, 10_000)[1]
     assert solved
     np.testing.assert_allclose(tape.x, alone.x, atol=1e-11)
     np.testing.assert_allclose(tape.arrival, alone.arrival, atol=1e-11)
@@ -58,7 +61,7 @@ def test_solutions_and_gradients_are_those_of_one_culture_at_a_time(cultures, sp
 
 
 def solved_and_pulled(schedule, inputs):
-    solved, tape = parts.record(schedule, inputs, 1e-6, 10_000)
+    solved, tape = abreast(schedule, inputs, 1e-6, 10_000)
     assert solved
     pulls = [np.cos(np.nan_to_num(x, neginf=0)) * np.isfinite(x) for x in (tape.x, tape.arrival)]
     return tape.parts, [tape.x, tape.arrival, *parts.pull_back(schedule, inputs, tape, *pulls)]
@@ -101,11 +104,11 @@ def test_a_part_is_taken_back_from_a_helper_that_never_comes():
 def test_a_blow_up_in_any_part_rejects_the_point():
     schedule, inputs = experiment(20, 6, seed=3)
     with parts.helped(schedule, 1, 2):
-        assert parts.record(schedule, inputs, 1e-6, 10_000)[0]
+        assert abreast(schedule, inputs, 1e-6, 10_000)[0]
         for first in schedule.first_segment[:-1]:
             added = inputs.added.copy()
             added[first] = 800.0
-            assert not parts.record(schedule, inputs._replace(added=added), 1e-6, 10_000)[0]
+            assert not abreast(schedule, inputs._replace(added=added), 1e-6, 10_000)[0]
 
 
 def test_a_long_solution_outgrows_its_tape_and_meets_the_logistic_curve():
@@ -113,7 +116,7 @@ def test_a_long_solution_outgrows_its_tape_and_meets_the_logistic_curve():
     schedule = make_schedule([times] * 3, [np.zeros(1)] * 3, [np.ones(25, bool)] * 3)
     r, ones = np.linspace(0.1, 2, 25), np.ones((3, 25))
     inputs = Inputs(r[None], -np.diag(r)[None], np.empty((1, 25, 0)), -3 * ones, ones, 0 * ones)
-    solved, tape = parts.record(schedule, inputs, 1e-9, 100_000)
+    solved, tape = abreast(schedule, inputs, 1e-9, 100_000)
     assert solved and tape.series.nbytes > taylor.REUSED_BYTES
     exact = -np.log1p(np.expm1(3) * np.exp(-np.outer(times, r)))
     np.testing.assert_allclose(tape.x, np.tile(exact, (3, 1)), atol=1e-7)
@@ -123,7 +126,7 @@ def test_a_long_solution_outgrows_its_tape_and_meets_the_logistic_curve():
 def test_one_culture_that_fails_rejects_the_point(own, most_steps):
     schedule, inputs = experiment(12, 6, seed=1)
     inputs.r[:, 0], inputs.A[:, 0, 0] = 1.0, own
-    assert not parts.record(schedule, inputs, 1e-6, most_steps)[0]
+    assert not abreast(schedule, inputs, 1e-6, most_steps)[0]
 
 
 def test_the_exponential_of_a_row_is_numpys():

@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from gause_bayes.solver.curved import EXPONENT, FIRST_PREY, LAG, LAGS, LOG_THETA, extra_count
-from gause_bayes.solver.kernels import CurvedLayout, derivatives_of, solver_of
+from gause_bayes.solver.kernels import CurvedLayout, derivatives_of, record
 from gause_bayes.solver.schedule import FORCING, Inputs, Layout, make_schedule, slots_by_culture
 
 #: Two prey that compete, a predator of both, and one of that predator.
@@ -18,7 +18,7 @@ def curved(inputs, kind=CurvedLayout):
 
 
 def solved(schedule, inputs, kind=CurvedLayout, tolerance=1e-11):
-    return solver_of(curved(inputs, kind)).record(schedule, inputs, tolerance, 100_000)[1]
+    return record(curved(inputs, kind), schedule, inputs, tolerance, 100_000)[1]
 
 
 def web(q=(0.4, -0.2), seed=0):
@@ -178,7 +178,7 @@ def test_blow_up_gives_nan_from_then_on():
 @pytest.mark.parametrize("r, a", [(1e300, -1), (1e9, -1e9), (5, 0), (1, 1e200), (np.nan, -1)])
 def test_absurd_rates_are_rejected(r, a):
     schedule, inputs = alone([r], [[a]], [2], [0, 1e3])
-    assert not solver_of(curved(inputs)).record(schedule, inputs, 1e-6, 10_000)[0]
+    assert not record(curved(inputs), schedule, inputs, 1e-6, 10_000)[0]
 
 
 def test_derivatives_are_right_at_an_equilibrium():
@@ -188,7 +188,7 @@ def test_derivatives_are_right_at_an_equilibrium():
 
 
 def test_compiled_code_chooses_by_the_class_of_the_layout():
-    solve = numba.njit(lambda layout, *rest: solver_of(layout).record(*rest)[1].x)
+    solve = numba.njit(lambda layout, *rest: record(layout, *rest)[1].x)
     schedule, inputs = web()
     for kind in (Layout, CurvedLayout):
         found = solve(curved(inputs, kind), schedule, inputs, 1e-11, 100_000)

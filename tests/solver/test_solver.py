@@ -6,8 +6,9 @@ from scipy.integrate import solve_ivp
 
 import gause_bayes as gb
 from gause_bayes.solver.derivatives import pull_back, sensitivities
+from gause_bayes.solver.kernels import record
 from gause_bayes.solver.schedule import Inputs, layout_of, make_schedule, slots_by_culture
-from gause_bayes.solver.taylor import record, root_below, solve_draws
+from gause_bayes.solver.taylor import root_below, solve_draws
 
 
 def reference(r, A, N0, times):
@@ -96,7 +97,7 @@ def finite(x):
 
 
 def solved(schedule, inputs):
-    return record(schedule, inputs, 1e-12, 10_000)[1]
+    return record(layout_of(inputs), schedule, inputs, 1e-12, 10_000)[1]
 
 
 def jacobian(schedule, inputs):

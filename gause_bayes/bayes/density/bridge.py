@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats
+from gause_bayes.base.addresses import called_at
+from gause_bayes.base.arrays import Floats, Matrix
 from gause_bayes.base.compilation import Full, compiled, pasted
 from gause_bayes.base.handles import opener
+from gause_bayes.base.scratch import scratch
 from gause_bayes.bayes.density.log_posterior import Packed, log_posterior, saturated_log_posterior
 from gause_bayes.bayes.density.shapes import pull_shape, shape
 from gause_bayes.bayes.density.transport import MEMO, Transport, pull, push
@@ -33,7 +35,7 @@ def _evaluate(
 ) -> float:
     packed, transport, solver = bundle
     size = len(coordinates)
-    point, memos, by_point = result[:size], np.empty(size, MEMO), np.empty(size)
+    point, memos, by_point = result[:size], scratch(size, MEMO), scratch(size)
     values, shape_slopes, total = coordinates, coordinates[:0], 0.0
     if full is not None and len(transport.shapes):
         values, shape_slopes = coordinates.copy(), np.empty(2 * size)
@@ -90,6 +92,19 @@ def evaluate_abreast(
 
 
 _general_of = either(evaluate, evaluate_curved, evaluate_abreast)
+#: For compiled code: any of those, by its own address.
+evaluate_at = called_at(evaluate)
+
+
+@compiled
+def fill_gradients(function: int, address: int, draws: Matrix, gradients: Matrix) -> None:
+    """The gradient of that ``function`` at each of the ``draws``, or NaN where it rejects one."""
+    size = draws.shape[1]
+    result = scratch(2 * size)  # Each shock or anchor has an entry in the point.
+    for d in range(len(draws)):
+        if evaluate_at(function, address, draws[d], gradients[d], result, True) == -np.inf:
+            for k in range(size):
+                gradients[d, k] = np.nan
 
 
 def evaluator_of(packed: Packed, transport: Transport) -> Any:

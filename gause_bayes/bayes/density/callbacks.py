@@ -11,11 +11,11 @@ import numpy as np
 from numba import types
 from numba.core.ccallback import CFunc
 
-from gause_bayes.base.addresses import called_at
 from gause_bayes.base.arrays import Ints, Matrix
 from gause_bayes.base.compilation import compiling, disk_cache
 from gause_bayes.base.handles import opener
-from gause_bayes.bayes.density.bridge import evaluate
+from gause_bayes.base.scratch import scratch
+from gause_bayes.bayes.density.bridge import evaluate_at
 
 #: The entries of a job's ``state``: the draws so far, and whether the run is to stop.
 DRAWN, STOPPED = 0, 1
@@ -34,7 +34,6 @@ class Job(NamedTuple):
 
 
 _open_job = opener(Job)
-_evaluate = called_at(evaluate)
 
 
 def _log_density(size: int, coordinates: Any, gradient: Any, value: Any, address: int) -> int:
@@ -43,7 +42,7 @@ def _log_density(size: int, coordinates: Any, gradient: Any, value: Any, address
         return _REJECTED
     at, slope = numba.carray(coordinates, (size,)), numba.carray(gradient, (size,))
     # Each shock or anchor has an entry in the point, so twice its size is room for the result.
-    value[0] = _evaluate(function, bundle, at, slope, np.empty(2 * len(at)), True)
+    value[0] = evaluate_at(function, bundle, at, slope, scratch(2 * len(at)), True)
     # nutpie's metric cannot be set: it is the gradient at a chain's start. So that one point, which
     # the chain leaves in its warm-up, reports the gradient that gives the identity.
     for c in range(len(starts)):
@@ -55,7 +54,7 @@ def _log_density(size: int, coordinates: Any, gradient: Any, value: Any, address
 def _expand(size: int, length: int, coordinates: Any, result: Any, address: int) -> int:
     function, bundle, _, state = _open_job(address)
     at, filled = numba.carray(coordinates, (size,)), numba.carray(result, (length,))
-    _evaluate(function, bundle, at, np.empty(len(at)), filled, False)
+    evaluate_at(function, bundle, at, scratch(len(at)), filled, False)
     state[DRAWN] += 1  # Threads may lose a count now and then, which only progress reads.
     return 0
 

@@ -6,22 +6,24 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints, Matrix, Records
-from gause_bayes.base.compilation import Full, linked
+from gause_bayes.base.compilation import Full, inlined, linked
+from gause_bayes.base.scratch import scratch
 from gause_bayes.bayes.density.anchors import ANCHOR, anchor_at, squared_errors
 from gause_bayes.bayes.density.drift import drift_of, pull_drift_of
 from gause_bayes.bayes.density.priors import PRIOR, deviation_density, log_prior, shrunk_density
 from gause_bayes.bayes.density.readings import COUNT, log_likelihood, pull_readings, read_off
 from gause_bayes.bayes.density.shocks import GUIDE, SHOCK, guide_shocks, pull_shocks, shock_density
+from gause_bayes.model.noise import count_density
 from gause_bayes.model.noise.common import KERNELS
 from gause_bayes.problem.feeding import MEAL, pull_unfolded, unfold
 from gause_bayes.problem.influences import Influences, influence, pull_influences
-from gause_bayes.problem.products import PRODUCT, pull_products, values_at
+from gause_bayes.problem.products import PRODUCT, fill_values, pull_products
 from gause_bayes.problem.shrinkage import SHRUNK
 from gause_bayes.solver.kernels import Addresses, pull_back_at, record_at
-from gause_bayes.solver.schedule import Inputs, Layout, Schedule, inputs_of
+from gause_bayes.solver.schedule import Inputs, Layout, Schedule, split
 
 for _kernel in KERNELS:
-    linked(_kernel)
+    (inlined if _kernel is count_density else linked)(_kernel)
 
 
 class Packed(NamedTuple):
@@ -68,8 +70,14 @@ def log_posterior(
     schedule, layout, counts = packed.schedule, packed.layout, packed.counts
     shocks, anchors = packed.shocks, packed.anchors
     first_innovation = len(packed.priors) + len(packed.deviation_sds)
-    slots, log_scales = values_at(packed.wiring, point), values_at(packed.scales, point)
-    r, A, extra, added, keep, shift, _ = inputs_of(slots, layout)
+    slots, log_scales = scratch(len(packed.wiring)), scratch(len(packed.scales))
+    fill_values(packed.wiring, point, slots)
+    fill_values(packed.scales, point, log_scales)
+    r, A, extra, added = split(slots, layout)
+    keep, shift = scratch(added.shape), layout.shift
+    keep[:] = 1.0
+    if full is not None:
+        shift = shift.copy()  # Shocks will add to it.
     inputs = Inputs(r, A, extra, added, keep, shift, packed.leaders)
     if full is not None:
         factors = influence(packed.influences, point, slots)
@@ -84,12 +92,13 @@ def log_posterior(
         return -np.inf
 
     x, arrival = solution.x, solution.arrival
-    blanks = values_at(packed.baselines, point)
-    expected = read_off(counts, x, packed.units, blanks)
+    blanks, expected = scratch(len(packed.baselines)), scratch(len(counts))
+    fill_values(packed.baselines, point, blanks)
+    read_off(counts, x, packed.units, blanks, expected)
     first_expected = len(shocks) + len(anchors)
     for k in range(0 if slopes else len(extras) - first_expected):
         extras[first_expected + k] = expected[k]
-    squares, square_slopes = np.zeros(len(log_scales)), np.zeros(len(counts) if len(anchors) else 0)
+    squares, square_slopes = scratch(len(log_scales)), scratch(len(counts) if len(anchors) else 0)
     for k in range(len(anchors)):
         squares[anchors[k]["scale"]] = 1e-100
     squared_errors(counts, expected, squares, square_slopes)
@@ -100,9 +109,9 @@ def log_posterior(
         point[a["entry"]] += extras[k]
         log_scales[i] += extras[k]
     gradient[:] = 0.0
-    d_x, d_arrival, d_scales = np.zeros(x.shape), np.zeros(arrival.shape), np.zeros(len(log_scales))
+    d_x, d_arrival, d_scales = scratch(x.shape), scratch(arrival.shape), scratch(len(log_scales))
     total = log_prior(packed.priors, point, gradient)
-    by_expected = np.empty(len(counts))
+    by_expected = scratch(len(counts))
     total += log_likelihood(counts, expected, log_scales, by_expected, d_scales)
     if full is not None:
         total += deviation_density(packed.deviation_sds, len(packed.priors), point, gradient)

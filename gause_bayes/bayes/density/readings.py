@@ -6,6 +6,7 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats, Records, record_type
 from gause_bayes.base.compilation import inlined, linked
+from gause_bayes.base.scratch import scratch
 from gause_bayes.model.noise import LOG_SHARES, count_density, sample_density
 
 #: A measurement. ``offset`` leads from log scaled abundance to the log of its expected value.
@@ -27,9 +28,9 @@ COUNT = record_type(
 
 
 @linked
-def read_off(counts: Records, x: Floats, units: Floats, blanks: Floats) -> Floats:
-    """The log of each expected value. ``units`` weigh the species in a total."""
-    expected, n = np.empty(len(counts)), x.shape[1]
+def read_off(counts: Records, x: Floats, units: Floats, blanks: Floats, expected: Floats) -> None:
+    """Fill in the log of each ``expected`` value. ``units`` weigh the species in a total."""
+    n = x.shape[1]
     for k in range(len(counts)):
         count = counts[k]
         if count["column"] < n:
@@ -47,7 +48,6 @@ def read_off(counts: Records, x: Floats, units: Floats, blanks: Floats) -> Float
             divisor = _log_divisor(counts, expected, first, k + 1)
             for j in range(first, k + 1):
                 expected[j] -= divisor
-    return expected
 
 
 @inlined
@@ -113,7 +113,7 @@ def log_likelihood(
     counts: Records, expected: Floats, log_scales: Floats, by_expected: Floats, d_scales: Floats
 ) -> float:
     """Up to a constant. Fills in ``by_expected``, and adds to ``d_scales``."""
-    sigma, total = np.empty(len(log_scales)), 0.0
+    sigma, total = scratch(len(log_scales)), 0.0
     for i in range(len(sigma)):
         sigma[i] = math.exp(log_scales[i])
     for k in range(len(counts)):

@@ -8,9 +8,10 @@ import numpy as np
 
 from gause_bayes.base.addresses import address_of
 from gause_bayes.base.arrays import Floats, Ints
+from gause_bayes.base.batches import for_batches
 from gause_bayes.base.handles import make_handle
 from gause_bayes.bayes.density.anchors import ANCHOR
-from gause_bayes.bayes.density.bridge import Bundle, evaluator_of
+from gause_bayes.bayes.density.bridge import Bundle, evaluator_of, fill_gradients
 from gause_bayes.bayes.density.guides import pack_shocks
 from gause_bayes.bayes.density.log_posterior import Packed
 from gause_bayes.bayes.density.packing import pack_counts, pack_scales, scale_places
@@ -33,6 +34,8 @@ SAMPLING_TOLERANCE = 1e-6
 _SMALL_WORK = 3000
 #: This many counts fix sigma so well that an anchor would not repay its cost.
 _MANY_COUNTS = 2000
+#: So many gradients are one call of compiled code.
+_BATCH = 50
 _ONE_SD = np.array([0.16, 0.5, 0.84])
 
 
@@ -138,10 +141,12 @@ class Density:
 
     def gradients(self, coordinates: Floats) -> Floats:
         """The gradients at ``(draws, size)``, which are NaN where a draw is rejected."""
-        found = np.empty(coordinates.shape)
-        for draw, gradient in zip(np.ascontiguousarray(coordinates), found, strict=True):
-            if self._evaluate(self._address, draw, gradient, self.result, True) == -np.inf:
-                gradient[:] = np.nan
+        draws, found = np.require(coordinates, float, ["C", "W"]), np.empty(coordinates.shape)
+
+        def fill(some: slice) -> None:
+            fill_gradients(self.function, self._address, draws[some], found[some])
+
+        for_batches(fill, len(draws), _BATCH)
         return found
 
     def fitted(self, coordinates: Floats) -> Floats:

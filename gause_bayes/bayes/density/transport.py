@@ -16,6 +16,7 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints, Records, record_type
 from gause_bayes.base.compilation import Full, inlined, linked
+from gause_bayes.base.scratch import scratch
 from gause_bayes.bayes.density.shapes import SHAPE
 from gause_bayes.problem.shrinkage import SHRUNK, entry_prior, pull_entry_prior
 
@@ -137,7 +138,7 @@ def push(
 ) -> float:
     """Fill in the ``point`` and the ``memos``. Returns the log Jacobian."""
     order, entries, first_link, links, shrunk, leading, first_weight, weights, _, _, _ = transport
-    total, lines = 0.0, np.empty(len(order))
+    total, lines = 0.0, scratch(len(order))
     for place in range(len(order)):
         k = order[place]
         entry, memo = entries[k], memos[k]
@@ -188,7 +189,7 @@ def pull(
 ) -> None:
     """Turn a gradient in the point into one in the coordinates, with the log Jacobian's added."""
     order, entries, first_link, links, shrunk, leading, first_weight, weights, _, _, _ = transport
-    gradient[:], by_lines = 0.0, np.zeros(len(order))
+    gradient[:], by_lines = 0.0, scratch(len(order))
     for place in range(len(order) - 1, -1, -1):
         k = order[place]
         memo = memos[k]

@@ -54,6 +54,11 @@ class Chains:
         """Some twenty of those, evenly spaced."""
         return self.pooled[evenly(len(self.pooled), 20)]
 
+    @cached_property
+    def effort(self) -> float:
+        """How dear a gradient is there: 1 for any small problem."""
+        return self.target.effort(self.few_points)
+
     @property
     def scattered(self) -> bool:
         """Whether, in most entries, the chains differ more from each other than each one varies."""

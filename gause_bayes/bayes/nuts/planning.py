@@ -28,9 +28,8 @@ OVER_BUDGET = "Another retry would pass the budget of work. More draws would rai
 
 def budget(chains: Chains, request: Request) -> float:
     """The gradients that the runs may take together."""
-    effort = chains.target.effort(chains.few_points)
     usual, least = LARGE_BUDGETS if is_large(chains.target.problem) else (BUDGET, LEAST_BUDGET)
-    return max(usual / effort, least) * max(1, request.draws * request.chains / 4000)
+    return max(usual / chains.effort, least) * max(1, request.draws * request.chains / 4000)
 
 
 def cost(settings: Settings, request: Request) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from gause_bayes.base.arrays import BAD_TIMES, Floats
 from gause_bayes.base.compilation import compiled, pasted
 from gause_bayes.base.errors import DataError
-from gause_bayes.solver.kernels import CurvedLayout, derivatives_of, solver_of
+from gause_bayes.solver.kernels import CurvedLayout, derivatives_of, record
 from gause_bayes.solver.schedule import Inputs, Layout, Schedule, layout_of, slot_count, split
 
 BAD_SHAPES = "For n species, N0 and r need n numbers each, and A must be an n by n matrix."
@@ -44,7 +44,7 @@ def _solve(layout: Layout, extra: Floats, tolerance: float, max_steps: int, arra
             if not before <= times[row] < math.inf:
                 raise DataError(BAD_TIMES)
             before = times[row]
-    solved, solution = solver_of(layout).record(schedule, inputs, tolerance, max_steps)
+    solved, solution = record(layout, schedule, inputs, tolerance, max_steps)
     return solved, solution, schedule, inputs
 
 

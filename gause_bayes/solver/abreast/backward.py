@@ -6,11 +6,11 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats, Matrix
 from gause_bayes.base.compilation import inlined, linked
-from gause_bayes.solver.abreast.forward import EACH, Tape, block_of, enters, gather, place
+from gause_bayes.solver.abreast.forward import EACH, Tape, block_of, gather, place
 from gause_bayes.solver.abreast.rows import WIDTH, add_combination, filled, get, put, zero_rows
 from gause_bayes.solver.derivatives import pull_lead, shares
 from gause_bayes.solver.lanes import add_product, product
-from gause_bayes.solver.schedule import FORCING, Inputs, Schedule
+from gause_bayes.solver.schedule import FORCING, Inputs, Schedule, enters
 from gause_bayes.solver.taylor import INVERSE, OF_G, OF_N, ORDER, moved, padded
 
 

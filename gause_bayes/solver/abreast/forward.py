@@ -26,7 +26,7 @@ from gause_bayes.solver.abreast.rows import (
 )
 from gause_bayes.solver.driving import BLEW_UP, SOLVED, TAPE_FULL
 from gause_bayes.solver.lanes import add_product, product
-from gause_bayes.solver.schedule import Inputs, Schedule, rare_growth
+from gause_bayes.solver.schedule import Inputs, Schedule, enters, rare_growth
 from gause_bayes.solver.taylor import (
     INVERSE,
     OF_G,
@@ -82,12 +82,6 @@ def block_of(schedule: Schedule) -> int:
     for size in schedule.size:
         most = max(most, size)
     return EACH * padded(most)
-
-
-@inlined
-def enters(schedule: Schedule, c: int, s: int) -> bool:
-    """Whether a culture begins this segment under rates that it did not have before."""
-    return bool(s == schedule.first_segment[c] or schedule.regime[s] != schedule.regime[s - 1])
 
 
 @inlined

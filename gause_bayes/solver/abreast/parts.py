@@ -19,7 +19,7 @@ from gause_bayes.solver.abreast import backward, forward, helpers
 from gause_bayes.solver.abreast.backward import Pulls
 from gause_bayes.solver.abreast.forward import STRIDE, Tape, block_of
 from gause_bayes.solver.abreast.rows import WIDTH, new_rows
-from gause_bayes.solver.driving import BLEW_UP, SOLVED, record_with
+from gause_bayes.solver.driving import BLEW_UP, SOLVED
 from gause_bayes.solver.schedule import Inputs, Schedule, layout_of, slot_count, split
 from gause_bayes.solver.taylor import REUSED_BYTES
 
@@ -150,15 +150,6 @@ def integrate(
 def usual_steps(schedule: Schedule) -> int:
     """The room to try first. What goes unused costs nothing."""
     return 1 + REUSED_BYTES // (8 * WIDTH * block_of(schedule) + 1000)
-
-
-@linked
-def record(
-    schedule: Schedule, inputs: Inputs, tolerance: float, max_steps: int
-) -> tuple[bool, Tape]:
-    """Solve, keeping the steps for the derivatives. The flag is false after a blow-up."""
-    arguments = schedule, inputs, tolerance, max_steps
-    return record_with(allocate, integrate, schedule, usual_steps(schedule), arguments)  # type: ignore[no-any-return]
 
 
 @compiled

@@ -42,8 +42,13 @@ def learnt(noise, process_noise):
 
 
 def differences(function, at):
-    steps = 1e-4 * np.eye(len(at))
-    return np.array([(function(at + step) - function(at - step)) / 2e-4 for step in steps])
+    """Over two widths, so that the error of third derivatives cancels: it is large near a bound."""
+
+    def over(width):
+        steps = width * np.eye(len(at))
+        return np.array([function(at + step) - function(at - step) for step in steps]) / (2 * width)
+
+    return (4 * over(1e-4) - over(2e-4)) / 3
 
 
 @pytest.mark.parametrize("process_noise", [False, True])
