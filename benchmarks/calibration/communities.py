@@ -139,7 +139,7 @@ def spare_core(seed: int) -> None:
     table = experiment(gut_like(rng, 25, 1.0, 0.0), 85, rng)
     data = gb.read(table, time="hours", culture="culture")
     found = resolve_repeatably(data, gb.Model("free", fixed={"N0": "first"}))
-    transport = curvature_transport(Residuals(found.target), found.optima[0].point[None], 1, 1)
+    transport = curvature_transport(Residuals(found.target), found.optima[0].point[None], 1)
     origins = np.zeros((500, found.target.size))
     density, seconds = Density(found.target, transport, origins[:1]), {1: [], 2: []}
     for cores in (1, 2) * 5:

@@ -136,10 +136,9 @@ class Problem:
         slots = multiply(self.wiring, with_one(point))
         if len(self.influences.place):
             influence(self.influences, point, slots)
-        inputs = inputs_of(slots, self.timeline.layout)
-        solution: Solution = record(
-            self.timeline.layout, schedule, inputs, tolerance, self.max_steps
-        )[1]
+        layout = self.timeline.layout
+        inputs = inputs_of(slots, layout)
+        solution: Solution = record(layout, schedule, inputs, tolerance, self.max_steps)[1]
         return solution
 
     def estimated_additions(self) -> Iterator[tuple[int, int, Event]]:

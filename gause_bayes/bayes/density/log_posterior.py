@@ -22,6 +22,7 @@ from gause_bayes.problem.shrinkage import SHRUNK
 from gause_bayes.solver.kernels import Addresses, pull_back_at, record_at
 from gause_bayes.solver.schedule import Inputs, Layout, Schedule, split
 
+# For the commonest noise, a call of ``count_density`` would cost more than its arithmetic.
 for _kernel in KERNELS:
     (inlined if _kernel is count_density else linked)(_kernel)
 

@@ -89,7 +89,7 @@ def sample_large(
             break
         # A whole run has seen tails that the pilots missed, so it teaches better coordinates.
         with stage("planning a retry"):
-            going = _learn(Residuals(target), run, PILOTS[-1][-1], request, last=True)
+            going = _learn(Residuals(target), run, PILOTS[-1][-1], last=True)
         step = min(going.step, (settings.step or 1) / 2 if verdict.divergences else 1)
         if verdict.divergences or not (attempt or verdict.ess_bulk > WORTH_KEEPING):
             before, settings = None, plan(request, LEAST_TUNE, step, thin, left)
@@ -114,7 +114,7 @@ def _warm_up(
     """The chains, their first run, the gradients left, and any reason why more would be in vain."""
     residuals, best = Residuals(target), optima[0].point[None]
     with stage("warming up"):
-        transport = curvature_transport(residuals, best, 1, 1)
+        transport = curvature_transport(residuals, best, 1)
         stiffest = curvatures(target, transport, best, _POWER_STEPS).max()
     # Chains that start at rival optima will fail the checks, unless they meet.
     ends = np.resize([peak.point for peak in optima], (request.chains, target.size))
@@ -123,7 +123,7 @@ def _warm_up(
         with stage(f"warming up, pilot {number} of {max(number, USUAL_PILOTS)}"):
             pilot = Settings(max(round(share * request.tune), 6), 1, going.step, depth=depth)
             run, last = going.run(pilot, request, rng), number >= USUAL_PILOTS
-            going = _learn(residuals, run, probes, request, last)
+            going = _learn(residuals, run, probes, last)
             chains = Chains(target, going.transport, run.results)
             mixing = chains.least_ess / (request.chains * pilot.draws) if last else 0.0
         gradients, reason = budget(chains, request), too_fast(chains)
@@ -147,12 +147,12 @@ def _needed(pilot: Settings, mixing: float, step: float) -> float:
     return WANTED_ESS / mixing * length / step
 
 
-def _learn(residuals: Residuals, run: Run, probes: int, request: Request, last: bool) -> Going:
+def _learn(residuals: Residuals, run: Run, probes: int, last: bool) -> Going:
     """Better coordinates from a run, and a step for them. The ``last`` step must be safe."""
     target, statistics = residuals.target, run.statistics
     points = run.results[..., : target.size]
     settled = points[:, 0 if last else points.shape[1] // 3 :].reshape(-1, target.size)
-    transport = curvature_transport(residuals, settled, probes, request.cores)
+    transport = curvature_transport(residuals, settled, probes)
     probed = settled[evenly(len(settled), max(150, _PROBED_ENTRIES // target.size) if last else 20)]
     found = curvatures(target, transport, probed, _POWER_STEPS)
     stable = 2 * MARGIN / math.sqrt(found.max() if last else np.quantile(found, 0.8))

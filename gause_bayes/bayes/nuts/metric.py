@@ -4,11 +4,10 @@ Hundreds of entries are too many for their correlations to be learnt from those 
 Gauss–Newton curvature has them all at a single draw, so it is averaged over a few.
 """
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
 from gause_bayes.base.arrays import Floats, evenly
+from gause_bayes.base.batches import for_batches
 from gause_bayes.base.progress import stage
 from gause_bayes.bayes.density.target import Density
 from gause_bayes.bayes.density.transport import Transport
@@ -24,9 +23,9 @@ from gause_bayes.bayes.search.whitening import whitening
 FEW_DRAWS, MANY_DRAWS = 20, 300
 
 
-def curvature_transport(residuals: Residuals, points: Floats, probes: int, cores: int) -> Transport:
+def curvature_transport(residuals: Residuals, points: Floats, probes: int) -> Transport:
     """From draws ``(draws, size)``, at so many ``probes`` of which the curvature is worked out."""
-    slopes = _slopes(residuals, points[evenly(len(points), probes)], cores)
+    slopes = _slopes(residuals, points[evenly(len(points), probes)])
     curvature = curvature_of(residuals, points, slopes)
     guess = scale_precisions(residuals, curvature.centre)
     transport = whitening(curvature, np.diag(guess), points)
@@ -42,13 +41,13 @@ def curvature_transport(residuals: Residuals, points: Floats, probes: int, cores
     return with_shapes(residuals.target, with_bends(residuals, transport, points), points)
 
 
-def _slopes(residuals: Residuals, points: Floats, cores: int) -> list[list[Slopes]]:
-    pool, found = ThreadPoolExecutor(cores), []
-    try:
-        with stage("measuring the curvature", len(points)) as bar:
-            for slopes in pool.map(lambda point: list(residuals.slopes(point)), points):
-                found.append(slopes)
-                bar.advance()
-    finally:
-        pool.shutdown(cancel_futures=True)
+def _slopes(residuals: Residuals, points: Floats) -> list[list[Slopes]]:
+    found: list[list[Slopes]] = [[] for _ in points]
+    with stage("measuring the curvature", len(points)) as bar:
+
+        def measure(one: slice) -> None:
+            found[one.start] += residuals.slopes(points[one.start])
+            bar.advance()
+
+        for_batches(measure, len(points), 1)
     return found

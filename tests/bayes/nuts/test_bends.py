@@ -18,7 +18,7 @@ from gause_bayes.problem.problem import make_problem
 def whitened(five_species):
     target = make_target(make_problem(five_species[1], gb.Model("free", noise="lognormal")))
     best, residuals = find_large_optima(target, np.random.default_rng(0))[0], Residuals(target)
-    transport = curvature_transport(residuals, best.point[None], 1, 1)
+    transport = curvature_transport(residuals, best.point[None], 1)
     return residuals, transport._replace(shapes=transport.shapes[:0])
 
 
