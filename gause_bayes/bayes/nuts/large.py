@@ -8,7 +8,7 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats, evenly
 from gause_bayes.base.progress import stage
-from gause_bayes.bayes.checks.diagnostics import Sample, judge
+from gause_bayes.bayes.checks.diagnostics import LEAST_ESS, MOST_R_HAT, Diagnostics, Sample, judge
 from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.draws import NUTPIE, Draws
@@ -88,8 +88,10 @@ def sample_large(
         if verdict.ok or hopeless or not request.retryable or attempt == request.retries:
             break
         # A whole run has seen tails that the pilots missed, so it teaches better coordinates.
-        with stage("planning a retry"):
-            going = _learn(Residuals(target), run, PILOTS[-1][-1], last=True)
+        # But the step that is safe there is often half as long, which a near miss would not repay.
+        if not _nearly_passed(verdict):
+            with stage("planning a retry"):
+                going = _learn(Residuals(target), run, PILOTS[-1][-1], last=True)
         step = min(going.step, (settings.step or 1) / 2 if verdict.divergences else 1)
         if verdict.divergences or not (attempt or verdict.ess_bulk > WORTH_KEEPING):
             before, settings = None, plan(request, LEAST_TUNE, step, thin, left)
@@ -106,6 +108,12 @@ def sample_large(
         else:
             notes.append(request.announce_more(attempt, verdict, thin))
     return replace(found, notes=tuple(notes), warnings=(hopeless,) if hopeless else ())
+
+
+def _nearly_passed(verdict: Diagnostics) -> bool:
+    """Whether twice as much of the same run should do. R̂ − 1 falls as the run grows."""
+    enough = 2 * min(verdict.ess_bulk, verdict.ess_tail) > LEAST_ESS
+    return enough and 1 + (verdict.r_hat - 1) / 2 < MOST_R_HAT and not verdict.divergences
 
 
 def _warm_up(

@@ -1,5 +1,6 @@
 """Posteriors with more parameters than the coordinates have links."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 import gause_bayes as gb
+from gause_bayes.bayes.checks.diagnostics import Diagnostics
 from gause_bayes.bayes.density.transport import ENTRY, LINK, Transport
 from gause_bayes.bayes.nuts import large
 from gause_bayes.bayes.nuts.chains import Chains
@@ -79,6 +81,31 @@ def test_a_community_whose_chains_mix_slowly_keeps_its_draws(five_species, monke
     assert fit.priors["a[a,b]"].name == "StudentT"
     assert all(np.isfinite(values).all() for values in fit.idata.log_prior.values())
     assert "r[e]" in fit.at(culture="tube 1").summary().index
+
+
+@pytest.mark.parametrize(
+    "figures, as_it_was",
+    [
+        ((1.012, 900, 300, 0), True),
+        ((1.03, 900, 300, 0), False),
+        ((1.005, 900, 150, 0), False),
+        ((1.005, 900, 900, 1), False),
+    ],
+)
+def test_only_a_near_miss_goes_on_as_it_was(five_species, monkeypatch, figures, as_it_was):
+    runs, run, judge = [], large.Going.run, large.judge
+
+    def noted(going, settings, *rest):
+        runs.append((going.transport, settings.step))
+        return run(going, settings, *rest)
+
+    verdict = Diagnostics(*figures, ["It failed."])
+    monkeypatch.setattr(large.Going, "run", noted)
+    monkeypatch.setattr(large, "judge", lambda *a: replace(judge(*a), diagnostics=verdict))
+    with pytest.warns(gb.FitWarning):
+        gb.fit_bayes(five_species[1], "free", draws=200, retries=1, seed=0, progress=False)
+    (first, step), (second, next_step) = runs[-2:]
+    assert (first is second and step == next_step) is as_it_was
 
 
 def test_a_community_that_cannot_pass_says_so_after_its_warm_up(five_species, monkeypatch):
