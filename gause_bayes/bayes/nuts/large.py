@@ -75,7 +75,7 @@ def sample_large(
 ) -> Sample:
     """Sample until the run passes its checks, or the retries or the budget are used up."""
     going, settings, left, hopeless = _warm_up(target, optima, request, rng)
-    notes, before, thin = [], None, settings.thin
+    notes, before, thin, longest_step = [], None, settings.thin, 1.0
     for attempt in range(request.retries + 1):
         with stage(request.name_of_run(attempt)):
             run = going.run(settings, request, rng)
@@ -92,7 +92,9 @@ def sample_large(
         if not _nearly_passed(verdict):
             with stage("planning a retry"):
                 going = _learn(Residuals(target), run, PILOTS[-1][-1], last=True)
-        step = min(going.step, (settings.step or 1) / 2 if verdict.divergences else 1)
+        if verdict.divergences:
+            longest_step = (settings.step or 1) / 2
+        step = min(going.step, longest_step)
         if verdict.divergences or not (attempt or verdict.ess_bulk > WORTH_KEEPING):
             before, settings = None, plan(request, LEAST_TUNE, step, thin, left)
             thin = settings.thin

@@ -83,29 +83,37 @@ def test_a_community_whose_chains_mix_slowly_keeps_its_draws(five_species, monke
     assert "r[e]" in fit.at(culture="tube 1").summary().index
 
 
-@pytest.mark.parametrize(
-    "figures, as_it_was",
-    [
-        ((1.012, 900, 300, 0), True),
-        ((1.03, 900, 300, 0), False),
-        ((1.005, 900, 150, 0), False),
-        ((1.005, 900, 900, 1), False),
-    ],
-)
-def test_only_a_near_miss_goes_on_as_it_was(five_species, monkeypatch, figures, as_it_was):
+def runs_judged_as(data, monkeypatch, *figures):
+    """The coordinates and step of each run, if these are its R̂, bulk and tail ESS, divergences."""
     runs, run, judge = [], large.Going.run, large.judge
+    verdicts = (Diagnostics(*each, ["It failed."]) for each in figures)
 
     def noted(going, settings, *rest):
         runs.append((going.transport, settings.step))
         return run(going, settings, *rest)
 
-    verdict = Diagnostics(*figures, ["It failed."])
     monkeypatch.setattr(large.Going, "run", noted)
-    monkeypatch.setattr(large, "judge", lambda *a: replace(judge(*a), diagnostics=verdict))
+    monkeypatch.setattr(large, "judge", lambda *a: replace(judge(*a), diagnostics=next(verdicts)))
     with pytest.warns(gb.FitWarning):
-        gb.fit_bayes(five_species[1], "free", draws=200, retries=1, seed=0, progress=False)
-    (first, step), (second, next_step) = runs[-2:]
-    assert (first is second and step == next_step) is as_it_was
+        gb.fit_bayes(data, "free", draws=200, retries=len(figures) - 1, seed=0, progress=False)
+    assert next(verdicts, None) is None
+    return runs[-len(figures) :]
+
+
+NEAR_MISS, DIVERGED = (1.012, 900, 300, 0), (1.005, 900, 900, 1)
+
+
+@pytest.mark.parametrize("figures", [NEAR_MISS, DIVERGED, (1.03, 900, 300, 0), (1.0, 900, 150, 0)])
+def test_only_a_near_miss_goes_on_as_it_was(five_species, monkeypatch, figures):
+    before, after = runs_judged_as(five_species[1], monkeypatch, figures, figures)
+    assert (before[0] is after[0] and before[1] == after[1]) is (figures == NEAR_MISS)
+
+
+@pytest.mark.parametrize("then", [NEAR_MISS, (1.03, 900, 300, 0)])
+def test_a_community_does_not_go_back_to_a_step_that_diverged(five_species, monkeypatch, then):
+    runs = runs_judged_as(five_species[1], monkeypatch, DIVERGED, then, then)
+    diverged, halved, last = (step for _, step in runs)
+    assert last <= halved < 0.6 * diverged
 
 
 def test_a_community_that_cannot_pass_says_so_after_its_warm_up(five_species, monkeypatch):
