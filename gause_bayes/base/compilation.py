@@ -1,14 +1,13 @@
 """Numba compilation, with a disk cache that survives upgrades, races and damaged files."""
 
-import ast
 import contextlib
 import functools
 import gc
 import hashlib
-import inspect
 import logging
 import os
 import pickle
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Literal, TypeVar, cast
@@ -19,8 +18,8 @@ from numba.core.caching import (
     CompileResultCacheImpl,
     FunctionCache,
     IndexDataCacheFile,
+    InTreeCacheLocator,
     NullCache,
-    UserProvidedCacheLocator,
 )
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing import templates
@@ -35,6 +34,8 @@ Full = Literal[True] | None
 #: After so many seconds, another process is taken to have stalled.
 _LONGEST_WAIT = 60
 _COMPILING = "Compiling for this machine; later runs reuse it."
+# Python's own parser is slower, and up to 3.11.7 it fails if another thread parses meanwhile.
+_IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
 
 
 @functools.cache
@@ -61,9 +62,10 @@ def _imported_files(file: Path) -> list[Path]:
     root, names = file.parent, []
     while (root / "__init__.py").exists():
         root = root.parent
-    for node in ast.parse(file.read_bytes()).body:
-        if isinstance(node, ast.ImportFrom):
-            names += [str(node.module), *(f"{node.module}.{each.name}" for each in node.names)]
+    code = re.sub("#.*", "", file.read_text(encoding="utf-8"))
+    for module, members in _IMPORT.findall(code):
+        first_words = re.findall(r"(\w+)[^,]*", members)
+        names += [module, *(f"{module}.{name}" for name in first_words)]
     # An installed package lies beside the libraries, whose versions are not at issue here.
     own = file.relative_to(root).parts[0] if root != file.parent else ""
     stems = [root.joinpath(*name.split(".")) for name in names if name.startswith(own)]
@@ -107,10 +109,16 @@ class _CheckedFiles(IndexDataCacheFile):
         return pickle.loads(stored) if sealed or len(name.split(".")[-2]) < 4 else None
 
 
-class _Locator(UserProvidedCacheLocator):
-    """Numba's own refuses a folder that cannot be written, though it may be filled already."""
+class _Locator(InTreeCacheLocator):
+    """The folder of a file's key. Numba's setting for that is shared by all threads."""
+
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        super().__init__(function, file)
+        folder = cache_folder() / "kernels" / source_key(Path(file))
+        self._cache_path = str(folder / self.get_suitable_cache_subpath(file))
 
     def ensure_cache_path(self) -> None:
+        # Numba refuses a folder that cannot be written, though it may be filled already.
         if not os.path.isdir(self.get_cache_path()):
             super().ensure_cache_path()
 
@@ -126,6 +134,8 @@ class _Cache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
+        if not isinstance(self._impl.locator, _Locator):
+            raise RuntimeError("NUMBA_CACHE_LOCATOR_CLASSES leads to where code could go stale.")
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
@@ -164,17 +174,10 @@ class _NoCache(NullCache):
 
 def disk_cache(function: Callable[..., Any]) -> Any:
     """A Numba cache for ``function``, or none where no folder can be written."""
-    config: Any = numba.config
-    before = config.CACHE_DIR
-    config.CACHE_DIR = str(cache_folder() / "kernels" / source_key(Path(inspect.getfile(function))))
     try:
-        cache = _Cache(function)
-        # NUMBA_CACHE_LOCATOR_CLASSES may lead to a folder where code could go stale.
-        return cache if cache.cache_path.startswith(config.CACHE_DIR) else _NoCache()
+        return _Cache(function)
     except RuntimeError:
         return _NoCache()
-    finally:
-        config.CACHE_DIR = before
 
 
 def awaits_compiling(kernel: Any) -> bool:

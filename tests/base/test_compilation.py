@@ -1,12 +1,19 @@
 """The disk cache, on a tiny kernel that calls one in another file."""
 
+import ast
+import gc
 import os
 import shutil
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import numba
 import pytest
 
+from gause_bayes.base import compilation
 from gause_bayes.base.machine import cache_folder
 
 HEADER = "from gause_bayes.base.compilation import compiled, linked\n"
@@ -142,3 +149,53 @@ def test_a_tilde_in_the_cache_is_the_home_folder(monkeypatch, tmp_path):
         monkeypatch.setenv(name, str(tmp_path))
     monkeypatch.setenv("GAUSE_BAYES_CACHE", "~/x")
     assert cache_folder() == tmp_path / "x"
+
+
+def test_the_imports_that_are_followed_are_those_that_python_parses():
+    package = Path(compilation.__file__).parents[1]
+    files = {
+        ".".join(file.relative_to(package.parent).with_suffix("").parts): file
+        for file in package.rglob("*.py")
+    }
+    files = {name.removesuffix(".__init__"): file for name, file in files.items()}
+    for file in files.values():
+        nodes = [n for n in ast.parse(file.read_bytes()).body if isinstance(n, ast.ImportFrom)]
+        names = {n.module for n in nodes} | {f"{n.module}.{a.name}" for n in nodes for a in n.names}
+        assert set(compilation._imported_files(file)) == {files[n] for n in names & set(files)}
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_imports_are_followed_past_brackets_and_comments(tmp_path, newline):
+    (tmp_path / "package").mkdir()
+    for name in ("__init__", "a", "b", "c", "d"):
+        (tmp_path / f"package/{name}.py").touch()
+    text = "from package import (\n    a,  # (not d)\n    b as other,\n)\nfrom package import c\n"
+    (tmp_path / "package/kernel.py").write_text(text, newline=newline)
+    found = compilation._imported_files(tmp_path / "package/kernel.py")
+    assert {file.stem for file in found} == {"__init__", "a", "b", "c"}
+
+
+def test_a_key_is_made_though_something_else_is_parsed_meanwhile(tmp_path):
+    # A collection of garbage lets other threads in, which Python 3.11.7's parser cannot bear.
+    (tmp_path / "long.py").write_text("x = [1, 2]\n" * 5000)
+    gc.callbacks.append(lambda *_: ast.parse("1"))
+    try:
+        assert len(compilation.source_key(tmp_path / "long.py")) == 16
+    finally:
+        gc.callbacks.pop()
+
+
+def test_two_threads_that_define_kernels_each_get_their_own_folder(monkeypatch, tmp_path):
+    monkeypatch.setenv("GAUSE_BAYES_CACHE", str(tmp_path))
+    functions, both_here = [cache_folder, compilation.teach], threading.Barrier(2, timeout=20)
+    alone = [compilation.disk_cache(function).cache_path for function in functions]
+    before, begin = numba.config.CACHE_DIR, compilation._Cache.__init__
+
+    def together(cache, function):
+        both_here.wait()
+        begin(cache, function)
+
+    monkeypatch.setattr(compilation._Cache, "__init__", together)
+    with ThreadPoolExecutor(2) as pool:
+        assert [cache.cache_path for cache in pool.map(compilation.disk_cache, functions)] == alone
+    assert before == numba.config.CACHE_DIR
