@@ -139,7 +139,8 @@ def _warm_up(
         gradients, reason = budget(chains, request), too_fast(chains)
         if last and request.retryable:
             doubt = FIRST_DOUBT if number == USUAL_PILOTS else 1
-            reason = reason or out_of_reach(_needed(pilot, mixing, going.step) / gradients / doubt)
+            budgets = _needed(pilot, mixing, going.step) / gradients / doubt
+            reason = reason or out_of_reach(budgets, mixing * pilot.draws)
         if reason:
             token = Settings(request.draws, 1, going.step, depth=TOKEN_DEPTH - 1)
             return going, token, 0.0, request.shown(reason)

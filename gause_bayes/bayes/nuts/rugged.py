@@ -16,6 +16,8 @@ TOO_WIDE = 20
 TOO_FAST = 0.1
 #: The greatest tree depth of a run that is known to be in vain.
 TOKEN_DEPTH = 3
+#: A chain that keeps apart is worth one draw, however long it runs. One that moves, this many.
+MOVING = 2
 _LESS_FREEDOM = (
     "Give the model less freedom: a kind that fixes the signs, such as 'competition' or "
     "'logistic', fewer terms (signs=), fewer species (select()), or firmer priors on a."
@@ -58,12 +60,15 @@ def lost(chains: Chains) -> str:
     )
 
 
-def out_of_reach(budgets: float) -> str:
-    """A warning, if the pilots promise enough effective draws only after so many ``budgets``."""
+def out_of_reach(budgets: float, ess_of_a_chain: float) -> str:
+    """A warning, if a pilot promises enough effective draws only after so many ``budgets``."""
     if budgets < 1:
         return ""
+    prospect = "More draws would raise the budget."
+    if ess_of_a_chain < MOVING:
+        prospect = "The chains have not met, so more draws are unlikely to help."
     return (
         "The posterior is too rugged to sample: at the pace of the warm-up, the checks would need "
         f"{budgets:.1f} times the budget of work or more, so the run was kept short and not "
-        f"retried. More draws would raise the budget. {_LESS_FREEDOM}"
+        f"retried. {prospect} {_LESS_FREEDOM}"
     )

@@ -116,12 +116,14 @@ def test_a_community_does_not_go_back_to_a_step_that_diverged(five_species, monk
     assert last <= halved < 0.6 * diverged
 
 
-def test_a_community_that_cannot_pass_says_so_after_its_warm_up(five_species, monkeypatch):
+@pytest.mark.parametrize(("ess", "advice"), [(4.5, "have not met"), (40, "would raise the budget")])
+def test_a_community_that_cannot_pass_says_so_early(five_species, monkeypatch, ess, advice):
+    monkeypatch.setattr(large.Chains, "least_ess", ess)
     monkeypatch.setattr(large, "budget", lambda *_: 100)
     monkeypatch.setattr(large, "MIXING", 10)
     with pytest.warns(gb.FitWarning):
         fit = gb.fit_bayes(five_species[1], "free", draws=200, tune=100, seed=0, progress=False)
-    assert any("times the budget" in warning for warning in fit.warnings)
+    assert any("times the budget" in warning and advice in warning for warning in fit.warnings)
     assert fit.idata.sample_stats["n_steps"].max() < 8
 
 
