@@ -78,7 +78,12 @@ def _announce(text: str) -> None:
     logging.getLogger("gause_bayes").warning(text)
 
 
-def _unwritable() -> str:
+def _why_no_cache() -> str:
+    if getattr(numba.config, "CACHE_LOCATOR_CLASSES", ""):
+        return (
+            "Compiling, as every run will: Numba is set to keep code where it could go stale. "
+            "Unset NUMBA_CACHE_LOCATOR_CLASSES."
+        )
     return (
         f"Compiling, as every run will: {cache_folder()} cannot be written. Set GAUSE_BAYES_CACHE "
         "to a folder that can."
@@ -156,7 +161,7 @@ class _Cache(FunctionCache):
             with contextlib.suppress(OSError):
                 self.flush()
         if found is None:
-            _announce(_COMPILING if os.access(self.cache_path, os.W_OK) else _unwritable())
+            _announce(_COMPILING if os.access(self.cache_path, os.W_OK) else _why_no_cache())
         return found
 
     def save_overload(self, sig: Any, data: Any) -> None:
@@ -166,10 +171,10 @@ class _Cache(FunctionCache):
 
 
 class _NoCache(NullCache):
-    """Stands in where the cache folder cannot be written."""
+    """Stands in where the cache folder cannot be used."""
 
     def load_overload(self, sig: Any, target_context: Any) -> None:
-        _announce(_unwritable())
+        _announce(_why_no_cache())
 
 
 def disk_cache(function: Callable[..., Any]) -> Any:

@@ -120,6 +120,16 @@ def test_with_no_cache_it_still_runs_and_says_why_it_is_slow(folder):
     assert not list(folder.rglob("*.nbc"))
 
 
+@pytest.mark.skipif(not hasattr(numba.config, "CACHE_LOCATOR_CLASSES"), reason="Numba is older")
+def test_a_setting_that_rules_out_the_cache_is_named(folder, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_LOCATOR_CLASSES", "InTreeCacheLocator")
+    result, said = run(folder, "3")
+    assert result == "6 1"
+    assert "Unset NUMBA_CACHE_LOCATOR_CLASSES" in said
+    monkeypatch.delenv("NUMBA_CACHE_LOCATOR_CLASSES")
+    assert run(folder, "3") == ("6 0", "")
+
+
 def test_a_change_in_a_constant_of_another_folder_is_noticed(tmp_path):
     for name in ("package/kernels", "package/settings"):
         (tmp_path / name).mkdir(parents=True)
