@@ -1,7 +1,7 @@
 """The verdict on a run of the sampler."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,8 @@ class Diagnostics:
     ok : bool
         True only if R̂ ≤ 1.01, bulk and tail ESS ≥ 400, and no transition diverged.
     problems : list of str
-        Each failed check, with its figure and what to try.
+        Each failed check, with its figure and what to try. If the sampler gave up, the fit's
+        warnings say what to try.
     r_hat, ess_bulk, ess_tail : float
         The worst over all parameters.
     divergences : int
@@ -116,3 +117,10 @@ def diagnose(table: pd.DataFrame, diverging: np.ndarray) -> Diagnostics:
             "may be missing. Try firmer priors, another noise model, or fewer terms (signs=)."
         )
     return Diagnostics(float(r_hat), float(bulk), float(tail), divergences, problems)
+
+
+def given_up(sample: Sample, reason: str) -> Sample:
+    """A sample with the ``reason`` why more would be in vain, in place of each check's advice."""
+    findings = [text.rsplit(" Try ", 1)[0] for text in sample.diagnostics.problems]
+    verdict = replace(sample.diagnostics, problems=findings)
+    return replace(sample, diagnostics=verdict, warnings=(*sample.warnings, reason))

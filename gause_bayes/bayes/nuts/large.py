@@ -8,7 +8,14 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats, evenly
 from gause_bayes.base.progress import stage
-from gause_bayes.bayes.checks.diagnostics import LEAST_ESS, MOST_R_HAT, Diagnostics, Sample, judge
+from gause_bayes.bayes.checks.diagnostics import (
+    LEAST_ESS,
+    MOST_R_HAT,
+    Diagnostics,
+    Sample,
+    given_up,
+    judge,
+)
 from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.draws import NUTPIE, Draws
@@ -109,7 +116,8 @@ def sample_large(
             notes.append(request.announce_retry(attempt, verdict, f"step size {settings.step}"))
         else:
             notes.append(request.announce_more(attempt, verdict, thin))
-    return replace(found, notes=tuple(notes), warnings=(hopeless,) if hopeless else ())
+    found = replace(found, notes=tuple(notes))
+    return given_up(found, hopeless) if hopeless else found
 
 
 def _nearly_passed(verdict: Diagnostics) -> bool:

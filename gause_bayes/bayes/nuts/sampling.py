@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gause_bayes.base.progress import stage
-from gause_bayes.bayes.checks.diagnostics import Diagnostics, Sample, judge
+from gause_bayes.bayes.checks.diagnostics import Diagnostics, Sample, given_up, judge
 from gause_bayes.bayes.density.target import Target
 from gause_bayes.bayes.draws import NUTPIE, Draws
 from gause_bayes.bayes.nuts.chains import Chains
@@ -57,8 +57,7 @@ def sample_with_nutpie(
         verdict, left = found.diagnostics, left - run.gradients
         if verdict.ok:
             break
-        if hopeless := hopeless or too_fast(groups[0]):
-            warnings.append(hopeless)
+        hopeless = hopeless or too_fast(groups[0])
         # No retry can make chains in separate modes agree.
         parted = len(groups) > 1 and not verdict.r_hat < 1.3
         if hopeless or parted or not request.retryable or attempt == request.retries:
@@ -72,7 +71,8 @@ def sample_with_nutpie(
         notes.append(
             request.announce_retry(attempt, verdict, f"step size {settings.step}{thinning}")
         )
-    return replace(found, notes=tuple(notes), warnings=tuple(warnings))
+    found = replace(found, notes=tuple(notes), warnings=tuple(warnings))
+    return given_up(found, hopeless) if hopeless and not verdict.ok else found
 
 
 def _pilot(tune: int) -> Settings:

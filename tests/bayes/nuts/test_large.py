@@ -125,6 +125,8 @@ def test_a_community_that_cannot_pass_says_so_early(five_species, monkeypatch, e
         fit = gb.fit_bayes(five_species[1], "free", draws=200, tune=100, seed=0, progress=False)
     assert any("times the budget" in warning and advice in warning for warning in fit.warnings)
     assert fit.idata.sample_stats["n_steps"].max() < 8
+    assert not fit.diagnostics.ok
+    assert "Try more draws" not in " ".join(fit.warnings)
 
 
 def test_a_second_core_helps_one_chain_and_changes_no_draw(five_species, monkeypatch):

@@ -83,6 +83,7 @@ def test_priors_far_too_wide_end_early_and_are_named(monkeypatch):
     post = gb.fit_bayes(data, model, draws=200, tune=200, seed=0, progress=False)
     assert "far wider than the scale of the data" in post.warnings[0]
     assert not post.diagnostics.ok
+    assert "Try more draws" not in " ".join(post.warnings)
     assert [run.depth for run in settings if run.draws == 200] == [3]
 
 
