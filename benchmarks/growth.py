@@ -64,7 +64,7 @@ def gradient_cost(cultures: int, times: int, species: int) -> tuple[int, float, 
     from gause_bayes.problem.problem import make_problem
 
     data, community, starts = simulated(cultures, times, species)
-    model = gb.Model("free", signs={"a": "free"}, noise="lognormal", shrinkage=False)
+    model = gb.Model.plain("free", signs={"a": "free"}, noise="lognormal", shrinkage=False)
     problem = make_problem(data, model)
     target = make_target(problem)
     truth = Parameters(
@@ -114,7 +114,9 @@ def fit_here(source: str, model: str, draws: int) -> None:
     data = gb.read(source, **OUTSIDE[name][0]) if name in OUTSIDE else gb.datasets.load(source)
     warnings.simplefilter("ignore", gb.FitWarning)
     began = time.perf_counter()
-    fit = gb.fit_bayes(data, gb.Model(**json.loads(model)), draws=draws, seed=1, progress=False)
+    fit = gb.fit_bayes(
+        data, gb.Model.plain(**json.loads(model)), draws=draws, seed=1, progress=False
+    )
     seconds, retries = time.perf_counter() - began, fit.sampled.draws.attrs["retries_made"]
     kind = fit.model.kind + ", process noise" * fit.model.process_noise
     print(json.dumps([kind, seconds, retries, str(fit.diagnostics)]))

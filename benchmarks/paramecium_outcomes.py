@@ -13,10 +13,12 @@ def main() -> None:
     warnings.simplefilter("ignore", gb.FitWarning)
     data = gb.datasets.load("paramecium")
     cases = [("all three", data, noise) for noise in NOISES]
-    cases.append(("the mixture alone", data.select("mixed"), gb.Model().noise))
+    cases.append(("the mixture alone", data.select("mixed"), gb.Model.plain().noise))
     print(f"| Cultures | Noise | {' | '.join(OUTCOMES)} | Diagnostics |\n{'|---' * 7}|")
     for name, counts, noise in cases:
-        post = gb.fit_bayes(counts, gb.Model("competition", noise=noise), seed=1, progress=False)
+        post = gb.fit_bayes(
+            counts, gb.Model.plain("competition", noise=noise), seed=1, progress=False
+        )
         shares = " | ".join(f"{post.outcomes()[outcome]:.1%}" for outcome in OUTCOMES)
         verdict = "pass" if post.diagnostics.ok else "fail"
         print(f"| {name} | `{noise}` | {shares} | {verdict} |", flush=True)

@@ -11,7 +11,7 @@ from gause_bayes.bayes.search.modes import find_modes
 from gause_bayes.problem.problem import make_problem
 
 FORMULA = "strain + (1|culture)"
-MODEL = gb.Model("logistic", vary={"r": FORMULA, "K": FORMULA}, noise="normal")
+MODEL = gb.Model.plain("logistic", vary={"r": FORMULA, "K": FORMULA}, noise="normal")
 
 
 def plate(wells: int, seed: int = 0) -> gb.Observations:

@@ -48,7 +48,7 @@ def ours(table: pd.DataFrame) -> tuple[np.ndarray, float]:
         for own, first in zip(columns, [*PREY, *PREDATORS[6:]], strict=True)
     ]
     data = gb.read(pd.concat(parts), time="time", culture="culture", species=["x", "y"])
-    model = gb.Model(
+    model = gb.Model.plain(
         "predation",
         response="holling2",
         signs={"a[y,y]": 0},

@@ -12,7 +12,7 @@ import numpy as np
 
 import gause_bayes as gb
 
-MODEL = gb.Model(
+MODEL = gb.Model.plain(
     "predation",
     signs={"a[hare,hare]": 0, "a[lynx,lynx]": 0},
     noise="lognormal",

@@ -79,6 +79,6 @@ def draw_shapes(problem: Problem) -> dict[str, tuple[int, ...]]:
         shapes["deviation"] = (len(variation.deviations),)
     for name in variation.recipes.keys() & BY_CULTURE.keys():
         shapes[BY_CULTURE[name]] = len(variation.cultures), *shapes[name]
-    if problem.model.process_noise:
+    if problem.model.has_shocks:
         shapes["shock"] = len(problem.timeline.cells.end), len(problem.data.species)
     return shapes

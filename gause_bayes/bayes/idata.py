@@ -88,7 +88,7 @@ def prior_groups(posterior: Posterior, sampled: Mapping[str, xr.Dataset]) -> dic
         if (deviations := draws.parameters.deviation) is not None:
             sds = np.transpose([row.of(draws.parameters) for row in problem.table.deviation_sds])
             logs[DEVIATIONS] = stats.norm.logpdf(deviations, 0, sds)
-        if problem.model.process_noise:
+        if problem.model.has_shocks:
             z = free_values(problem, posterior.priors, draws.parameters)["shock_prior"]
             logs["shock_prior"] = stats.norm.logpdf(z)
         group = _group(posterior, draws.diverging.shape, _along_terms(logs))

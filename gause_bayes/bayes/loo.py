@@ -77,7 +77,7 @@ def cross_validate(posterior: Posterior) -> Loo:
             "again with more draws."
         )
     log_likelihood, notes = _log_likelihood(posterior)
-    if posterior.problem.model.process_noise:
+    if posterior.problem.model.has_shocks:
         notes.append(_INTERPOLATES)
     if not np.isfinite(log_likelihood).all():
         raise DataError(
@@ -153,7 +153,7 @@ def _warnings(posterior: Posterior, pointwise: pd.DataFrame, good_k: float) -> l
         where = f" in {worst.culture}" if len(problem.data.cultures) > 1 else ""
         cause = (
             "That is usual under process noise, where each count steers a shock of its own."
-            if problem.model.process_noise
+            if problem.model.has_shocks
             else "Such counts steer the fit: check them, or try noise with heavier tails."
         )
         text = (
@@ -193,7 +193,7 @@ def rank_posteriors(named: Mapping[str, Posterior | None]) -> pd.DataFrame:
         for name, loo in loos.items()
         for x in loo.warnings
     ]
-    if len({fit.problem.model.process_noise for fit in fits.values()}) > 1:
+    if len({fit.problem.model.has_shocks for fit in fits.values()}) > 1:
         text = f"{_INTERPOLATES} That favours it over the fits without."
         warnings.append(Finding("loo_favours_process_noise", text))
     table.attrs["warnings"] = warnings

@@ -54,7 +54,7 @@ def free_variables(problem: Problem, priors: Sequence[PriorInForce]) -> dict[str
     labels = {name: [str(priors[k].row.label) for k in places] for name, places in blocks}
     if problem.table.variation.deviations:
         labels[DEVIATIONS] = problem.table.variation.deviation_labels
-    if problem.model.process_noise:
+    if problem.model.has_shocks:
         places = zip(*shock_layout(problem)[:2], strict=True)
         labels["shock_prior"] = [
             str(Label("shock", str(c), problem.data.species[i])) for c, i in places

@@ -58,7 +58,7 @@ def check_pooling(problem: Problem, estimate: Parameters) -> Findings:
     plain = replace(problem.model, process_noise=False)
     with stage("comparing the cultures"):
         linear = refit_and_linearise(curve_problem(problem.data, plain), estimate)
-        return disagreement(linear, problem.model.process_noise)[0] if linear else Findings()
+        return disagreement(linear, problem.model.has_shocks)[0] if linear else Findings()
 
 
 def disagreement(linear: Linearisation, shocks: bool = False) -> Disagreement:

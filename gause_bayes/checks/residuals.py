@@ -80,9 +80,9 @@ def _pattern(problem: Problem, residuals: Floats, linear: Linearisation | None) 
         return findings
     correlation = clear_autocorrelation(problem, residuals)
     remedy = "other equations" if problem.model.equations else "another kind"
-    if not problem.model.process_noise:
+    if not problem.model.has_shocks:
         remedy = f"gb.fit_bayes with process_noise=True, or {remedy}"
-    suggestions = [] if problem.model.process_noise else [{"process_noise": True}]
+    suggestions = [] if problem.model.has_shocks else [{"process_noise": True}]
     figures = {"autocorrelation": correlation, "suggestions": suggestions}
     if correlation > _STRONG:
         text = (

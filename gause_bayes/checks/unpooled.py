@@ -14,7 +14,7 @@ from gause_bayes.base.labels import group_of, names_effect
 from gause_bayes.checks.linearisation import REFIT, Linearisation
 from gause_bayes.classical.objective import Objective, make_objective
 from gause_bayes.experiment.parameters import Parameters
-from gause_bayes.model.model import FREE, Model, is_parameter
+from gause_bayes.model.model import FREE, PLAIN, Model, is_parameter
 from gause_bayes.observations.attributes import CULTURE
 from gause_bayes.prediction.counts import fitted_counts
 from gause_bayes.problem.problem import Problem, curve_problem
@@ -60,7 +60,7 @@ def _curves_only(model: Model, vary: dict[str, str]) -> Model:
 
     fixed = {key: value for key, value in model.fixed.items() if kept(key)}
     priors = {key: prior for key, prior in model.priors.items() if kept(key)}
-    noise = {"noise": Model().noise, "process_noise": False, "detection_limit": None}
+    noise = PLAIN | {"detection_limit": None}
     return replace(model, vary=vary, fixed=fixed, priors=priors, **noise)  # type: ignore[arg-type]
 
 

@@ -209,7 +209,7 @@ def make_design(data: Observations, model: Model) -> Design:
     cultures = []
     for c, (plan, culture) in enumerate(zip(plans, data.series, strict=True)):
         gap = None
-        if model.process_noise:
+        if model.has_shocks:
             gap = usual_gap([plan] if np.ptp(plan.times) else plans)
         founders = _founders(culture, additions[c])
         if isinstance(system, UserSystem):
@@ -217,7 +217,7 @@ def make_design(data: Observations, model: Model) -> Design:
             founders = (founders | hidden) & np.isin(data.species, system.equations.states)
         events = (*founding(c, plan.start, founders), *additions[c])
         cultures.append(replace(plan, events=events, shock_gap=gap))
-    own_rates = any(
+    own_rates = model.replicates == "different" or any(
         is_parameter(model, x) or group_of(x) not in ("N0", "sigma") for x in model.vary
     )
     pooled = (TOTAL,) * has_totals(data) + (SHARES,) * data.relative

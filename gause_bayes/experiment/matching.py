@@ -105,7 +105,7 @@ def user_system(
             "it from signs=, priors=, fixed= and vary=, or rename the parameter."
         )
     calm = tuple(x for x in equations.states if model.fixed.get(f"process_sigma[{x}]") == 0)
-    if model.process_noise and calm == equations.states:
+    if model.has_shocks and calm == equations.states:
         raise DataError("Every process_sigma is fixed at 0. Leave out process_noise=True instead.")
     return UserSystem(
         equations=equations,

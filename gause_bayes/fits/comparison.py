@@ -236,7 +236,7 @@ def _traits(fit: Fit, number: int) -> list[str]:
         form_name(fit.model) or "linear",
         model_name(fit.model),
         noise_name(fit.model),
-        "process noise" if fit.model.process_noise else "no process noise",
+        "process noise" if fit.model.has_shocks else "no process noise",
         "pulses" if fit.model.pulses else "no pulses",
         "transfers" if fit.model.transfers else "no transfers",
         "dilution" if fit.model.dilution else "no dilution",

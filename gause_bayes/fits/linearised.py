@@ -23,7 +23,7 @@ from gause_bayes.classical.intervals import Linearised
 from gause_bayes.experiment.parameters import Parameters
 from gause_bayes.fits.fit import Fit
 from gause_bayes.model.formulas import parse
-from gause_bayes.model.model import Model, is_parameter, noise_name
+from gause_bayes.model.model import AUTO, PLAIN, Model, is_parameter, noise_name
 from gause_bayes.observations.core import Observations, is_direct
 from gause_bayes.prediction.trajectories import Bands, trajectories
 from gause_bayes.prediction.uncertainty import Uncertainty
@@ -113,7 +113,7 @@ def unused_settings(data: Observations, model: Model, method: str) -> list[Findi
             "not. Use gb.fit_bayes. Or multiply the shares by their totals yourself, and read "
             "that table without relative=True."
         )
-    if model.process_noise:
+    if model.has_shocks:
         raise DataError(
             f"{method} fits a curve with no process noise. Use gb.fit_bayes, or leave out "
             "process_noise=True."
@@ -134,7 +134,7 @@ def unused_settings(data: Observations, model: Model, method: str) -> list[Findi
         )
     given = {
         "priors": bool(model.priors),
-        f"noise ({noise_name(model)})": model.noise != Model().noise,
+        f"noise ({noise_name(model)})": model.noise not in (AUTO, PLAIN["noise"]),
         "detection_limit": model.detection_limit is not None,
     }
     unused = [name for name, is_set in given.items() if is_set]

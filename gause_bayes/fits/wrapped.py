@@ -63,7 +63,7 @@ def from_wrapper(result: "GauseResult", others: Sequence[Observations] = ()) -> 
     mu = result.parameter_intervals["mu"].to_numpy(dtype=float)
     labels = [Label("N0", name) for name in names] + [Label("r", name) for name in names]
     labels += [Label("a", *pair) for pair in product(names, names)]
-    model = Model(
+    model = Model.plain(
         "free",
         signs=dict(zip(map(str, labels[n:]), np.sign(mu[n:]).astype(int).tolist(), strict=True)),
     )

@@ -244,7 +244,7 @@ def _inputs(
     if problem.model.pulses and N0 is None:
         text = "The runs leave out the fit's pulses: nothing is added after the start."
         omissions.append(Finding("pulses_left_out", text))
-    if problem.model.process_noise:
+    if problem.model.has_shocks:
         text = "The runs leave out the fit's process noise, so they understate the risk."
         omissions.append(Finding("process_noise_left_out", text))
     return (

@@ -32,7 +32,11 @@ FREE = 2
 SIGN_WORDS = {1: "> 0", -1: "< 0", 0: "= 0", FREE: "of either sign", "free": "of either sign"}
 #: The value of ``fixed`` that holds a start at its first count.
 FIRST = "first"
-USUAL_NOISE = "sqrt"
+#: The value of a setting that a fit is to choose from the data.
+AUTO = "auto"
+#: The settings under which counts scatter about one curve, and that is the only error.
+PLAIN: dict[str, Any] = {"process_noise": False, "noise": "sqrt", "replicates": "identical"}
+REPLICATES = (AUTO, "identical", "different")
 #: The groups that may differ between cultures.
 VARIABLE = [name for name, parameter in PARAMETERS.items() if parameter.may_vary]
 _BUILT_IN = [name for name in PARAMETERS if name != PARAMETER]
@@ -138,11 +142,11 @@ class Model:
     _: KW_ONLY
     signs: Mapping[str, int | str] = field(default_factory=dict)
     priors: Mapping[str, Prior] = field(default_factory=dict)
-    noise: str | Mapping[str, str] = USUAL_NOISE
+    noise: str | Mapping[str, str] = AUTO
     prey: str | None = None
     sampled_fraction: float = 1.0
     detection_limit: float | Mapping[str, float] | None = None
-    process_noise: bool = False
+    process_noise: bool | str = AUTO
     pulses: Sequence[Pulse] = ()
     fixed: Mapping[str, float | str] = field(default_factory=dict)
     start: float | None = None
@@ -155,6 +159,7 @@ class Model:
     growth: str = "logistic"
     lag: bool = False
     shrinkage: bool = True
+    replicates: str = AUTO
 
     def __post_init__(self) -> None:
         if isinstance(self.kind, str) and "=" in self.kind:
@@ -166,9 +171,11 @@ class Model:
             raise DataError("prey= has a meaning only for the kind 'predation'. Remove it.")
         if positive(self.sampled_fraction, "sampled_fraction") > 1:
             raise DataError(f"sampled_fraction is {self.sampled_fraction}. For a tenth, give 0.1.")
-        for name in ("process_noise", "shrinkage"):
-            if getattr(self, name) not in (True, False):
-                raise DataError(f"{name} is {getattr(self, name)!r}. Give True or False.")
+        if self.process_noise not in (AUTO, True, False):
+            raise DataError(f"process_noise is {self.process_noise!r}. Give 'auto', True or False.")
+        if self.shrinkage not in (True, False):
+            raise DataError(f"shrinkage is {self.shrinkage!r}. Give True or False.")
+        one_of(self.replicates, "replicates", REPLICATES)
         one_of(self.response, "response", RESPONSES)
         one_of(self.growth, "growth", GROWTHS)
         a_duration = isinstance(self.lag, Real) and not isinstance(self.lag, bool)
@@ -209,13 +216,27 @@ class Model:
             "dilution": _dilution(self.dilution),
             "baseline": _baseline(self.baseline),
             "sampled_fraction": float(self.sampled_fraction),
-            "process_noise": bool(self.process_noise),
+            "process_noise": AUTO if self.process_noise == AUTO else bool(self.process_noise),
             "lag": bool(self.lag),
             "shrinkage": bool(self.shrinkage),
             "detection_limit": self._limit(),
         }
         for name, content in checked.items():
             object.__setattr__(self, name, content)
+
+    @classmethod
+    def plain(cls, kind: str | Equations = "auto", **settings: Any) -> "Model":
+        """A model whose only error is that of counting: every culture follows its curve exactly.
+
+        It has ``process_noise=False, noise="sqrt", replicates="identical"``, unless the
+        ``settings``, which are the other arguments of ``Model``, say otherwise.
+        """
+        return cls(kind, **PLAIN | settings)
+
+    @property
+    def has_shocks(self) -> bool:
+        """Whether the curves take shocks. Under ``auto``, only a Bayesian fit adds them."""
+        return self.process_noise is True
 
     @property
     def equations(self) -> Equations | None:
@@ -226,7 +247,7 @@ class Model:
         limit = self.detection_limit
         if limit is None:
             return None
-        if isinstance(self.noise, str) and NOISES[self.noise].whole:
+        if self.noise in list(NOISES) and NOISES[noise_of(self, "")].whole:
             raise DataError(f"Under {self.noise} noise a zero is exact. Drop detection_limit.")
         if isinstance(limit, Mapping):
             return {str(name): positive(value, "detection_limit") for name, value in limit.items()}
@@ -295,8 +316,8 @@ def _known(model: Model, label: str, value: Any) -> float | str:
 
 def _noise(noise: Any) -> str | dict[str, str]:
     if isinstance(noise, Mapping):
-        return {str(name): one_of(family, "noise", NOISES) for name, family in noise.items()}
-    return one_of(noise, "noise", NOISES)
+        return {str(name): one_of(x, "noise", (AUTO, *NOISES)) for name, x in noise.items()}
+    return one_of(noise, "noise", (AUTO, *NOISES))
 
 
 def _dilution(rate: Any) -> float | str | None:
@@ -418,14 +439,15 @@ def describe_protocol(model: Model) -> list[str]:
 
 def noise_of(model: Model, name: str) -> str:
     """The noise model of a species, the total or the shares."""
-    return model.noise if isinstance(model.noise, str) else model.noise.get(name, USUAL_NOISE)
+    noise = model.noise if isinstance(model.noise, str) else model.noise.get(name, AUTO)
+    return "sqrt" if noise == AUTO else noise
 
 
 def noise_name(model: Model) -> str:
     """The noise in words."""
     if isinstance(model.noise, str):
         return model.noise
-    return " and ".join(dict.fromkeys(model.noise.values())) or USUAL_NOISE
+    return " and ".join(dict.fromkeys(model.noise.values())) or AUTO
 
 
 def baseline_of(model: Model, name: str) -> bool | float:
@@ -436,7 +458,9 @@ def baseline_of(model: Model, name: str) -> bool | float:
 
 def _noise_lines(model: Model) -> list[str]:
     by_name = {"": model.noise} if isinstance(model.noise, str) else model.noise
-    families = {name: f"{noise}, {NOISES[noise].formula}" for name, noise in by_name.items()}
+    families = {
+        name: f"{x}, {NOISES[noise_of(model, name)].formula}" for name, x in by_name.items()
+    }
     return describe_noise(model, families)
 
 
@@ -452,6 +476,6 @@ def describe_noise(model: Model, families: Mapping[str, str]) -> list[str]:
         if blank:
             size = "an estimated blank" if blank is True else f"{blank:g}"
             lines.append(f"  baseline: {size} is added to every reading{name and ' of '}{name}")
-    if model.process_noise:
+    if model.has_shocks:
         lines.append("  process noise: log N takes shocks of variance process_sigma² × time")
     return lines

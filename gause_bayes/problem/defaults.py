@@ -101,7 +101,7 @@ def _noise_prior(problem: Problem, row: Row) -> Prior:
     spare = np.sum(problem.measurements.channel == i) - terms / channels
     # Interacting species can bend a curve in more ways, so their counts earn less.
     earned = spare * (0.1 if species == 1 else 0.05)
-    spread = np.clip(0.5 + earned, 0.5, 0.8 if problem.model.process_noise else 1.2)
+    spread = np.clip(0.5 + earned, 0.5, 0.8 if problem.model.has_shocks else 1.2)
     # The roots of shares lie between 0 and 1, where those of counts are about 1.
     return _log_normal(
         (0.07 if observation_model.family[i] == SQRT_SHARES else 0.2) * size, float(spread)

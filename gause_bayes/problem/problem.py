@@ -282,7 +282,7 @@ def _steady(
     They have no rates, their starts are known, and their counts only repeat those.
     """
     if (
-        model.process_noise
+        model.has_shocks
         or model.equations
         or not is_direct(data)
         or any(p.protocol.removes for p in design.cultures)

@@ -175,7 +175,7 @@ def term_rows(
             )
     for i in np.flatnonzero(observation_model.scatters).tolist():
         rows.append(Row(Label("sigma", design.channels[i]), (i,), i))
-    if model.process_noise:
+    if model.has_shocks:
         shocked = np.flatnonzero(system.shocked(len(names))).tolist()
         rows += [Row(Label("process_sigma", names[i]), (i,), i) for i in shocked]
     return rows

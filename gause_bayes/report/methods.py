@@ -169,7 +169,7 @@ def _noise(posterior: Posterior) -> list[str]:
         if (zeros := (problem.measurements.value == 0) & ~problem.likelihood.whole).any():
             limits = span(problem.likelihood.limit[zeros])
             texts.append(f"Zeros ({zeros.sum()}) were censored at a detection limit of {limits}.")
-    if problem.model.process_noise:
+    if problem.model.has_shocks:
         texts.append("Log abundance also took normal shocks, of variance process_sigma² × time.")
     return texts
 

@@ -106,7 +106,7 @@ def closeness(fit: Overview) -> str:
         return "Goodness of fit is undefined: the curves blow up, or the counts do not vary."
     if share <= 0:
         return f"The curves fit worse than a flat line would (goodness of fit {number(share)})."
-    shocks = ", with the help of the estimated shocks" if fit.model.process_noise else ""
+    shocks = ", with the help of the estimated shocks" if fit.model.has_shocks else ""
     what = "shares" if fit.data.relative else "readings" if has_totals(fit.data) else "counts"
     return f"The curves account for {percent(share)} of the variance of the {what}{shocks}."
 

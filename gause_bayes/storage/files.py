@@ -15,7 +15,7 @@ from gause_bayes.storage.classical import classical_groups, read_classical
 from gause_bayes.storage.migrations import migrated
 
 #: The format that is written. Every older one is read, through ``migrations.py``.
-FORMAT = 7
+FORMAT = 8
 #: For each fit's ``method``, its name in a file.
 _METHODS = {
     "Bayesian": "bayes",

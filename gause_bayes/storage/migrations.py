@@ -1,4 +1,4 @@
-"""Rewrites the content of an older file as format 7, which is all that the readers know."""
+"""Rewrites the content of an older file as format 8, which is all that the readers know."""
 
 import json
 import re
@@ -24,6 +24,7 @@ _MODEL: dict[str, Any] = {
     "growth": "logistic",
     "lag": False,
     "shrinkage": True,
+    "replicates": "identical",
 }
 #: The notes that the methods paragraph needs to recognise, by their words at the time.
 _CODES = {
@@ -44,11 +45,11 @@ _CHAINED_POWER = re.compile(rf"({_OPERAND})\s*\*\*\s*(-?(?:{_OPERAND}))\s*\*\*")
 
 def migrated(attrs: dict[str, Any], groups: Groups) -> tuple[dict[str, Any], Groups]:
     """The root's attributes and the groups of a file of any format, as those of the newest."""
+    attrs, model = dict(attrs), _MODEL | json.loads(attrs["model"])
     if int(attrs["gause_bayes_format"]) >= 7:
-        return attrs, unescaped(groups)
+        return attrs | {"model": json.dumps(model)}, unescaped(groups)
     # Formats 2 to 6 only added names, so one step serves them all.
-    attrs, groups = dict(attrs), _users_variables(groups)
-    model = _MODEL | json.loads(attrs["model"])
+    groups = _users_variables(groups)
     attrs["model"] = json.dumps(model | {"priors": _priors(model["priors"])})
     for name in ("notes", "warnings"):
         attrs[name] = json.dumps(_findings(json.loads(attrs[name])))

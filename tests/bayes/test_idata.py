@@ -44,7 +44,7 @@ def test_editing_it_changes_neither_the_fit_nor_its_file(tmp_path):
 
 def test_it_has_the_usual_groups_and_attributes():
     priors = {"r": gb.Prior("Gamma", alpha=3, beta=4), "K": gb.Prior("Normal", mu=600, sigma=300)}
-    idata = fit(YEAST, gb.Model(priors=priors)).idata
+    idata = fit(YEAST, gb.Model.plain(priors=priors)).idata
     r, K = stats.gamma(3, scale=0.25), stats.truncnorm(-2, np.inf, 600, 300)
     for name, family in {"r": r, "K": K}.items():
         assert stats.kstest(idata.prior[name].values.ravel(), family.cdf).pvalue > 1e-3
@@ -70,7 +70,7 @@ def test_pymc_predicts_from_it():
 def test_pymc_finds_the_same_log_densities_in_it():
     priors = {"K[aurelia]": gb.Prior.between(99, 900), "alpha": gb.Prior("Normal", mu=2, sigma=1)}
     options = {"fixed": {"N0[aurelia]": "first"}, "pulses": [gb.Pulse(4.5, "caudatum")]}
-    model = gb.Model("competition", priors=priors, process_noise=True, **options)
+    model = gb.Model.plain("competition", priors=priors, process_noise=True, **options)
     data = gb.datasets.load("paramecium").select("mixed")
     ours = fit(data, model, draws=5).idata
     bare = inference_data({"posterior": groups_of(ours)["posterior"]})

@@ -8,7 +8,7 @@ import pytest
 import gause_bayes as gb
 
 pytestmark = pytest.mark.filterwarnings("ignore::gause_bayes.FitWarning", "ignore::RuntimeWarning")
-DATA, MODEL = gb.datasets.load("paramecium"), gb.Model("competition")
+DATA, MODEL = gb.datasets.load("paramecium"), gb.Model.plain("competition")
 A, K = np.array([[-0.002, -0.004], [-0.0015, -0.005]]), np.array([450.0, 220.0])
 ALPHA = np.array([[1, 2.0], [0.5, 1]])
 

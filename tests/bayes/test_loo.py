@@ -35,12 +35,12 @@ COUNTS = logistic(1, 500, 5, TIMES) * np.random.default_rng(0).lognormal(0, 0.25
 @pytest.fixture(scope="module")
 def right():
     priors = {k: gb.Prior("LogNormal", mu=np.log(m), sigma=s) for k, (m, s) in PRIORS.items()}
-    return fit(table(x=COUNTS), gb.Model(noise="lognormal", priors=priors))
+    return fit(table(x=COUNTS), gb.Model.plain(noise="lognormal", priors=priors))
 
 
 @pytest.fixture(scope="module")
 def wrong():
-    return fit(table(x=COUNTS), gb.Model(noise="normal"))
+    return fit(table(x=COUNTS), gb.Model.plain(noise="normal"))
 
 
 def exact_elpd():
@@ -125,7 +125,9 @@ def test_fits_that_cannot_be_compared_are_refused(right, written_down):
     refused(right, changed(table(x=COUNTS + 1)), "different data")
     refused(right, changed(model=replace(right.model, fixed={"N0[x]": "first"})), "first counts")
     whole = table(x=COUNTS.round())
-    refused(changed(whole), changed(whole, gb.Model("logistic", noise="poisson")), "a density")
+    refused(
+        changed(whole), changed(whole, gb.Model.plain("logistic", noise="poisson")), "a density"
+    )
     limited = replace(right.model, detection_limit=1)
     zeros = table(x=np.where(TIMES == 0, 0, COUNTS))
     refused(changed(zeros), changed(zeros, limited), "detection limits for 'x'")

@@ -47,7 +47,7 @@ class Independent:
     resumable, warnings, thin = True, (), 1
 
     def __init__(self, failures, affordable=True, reason=None):
-        self.problem = make_problem(gb.datasets.load("yeast"), gb.Model("logistic"))
+        self.problem = make_problem(gb.datasets.load("yeast"), gb.Model.plain("logistic"))
         self.failures, self.affordable, self.reason, self.runs = failures, affordable, reason, 0
 
     def run(self):

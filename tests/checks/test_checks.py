@@ -96,7 +96,7 @@ def test_a_culture_in_which_another_species_grows_is_not_taken_for_a_blank():
 def test_a_blank_left_in_is_named_and_subtracting_it_works(method):
     table = well(0.09 + growth())
     assert "blank" in warned(method(table, "logistic"))
-    fit = method(table.assign(od=table.od - 0.09), gb.Model("logistic", noise="normal"))
+    fit = method(table.assign(od=table.od - 0.09), gb.Model.plain("logistic", noise="normal"))
     assert "blank" not in findings(fit)
     assert fit.summary().estimate["r[od]"] == pytest.approx(0.6, rel=0.02)
 
@@ -151,7 +151,7 @@ def test_auto_finds_the_prey_of_long_noisy_cycles_and_says_that_no_curve_fits(or
 @pytest.mark.slow
 def test_auto_finds_that_rotifers_eat_algae(shared):
     data = gb.read(shared / "data/outside/blasius_chemostat.csv", species=["algae", "rotifers"])
-    resolved = resolve_repeatably(data, gb.Model())
+    resolved = resolve_repeatably(data, gb.Model.plain())
     model = resolved.target.problem.model
     assert (model.kind, model.prey) == ("predation", data.species[0])
     assert "no_kind_fits" in warned(resolved)

@@ -47,11 +47,11 @@ def read(column, *curves, sd=0.04, **attributes):
 
 
 def least_squares(data, text, **options):
-    return gb.fit_least_squares(data, gb.Model(gb.Equations(text), **options))
+    return gb.fit_least_squares(data, gb.Model.plain(gb.Equations(text), **options))
 
 
 def bayes(data, text, **options):
-    model = gb.Model(gb.Equations(text), **options)
+    model = gb.Model.plain(gb.Equations(text), **options)
     return gb.fit_bayes(data, model, chains=2, draws=300, retries=0, seed=1)
 
 
@@ -141,7 +141,7 @@ def test_stiff_equations_warn_and_the_remedy_works():
 def test_draws_near_the_limit_of_steps_warn():
 
     equations = gb.Equations("dN/dt = r * N * (1 - F / K) \n dF/dt = (N - F) / delay")
-    problem = curve_problem(read("N", logistic()), gb.Model(equations, fixed={"N0[F]": 3}))
+    problem = curve_problem(read("N", logistic()), gb.Model.plain(equations, fixed={"N0[F]": 3}))
 
     def warnings_at(delays):
         points = problem.table.point_of([[0.5, 100, delay, 3] for delay in delays])
@@ -201,7 +201,7 @@ def test_a_conflict_with_either_tail_of_a_prior(label, median):
 
 def test_a_small_value_is_no_conflict_with_a_prior_that_is_highest_at_zero():
     def conflicts(prior):
-        model = gb.Model(gb.Equations(LOGISTIC), priors={"r": prior})
+        model = gb.Model.plain(gb.Equations(LOGISTIC), priors={"r": prior})
         problem = make_problem(read("N", logistic()), model)
         values = np.random.default_rng(0).lognormal(np.log([0.5, 100, 3, 0.2]), 0.02, (100, 4))
         draws = problem.table.parameters(problem.table.point_of(values))
@@ -212,7 +212,7 @@ def test_a_small_value_is_no_conflict_with_a_prior_that_is_highest_at_zero():
 
 
 def test_only_an_interval_that_trails_off_toward_zero_may_be_zero():
-    problem = curve_problem(read("N", logistic()), gb.Model(gb.Equations(LOGISTIC + " + m")))
+    problem = curve_problem(read("N", logistic()), gb.Model.plain(gb.Equations(LOGISTIC + " + m")))
     limits = {"m": [0.01, 0.5, 1.5], "r": [0.05, 0.5, 5], "K": [15, 100, 9000]}
     summary = pd.DataFrame(limits, ["lower", "estimate", "upper"]).T
     assert [x.figures["labels"] for x in effects_near_zero(problem, summary).notes] == [["m"]]
@@ -223,7 +223,7 @@ def test_a_state_that_can_fill_is_not_called_absent():
     table = pd.DataFrame({"time": TIMES, "N": logistic(), "P": logistic(), "W": logistic()})
     both = pd.concat([table.assign(jar="full"), table.assign(jar="bare", P=0, W=0)])
     problem = curve_problem(
-        gb.read(both, time="time", culture="jar", species=list("NPW")), gb.Model(equations)
+        gb.read(both, time="time", culture="jar", species=list("NPW")), gb.Model.plain(equations)
     )
     (finding,) = absent_species(problem.data, problem.design.system).notes
     assert finding.figures["cultures"] == {"P": ["bare"]}

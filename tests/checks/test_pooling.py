@@ -19,7 +19,7 @@ def bayes(data, model):
 
 
 def with_shocks(data, kind):
-    model = gb.Model(kind, process_noise=True)
+    model = gb.Model.plain(kind, process_noise=True)
     return gb.fit_bayes(data, model, draws=100, retries=0, seed=1, progress=False)
 
 
@@ -52,11 +52,11 @@ def test_the_advice_ends_the_warning(flasks):
     data = flasks(slope=0.03)
     vary = advice(gb.fit_least_squares(data, "logistic"))
     assert vary["r"] == "treatment" and "K" in vary
-    assert not bayes(data, gb.Model("logistic", vary=vary)).warnings
+    assert not bayes(data, gb.Model.plain("logistic", vary=vary)).warnings
 
 
 def test_the_advice_keeps_the_formulas_that_are_there(flasks):
-    fit = gb.fit_least_squares(flasks(slope=0.03), gb.Model("logistic", vary={"K": "heat"}))
+    fit = gb.fit_least_squares(flasks(slope=0.03), gb.Model.plain("logistic", vary={"K": "heat"}))
     assert advice(fit)["r"] == "treatment" and advice(fit)["K"].startswith("heat")
 
 
@@ -64,7 +64,7 @@ def test_replicates_that_differ_get_a_random_effect(flasks):
     data = flasks((0.6, 0.6), sd=0.15)
     vary = advice(gb.fit_least_squares(data, "logistic"))
     assert vary == {"K": "(1|culture)"}
-    assert not bayes(data, gb.Model("logistic", vary=vary)).warnings
+    assert not bayes(data, gb.Model.plain("logistic", vary=vary)).warnings
 
 
 def test_an_interaction_that_differs(warmed_rivals):
@@ -106,7 +106,7 @@ def test_a_dose_series():
     data = gb.simulate(truths, [10], range(25), attributes=attributes, **options)
     vary = advice(gb.fit_least_squares(data))
     assert "dose" in vary["r"]
-    fit = gb.fit_least_squares(data, gb.Model("logistic", vary=vary))
+    fit = gb.fit_least_squares(data, gb.Model.plain("logistic", vary=vary))
     assert fit.at(dose=0).summary().estimate["r[y]"] == pytest.approx(0.8, rel=0.1)
 
 
@@ -122,6 +122,8 @@ def test_the_checks_take_a_predation_model_with_random_effects():
     starts = {f"tube{k}": [60 + 10 * k, 15] for k in range(4)}
     data = gb.simulate(truth, starts, range(15), sigma=0.3, seed=0)
     estimate = gb.fit_least_squares(data, "predation").parameters.arrays()
-    problem = make_problem(data, gb.Model("predation", prey="x", vary={"r[x]": "(1|culture)"}))
+    problem = make_problem(
+        data, gb.Model.plain("predation", prey="x", vary={"r[x]": "(1|culture)"})
+    )
     effects = {"deviation": np.zeros((1, 4)), "group_sd": np.ones((1, 1))}
     assert not saturation(linearise(problem, Parameters.of(estimate | effects))).warnings

@@ -14,7 +14,7 @@ def problem_of(counted, species="xy", kind="predation", **options):
     table = pd.DataFrame({"culture": np.repeat(["a", "b"], 8), "time": times})
     table[counted] = 50 + 30 * np.sin(times)
     data = gb.read(table, time="time", culture="culture", species=[counted], present=list(species))
-    return make_problem(data, gb.Model(kind, **options))
+    return make_problem(data, gb.Model.plain(kind, **options))
 
 
 def findings(problem):

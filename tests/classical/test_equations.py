@@ -41,7 +41,9 @@ def life_stages():
     counts = np.array([J, J + A]) * np.random.default_rng(0).lognormal(0, 0.05, (2, 25))
     table = pd.DataFrame({"time": TIMES, "J": counts[0], "animals": counts[1]})
     data = gb.read(table, time="time", species=["J", "animals"])
-    fit = gb.fit_least_squares(data, gb.Model(STAGES, fixed={"N0[J]": 0}), intervals="profile")
+    fit = gb.fit_least_squares(
+        data, gb.Model.plain(STAGES, fixed={"N0[J]": 0}), intervals="profile"
+    )
 
     def residuals(logs):
         J, A = stages(logs)
@@ -96,7 +98,7 @@ def test_typed_lotka_volterra_reaches_the_built_in_optimum():
         dlynx/dt = lynx * (alpha * hare - sigma)
     """)
     fit = gb.fit_least_squares(data, typed)
-    built_in = gb.fit_least_squares(data, gb.Model("predation", signs={"a[lynx,lynx]": 0}))
+    built_in = gb.fit_least_squares(data, gb.Model.plain("predation", signs={"a[lynx,lynx]": 0}))
     assert fit.objective == pytest.approx(built_in.objective, rel=1e-4)
     assert fit.hits >= 10
     for ours, theirs in {"r": "r[hare]", "alpha": "a[lynx,hare]"}.items():
@@ -129,7 +131,7 @@ def test_fast_cycles_of_an_unread_shorthand_are_no_alias():
 def test_a_hidden_state_may_be_negative():
     equations = gb.Equations("dN/dt = r * N \n dT/dt = -r \n warm = T + 1")
     counts = np.exp(0.1 * TIMES) * (1 + 0.05 * (-1) ** np.arange(25))
-    model = gb.Model(equations, fixed={"N0[T]": 0})
+    model = gb.Model.plain(equations, fixed={"N0[T]": 0})
     fit = gb.fit_least_squares(pd.DataFrame({"time": TIMES, "N": counts}), model)
     r, rows = fit.summary().loc["r"], fit.predict(times=[20]).set_index("species")
     assert rows.estimate[["T", "warm"]].tolist() == pytest.approx(

@@ -37,7 +37,7 @@ def test_band_across_cultures_and_pulses_has_the_leverage_of_its_parameters(lab)
     r, A, rng = [0.8, 0.6], [[-0.004, -0.003], [-0.002, -0.006]], np.random.default_rng(0)
     curves = [lab.solve(r, A, N0, TIMES, [(6, 0, 50)]) for N0 in ([10, 0], [9, 4], [3, 30])]
     data = lab.observe(TIMES, *(c * np.exp(rng.normal(0, 0.05, c.shape)) for c in curves))
-    fit = gb.fit_least_squares(data, gb.Model("competition", pulses=[gb.Pulse(6, "a")]))
+    fit = gb.fit_least_squares(data, gb.Model.plain("competition", pulses=[gb.Pulse(6, "a")]))
     band, frame, dof = fit.predict(), data.to_frame(), 5 * 14 - 12
     mean = frame.groupby(["culture", "species"]).abundance.transform("mean")
     sd = (band.upper - band.estimate) / stats.t.ppf(0.975, dof) / mean
@@ -111,7 +111,7 @@ def test_species_that_never_meet_leave_their_interaction_undetermined(lab, inter
 
 
 def test_a_steady_rival_cannot_be_told_from_slower_growth(lab, counts):
-    model = gb.Model("competition", signs={"r[b]": 0, "a[b,a]": 0, "a[b,b]": 0})
+    model = gb.Model.plain("competition", signs={"r[b]": 0, "a[b,a]": 0, "a[b,b]": 0})
     data = lab.observe(TIMES, np.c_[counts, TIMES * 0 + 9])
     summary = lab.warned("undetermined", gb.fit_least_squares, data, model)[0].summary()
     assert summary.index[summary.undetermined].tolist() == ["r[a]", "a[a,b]", "K[a]"]
@@ -123,7 +123,7 @@ def test_a_capacity_that_no_count_comes_near_is_marked(lab):
     times, r, A = np.arange(40.0), [1, -0.5], [[-1 / 5000, -0.05], [0.01, -0.004]]
     noise = np.random.default_rng(0).lognormal(0, 0.03, (40, 2))
     mixture = lab.solve(r, A, [120, 20], times) * noise
-    model = gb.Model("predation", prey="a", signs={"a[b,b]": 0})
+    model = gb.Model.plain("predation", prey="a", signs={"a[b,b]": 0})
     fit = gb.fit_least_squares(lab.observe(times, mixture), model)
     row = fit.summary().loc["K[a]"]
     assert row.upper < 1000

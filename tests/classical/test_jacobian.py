@@ -25,7 +25,7 @@ MODELS = {
 def test_both_passes_of_the_solver_give_the_derivatives_of_the_counts(options):
     starts, heat = {"a": [60, 15], "b": [30, 30]}, {"a": {"heat": 1}, "b": {"heat": 2}}
     data = gb.simulate(CYCLE, starts, range(12), sigma=0.3, seed=0, attributes=heat)
-    problem = curve_problem(data, gb.Model("predation", prey="x", **options))
+    problem = curve_problem(data, gb.Model.plain("predation", prey="x", **options))
     point = next(starting_points(problem, np.random.default_rng(0))) + 0.01
     steps = 1e-4 * np.eye(len(point))
     above, below = (

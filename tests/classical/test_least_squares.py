@@ -96,7 +96,9 @@ def test_it_is_repeatable_and_blind_to_units():
 @doubtful
 def test_signs_are_kept():
     signs = {"a[hare,hare]": "free", "a[lynx,lynx]": 0}
-    fit = gb.fit_least_squares(gb.datasets.load("hare_lynx"), gb.Model("predation", signs=signs))
+    fit = gb.fit_least_squares(
+        gb.datasets.load("hare_lynx"), gb.Model.plain("predation", signs=signs)
+    )
     assert fit.community.A[1, 1] == 0 and "a[lynx,lynx]" not in fit.summary().index
     assert not fit.summary().boundary.any()
 
@@ -104,7 +106,7 @@ def test_signs_are_kept():
 def test_sampled_fraction_refers_estimates_to_the_whole_culture():
     data = gb.datasets.load("yeast")
     counted = gb.fit_least_squares(data)
-    whole = gb.fit_least_squares(data, gb.Model(sampled_fraction=0.1))
+    whole = gb.fit_least_squares(data, gb.Model.plain(sampled_fraction=0.1))
     ratio = whole.summary().estimate / counted.summary().estimate
     assert ratio.tolist() == pytest.approx([1, 0.1, 10, 10])
     assert whole.goodness_of_fit() == pytest.approx(counted.goodness_of_fit())
@@ -115,7 +117,9 @@ def test_pulses_and_a_late_arrival_are_recovered(lab, known):
     r, A = TRUTHS["predation"]
     curve = lab.solve(r, A, [10, 0], TIMES, [(3, 1, 5.0), (14.5, 0, 60.0)])
     pulses = [gb.Pulse(3, "b", 5 if known else None), gb.Pulse(14.5, "a", 60 if known else None)]
-    fit = gb.fit_least_squares(lab.observe(TIMES, noisy(curve, 0.02)), gb.Model(pulses=pulses))
+    fit = gb.fit_least_squares(
+        lab.observe(TIMES, noisy(curve, 0.02)), gb.Model.plain(pulses=pulses)
+    )
     summary = fit.summary()
     assert fit.model.prey == "a" and "N0[b]" not in summary.index
     assert fit.community.r == pytest.approx(r, rel=0.1)
@@ -128,8 +132,8 @@ def test_pulses_and_a_late_arrival_are_recovered(lab, known):
 def test_a_pulse_after_the_counts_needs_an_amount(method):
     data = gb.datasets.load("yeast")
     with pytest.raises(gb.DataError, match="after the last count"):
-        method(data, gb.Model(pulses=[gb.Pulse(50, "yeast")]))
-    fit = method(data, gb.Model(pulses=[gb.Pulse(50, "yeast", 100)]))
+        method(data, gb.Model.plain(pulses=[gb.Pulse(50, "yeast")]))
+    fit = method(data, gb.Model.plain(pulses=[gb.Pulse(50, "yeast", 100)]))
     assert np.diff(fit.predict([49.999, 50]).estimate) == pytest.approx(100, rel=1e-4)
 
 
@@ -163,12 +167,12 @@ def test_degenerate_series_give_a_usable_fit(lab, counts, intervals):
 
 def test_bayesian_settings_are_noted_or_refused():
     data = gb.datasets.load("yeast")
-    model = gb.Model(noise="poisson", priors={"r": gb.Prior.between(5, 9)})
+    model = gb.Model.plain(noise="poisson", priors={"r": gb.Prior.between(5, 9)})
     fit = gb.fit_least_squares(data, model)
     assert fit.notes[0].figures == {"settings": ["priors", "noise (poisson)"]}
     assert fit.objective == gb.fit_least_squares(data).objective
     with pytest.raises(gb.DataError, match=r"process noise.*fit_bayes"):
-        gb.fit_least_squares(data, gb.Model(process_noise=True))
+        gb.fit_least_squares(data, gb.Model.plain(process_noise=True))
     with pytest.raises(gb.DataError, match="bootstrap"):
         gb.fit_least_squares(data, intervals="bootstrap")
 
@@ -194,7 +198,7 @@ def test_a_response_needs_only_its_row_to_be_fitted_and_checked(lab):
 
     curves = [odeint(growth, N0, TIMES, rtol=1e-9) for N0 in ([10, 4], [150, 60])]
     data = lab.observe(TIMES, *(noisy(curve, 0.002, seed) for seed, curve in enumerate(curves)))
-    model = gb.Model("predation", prey="a", response="beddington", signs={"a[b,b]": 0})
+    model = gb.Model.plain("predation", prey="a", response="beddington", signs={"a[b,b]": 0})
     fit = gb.fit_least_squares(data, model)
     estimates = fit.summary().estimate[["h[b,a]", "w[b]", "e[b,a]"]]
     assert estimates.tolist() == pytest.approx([0.2, 0.03, 0.4], rel=0.1)

@@ -49,7 +49,7 @@ def test_the_competition_example(shared, lab):
 
 def test_table_2_part_d(shared, lab):
     counts = series(shared, "mclaren_1994_f03").query("1960 <= time <= 1994")
-    model = gb.Model("food_chain", signs={"r": 1, "a[moose,moose]": 0})
+    model = gb.Model.plain("food_chain", signs={"r": 1, "a[moose,moose]": 0})
     assert lab.objective(gb.fit_least_squares(counts, model)) <= 7.79
 
 
@@ -58,5 +58,5 @@ def test_table_2_part_e(shared, lab, self_limitation, published):
     data = gb.read(series(shared, "huffaker_1963__60-weeks"))
     prey, predator = data.species
     signs = {f"a[{prey},{prey}]": 0, f"a[{predator},{predator}]": self_limitation}
-    fit = gb.fit_least_squares(data, gb.Model("predation", signs=signs))
+    fit = gb.fit_least_squares(data, gb.Model.plain("predation", signs=signs))
     assert lab.objective(fit) <= published

@@ -66,7 +66,7 @@ def test_it_gives_gausers_starting_values_on_every_series(shared):
 def test_cultures_pulses_and_the_sampled_fraction(lab):
     r, A = [0.8, 0.6], [[-0.004, -0.003], [-0.002, -0.006]]
     cultures = [ricker(r, A, [5, 0]), ricker(r, A, [0, 5]), ricker(r, A, [5, 0], (4, 1, 20))]
-    model = gb.Model(sampled_fraction=0.5, pulses=[gb.Pulse(4, "b", culture="c2")])
+    model = gb.Model.plain(sampled_fraction=0.5, pulses=[gb.Pulse(4, "b", culture="c2")])
     fit = gb.fit_regression(lab.observe(TIMES, *(c / 2 for c in cultures)), model)
     assert fit.model.kind == "competition"
     np.testing.assert_allclose(fit.community.A, A)
@@ -101,4 +101,4 @@ def test_what_the_steps_cannot_give(lab):
     with pytest.raises(gb.DataError, match="two counts in a row"):
         gb.fit_regression(lab.observe(TIMES, (TIMES % 2)[:, None]))
     with pytest.raises(gb.DataError, match="process noise"):
-        gb.fit_regression(data, gb.Model(process_noise=True))
+        gb.fit_regression(data, gb.Model.plain(process_noise=True))

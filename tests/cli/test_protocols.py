@@ -52,7 +52,7 @@ def _files(run):
 def test_the_model(words, fields, source_first):
     words = ["yeast", *shlex.split(words)] if source_first else [*shlex.split(words), "yeast"]
     arguments = parse(["fit", *words], None)
-    assert model_of(arguments) == gb.Model(**fields) and arguments.sources == ["yeast"]
+    assert model_of(arguments) == gb.Model.plain(**fields) and arguments.sources == ["yeast"]
 
 
 def test_sources_may_follow_the_noise():
@@ -87,7 +87,7 @@ def test_out_under_washout(run):
 
 @pytest.mark.parametrize(("vary", "drawn"), [({}, True), ({"r": "heat"}, False)])
 def test_cultures_that_differ_only_in_washout_share_its_figure(flasks, written_down, vary, drawn):
-    data, model = flasks(), gb.Model("logistic", dilution="shelf", vary=vary)
+    data, model = flasks(), gb.Model.plain("logistic", dilution="shelf", vary=vary)
     problem = make_problem(data, model)
     draws = draw_prior(problem, priors_in_force(problem), 20, np.random.default_rng(0))
     figures = files._figures(Answer(written_down(data, model, draws), 0.95))

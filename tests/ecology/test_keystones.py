@@ -70,7 +70,7 @@ def test_the_regime_counts_and_draws_without_one_steady_state_are_left_out(writt
     draws = Parameters(
         np.tile([1, 0.8], (100, 1)), A, np.full((100, 1, 2), 0.1), np.zeros((100, 0))
     )
-    post = written_down(data, gb.Model("free", dilution=0.2), draws)
+    post = written_down(data, gb.Model.plain("free", dilution=0.2), draws)
     with pytest.warns(gb.FitWarning, match="as few as 81%"):
         row = post.keystoneness(0.5).loc["y"]
     c = -cross[:81]

@@ -10,7 +10,7 @@ import gause_bayes as gb
 
 pytestmark = pytest.mark.filterwarnings("ignore::gause_bayes.FitWarning")
 TRUTH = {"r[x]": 0.8, "K[x]": 600, "a[x,y]": -0.04, "e[y,x]": 0.2, "h[y,x]": 0.3, "w[y]": 0.05}
-MODEL = gb.Model("predation", response="beddington", signs={"a[y,y]": 0}, noise="lognormal")
+MODEL = gb.Model.plain("predation", response="beddington", signs={"a[y,y]": 0}, noise="lognormal")
 TIMES = np.arange(0, 25, 1.5)
 COMMUNITY = gb.Community([0.8, -0.3], [[-0.8 / 600, -0.04], [0.008, 0]], ["x", "y"], h=0.3, w=0.05)
 

@@ -24,7 +24,7 @@ def moments(post):
 
 def reference(shared, name):
     case = json.loads((shared / "reference/equations.json").read_text(encoding="utf-8"))[name]
-    model = gb.Model(
+    model = gb.Model.plain(
         gb.Equations(case["equations"]),
         priors={label: P(family, **values) for label, (family, values) in case["priors"].items()},
         **{key: case[key] for key in ("start", "fixed", "noise")},
@@ -55,7 +55,7 @@ def check_same_posterior(data, built_in, typed, labels, priors):
     """``labels`` maps each typed parameter to the built-in label, whose magnitude it is."""
     common = {"N0": P("LogNormal", mu=3, sigma=1.5), "sigma": P("LogNormal", mu=-1.5, sigma=1)}
     theirs = replace(built_in, priors=common | {labels[x]: prior for x, prior in priors.items()})
-    ours = gb.Model(gb.Equations(typed), noise=built_in.noise, priors=common | priors)
+    ours = gb.Model.plain(gb.Equations(typed), noise=built_in.noise, priors=common | priors)
     fits = [gb.fit_bayes(data, m, draws=1500, seed=0, progress=False) for m in (theirs, ours)]
     (mean, sd), (typed_mean, typed_sd) = map(moments, fits)
     same = [labels.get(label, label) for label in typed_mean.index]
@@ -68,7 +68,7 @@ def test_typed_lotka_volterra_gives_the_built_in_posterior():
     signs = {"a[hare,hare]": 0, "a[lynx,lynx]": 0}
     check_same_posterior(
         gb.datasets.load("hare_lynx"),
-        gb.Model("predation", signs=signs, noise="lognormal"),
+        gb.Model.plain("predation", signs=signs, noise="lognormal"),
         "dhare/dt = r * hare - a * hare * lynx\ndlynx/dt = b * hare * lynx - m * lynx",
         {"r": "r[hare]", "a": "a[hare,lynx]", "b": "a[lynx,hare]", "m": "r[lynx]"},
         dict.fromkeys("rm", P("HalfNormal", sigma=1))
@@ -81,7 +81,7 @@ def test_typed_rosenzweig_macarthur_gives_the_built_in_posterior():
     table = pd.DataFrame(json.loads(results.read_text(encoding="utf-8"))["holling2"]["data"])
     check_same_posterior(
         gb.read(table),
-        gb.Model("predation", response="holling2", signs={"a[y,y]": 0}, noise="lognormal"),
+        gb.Model.plain("predation", response="holling2", signs={"a[y,y]": 0}, noise="lognormal"),
         """
         eaten = a * x * y / (1 + a * h * x)
         dx/dt = r * x * (1 - x / K) - eaten
@@ -94,7 +94,7 @@ def test_typed_rosenzweig_macarthur_gives_the_built_in_posterior():
 
 
 def prior_medians(table, equations, **options):
-    problem = make_problem(gb.read(table), gb.Model(gb.Equations(equations), **options))
+    problem = make_problem(gb.read(table), gb.Model.plain(gb.Equations(equations), **options))
     return {str(x.row.label): x.shape.quantile(0.5) for x in priors_in_force(problem)}
 
 
@@ -146,20 +146,20 @@ def test_a_parameter_named_sigma_has_that_key_to_itself():
 )
 def test_a_model_that_cannot_be_fitted_is_refused(text, options, words):
     with pytest.raises(gb.DataError, match=words):
-        gb.fit_bayes(gb.datasets.load("yeast"), gb.Model(gb.Equations(text), **options))
+        gb.fit_bayes(gb.datasets.load("yeast"), gb.Model.plain(gb.Equations(text), **options))
 
 
 def test_a_total_is_a_column_like_any_other():
     table = pd.DataFrame({"time": np.arange(5.0), "x": [1, 2, 4, 8, 16.0]}).eval("total = 3 * x")
     data = gb.read(table, total="total", species=["x"])
-    model = gb.Model(gb.Equations("dx/dt = r * x\ntotal = k * x"))
+    model = gb.Model.plain(gb.Equations("dx/dt = r * x\ntotal = k * x"))
     estimates = gb.fit_least_squares(data, model).summary().estimate
     np.testing.assert_allclose(estimates[["r", "k"]], [np.log(2), 3], rtol=1e-6)
 
 
 def test_a_derived_quantity_has_a_fixed_sign_only_if_its_form_gives_it_one():
     text = LOGISTIC.text + "\ndoubling = log(2) / r\nspare = K - 1 / r\nturned = exp(-r) + K^-r"
-    table = make_problem(gb.datasets.load("yeast"), gb.Model(gb.Equations(text))).table
+    table = make_problem(gb.datasets.load("yeast"), gb.Model.plain(gb.Equations(text))).table
     assert [str(row.label) for row in table.rows if row.derived and row.sign == 1] == [
         "doubling",
         "turned",
@@ -168,7 +168,7 @@ def test_a_derived_quantity_has_a_fixed_sign_only_if_its_form_gives_it_one():
 
 def test_a_state_may_be_spared_process_noise():
     equations = gb.Equations("dyeast/dt = a * yeast * sugar\ndsugar/dt = -b * yeast * sugar")
-    model = gb.Model(equations, process_noise=True, fixed={"process_sigma[sugar]": 0})
+    model = gb.Model.plain(equations, process_noise=True, fixed={"process_sigma[sugar]": 0})
     problem = make_problem(gb.datasets.load("yeast"), model)
     assert [str(r.label) for r in problem.table.rows if r.group == "process_sigma"] == [
         "process_sigma[yeast]"
@@ -182,5 +182,5 @@ def test_a_change_that_is_read_at_the_start_asks_for_an_earlier_one():
     data = gb.read(pd.DataFrame({"time": [7, 14, 21, 28], "cases": [4, 9, 20, 41]}))
     equations = gb.Equations("dC/dt = r * C\ncases = share * change(C)")
     with pytest.raises(gb.DataError, match="start=0"):
-        make_problem(data, gb.Model(equations))
-    assert make_problem(data, gb.Model(equations, start=0)).design.cultures[0].start == 0
+        make_problem(data, gb.Model.plain(equations))
+    assert make_problem(data, gb.Model.plain(equations, start=0)).design.cultures[0].start == 0

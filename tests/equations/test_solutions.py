@@ -56,7 +56,7 @@ class Case:
         )
         table.loc[2, "rise"] = np.nan
         data = gb.read(table, species=["x0", "both", "rise"], attributes="heat")
-        model = gb.Model(
+        model = gb.Model.plain(
             gb.Equations("\n".join(lines)),
             start=0.5,
             fixed={"N0[x1]": 0} if len(self.states) > 1 else {},
@@ -159,7 +159,9 @@ def test_a_state_may_go_below_zero_and_a_long_chain_may_start_empty():
     text = "\n".join(["dx0/dt = -k * x0", *chain, "dwave/dt = -cos(t)"])
     times = np.arange(1.0, 9)
     fixed = {"N0": 0, "N0[x0]": 1}
-    model = gb.Model(gb.Equations(text), fixed=fixed, start=0, transfers=[gb.Transfer([2], 0.5)])
+    model = gb.Model.plain(
+        gb.Equations(text), fixed=fixed, start=0, transfers=[gb.Transfer([2], 0.5)]
+    )
     problem = make_problem(gb.read(pd.DataFrame({"time": times, "x7": times})), model)
     point = problem.table.point_of([1.0, 1.0])
     curves = trajectories(problem.design, problem.table.parameters(point))[0]
@@ -172,7 +174,7 @@ def test_a_state_may_go_below_zero_and_a_long_chain_may_start_empty():
 @pytest.mark.parametrize("amount", [0.2, 3.0])
 def test_a_pulse_may_be_added_to_a_state_below_zero(amount):
     times, equations = np.arange(1.0, 6), gb.Equations("dx/dt = -k * cos(t)\ny = 5 + x")
-    model = gb.Model(equations, start=0, fixed={"N0": 0}, pulses=[gb.Pulse(1.5, "x")])
+    model = gb.Model.plain(equations, start=0, fixed={"N0": 0}, pulses=[gb.Pulse(1.5, "x")])
     problem = make_problem(gb.read(pd.DataFrame({"time": times, "y": times})), model).for_curves()
     objective, point = (
         make_objective(problem, weights=np.ones(5)),

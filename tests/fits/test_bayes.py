@@ -49,7 +49,7 @@ def test_the_posterior_matches_quadrature():
         "sigma": gb.Prior("HalfNormal", sigma=1),
     }
     data = gb.read(pd.DataFrame({"time": times, "x": counts}))
-    post = fit(data, gb.Model("logistic", priors=priors), draws=3000)
+    post = fit(data, gb.Model.plain("logistic", priors=priors), draws=3000)
     assert post.diagnostics.ok
     found = post.summary()
     axes = [np.linspace(*ends, 40) for ends in ((0.3, 3), (30, 120), (-4, 3), (0.15, 3))]
@@ -171,7 +171,7 @@ def test_a_sampled_fraction_gives_the_whole_cultures_capacity(noise, sigma):
     truth = gb.Community.from_capacities(0.7, 3000, species="x")
     options = {"noise": noise, "sampled_fraction": 0.1}
     data = gb.simulate(truth, [20], range(16), sigma=sigma, replicates=3, seed=0, **options)
-    row = fit(data, gb.Model("logistic", **options)).summary(0.999).loc["K[x]"]
+    row = fit(data, gb.Model.plain("logistic", **options)).summary(0.999).loc["K[x]"]
     assert 2000 < row.lower < 3000 < row.upper < 4500
 
 
@@ -179,7 +179,7 @@ def test_pulses_are_recovered():
     truth = gb.Community([1, -0.5], [[-0.002, -0.02], [0.006, -0.001]], ["prey", "predator"])
     pulses = [gb.Pulse(3, "predator", 8), gb.Pulse(12, "prey", 150)]
     data = gb.simulate(truth, [20, 0], np.arange(0, 22, 0.5), sigma=0.3, pulses=pulses, seed=0)
-    model = gb.Model("predation", pulses=[pulses[0], gb.Pulse(12, "prey")])
+    model = gb.Model.plain("predation", pulses=[pulses[0], gb.Pulse(12, "prey")])
     table = fit(data, model).summary(0.999)
     assert "N0[predator]" not in table.index
     for label, value in {"pulse[12,prey]": 150, "r[prey]": 1, "a[predator,prey]": 0.006}.items():
@@ -190,7 +190,7 @@ def test_process_noise_is_told_from_observation_noise():
     truth = gb.Community.from_capacities(0.5, 100, species="x")
     noise = {"noise": "lognormal", "sigma": 0.1, "process_sigma": 0.2}
     data = gb.simulate(truth, [5], np.repeat(range(40), 2), seed=0, **noise)
-    found = fit(data, gb.Model("logistic", noise="lognormal", process_noise=True))
+    found = fit(data, gb.Model.plain("logistic", noise="lognormal", process_noise=True))
     table = found.summary(0.999)
     assert found.diagnostics.ok
     for label, value in {"sigma[x]": 0.1, "process_sigma[x]": 0.2}.items():

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::gause_bayes.FitWarning")
 B, H, E, D = 0.025, 0.8, 0.5, 0.25
 PREY = D / (B * (E - D * H))
 HOPF = 2 * PREY + 1 / (B * H)
-MODEL = gb.Model("predation", response="holling2", signs={"a[y,y]": 0})
+MODEL = gb.Model.plain("predation", response="holling2", signs={"a[y,y]": 0})
 STARTS = {"few": [20.0, 10.0], "many": [100.0, 30.0]}
 K = np.linspace(80, 180, 100)
 
@@ -94,7 +94,7 @@ def test_responses_are_the_formulas_over_the_range_of_the_data(post, data):
 
 
 def test_each_condition_has_its_curve(flasks):
-    fit = gb.fit_least_squares(flasks(), gb.Model("logistic", vary={"r": "treatment"}))
+    fit = gb.fit_least_squares(flasks(), gb.Model.plain("logistic", vary={"r": "treatment"}))
     cold, warm = (line.get_ydata()[0] for line in fit.plot_response().axes[0].lines[:2])
     assert_allclose([cold, warm], [0.5, 0.8], rtol=0.1)
 

@@ -38,7 +38,7 @@ def bayes(data, model, **options):
 )
 def test_least_squares_matches_scipy(fixed, curve, guess):
     best, covariance = optimize.curve_fit(curve, TIMES, COUNTS, list(guess.values()))
-    fit = gb.fit_least_squares(DATA, gb.Model("logistic", fixed=fixed, start=0))
+    fit = gb.fit_least_squares(DATA, gb.Model.plain("logistic", fixed=fixed, start=0))
     rows = fit.summary().loc[list(guess)]
     np.testing.assert_allclose(rows.estimate, best, rtol=1e-5)
     np.testing.assert_allclose(rows.sd, np.sqrt(np.diag(covariance)), rtol=1e-3)
@@ -62,7 +62,7 @@ def test_least_squares_matches_scipy(fixed, curve, guess):
     ],
 )
 def test_profiles_end_where_the_refitted_squares_reach_their_limit(fixed, label, curve):
-    fit = gb.fit_least_squares(DATA, gb.Model(fixed=fixed, start=0), intervals="profile")
+    fit = gb.fit_least_squares(DATA, gb.Model.plain(fixed=fixed, start=0), intervals="profile")
     row, dof = fit.summary().loc[label], len(TIMES) - 2
 
     def lowest(value):
@@ -83,7 +83,7 @@ def test_a_fixed_coefficient_follows_an_estimated_self_limitation():
         "a[caudatum,aurelia]": -0.002,
         "N0": 2,
     }
-    fit = gb.fit_least_squares(data, gb.Model("competition", fixed=fixed))
+    fit = gb.fit_least_squares(data, gb.Model.plain("competition", fixed=fixed))
     counts = data.to_frame().pivot(index="time", columns="species", values="abundance")
 
     def errors(values):
@@ -107,13 +107,13 @@ def test_a_fixed_coefficient_follows_an_estimated_self_limitation():
 def test_the_regression_holds_a_capacity():
     growth, before = np.diff(np.log(COUNTS)), COUNTS[:-1]
     (r,), *_ = np.linalg.lstsq((1 - before / 400)[:, None], growth)
-    result = gb.fit_regression(DATA, gb.Model(fixed={"K": 400})).summary().estimate
+    result = gb.fit_regression(DATA, gb.Model.plain(fixed={"K": 400})).summary().estimate
     assert result.to_dict() == pytest.approx({"r[x]": r, "a[x,x]": -r / 400})
 
 
 def test_the_posterior_of_one_rate_matches_quadrature():
     fixed, priors = {"K": 400, "N0": 10, "sigma": 8}, {"r": gb.Prior("Uniform", lower=0, upper=2)}
-    post = bayes(DATA, gb.Model(fixed=fixed, priors=priors, noise="normal", start=0))
+    post = bayes(DATA, gb.Model.plain(fixed=fixed, priors=priors, noise="normal", start=0))
     r = np.linspace(0.5, 0.7, 2001)
     weight = stats.norm.pdf(COUNTS, logistic(TIMES, r[:, None], 400, 10), 8).prod(axis=1)
     mean = np.average(r, weights=weight)
@@ -132,7 +132,9 @@ def test_a_first_count_that_is_the_start_leaves_the_likelihood():
     priors = {"sigma": gb.Prior("Uniform", lower=0, upper=100)}
     fixed = {"r": 0.6, "K": 800, "N0": "first"}
     post = bayes(
-        DATA, gb.Model(fixed=fixed, priors=priors, noise="normal", sampled_fraction=0.5), draws=4000
+        DATA,
+        gb.Model.plain(fixed=fixed, priors=priors, noise="normal", sampled_fraction=0.5),
+        draws=4000,
     )
     errors = (COUNTS - logistic(TIMES - 3, 0.6, 400, COUNTS[0]))[1:]
     # Under a flat prior on sigma, the sum of n squares over sigma² is chi-squared on n − 1.
@@ -140,13 +142,15 @@ def test_a_first_count_that_is_the_start_leaves_the_likelihood():
     assert ratio.mean() == pytest.approx(len(errors) - 1, abs=0.35)
     np.testing.assert_array_equal(post.idata.observed_data["abundance"], COUNTS[1:])
     assert post.loo().pointwise.time.tolist() == TIMES[1:].tolist()
-    assert gb.fit_least_squares(DATA, gb.Model(fixed={"N0": "first"})).dof[0] == len(errors) - 2
+    assert (
+        gb.fit_least_squares(DATA, gb.Model.plain(fixed={"N0": "first"})).dof[0] == len(errors) - 2
+    )
 
 
 def test_a_start_with_no_first_count_is_estimated_and_named():
     frame = pd.DataFrame({"culture": np.repeat(["a", "b"], 12), "time": [*TIMES] * 2})
     data = gb.read(frame.assign(x=[*COUNTS, 0, *COUNTS[1:]]))
-    fit = gb.fit_least_squares(data, gb.Model(fixed={"N0": "first"}))
+    fit = gb.fit_least_squares(data, gb.Model.plain(fixed={"N0": "first"}))
     assert [name for name in fit.labels if "N0" in name] == ["N0[b,x]"]
     assert any("N0[b,x]" in note for note in fit.notes)
 
@@ -156,14 +160,16 @@ def test_a_known_inoculum_makes_single_counts_a_series(method):
     cultures = [f"tube {k}" for k in range(len(TIMES))]
     frame = pd.DataFrame({"culture": cultures, "time": TIMES, "x": COUNTS})
     data = gb.read(frame, time="time", culture="culture", species=["x"])
-    table = method(data, gb.Model(fixed={"N0": 10}, start=0, noise="normal")).summary(0.999)
+    table = method(data, gb.Model.plain(fixed={"N0": 10}, start=0, noise="normal")).summary(0.999)
     for label, value in {"r[x]": 0.6, "K[x]": 400}.items():
         assert 0.85 * value < table.lower[label] < value < table.upper[label] < 1.15 * value
 
 
 def test_an_early_start_changes_only_what_N0_means():
     late = gb.read(pd.DataFrame({"time": TIMES + 9, "x": COUNTS}))
-    usual, early = (bayes(late, gb.Model(noise="normal", start=t)).summary() for t in (None, 0))
+    usual, early = (
+        bayes(late, gb.Model.plain(noise="normal", start=t)).summary() for t in (None, 0)
+    )
     for label in ("r[x]", "K[x]"):
         assert early.estimate[label] == pytest.approx(
             usual.estimate[label], abs=0.25 * usual.sd[label]
@@ -173,7 +179,9 @@ def test_an_early_start_changes_only_what_N0_means():
 
 def test_the_most_specific_key_wins_across_priors_and_fixed():
     fixed, priors = {"N0": 2, "N0[mixed,aurelia]": 3}, {"N0[caudatum]": gb.Prior.between(1, 4)}
-    fit = gb.fit_least_squares(PARAMECIUM, gb.Model("competition", fixed=fixed, priors=priors))
+    fit = gb.fit_least_squares(
+        PARAMECIUM, gb.Model.plain("competition", fixed=fixed, priors=priors)
+    )
     assert fit.parameters.N0[0, :, 0].tolist() == [2, 0, 3]
     assert sum("N0" in name for name in fit.labels) == 2
 
@@ -181,21 +189,24 @@ def test_the_most_specific_key_wins_across_priors_and_fixed():
 def test_a_term_fixed_at_zero_is_one_whose_sign_is_zero():
     data, zeros = gb.datasets.load("hare_lynx"), {"a[hare,hare]": 0, "a[lynx,lynx]": 0}
     fits = [
-        gb.fit_least_squares(data, gb.Model("predation", **{k: zeros})) for k in ("fixed", "signs")
+        gb.fit_least_squares(data, gb.Model.plain("predation", **{k: zeros}))
+        for k in ("fixed", "signs")
     ]
     pd.testing.assert_frame_equal(*(fit.summary() for fit in fits))
 
 
 def test_a_fixed_pulse_is_a_known_one():
     models = (
-        gb.Model(pulses=[gb.Pulse(5.5, "x", 20)]),
-        gb.Model(pulses=[gb.Pulse(5.5, "x")], fixed={"pulse[5.5,x]": 20}),
+        gb.Model.plain(pulses=[gb.Pulse(5.5, "x", 20)]),
+        gb.Model.plain(pulses=[gb.Pulse(5.5, "x")], fixed={"pulse[5.5,x]": 20}),
     )
     pd.testing.assert_frame_equal(*(gb.fit_least_squares(DATA, m).summary() for m in models))
 
 
 def test_auto_keeps_to_the_kinds_that_allow_a_value():
-    fit = gb.fit_least_squares(gb.datasets.load("hare_lynx"), gb.Model(fixed={"r[lynx]": -0.8}))
+    fit = gb.fit_least_squares(
+        gb.datasets.load("hare_lynx"), gb.Model.plain(fixed={"r[lynx]": -0.8})
+    )
     assert (fit.model.prey, fit.community.r[1]) == ("hare", -0.8)
 
 
@@ -232,7 +243,7 @@ WIDE = gb.Prior.between(0.1, 900)
 )
 def test_bad_values_name_the_cause(options, words):
     with pytest.raises(gb.DataError, match=words):
-        bayes(PARAMECIUM, gb.Model("competition", **options))
+        bayes(PARAMECIUM, gb.Model.plain("competition", **options))
 
 
 @pytest.mark.parametrize(
@@ -245,7 +256,7 @@ def test_bad_values_name_the_cause(options, words):
 )
 def test_a_method_refuses_what_has_no_meaning_for_it(method, options, words):
     with pytest.raises(gb.DataError, match=words):
-        method(DATA, gb.Model(**options))
+        method(DATA, gb.Model.plain(**options))
 
 
 @pytest.mark.filterwarnings("ignore::gause_bayes.FitWarning")
@@ -256,7 +267,7 @@ def test_the_published_fits_of_tetraselmis(shared):
     assert table.unique_id.nunique() == 20
     for name, rows in table.groupby("unique_id"):
         data = gb.read(rows[["days", "cell_density"]], time="days", species=["cell_density"])
-        fit = gb.fit_least_squares(data, gb.Model("logistic", fixed={"N0": 2200}, start=0))
+        fit = gb.fit_least_squares(data, gb.Model.plain("logistic", fixed={"N0": 2200}, start=0))
         for term in ("r", "K"):
             result = fit.summary().estimate[f"{term}[cell_density]"]
             assert result == pytest.approx(published.estimate[name, term], rel=1e-3), name

@@ -66,14 +66,14 @@ def near(fit, truth, errors=3.5):
 @pytest.fixture(scope="module")
 def saturated():
     return gb.fit_bayes(
-        hunts(), gb.Model("predation", response="holling2", noise="lognormal"), **QUICK
+        hunts(), gb.Model.plain("predation", response="holling2", noise="lognormal"), **QUICK
     )
 
 
 @pytest.fixture(scope="module")
 def lagging():
     data = counted([(growing(), [5]), (growing(), [20])], np.arange(25.0))
-    return gb.fit_bayes(data, gb.Model(growth="theta", lag=True, noise="lognormal"), **QUICK)
+    return gb.fit_bayes(data, gb.Model.plain(growth="theta", lag=True, noise="lognormal"), **QUICK)
 
 
 def test_posteriors_find_the_truth(saturated, lagging):
@@ -116,7 +116,7 @@ def test_a_harvest_leaves_theta_and_the_lag_alone(lagging, written_down):
 )
 def test_the_gradient_matches_finite_differences(options):
     data = counted([(hunting(), [100, 10]), (hunting(), [400, 60])], np.arange(0, 12, 2.0), 0.2)
-    target = make_target(make_problem(data, gb.Model("predation", **options)))
+    target = make_target(make_problem(data, gb.Model.plain("predation", **options)))
     peak = find_modes(target, np.random.default_rng(0))[0]
     target = replace(target, packed=target.packed._replace(tolerance=1e-12, max_steps=10**6))
     density, at = Density(target.with_sigma_modes(), peak.plain), peak.coordinates + 0.01
@@ -127,7 +127,7 @@ def test_the_gradient_matches_finite_differences(options):
 
 @pytest.mark.parametrize("response, b, q", [("holling3", 2e-4, 1), ("hill", 2e-3, 0.5)])
 def test_least_squares_recovers_exact_counts(response, b, q):
-    fit = gb.fit_least_squares(hunts(0, b=b, q=q), gb.Model("predation", response=response))
+    fit = gb.fit_least_squares(hunts(0, b=b, q=q), gb.Model.plain("predation", response=response))
     truth = HUNT | {"a[x,y]": -b} | ({"q[y]": q} if response == "hill" else {})
     np.testing.assert_allclose(fit.summary().estimate[list(truth)], list(truth.values()), 1e-4)
     times = np.arange(0, 40.0, 4)
@@ -139,7 +139,7 @@ def test_least_squares_has_the_errors_and_bands_of_scipy():
     times = np.arange(0, 40.0)
     data = counted([(hunting(2e-3, q=0.5), [400, 10])], times)
     known = {"r[x]": 0.8, "K": 600, "r[y]": -0.3, "a[y,y]": -0.001, "e": 0.2, "N0[y]": 10}
-    fit = gb.fit_least_squares(data, gb.Model("predation", response="hill", fixed=known))
+    fit = gb.fit_least_squares(data, gb.Model.plain("predation", response="hill", fixed=known))
     labels, counts = ["a[x,y]", "h[y,x]", "q[y]", "N0[x]"], data.series[0].values
 
     def curve(_, a, h, q, N0):
@@ -171,7 +171,7 @@ def test_a_predator_of_two_prey():
 
     data = counted([(change, x) for x in ([50, 50, 10], [300, 0, 40], [0, 300, 40])], range(20), 0)
     signs = {"r[z]": -1, "a[z,z]": 0, "a[x,z]": -1, "a[y,z]": -1, "a[z,x]": 1, "a[z,y]": 1}
-    fit = gb.fit_least_squares(data, gb.Model("logistic", signs=signs, response="holling2"))
+    fit = gb.fit_least_squares(data, gb.Model.plain("logistic", signs=signs, response="holling2"))
     result = fit.summary().estimate[["h[z,x]", "h[z,y]", "e[z,x]", "e[z,y]"]]
     np.testing.assert_allclose(result, [0.4, 0.2, 0.2, 0.1], rtol=1e-4)
 
@@ -179,7 +179,7 @@ def test_a_predator_of_two_prey():
 def test_a_lag_may_vary_and_be_profiled():
     data = counted([(growing(theta=1, lag=x), [5]) for x in (3, 6)], np.arange(25.0), 0.01)
     fit = gb.fit_least_squares(
-        data, gb.Model(lag=True, vary={"lag": "culture"}), intervals="profile"
+        data, gb.Model.plain(lag=True, vary={"lag": "culture"}), intervals="profile"
     )
     assert fit.contrast("culture").estimate["lag[x]", "c1"] == pytest.approx(2, rel=0.2)
     assert fit.at(culture="c1").community.lag == pytest.approx([6], rel=0.15)
@@ -189,7 +189,7 @@ def test_a_lag_may_vary_and_be_profiled():
 
 
 def test_no_answer_depends_on_the_units():
-    data, model = hunts(b=2e-3, q=0.5), gb.Model("predation", response="hill", lag=True)
+    data, model = hunts(b=2e-3, q=0.5), gb.Model.plain("predation", response="hill", lag=True)
     table = data.to_frame()
     factor = np.where(table.species == "x", 1e3, 0.01)
     other = gb.read(table.assign(time=table.time * 24, abundance=table.abundance * factor))
@@ -207,7 +207,7 @@ def test_no_answer_depends_on_the_units():
 
 
 def test_the_priors_of_a_fit_can_be_given_again():
-    problem = make_problem(hunts(), gb.Model("predation", response="hill"))
+    problem = make_problem(hunts(), gb.Model.plain("predation", response="hill"))
     first = make_target(problem)
     model = replace(problem.model, priors={str(x.row.label): x.prior for x in first.priors})
     again = make_target(make_problem(problem.data, model))
@@ -263,7 +263,7 @@ def test_what_holds_only_for_lotka_volterra_refuses(saturated):
 )
 def test_bad_models_are_refused(kind, options, words):
     with pytest.raises(gb.DataError, match=words):
-        gb.fit_least_squares(hunts(), gb.Model(kind, **options))
+        gb.fit_least_squares(hunts(), gb.Model.plain(kind, **options))
 
 
 @pytest.mark.slow
@@ -280,7 +280,7 @@ def test_rosenbaums_consumer_and_resource(shared):
         for c, own in enumerate(cultures)
     ]
     data = gb.read(pd.concat(parts), time="time", culture="culture", species=["x", "y"])
-    model = gb.Model(
+    model = gb.Model.plain(
         "predation", response="holling2", noise="negative_binomial", sampled_fraction=0.1
     )
     medians = gb.fit_bayes(data, model, **QUICK).summary().estimate
@@ -304,7 +304,7 @@ def test_feeding_trials_with_a_start_and_an_end(noise, at_the_end):
     table = pd.DataFrame(rows, columns=["dish", "time", "x", "y"])
     data = gb.read(table, time="time", culture="dish", species=["x", "y"])
     fixed = dict.fromkeys(["r", "a[x,x]", "a[y,y]", "a[y,x]"], 0) | {"N0": "first"}
-    model = gb.Model("predation", response="holling2", fixed=fixed, noise=noise)
+    model = gb.Model.plain("predation", response="holling2", fixed=fixed, noise=noise)
     post = gb.fit_bayes(data, model, seed=1, progress=False)
     assert list(post.summary().index) == ["a[x,y]", "h[y,x]", "sigma[x]"] and not post.warnings
     near(post, {"a[x,y]": -0.5, "h[y,x]": 0.05})

@@ -25,7 +25,7 @@ def post(written_down):
     A[0, 1], A[2, 3] = -0.5, 0.2
     starts = {f"c{c}": np.where(np.arange(N) == 7 + c % 2, 0, 0.1) for c in range(30)}
     data = gb.simulate(gb.Community(np.ones(N), A, NAMES), starts, [0, 2, 4], sigma=0.01, seed=0)
-    model = gb.Model("free", fixed={"N0": "first"})
+    model = gb.Model.plain("free", fixed={"N0": "first"})
     problem = make_problem(data, model)
     draws = draw_prior(problem, priors_in_force(problem), DRAWS, rng)
     spread = np.linspace(-0.01, 0.01, DRAWS)[:, None, None] * np.ones((N, N))

@@ -17,7 +17,7 @@ CHAIN = gb.Equations("""
     dB/dt = r * A - sigma * B    # only B is counted
     K = r / sigma
 """)
-MODEL = gb.Model(CHAIN, fixed={"N0[A]": 100, "N0[B]": 0}, start=0, noise="normal")
+MODEL = gb.Model.plain(CHAIN, fixed={"N0[A]": 100, "N0[B]": 0}, start=0, noise="normal")
 LOGISTIC = gb.Equations("dyeast/dt = r * yeast * (1 - yeast / K)")
 TIMES, RATES = np.arange(1.0, 13), {"cold": 0.5, "warm": 0.8}
 
@@ -102,8 +102,8 @@ def test_from_pymc_takes_those_variables_back(post):
 def test_typed_and_built_in_logistic_growth_compare_as_equals(near):
     data = gb.datasets.load("yeast")
     priors = {"K": gb.Prior.between(100, 1000)}
-    built_in = near(data, gb.Model("logistic", priors=priors), [0.54, 663, 9, 0.3])
-    typed = near(data, gb.Model(LOGISTIC), [0.54, 663, 9, 0.3])
+    built_in = near(data, gb.Model.plain("logistic", priors=priors), [0.54, 663, 9, 0.3])
+    typed = near(data, gb.Model.plain(LOGISTIC), [0.54, 663, 9, 0.3])
     both = gb.compare(built_in, typed)
     assert list(both.fits) == ["Bayesian (logistic)", "Bayesian (equations)"]
     estimates = both.table.xs("estimate", axis=1, level="statistic").mean(axis=1)
@@ -112,7 +112,7 @@ def test_typed_and_built_in_logistic_growth_compare_as_equals(near):
 
 
 def test_hidden_states_do_not_make_the_data_differ(post, near):
-    other = near(post.data, gb.Model("logistic", noise="normal"), [0.1, 0.002, 40, 15])
+    other = near(post.data, gb.Model.plain("logistic", noise="normal"), [0.1, 0.002, 40, 15])
     assert gb.compare(other, post, names=["logistic", "chain"]).loo().index[0] == "chain"
 
 

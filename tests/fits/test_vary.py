@@ -6,7 +6,7 @@ import pytest
 
 import gause_bayes as gb
 
-MIXED = gb.Model("logistic", vary={"r": "treatment", "K": "heat + (1|culture)"})
+MIXED = gb.Model.plain("logistic", vary={"r": "treatment", "K": "heat + (1|culture)"})
 
 
 def bayes(data, model):
@@ -24,18 +24,20 @@ def post(flasks):
 
 @pytest.fixture(scope="module")
 def fit(flasks):
-    model = gb.Model("logistic", vary={"r": "treatment", "K": "heat"})
+    model = gb.Model.plain("logistic", vary={"r": "treatment", "K": "heat"})
     return gb.fit_least_squares(flasks(slope=0.03), model)
 
 
 @pytest.fixture(scope="module")
 def rivalry(warmed_rivals):
-    return bayes(warmed_rivals, gb.Model("competition", vary={"alpha": "treatment"}))
+    return bayes(warmed_rivals, gb.Model.plain("competition", vary={"alpha": "treatment"}))
 
 
 def test_least_squares_by_a_factor_equals_the_separate_fits(flasks):
     data = flasks(sd=0.1)
-    joint = gb.fit_least_squares(data, gb.Model("logistic", vary={"r": "culture", "K": "culture"}))
+    joint = gb.fit_least_squares(
+        data, gb.Model.plain("logistic", vary={"r": "culture", "K": "culture"})
+    )
     total = 0
     for name in data.cultures:
         alone = gb.fit_least_squares(data.select(name), "logistic")
@@ -89,7 +91,9 @@ def test_least_squares_predicts_a_new_culture_under_a_condition(fit):
 
 @pytest.mark.filterwarnings("ignore::gause_bayes.FitWarning")
 def test_least_squares_draws_one_condition_and_cross_validates(warmed_rivals):
-    fit = gb.fit_least_squares(warmed_rivals, gb.Model("competition", vary={"alpha": "treatment"}))
+    fit = gb.fit_least_squares(
+        warmed_rivals, gb.Model.plain("competition", vary={"alpha": "treatment"})
+    )
     with pytest.raises(gb.DataError, match="depend on treatment"):
         fit.plot_phase()
     under = fit.at(treatment="warm")
@@ -101,7 +105,7 @@ def test_least_squares_draws_one_condition_and_cross_validates(warmed_rivals):
 
 def test_r_varies_at_constant_k_unless_a_is_a_key(flasks):
     def changed(vary):
-        result = gb.fit_least_squares(flasks(), gb.Model("logistic", vary=vary)).contrast(
+        result = gb.fit_least_squares(flasks(), gb.Model.plain("logistic", vary=vary)).contrast(
             "treatment"
         )
         return set(result.index.unique("parameter"))
@@ -112,7 +116,7 @@ def test_r_varies_at_constant_k_unless_a_is_a_key(flasks):
 
 
 def test_a_free_sign_gives_differences(flasks):
-    model = gb.Model("free", vary={"r": "treatment", "a": "treatment"})
+    model = gb.Model.plain("free", vary={"r": "treatment", "a": "treatment"})
     row = gb.fit_least_squares(flasks(sigma=0.01), model).contrast("treatment").loc["r[y]", "warm"]
     assert row.difference and row.estimate == pytest.approx(0.3, abs=0.005)
 
@@ -121,7 +125,7 @@ def test_an_effect_that_the_data_leave_open_has_no_limits(flasks):
     table = flasks().to_frame().query("culture < 'w' or time == 0")
     data = gb.read(table.assign(kept=table.culture.str[:4]), attributes="kept")
     with pytest.warns(gb.FitWarning):
-        fit = gb.fit_least_squares(data, gb.Model("logistic", vary={"r": "kept"}))
+        fit = gb.fit_least_squares(data, gb.Model.plain("logistic", vary={"r": "kept"}))
     assert fit.contrast("kept").upper["r[y]", "warm"] == np.inf
     assert fit.at(kept="warm").summary().undetermined["r[y]"]
     assert not fit.at(kept="cold").summary().undetermined["r[y]"]
@@ -130,7 +134,7 @@ def test_an_effect_that_the_data_leave_open_has_no_limits(flasks):
 @pytest.mark.parametrize("vary", [{"r": "(1|culture)"}, {"sigma": "treatment"}])
 def test_least_squares_sends_the_rest_to_bayes(flasks, vary):
     with pytest.raises(gb.DataError, match=r"gb\.fit_bayes"):
-        gb.fit_least_squares(flasks(), gb.Model("logistic", vary=vary))
+        gb.fit_least_squares(flasks(), gb.Model.plain("logistic", vary=vary))
 
 
 def test_the_posterior_finds_the_truth(post):
@@ -148,14 +152,14 @@ def test_the_posterior_finds_the_truth(post):
 @pytest.mark.parametrize("kept", [3, 12])
 def test_replicates_pass_whether_they_differ_or_not(flasks, options, kept):
     data = flasks(copies=kept, **options).select(treatment="cold")
-    result = bayes(data, gb.Model("logistic", vary={"r": "(1|culture)", "K": "(1|culture)"}))
+    result = bayes(data, gb.Model.plain("logistic", vary={"r": "(1|culture)", "K": "(1|culture)"}))
     assert result.diagnostics.ok and near(result.summary().loc["K[y]:sd[culture]"], options["sd"])
 
 
 def test_priors_and_fixed_reach_the_effects(flasks):
     prior = gb.Prior("Normal", mu=0.2, sigma=0.0001)
     fixed = {"K:heat": 0.01, "K[y]:sd[culture]": 0.2}
-    model = gb.Model("logistic", vary=MIXED.vary, priors={"r:treatment": prior}, fixed=fixed)
+    model = gb.Model.plain("logistic", vary=MIXED.vary, priors={"r:treatment": prior}, fixed=fixed)
     result = bayes(flasks(), model)
     assert result.summary().estimate["r[y]:treatment[warm]"] == pytest.approx(0.2, abs=0.001)
     assert not result.summary().index.str.startswith("K[y]:").any()
@@ -191,7 +195,9 @@ def test_a_new_replicate_has_the_variation_between_replicates(post):
 
 
 def test_replicates_alone_need_no_condition(flasks):
-    result = bayes(flasks((0.6, 0.6), sd=0.15), gb.Model("logistic", vary={"K": "(1|culture)"}))
+    result = bayes(
+        flasks((0.6, 0.6), sd=0.15), gb.Model.plain("logistic", vary={"K": "(1|culture)"})
+    )
     assert "typical culture" in result.outcomes().attrs["notes"][0]
     new, typical = result.predict([0, 60], N0=[10]).iloc[-1], result.summary().loc["K[y]"]
     assert new.upper - new.lower > 1.8 * (typical.upper - typical.lower)
@@ -235,7 +241,9 @@ def test_doubtful_conditions_warn_from_the_users_line(fit, flasks):
     assert caught[0].filename == __file__
     with pytest.warns(gb.FitWarning, match="heat 40 is far outside the data, which span 15 to 25"):
         fit.at(treatment="warm", heat=40)
-    crossed = gb.fit_least_squares(flasks(), gb.Model("logistic", vary={"r": "treatment * heat"}))
+    crossed = gb.fit_least_squares(
+        flasks(), gb.Model.plain("logistic", vary={"r": "treatment * heat"})
+    )
     with pytest.warns(gb.FitWarning, match="also depends on heat"):
         crossed.contrast("treatment")
 
@@ -314,7 +322,9 @@ def test_tetraselmis(shared):
         "log-linear": "temperature",
         "humped": "temperature + I(temperature**2)",
     }.items():
-        model = gb.Model("logistic", fixed={"N0": 2200}, start=0, vary={"r": r, "K": coldness})
+        model = gb.Model.plain(
+            "logistic", fixed={"N0": 2200}, start=0, vary={"r": r, "K": coldness}
+        )
         fits[name] = bayes(data, model)
     slope = fits["humped"].summary().filter(like="K[cell_density]:I(", axis=0).iloc[0]
     assert slope.lower < 0.234 < slope.upper
@@ -324,7 +334,7 @@ def test_tetraselmis(shared):
 @pytest.mark.slow
 def test_soybean_against_nlme(shared):
     data = gb.read(shared / "data/outside/soybean.rda", time="Time", value="weight", culture="Plot")
-    model = gb.Model("logistic", noise="normal", start=0, vary={"K": "(1|culture)"})
+    model = gb.Model.plain("logistic", noise="normal", start=0, vary={"K": "(1|culture)"})
     table = bayes(data, model).summary()
     assert table.lower["K[weight]"] < 19.25 < table.upper["K[weight]"]
     assert table.lower["K[weight]:sd[culture]"] < 5.2 / 19.25 < table.upper["K[weight]:sd[culture]"]

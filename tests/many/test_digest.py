@@ -29,7 +29,7 @@ MODELS = [
 
 def digest(reading, model):
     data = gb.read(TABLE, species=["u", "v"], **reading)
-    return request_digest(Job(gb.fit_bayes, data, gb.Model(**model), {}))
+    return request_digest(Job(gb.fit_bayes, data, gb.Model.plain(**model), {}))
 
 
 def test_the_digest_changes_with_every_setting():

@@ -56,7 +56,7 @@ def test_events_and_keys_of_a_left_out_culture(here):
     data = gb.simulate(RIVALS, STARTS, range(10), noise=None, effects={"drug": -0.5}, **done)
     done["pulses"][1] = gb.Pulse(5, "y", culture="d")
     fixed = {"N0[c, x]": 20, "N0[e,x]": 10, "N0[e,y]": 60}
-    model = gb.Model(
+    model = gb.Model.plain(
         "competition",
         fixed=fixed,
         priors={"effect[drug,y]": gb.Prior("Normal", mu=0, sigma=1)},
@@ -74,7 +74,7 @@ def test_events_and_keys_of_a_left_out_culture(here):
 def test_a_lone_culture_is_not_named_in_its_keys():
     data = gb.simulate(RIVALS, {"c": [20, 20], "d": [60, 10]}, range(10), noise=None)
     fixed = {"N0[x]": 5, "N0[c,x]": 20, "N0[d,y]": 10, "pulse[c,4,x]": 3}
-    model = gb.Model("competition", fixed=fixed, pulses=[gb.Pulse(4, "x", culture="c")])
+    model = gb.Model.plain("competition", fixed=fixed, pulses=[gb.Pulse(4, "x", culture="c")])
     problem = make_problem(data, model)
     assert model_for(problem, data.select("c")).fixed == {"N0[x]": 20, "pulse[4,x]": 3}
     assert model_for(problem, data.select("d")).fixed == {"N0[x]": 5, "N0[y]": 10}
@@ -94,7 +94,7 @@ def test_folds_and_groups(flasks):
 
 def test_treatments_are_followed_and_cannot_all_be_left_out(flasks, here):
     fit = gb.fit_least_squares(
-        flasks(noise=None, sigma=None), gb.Model("logistic", vary={"r": "treatment"})
+        flasks(noise=None, sigma=None), gb.Model.plain("logistic", vary={"r": "treatment"})
     )
     table = fit.cross_validate(by="shelf", **here).table
     np.testing.assert_allclose(table.estimate, table.observed, rtol=1e-4)
@@ -163,7 +163,7 @@ def by_the_truth(data, model, sigma, community=RIVALS, N0=(20, 20), **more):
 @pytest.mark.slow
 def test_the_intervals_cover_as_they_say_with_a_noisy_first_sample(made, model, sigma):
     data = gb.simulate(RIVALS, [20, 20], [0, 1, 2], sigma=sigma, seed=0, replicates=100, **made)
-    tables = by_the_truth(data, gb.Model("competition", **model), sigma)
+    tables = by_the_truth(data, gb.Model.plain("competition", **model), sigma)
     covered = [table.observed.between(table.lower, table.upper).mean() for table in tables]
     assert np.mean(covered) == pytest.approx(0.8, abs=3 * np.std(covered) / 10)
     if data.relative:
@@ -175,7 +175,7 @@ def test_the_intervals_cover_as_they_say_with_a_noisy_first_sample(made, model, 
 def test_a_lag_keeps_the_clock_of_a_culture_that_began_before_its_first_sample():
     slow = gb.Community([1.0], [[-0.01]], ["x"], lag=3)
     data = gb.simulate(slow, [2], [2, 4, 6], noise=None, start=0, replicates=2)
-    model = gb.Model("logistic", lag=True, start=0)
+    model = gb.Model.plain("logistic", lag=True, start=0)
     table = by_the_truth(data, model, 1e-9, slow, [2], lag=[3])[0]
     np.testing.assert_allclose(table.estimate, table.observed, rtol=1e-5)
 
@@ -184,7 +184,7 @@ def test_a_species_that_first_reads_zero_starts_as_in_cultures_that_did_too():
     data = gb.simulate(RIVALS, [20, 0.5], [0, 3, 6], noise=None, replicates=2)
     hidden = [replace(c, values=np.vstack([[20, 0], c.values[1:]])) for c in data.series]
     table = by_the_truth(
-        replace(data, series=tuple(hidden)), gb.Model("competition"), 1e-9, N0=[20, 0.5]
+        replace(data, series=tuple(hidden)), gb.Model.plain("competition"), 1e-9, N0=[20, 0.5]
     )[0]
     np.testing.assert_allclose(table.estimate, table.observed, rtol=1e-5)
     assert table.no_change.tolist() == [20, 0] * 2

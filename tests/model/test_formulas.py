@@ -12,7 +12,7 @@ from gause_bayes.problem.problem import make_problem
 
 
 def effects(data, formula, **options):
-    table = make_problem(data, gb.Model("logistic", vary={"r": formula}, **options)).table
+    table = make_problem(data, gb.Model.plain("logistic", vary={"r": formula}, **options)).table
     return [row.label.effect for row in table.rows if row.parent]
 
 
@@ -87,7 +87,7 @@ def test_default_priors_do_not_depend_on_a_covariates_units(flasks):
 
     sds = []
     for formula in ("heat", "I(1.8 * heat + 32)"):
-        problem = make_problem(flasks(), gb.Model("logistic", vary={"r": formula}))
+        problem = make_problem(flasks(), gb.Model.plain("logistic", vary={"r": formula}))
         sds += [x.prior.params["sigma"] for x in priors_in_force(problem) if x.row.parent]
     np.testing.assert_allclose(sds[0], 1.8 * sds[1])
 

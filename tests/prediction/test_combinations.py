@@ -30,7 +30,7 @@ def draws_of(starts, count=40, pulses=()):
 def test_names_start_at_the_usual_inoculum_and_time_under_the_protocol(written_down):
     done = {"start": 0, "transfers": [gb.Transfer([4, 8], 0.1)], "pulses": [gb.Pulse(5, "z", 7)]}
     data = gb.simulate(TRUTH, PAIRS, [4, 6, 8], sigma=0.1, seed=0, **done)
-    post = written_down(data, gb.Model("competition", **done), draws_of(PAIRS, pulses=[7]))
+    post = written_down(data, gb.Model.plain("competition", **done), draws_of(PAIRS, pulses=[7]))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         table = post.predict([6], N0=["z", "x", "y"])
@@ -48,7 +48,7 @@ def test_names_start_at_the_usual_inoculum_and_time_under_the_protocol(written_d
 def test_a_pair_that_never_met_is_named(written_down):
     starts = {name: PAIRS[name] for name in ("xy", "xz")}
     data = gb.simulate(TRUTH, starts, range(8), sigma=0.1, seed=0)
-    post = written_down(data, gb.Model("competition"), draws_of(starts))
+    post = written_down(data, gb.Model.plain("competition"), draws_of(starts))
     for N0 in (NAMES, {"y": 1, "z": 1}):
         with pytest.warns(gb.FitWarning) as caught:
             assert post.predict([0, 5], N0=N0).attrs["never_met"] == (("y", "z"),)
@@ -60,7 +60,7 @@ def test_shares_that_blow_up_widen_both_limits(written_down):
     data = gb.simulate(TRUTH, PAIRS, range(8), sigma=0.1, seed=0)
     draws = draws_of(PAIRS)
     draws = replace(draws, A=np.concatenate([draws.A[:32], np.abs(draws.A[32:])]))
-    post = written_down(data, gb.Model("free"), draws)
+    post = written_down(data, gb.Model.plain("free"), draws)
     with pytest.warns(gb.FitWarning) as caught:
         table = post.predict([30], N0=NAMES, relative=True)
     assert "blow_up" in [w.message.args[0].code for w in caught]
@@ -73,7 +73,7 @@ def test_shares_that_blow_up_widen_both_limits(written_down):
 def test_least_squares_predicts_a_combination_with_the_delta_method():
     data = gb.simulate(TRUTH, PAIRS, range(12), sigma=0.03, seed=0, noise="normal")
     known = {f"N0[{c},{NAMES[i]}]": x for c, own in PAIRS.items() for i, x in enumerate(own) if x}
-    fit = gb.fit_least_squares(data, gb.Model("competition", fixed=known))
+    fit = gb.fit_least_squares(data, gb.Model.plain("competition", fixed=known))
     np.testing.assert_allclose(fit.predict([9], N0=NAMES).estimate, exact([3, 4, 5], 9), rtol=0.01)
     # A culture of the data gets its band from the solver's own sensitivities.
     again, own = fit.predict(range(12), N0=PAIRS["xy"]), fit.predict().query("culture == 'xy'")
@@ -90,7 +90,7 @@ def test_least_squares_predicts_under_the_dilution_that_is_chosen():
     options = {"dilution": "D", "attributes": rates, "sigma": 0.2, "seed": 1}
     data = gb.simulate(TRUTH, starts, np.arange(12.0), **options)
     with warnings.catch_warnings(action="ignore"):
-        fit = gb.fit_least_squares(data, gb.Model("logistic", dilution="D"))
+        fit = gb.fit_least_squares(data, gb.Model.plain("logistic", dilution="D"))
     with pytest.raises(gb.DataError, match=r"fit\.at\(D=0\.2\)"):
         fit.predict([0, 1], N0={"x": 1})
     r, K = fit.summary().estimate[["r[x]", "K[x]"]]
@@ -104,7 +104,9 @@ def test_least_squares_predicts_under_a_treatment():
     attributes = {name: {"heat": name} for name in rates}
     data = gb.simulate(truth, [5], range(15), sigma=0.01, attributes=attributes, seed=1)
     with warnings.catch_warnings(action="ignore"):
-        fit = gb.fit_least_squares(data, gb.Model("logistic", vary={"r": "heat", "K": "heat"}))
+        fit = gb.fit_least_squares(
+            data, gb.Model.plain("logistic", vary={"r": "heat", "K": "heat"})
+        )
     with pytest.raises(gb.DataError, match=r"fit\.at\(heat="):
         fit.predict([0, 4], N0=[1])
     for name, r in rates.items():

@@ -18,7 +18,7 @@ def post(written_down):
     data = gb.simulate(POND, [10, 5], range(9), noise=None)
     truth = {"r": POND.r, "A": POND.A, "N0": [[10, 5]], "pulse": [], "sigma": [1, 1]}
     draws = {name: np.array([x] * 20_000, dtype=float) for name, x in truth.items()}
-    return written_down(data, gb.Model("predation"), Parameters.of(draws))
+    return written_down(data, gb.Model.plain("predation"), Parameters.of(draws))
 
 
 HOPELESS = {

@@ -20,7 +20,7 @@ DRAIN = gb.Equations("""
     lost = -change(store)
 """)
 SUPPLY = {"a": 1.0, "b": 2.0, "c": 4.0}
-MODEL = gb.Model(DRAIN, noise="lognormal", fixed={"N0[C]": 0})
+MODEL = gb.Model.plain(DRAIN, noise="lognormal", fixed={"N0[C]": 0})
 
 
 def exact(t, supply, X0=5.0, store=40_000.0, k=0.5, m=0.2):
@@ -92,7 +92,7 @@ def test_expected_counts_use_each_cultures_own_parameters():
     values = {name: {"k": k} for name, k in rates.items()}
     kinds = {name: {"kind": name} for name in rates}
     data = gb.simulate(decay, starts, range(5), parameters=values, attributes=kinds, noise=None)
-    record = gb.fit_least_squares(data, gb.Model(decay, vary={"k": "kind"})).record
+    record = gb.fit_least_squares(data, gb.Model.plain(decay, vary={"k": "kind"})).record
     expected = 9 * np.exp(-np.outer([0.2, 0.6], range(5))).ravel()
     np.testing.assert_allclose(fitted_counts(record.problem, record.estimate)[0], expected, 1e-4)
 

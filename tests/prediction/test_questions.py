@@ -50,7 +50,7 @@ def posterior(written_down):
     def make(r, A, N0, model=None, sigma=0.1, process_sigma=None):
         r, A, N0 = np.atleast_2d(r), np.asarray(A, dtype=float), np.atleast_2d(N0)
         A, n = A.reshape(-1, *A.shape[-2:]), r.shape[1]
-        model = replace(model or gb.Model("free"), process_noise=process_sigma is not None)
+        model = replace(model or gb.Model.plain("free"), process_noise=process_sigma is not None)
         still = gb.Community(np.zeros(n), np.zeros((n, n)))
         data = gb.simulate(still, N0, range(3), noise=None, pulses=model.pulses)
 
@@ -154,7 +154,7 @@ def test_a_harvest_can_remove_a_species(mixture):
 
 def test_intervals_of_the_curve_and_of_a_count(posterior):
     r = stats.norm(0.1, 0.02).ppf((np.arange(8000) + 0.5) / 8000)[:, None]
-    model = gb.Model("free", noise="lognormal", sampled_fraction=0.1, detection_limit=1e-9)
+    model = gb.Model.plain("free", noise="lognormal", sampled_fraction=0.1, detection_limit=1e-9)
     fit, z = posterior(r, [[0]], [50], model, sigma=0.15), stats.norm.ppf([0.5, 0.1, 0.9])
     curve, count = (fit.predict([10], 0.8, interval=kind) for kind in ("curve", "count"))
     assert list(curve) == ["culture", "time", "species", "estimate", "lower", "upper"]
@@ -164,7 +164,7 @@ def test_intervals_of_the_curve_and_of_a_count(posterior):
 
 
 def test_a_new_culture_starts_at_the_first_time_and_takes_no_pulses(posterior):
-    model = gb.Model("free", pulses=[gb.Pulse(1, "N1", 50)])
+    model = gb.Model.plain("free", pulses=[gb.Pulse(1, "N1", 50)])
     fit = posterior([1, 0.8], rivals(0.5, 0.6).A, [5, 5], model)
     t = np.array([-3, 0, 4])
     found = fit.predict(t, N0={"N2": 10}, harvest=0.2)
@@ -175,7 +175,7 @@ def test_a_new_culture_starts_at_the_first_time_and_takes_no_pulses(posterior):
 def test_cultures_keep_their_own_species_pulses_and_shocks(posterior, written_down):
     pulses = [gb.Pulse(0.5, "N2", 3), gb.Pulse(1, "N1", 9, "culture_3")]
     starts = [[5, 0], [0, 7], [4, 6]]
-    fit = posterior([1, 0.8], rivals(0.5, 0.6).A, starts, gb.Model(pulses=pulses), 0.1, 0.2)
+    fit = posterior([1, 0.8], rivals(0.5, 0.6).A, starts, gb.Model.plain(pulses=pulses), 0.1, 0.2)
     shock = np.random.default_rng(1).normal(0, 0.2, fit.record.draws.shock.shape)
     fit = written_down(fit.data, fit.model, replace(fit.record.draws, shock=shock))
     together = trajectories(fit.record.problem.design, fit.record.draws)[0]
@@ -250,7 +250,9 @@ def test_a_dip_counts_though_the_species_recovers(posterior):
 
 
 def test_a_species_that_has_not_arrived_has_not_fallen(posterior):
-    fit = posterior([0, -1], np.zeros((2, 2)), [5, 0], gb.Model(pulses=[gb.Pulse(1, "N2", 10)]))
+    fit = posterior(
+        [0, -1], np.zeros((2, 2)), [5, 0], gb.Model.plain(pulses=[gb.Pulse(1, "N2", 10)])
+    )
     found = fit.probability_below({"N2": 1}, by=[3.2, 3.4], since=0)
     assert list(found.probability) == [0, 1]
 
@@ -304,7 +306,7 @@ def test_the_matrix_shows_intervals_doubtful_signs_and_fixed_terms(posterior):
     A = np.tile([[-1.0, 0], [0, -2]], (101, 1, 1))
     A[:, 1, 0] = np.linspace(-0.5, 1.5, 101)
     panel = (
-        posterior([1, 1], A, [1, 1], gb.Model("free", signs={"a[N1,N2]": 0}))
+        posterior([1, 1], A, [1, 1], gb.Model.plain("free", signs={"a[N1,N2]": 0}))
         .plot_interactions(0.9)
         .axes[0]
     )

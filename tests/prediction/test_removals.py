@@ -33,7 +33,7 @@ def fitted(written_down):
         shapes = {"r": RIVALS.r, "A": RIVALS.A, "N0": np.full((3, 2), 5.0), "sigma": np.ones(2)}
         draws = {name: np.repeat(x[None], 10, axis=0) for name, x in shapes.items()}
         draws = Parameters(pulse=np.zeros((10, 0)), **draws)
-        return written_down(data, gb.Model("competition", **regime), draws)
+        return written_down(data, gb.Model.plain("competition", **regime), draws)
 
     yield make
     plt.close("all")

@@ -21,7 +21,7 @@ def follows(values, family):
 
 def test_a_prior_is_on_the_magnitude_of_a_fixed_sign():
     priors = {"r": gb.Prior("Gamma", alpha=3, beta=2), "sigma": gb.Prior("HalfNormal", sigma=2)}
-    model = gb.Model("predation", priors=priors, signs={"a[lynx,lynx]": 0})
+    model = gb.Model.plain("predation", priors=priors, signs={"a[lynx,lynx]": 0})
     found = drawn("hare_lynx", model)
     assert follows(found.r[:, 0], stats.gamma(3, scale=0.5))
     assert follows(-found.r[:, 1], stats.gamma(3, scale=0.5))
@@ -40,7 +40,7 @@ def test_a_prior_is_on_the_magnitude_of_a_fixed_sign():
 )
 def test_capacity_and_alpha_stand_in_for_their_terms(sign, prior, family):
     priors = {"K": gb.Prior("Uniform", lower=100, upper=300), "alpha[aurelia,caudatum]": prior}
-    model = gb.Model("competition", priors=priors, signs={"a[aurelia,caudatum]": sign})
+    model = gb.Model.plain("competition", priors=priors, signs={"a[aurelia,caudatum]": sign})
     found = drawn("paramecium", model)
     assert follows(-found.r[:, 1] / found.A[:, 1, 1], stats.uniform(100, 200))
     assert follows(found.A[:, 0, 1] / found.A[:, 0, 0], family)
@@ -50,7 +50,7 @@ def test_capacity_and_alpha_stand_in_for_their_terms(sign, prior, family):
 def test_shocks_have_a_variance_proportional_to_time():
     pulses = [gb.Pulse(2.5, "aurelia", 7), gb.Pulse(4.5, "aurelia")]
     priors = {"pulse": gb.Prior("Exponential", lam=0.1)}
-    model = gb.Model(
+    model = gb.Model.plain(
         "competition", noise="poisson", process_noise=True, pulses=pulses, priors=priors
     )
     found, frame = drawn("paramecium", model), gb.datasets.load("paramecium").to_frame()
@@ -65,6 +65,6 @@ def test_shocks_have_a_variance_proportional_to_time():
 def test_a_first_count_that_noise_took_near_zero_does_not_set_the_start():
     hours = np.arange(0, 20, 0.25)
     counts = {"hour": hours, "OD": np.append(1e-5, 1 / (1 + 49 * np.exp(-0.5 * hours[1:])))}
-    problem = make_problem(gb.read(pd.DataFrame(counts)), gb.Model("logistic"))
+    problem = make_problem(gb.read(pd.DataFrame(counts)), gb.Model.plain("logistic"))
     (start,) = (entry for entry in priors_in_force(problem) if entry.row.group == "N0")
     assert start.shape.quantile(0.99) > 0.02  # The other counts lead back to this.

@@ -36,7 +36,7 @@ def standardised(data, A, shared):
     ],
 )
 def test_twenty_free_interactions_without_priors_share_one(five_species, options, count):
-    table = make_problem(five_species[1], gb.Model(**{"kind": "free", **options})).table
+    table = make_problem(five_species[1], gb.Model.plain(**{"kind": "free", **options})).table
     assert len(table.shrunk) == count
     assert ("shrinkage[scale]" in [str(row.label) for row in table.reported]) == bool(count)
 
@@ -56,11 +56,11 @@ def test_least_squares_has_no_such_terms(five_species):
 )
 def test_misuse_is_refused(five_species, options, message):
     with pytest.raises(gb.DataError, match=message):
-        make_problem(five_species[1], gb.Model("free", **options))
+        make_problem(five_species[1], gb.Model.plain("free", **options))
 
 
 def test_draws_of_the_prior_follow_the_formula(five_species):
-    problem = make_problem(five_species[1], gb.Model("free"))
+    problem = make_problem(five_species[1], gb.Model.plain("free"))
     drawn = draw_prior(problem, priors_in_force(problem), 300, np.random.default_rng(0))
     t = [
         standardised(problem.data, *each)[0] for each in zip(drawn.A, drawn.shrinkage, strict=True)
@@ -70,7 +70,7 @@ def test_draws_of_the_prior_follow_the_formula(five_species):
 
 def test_the_density_follows_the_formula(five_species):
     truth, data = five_species
-    target = make_target(make_problem(data, gb.Model("free")))
+    target = make_target(make_problem(data, gb.Model.plain("free")))
     table, density = target.problem.table, Residuals(target).density
     drawn = draw_prior(target.problem, target.priors, 4, np.random.default_rng(0))
     ours, theirs = [], []

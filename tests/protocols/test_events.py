@@ -12,7 +12,7 @@ STARTS = {"x": [10, 0], "y": [0, 10], "both": [10, 20]}
 TIMES, DRUG = np.arange(13.0), np.array([-1.5, 0.3])
 KEPT = {0: 0.5, 4: 0.1, 6.5: np.array([1, 0.2]), 8: 0.1, 12: 0.1}
 TRANSFERS = [gb.Transfer(0, 0.5), gb.Transfer([4, 8, 12], 0.1), gb.Transfer(6.5, 0.2, species="y")]
-MODEL = gb.Model(
+MODEL = gb.Model.plain(
     "competition",
     transfers=TRANSFERS,
     dilution=0.1,
@@ -58,7 +58,7 @@ def test_rounding_does_not_put_a_transfer_before_its_count():
     assert (np.arange(1, 30) * 0.1 != times).any()
     data = gb.read(pd.DataFrame({"time": times, "x": 5 * (np.exp(0.2) * 0.9) ** np.arange(29)}))
     for rounded in (times * (1 - 2e-16), np.arange(1, 30) * 0.1):
-        model = gb.Model("logistic", signs={"a": 0}, transfers=[gb.Transfer(rounded, 0.9)])
+        model = gb.Model.plain("logistic", signs={"a": 0}, transfers=[gb.Transfer(rounded, 0.9)])
         found = gb.fit_least_squares(data, model).summary().estimate
         assert found[["r[x]", "N0[x]"]].tolist() == pytest.approx([2, 5], rel=1e-6)
 
@@ -89,7 +89,7 @@ def test_the_cultures_of_the_data_can_go_on_with_more_transfers(lab, known):
 def test_the_regression_gives_back_what_was_taken_out():
     times = np.arange(12.0)
     counts = 5 * np.exp((0.8 - 0.1) * times) * 0.25 ** ((times - 1) // 3).clip(0)
-    model = gb.Model(
+    model = gb.Model.plain(
         "logistic", signs={"a": 0}, dilution=0.1, transfers=gb.Transfer([3, 6, 9], 0.25)
     )
     fit = gb.fit_regression(pd.DataFrame({"time": times, "x": counts}), model)
@@ -116,10 +116,10 @@ def test_a_posterior_gives_the_sign_of_each_effect(lab):
         (lambda: gb.Transfer(["daily"], 0.5), "finite number"),
         (lambda: gb.Perturbation("drug", 3, 2), r"end of 'drug' \(2\) is not after its start"),
         (lambda: gb.Perturbation(1, 2, 3), "name of a perturbation"),
-        (lambda: gb.Model(transfers=[(1, 0.5)]), "list of gb.Transfer"),
-        (lambda: gb.Model(dilution=-1), "not negative"),
-        (lambda: gb.Model(baseline=-1), "not negative"),
-        (lambda: gb.Model(noise={"x": "loud"}), "Unknown noise"),
+        (lambda: gb.Model.plain(transfers=[(1, 0.5)]), "list of gb.Transfer"),
+        (lambda: gb.Model.plain(dilution=-1), "not negative"),
+        (lambda: gb.Model.plain(baseline=-1), "not negative"),
+        (lambda: gb.Model.plain(noise={"x": "loud"}), "Unknown noise"),
     ],
 )
 def test_bad_events(make, message):
@@ -142,7 +142,7 @@ def test_bad_events(make, message):
 )
 def test_events_that_do_not_suit_the_data(exact, options, message):
     with pytest.raises(gb.DataError, match=message):
-        gb.fit_least_squares(exact, gb.Model("competition", **options))
+        gb.fit_least_squares(exact, gb.Model.plain("competition", **options))
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,9 @@ def check_rates(fit):
 def test_a_total_from_before_the_pulses_needs_founders(before, starts):
     rows = [{"day": 0, **before}, *({"day": day, "od": 9 * day, "x": day} for day in (2, 3, 4))]
     data = gb.read(pd.DataFrame(rows), species="x", total="od", present=["x", "y"])
-    problem = make_problem(data, gb.Model("competition", pulses=[gb.Pulse(1, n, 2) for n in "xy"]))
+    problem = make_problem(
+        data, gb.Model.plain("competition", pulses=[gb.Pulse(1, n, 2) for n in "xy"])
+    )
     assert [str(row.label) for row in problem.table.rows if row.group == "N0"] == starts
     assert any("absent until a pulse: y" in note for note in problem.notes) == (
         "N0[y]" not in starts
@@ -54,7 +56,7 @@ def test_least_squares_takes_totals_with_a_blank(lab, exact):
     frame = exact.assign(OD=exact.x + exact.y + 30).drop(columns=["x", "y"])
     data = gb.read(frame, total="OD", present=MIXED | {"x": ["x"], "y": ["y"]}, culture="culture")
     starts = {"N0[even,x]": 10, "N0[even,y]": 10, "N0[uneven,x]": 40, "N0[uneven,y]": 4}
-    fit = gb.fit_least_squares(data, gb.Model("competition", baseline=True, fixed=starts))
+    fit = gb.fit_least_squares(data, gb.Model.plain("competition", baseline=True, fixed=starts))
     check_rates(fit)
     assert fit.summary().estimate["baseline[total]"] == pytest.approx(30, rel=1e-4)
     hidden = fit.predict().query("culture == 'uneven' and species == 'y'").estimate
@@ -66,7 +68,7 @@ def test_least_squares_takes_fractions_and_known_blanks(lab, exact):
     frame = exact.assign(
         part=part, x=exact.x * part * 0.5 + 7 * (exact.x > 0), y=exact.y * part * 0.5
     )
-    model = gb.Model("competition", baseline={"x": 7}, sampled_fraction=0.5)
+    model = gb.Model.plain("competition", baseline={"x": 7}, sampled_fraction=0.5)
     check_rates(gb.fit_least_squares(lab.read(frame, fraction="part"), model))
 
 
@@ -82,7 +84,7 @@ def test_a_new_share_is_not_multiplied_by_the_blank_of_its_total(lab, exact, wri
     data = lab.read(exact.assign(OD=exact.x + exact.y + 40), relative=True, total="OD")
     given = R, A, list(STARTS.values()), [], [0, 0, 1e-4, 1e-4]
     draws = Parameters(*(np.array([x], float) for x in given), baseline=np.array([[0, 0, 40.0, 0]]))
-    post = written_down(data, gb.Model("competition", baseline=40), draws)
+    post = written_down(data, gb.Model.plain("competition", baseline=40), draws)
     found = post.predict([0], interval="count").query("culture == 'uneven'").estimate
     assert found.tolist() == pytest.approx(STARTS["uneven"], rel=0.01)
 
@@ -122,7 +124,7 @@ def test_a_species_that_nothing_measures_has_no_unit_until_its_start_is_known(la
     assert fit.summary().undetermined[["a[x,y]", "N0[1,y]"]].all()
     assert np.isinf(fit.predict().query("species == 'y'").upper).all()
     assert any("has no unit" in note and "a[x,y]" in note for note in fit.notes)
-    fit = gb.fit_least_squares(data, gb.Model("predation", fixed={"N0[1,y]": 20}))
+    fit = gb.fit_least_squares(data, gb.Model.plain("predation", fixed={"N0[1,y]": 20}))
     row = fit.summary(0.999).loc["a[x,y]"]
     assert not row.undetermined and row.lower < truth["a[x,y]"] < row.upper
 
@@ -148,7 +150,7 @@ def test_shares_alone_give_differences_and_shares(lab):
     rng, grow = np.random.default_rng(0), np.exp(np.outer(TIMES, [0.9, 0.5])) * [0.05, 0.95]
     reads = rng.multinomial(2000, grow / grow.sum(axis=1, keepdims=True))
     data = lab.read(lab.table(TIMES, {"tube": reads}), relative=True)
-    post = gb.fit_bayes(data, gb.Model("logistic", signs={"a": 0}), seed=0, progress=False)
+    post = gb.fit_bayes(data, gb.Model.plain("logistic", signs={"a": 0}), seed=0, progress=False)
     assert post.summary().uninformed[["r[x]", "r[y]"]].all()
     assert any(
         "cannot tell how fast" in note and "r[x] − r[y] = 0.4" in note for note in post.notes
@@ -165,7 +167,7 @@ def test_shares_alone_give_differences_and_shares(lab):
 @pytest.mark.filterwarnings("ignore::gause_bayes.FitWarning")
 def test_a_plate_with_its_blank_left_in(method):
     data = gb.read(Path(__file__).parents[1] / "reading/cases/plate_times_down.xlsx")
-    model = gb.Model("logistic", baseline=True)
+    model = gb.Model.plain("logistic", baseline=True)
     for well, r in {"A1": 0.6, "A2": 0.6, "A3": 0.3, "B1": 0.45, "B2": 0.4}.items():
         found = method(data.select(well), model).summary().estimate
         assert found.filter(regex=r"^r\[").item() == pytest.approx(r, rel=0.1)
@@ -187,7 +189,7 @@ def test_a_plate_with_its_blank_left_in(method):
 def test_instruments_that_do_not_suit_the_data(lab, exact, reading, options, message):
     data = lab.read(exact.assign(se=1.0), **reading)
     with pytest.raises(gb.DataError, match=message):
-        gb.fit_bayes(data, gb.Model("competition", **options))
+        gb.fit_bayes(data, gb.Model.plain("competition", **options))
 
 
 @pytest.mark.parametrize("method", [gb.fit_regression, gb.gause.parabola])

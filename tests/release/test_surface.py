@@ -13,6 +13,10 @@ HERE = Path(__file__).parent
 RELEASES = {path.stem: json.loads(path.read_text()) for path in HERE.glob("*.json")}
 
 
+#: The defaults that have changed on purpose, each with an upgrade step in the changelog.
+CHANGED_DEFAULTS = {"gb.Model": {"noise", "process_noise"}}
+
+
 @pytest.fixture(scope="module")
 def today():
     return runpy.run_path(str(HERE / "surface.py"))["surface"]()
@@ -38,6 +42,9 @@ def test_every_name_takes_the_same_calls(release, today):
     community = gb.Community([1], [[-1]])
     gone = old.keys() - new.keys()
     assert not [n for n in gone if not hasattr(community, n.removeprefix("gb.Community."))]
+    for name, changed in CHANGED_DEFAULTS.items():
+        defaults = {parameter[0]: parameter[2] for parameter in new[name]}
+        old = old | {name: [[x, k, defaults[x] if x in changed else d] for x, k, d in old[name]]}
     assert not [n for n in old if old[n] is not None and not accepts_every_old_call(old[n], new[n])]
 
 

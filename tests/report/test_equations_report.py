@@ -23,7 +23,9 @@ def fit():
     t = np.arange(0.0, 12)
     B = 20 + 200 * np.exp(-0.4 * t) * 0.4 / 0.6 - (20 + 400 / 3 - 5) * np.exp(-t)
     data = gb.read(pd.DataFrame({"time": t, "B": B * (1 + 0.002 * (-1) ** t)}))
-    return gb.fit_least_squares(data, gb.Model(gb.Equations(TEXT), fixed={"N0[<script>x]": 200}))
+    return gb.fit_least_squares(
+        data, gb.Model.plain(gb.Equations(TEXT), fixed={"N0[<script>x]": 200})
+    )
 
 
 def test_the_page_has_the_equations_as_text_and_nothing_of_lotka_volterra(fit, tmp_path):

@@ -30,7 +30,7 @@ def test_a_posterior_states_its_own_model_priors_and_failed_checks(written_down)
     data = gb.simulate(POND, [30, 4], range(12), noise="poisson", seed=0, **done)
     priors = {"r[hare]": gb.Prior("HalfNormal", sigma=3)}
     fixed = {"N0[hare]": "first", "h": 0.1}
-    model = gb.Model(
+    model = gb.Model.plain(
         "predation", response="holling2", noise="poisson", priors=priors, fixed=fixed, **done
     )
     problem = make_problem(data, model)
@@ -115,19 +115,19 @@ def from_the_prior(written_down):
 
 def test_runs_that_were_discarded_or_lengthened_are_told(from_the_prior):
     notes = tuple(Finding(code, "x") for code in ("run_discarded", "run_extended", "run_extended"))
-    text = replace(from_the_prior(gb.Model("predation")), notes=notes).methods()
+    text = replace(from_the_prior(gb.Model.plain("predation")), notes=notes).methods()
     assert "1 had failed the checks and been discarded" in text
     assert "doubled in length 2 times" in text
 
 
 @pytest.mark.parametrize("response", ["holling2", "holling3", "hill"])
 def test_a_prior_on_the_attack_rate_at_the_mean_is_explained(from_the_prior, response):
-    text = from_the_prior(gb.Model("predation", response=response)).methods()
+    text = from_the_prior(gb.Model.plain("predation", response=response)).methods()
     assert ("a_at_mean ~" in text) == ("a_at_mean is a times" in text) == (response != "holling2")
 
 
 def test_shocks_are_told_under_a_likelihood_of_the_user(from_the_prior):
-    post = from_the_prior(gb.Model("predation", process_noise=True))
+    post = from_the_prior(gb.Model.plain("predation", process_noise=True))
     draws = replace(post.sampled.draws, sampler=USER, groups={"observed_data": {"assay": 1}})
     text = replace(post, sampled=replace(post.sampled, draws=draws)).methods()
     assert "The likelihood was the user's own. Log abundance also took normal shocks" in text
@@ -137,7 +137,7 @@ def test_shocks_are_told_under_a_likelihood_of_the_user(from_the_prior):
     ("option", "name"), [(option, name) for option in FORMS for name in list(FORMS[option])[1:]]
 )
 def test_every_form_of_the_equations_is_stated_with_its_source(from_the_prior, option, name):
-    post = from_the_prior(gb.Model("predation", **{option: name}))
+    post = from_the_prior(gb.Model.plain("predation", **{option: name}))
     text = post.methods()
     form, (cited, listed) = FORMS[option][name], cited_and_listed(text)
     assert form.formula in text and form.description in text
@@ -158,7 +158,7 @@ def test_counts_that_were_not_fitted_are_in_neither_the_size_nor_the_goodness():
         for time, prey in enumerate(pair)
     ]
     still = {"r": 0, "a[prey,prey]": 0, "a[predator,predator]": 0, "a[predator,prey]": 0}
-    model = gb.Model("predation", fixed={**still, "N0": "first"})
+    model = gb.Model.plain("predation", fixed={**still, "N0": "first"})
     fit = gb.fit_least_squares(
         gb.read(pd.DataFrame(rows), culture="dish", species=["prey", "predator"]), model
     )

@@ -36,7 +36,7 @@ def test_least_squares_is_reported_under_its_regime(words):
     done = {"transfers": [gb.Transfer(range(2, 15, 2), np.exp(-0.6))], "baseline": 3}
     read = {"total": True, "uncounted": {"both": "b"}, "sd": 0.5, "fraction": 0.5}
     data = gb.simulate(RIVALS, DESIGN, range(15), seed=1, **done, **read)
-    text = words(gb.fit_least_squares(data, gb.Model("competition", **done)))
+    text = words(gb.fit_least_squares(data, gb.Model.plain("competition", **done)))
     assert RIVALS.outcome() == "only b" and "in the long run only a persists" in text
     assert "This is under a dilution of 1.822-fold at intervals of 2." in text
     assert "A known blank is part of every reading of a (3), b (3) and total (3)." in text
@@ -65,7 +65,7 @@ def test_a_posterior_gives_each_sign_each_noise_and_each_regime(words, written_d
     )
     values = draws(sigma=[0, 0, 0.1, 0.1], effect=[[-1, 0]])
     values["effect"][:, 0, 1] = np.repeat([-0.1, 0.1], [10, 30])
-    text = words(written_down(data, gb.Model("competition", **done), Parameters.of(values)))
+    text = words(written_down(data, gb.Model.plain("competition", **done), Parameters.of(values)))
     assert "drug lowers the growth of a. Its sign is open for b." in text
     assert "drug b 0.100 −0.100 to 0.100 25% 75%" in text
     assert "At D 0: in the long run only b persists" in text

@@ -150,7 +150,7 @@ def test_a_large_community_has_its_estimates_folded_and_its_keystones_ranked(
     A[0, 1] = -0.5
     starts = {f"c{c}": np.where(np.arange(10) == 7 + c % 2, 0, 0.1) for c in range(4)}
     data = gb.simulate(gb.Community(np.ones(10), A, names), starts, [0, 2, 4], sigma=0.01, seed=0)
-    model = gb.Model("free", fixed={"N0": "first"})
+    model = gb.Model.plain("free", fixed={"N0": "first"})
     problem = make_problem(data, model)
     draws = draw_prior(problem, priors_in_force(problem), 40, np.random.default_rng(0))
     A = A + np.linspace(-0.01, 0.01, 40)[:, None, None]

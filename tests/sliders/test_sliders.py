@@ -93,7 +93,7 @@ def test_the_cultures_errors_add_up_to_the_objective(drawn):
 def test_pulses_and_the_sampled_fraction_are_kept(drawn):
     design = {"pulses": [gb.Pulse(4, "sharks", 6)], "sampled_fraction": 0.5}
     data = gb.simulate(SEA, [10, 0], range(20), noise=None, **design)
-    gb.sliders.curves(gb.fit_least_squares(data, gb.Model("predation", **design)))
+    gb.sliders.curves(gb.fit_least_squares(data, gb.Model.plain("predation", **design)))
     time, sharks = curve(drawn[0], "sharks")
     assert not sharks[time < 4].any() and sharks[time == 4] == pytest.approx(6)
     assert drawn[0].axes[0].lines[0].get_ydata()[0] == pytest.approx(10)
@@ -192,7 +192,7 @@ def test_the_sliders_follow_the_protocol_and_the_instrument(drawn):
     data = gb.simulate(
         rivals, design, range(15), noise=None, baseline=9, fraction=0.5, **done, **made
     )
-    fit = gb.fit_least_squares(data, gb.Model("competition", baseline=9, **done))
+    fit = gb.fit_least_squares(data, gb.Model.plain("competition", baseline=9, **done))
     caption = parts(gb.sliders.curves(fit))[-1].value
     assert rivals.outcome() == "only b" and "under washout at the rate 0.3: only a" in caption
     expected = truth.series[2].values[:, 0]

@@ -74,7 +74,7 @@ def test_five_free_species_have_a_learnt_prior_only_from_format_6(number):
 def test_the_posterior_has_its_model_and_seed_and_opens_in_arviz():
     fit = gb.load(FOLDER / "bayes.nc")
     assert fit.seed == 2**70
-    assert fit.model == gb.Model(
+    assert fit.model == gb.Model.plain(
         "predation",
         prey=fit.model.prey,
         signs={"a[lynx,lynx]": 0},

@@ -34,7 +34,7 @@ def odd_data():
 
 def full_model(**more):
     prey, predator = ODD.values()
-    return gb.Model(
+    return gb.Model.plain(
         "predation",
         prey=prey,
         signs={f"a[{predator},{predator}]": 0},
@@ -69,7 +69,9 @@ def every_option():
     )
     forms = {"response": "holling2", "growth": "theta", "lag": True, "shrinkage": False}
     fixed = {"h": 0.01, "theta": 1.1, "lag": 0.1}
-    model = gb.Model("predation", vary={"r[x]": "warm"}, fixed=fixed, start=0.5, **forms, **done)
+    model = gb.Model.plain(
+        "predation", vary={"r[x]": "warm"}, fixed=fixed, start=0.5, **forms, **done
+    )
     return gb.fit_least_squares(data, model)
 
 
@@ -101,7 +103,10 @@ def wrapped():
 MAKERS = {
     "bayes": rich_posterior,
     "poisson": lambda: gb.fit_bayes(
-        gb.datasets.load("paramecium"), gb.Model("competition", noise="poisson"), seed=1, **SHORT
+        gb.datasets.load("paramecium"),
+        gb.Model.plain("competition", noise="poisson"),
+        seed=1,
+        **SHORT,
     ),
     "least squares": lambda: gb.fit_least_squares(odd_data(), full_model(), aliases=False),
     "profiles": lambda: gb.fit_least_squares(gb.datasets.load("yeast"), intervals="profile"),
@@ -161,7 +166,7 @@ def test_these_tests_cover_every_kind_of_fit(saved):
 def test_these_tests_use_every_argument_of_a_model(saved):
     for field in dataclasses.fields(gb.Model):
         values = [getattr(fit.model, field.name) for fit, _ in saved.values()]
-        assert any(value != getattr(gb.Model(), field.name) for value in values), field.name
+        assert any(value != getattr(gb.Model.plain(), field.name) for value in values), field.name
 
 
 @pytest.mark.parametrize(
@@ -264,7 +269,7 @@ def test_the_groups_are_those_of_the_file_and_are_not_drawn_again(saved, tmp_pat
 
 def test_the_file_says_what_made_it(saved):
     with xr.open_dataset(saved["bayes"][1], engine="h5netcdf") as root:
-        assert root.attrs["gause_bayes_format"] == 7
+        assert root.attrs["gause_bayes_format"] == 8
         assert root.attrs["seed"] == str(2**200 + 1)
         assert json.loads(root.attrs["versions"])["numpy"] == np.__version__
         model = json.loads(root.attrs["model"])

@@ -44,7 +44,7 @@ def close():
 
 @pytest.fixture(scope="module")
 def post():
-    model = gb.Model(noise="lognormal", priors={"r": gb.Prior.between(0.1, 10)})
+    model = gb.Model.plain(noise="lognormal", priors={"r": gb.Prior.between(0.1, 10)})
     return gb.fit_bayes(table(COUNTS), model, seed=1, cores=1, progress=False)
 
 
@@ -54,7 +54,7 @@ def large(written_down):
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.uniform(5, 9, (45, 5)), columns=list("vwxyz"))
     frame = frame.assign(time=np.tile([0, 1, 2], 15), culture=np.repeat(np.arange(15), 3))
-    problem = make_problem(gb.read(frame), gb.Model("competition"))
+    problem = make_problem(gb.read(frame), gb.Model.plain("competition"))
     draws = draw_prior(problem, priors_in_force(problem), 200, rng)
     fit = written_down(problem.data, problem.model, draws, chains=2)
     fit.sampled.convergence[fit.summary().index.get_loc("sigma[z]"), 0] = 1.5
@@ -70,7 +70,7 @@ def large(written_down):
 )
 def test_the_prior_band_is_that_of_new_counts(noise, family):
     priors = {"r": exactly(1), "K": exactly(500), "N0": exactly(5), "sigma": exactly(0.3)}
-    model = gb.Model(noise=noise, priors=priors, sampled_fraction=0.5)
+    model = gb.Model.plain(noise=noise, priors=priors, sampled_fraction=0.5)
     figure = gb.plot_prior_predictive(table(COUNTS.round()), model, prob=0.8)
     # Four standard errors of a decile among 1000 draws.
     np.testing.assert_allclose(family.cdf(band(figure.axes[0], TIMES[-1])), [0.1, 0.9], atol=0.04)
@@ -81,10 +81,10 @@ def test_draws_that_blow_up_are_counted():
     # With a > 0 the blow-up comes at log(1 + r / (a N0)) / r, so it is in time for a above this.
     edge = 0.1 / (5 * np.expm1(0.1 * TIMES[-1]))
     priors = {"r": exactly(0.1), "N0": exactly(5), "a": gb.Prior("Uniform", upper=4 * edge / 3)}
-    figure = gb.plot_prior_predictive(table(COUNTS), gb.Model(signs={"a": 1}, priors=priors))
+    figure = gb.plot_prior_predictive(table(COUNTS), gb.Model.plain(signs={"a": 1}, priors=priors))
     assert int(figure.get_suptitle().split()[2]) == pytest.approx(250, abs=55)
     priors["a"] = exactly(2 * edge)
-    figure = gb.plot_prior_predictive(table(COUNTS), gb.Model(signs={"a": 1}, priors=priors))
+    figure = gb.plot_prior_predictive(table(COUNTS), gb.Model.plain(signs={"a": 1}, priors=priors))
     assert "1000 of 1000" in figure.get_suptitle()
 
 

@@ -31,7 +31,7 @@ def true_fit(written_down):
     def make(data, model=None, **values):
         values = {"r": PAIR.r, "A": PAIR.A, "N0": [[10, 20]], "pulse": []} | values
         draws = {k: np.repeat(np.array([x], dtype=float), DRAWS, 0) for k, x in values.items()}
-        return written_down(data, gb.Model("logistic", **model or {}), Parameters.of(draws))
+        return written_down(data, gb.Model.plain("logistic", **model or {}), Parameters.of(draws))
 
     return make
 

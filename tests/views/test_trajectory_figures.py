@@ -53,7 +53,7 @@ def test_names_stay_text():
 def test_a_point_fit_is_drawn_on_the_scale_of_its_counts_past_the_data():
     known = {"sampled_fraction": 0.1, "pulses": [gb.Pulse(2.5, "N1", 400)]}
     data = grow([1000], [20], sigma=0.01, noise="lognormal", **known)
-    (panel,) = gb.fit_least_squares(data, gb.Model("logistic", **known)).plot(30).axes
+    (panel,) = gb.fit_least_squares(data, gb.Model.plain("logistic", **known)).plot(30).axes
     assert panel.get_ylabel() == "count in 10% of the culture"
     t, curve = max(panel.lines, key=lambda line: len(line.get_xdata())).get_data()
     assert (t[-1], curve[-1]) == pytest.approx((30, 100), rel=0.03)

@@ -13,7 +13,7 @@ from benchmarks.speed.timing import cpu_seconds
 
 
 def fit(job: dict, seed: int) -> Any:
-    model = gb.Model(
+    model = gb.Model.plain(
         gb.Equations(job["equations"]),
         priors={label: gb.Prior(name, **given) for label, (name, given) in job["priors"].items()},
         **{key: job[key] for key in ("start", "fixed", "noise")},

@@ -90,12 +90,12 @@ def check_fit(
     if noiseless(problem, counts.counts):
         text = "The counts have almost no noise: the intervals show only the solver's error."
         return warning(Finding("no_noise", text))
-    if not problem.model.process_noise and draws.sigma_by_culture is None:
+    if not problem.model.has_shocks and draws.sigma_by_culture is None:
         best = np.argmax(np.nan_to_num(counts.log_likelihood().sum(axis=1), nan=-np.inf))
         linear = linearise(problem, some.take([best]))
     residuals = np.nan_to_num(counts.residuals(rng))
     findings = check_residuals(problem, residuals, linear) + _too_wide(problem, residuals)
-    if problem.model.process_noise:
+    if problem.model.has_shocks:
         findings += check_pooling(problem, some.median())
     # Freed self-limitation would only blow up, and a fixed K or alpha needs the sign of its r.
     table = problem.table

@@ -76,7 +76,7 @@ def resolve_repeatably(data: Observations, model: Model) -> Resolved:
 def mode_likelihood(resolved: Resolved) -> float:
     """Return the log likelihood at the best mode, up to a constant that all kinds share."""
     target, best = resolved.target, resolved.optima[0]
-    if target.problem.model.process_noise:
+    if target.problem.model.has_shocks:
         # Shocks would make any kind fit the counts. Their prior charges for them.
         return best.log_density
     counts = expected_counts(target.problem, best.parameters(target))

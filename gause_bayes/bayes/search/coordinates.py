@@ -40,7 +40,7 @@ def conditioning_order(target: Target) -> Ints:
     """Order the parameters, each after those that set its spread or that more cultures share."""
     table, variation = target.problem.table, target.problem.table.variation
     leading = ["group_sd"]
-    if target.problem.model.process_noise or "sigma" in variation.recipes:
+    if target.problem.model.has_shocks or "sigma" in variation.recipes:
         leading += NOISE_SCALES
     # Given the nonlinear terms, log abundance is nearly linear in the rest. A pair's come last.
     leading += sorted(TERMS, key=lambda name: TERMS[name].dims == PAIR)

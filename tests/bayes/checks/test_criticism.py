@@ -46,7 +46,7 @@ def test_a_right_model_raises_no_doubt():
 @pytest.mark.slow
 def test_the_wrong_prey_contradicts_the_signs():
     data = gb.simulate(CYCLE, [60, 15], range(16), noise="poisson", seed=0)
-    assert "wrong_signs" in fit(data, gb.Model("predation", prey="y"), draws=150)[1]
+    assert "wrong_signs" in fit(data, gb.Model.plain("predation", prey="y"), draws=150)[1]
 
 
 def test_autocorrelated_residuals_suggest_process_noise():
@@ -60,11 +60,11 @@ def test_autocorrelated_residuals_suggest_process_noise():
 def test_overdispersed_counts_are_noticed():
     truth = gb.Community.from_capacities(0.7, 500)
     data = gb.simulate(truth, [5], range(25), noise="negative_binomial", sigma=0.2, seed=0)
-    assert "overdispersed" in fit(data, gb.Model(noise="poisson"), draws=150)[1]
+    assert "overdispersed" in fit(data, gb.Model.plain(noise="poisson"), draws=150)[1]
 
 
 def test_a_prior_that_the_data_overrule_is_noticed():
-    model = gb.Model("logistic", priors={"K": gb.Prior.between(100, 300)})
+    model = gb.Model.plain("logistic", priors={"K": gb.Prior.between(100, 300)})
     assert "prior_conflict" in fit(gb.datasets.load("yeast"), model, draws=150)[1]
 
 
@@ -103,7 +103,9 @@ def test_two_equal_optima_are_both_reported():
     narrow = {"N0[y]": gb.Prior.between(95, 105), "sigma[y]": gb.Prior.between(10, 20)}
     priors = {"r": gb.Prior.between(2, 5), "a": gb.Prior.between(0.02, 0.05), **narrow}
     signs = {"a[x,x]": 0, "a[y,y]": 0}
-    post, warned = fit(data, gb.Model("predation", signs=signs, priors=priors, noise="normal"))
+    post, warned = fit(
+        data, gb.Model.plain("predation", signs=signs, priors=priors, noise="normal")
+    )
     assert "several_modes" in warned
     frequency = np.sqrt(-post.idata.posterior["r"].prod("species")).to_numpy()
     assert frequency.min() < 2.7 < 3.6 < frequency.max()

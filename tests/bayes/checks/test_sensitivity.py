@@ -62,7 +62,7 @@ def test_the_mixture_alone_is_right_or_marked_and_asks_for_monocultures():
 @pytest.mark.parametrize("kind", ["competition", "mutualism", "predation"])
 def test_no_default_rules_out_a_term_of_zero(kind):
     """A density that is highest at 0 has at least 1% below a fiftieth of its median."""
-    model = gb.Model(kind, noise="negative_binomial", process_noise=True)
+    model = gb.Model.plain(kind, noise="negative_binomial", process_noise=True)
     for entry in priors_in_force(make_problem(gb.datasets.load("paramecium"), model)):
         if entry.row.group != "N0":
             assert entry.shape.share_below(entry.shape.quantile(0.5) / 50) >= 0.01

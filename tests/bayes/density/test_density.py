@@ -33,7 +33,7 @@ def learnt(noise, process_noise):
     pulses = [PULSES[0], gb.Pulse(5, "x", 10)]
     data = gb.simulate(truth, [1, 0], range(9), noise="poisson", pulses=pulses, seed=0)
     options = {"noise": noise, "process_noise": process_noise, "pulses": PULSES, "priors": PRIORS}
-    target = make_target(make_problem(data, gb.Model("competition", **options)))
+    target = make_target(make_problem(data, gb.Model.plain("competition", **options)))
     rng = np.random.default_rng(0)
     chains = Chains.around(target, find_modes(target, rng)[0], 2, rng)
     chains = chains.advance(Settings(200, 50, depth=4), 1, rng)
@@ -83,7 +83,7 @@ def test_anchors_shift_sigma_and_change_no_probability(noise):
     truth = gb.Community([1, -0.8], [[0, -0.08], [0.03, 0]], ["x", "y"])
     data = gb.simulate(truth, [90, 2], range(8), noise="poisson", seed=1)
     assert (data.to_frame().abundance == 0).any()
-    target = make_target(make_problem(data, gb.Model("predation", noise=noise)))
+    target = make_target(make_problem(data, gb.Model.plain("predation", noise=noise)))
     target = replace(target, packed=target.packed._replace(tolerance=1e-12))
     rng, with_sigma_modes = np.random.default_rng(0), target.with_sigma_modes()
     peak = find_modes(target, rng)[0]
@@ -108,7 +108,7 @@ def test_an_anchor_is_the_conditional_mode_of_log_sigma(squares):
 
 
 def test_wild_points_are_rejected_without_an_exception():
-    target = make_target(make_problem(gb.datasets.load("hare_lynx"), gb.Model("mutualism")))
+    target = make_target(make_problem(gb.datasets.load("hare_lynx"), gb.Model.plain("mutualism")))
     rng = np.random.default_rng(0)
     density = Density(target, find_modes(target, rng)[0].plain)
     points = rng.normal(size=(300, target.size)) * np.logspace(0, 30, 300)[:, None]
@@ -120,7 +120,7 @@ def test_wild_points_are_rejected_without_an_exception():
 
 def test_the_gradient_with_effects_and_shrunk_deviations(warmed_rivals):
     vary = {"r": "treatment + (1|culture)", "alpha": "treatment", "N0": "(1|culture)"}
-    model = gb.Model(
+    model = gb.Model.plain(
         "competition", signs={"a[y,x]": "free"}, vary=vary | {"sigma": "(1|treatment)"}
     )
     target, rng = make_target(make_problem(warmed_rivals, model)), np.random.default_rng(0)
@@ -140,7 +140,9 @@ def test_replicates_with_one_known_start_are_solved_once():
     done = {"transfers": [gb.Transfer([0, 4], 0.5), gb.Transfer(6, 0.3, culture="both_3")]}
     starts = {"x": [9, 0], "both": [9, 9]}
     data = gb.simulate(truth, starts, range(9), sigma=1, replicates=3, seed=0)
-    problem = make_problem(data, gb.Model("competition", fixed={"N0": 9, "N0[x_2,x]": 8}, **done))
+    problem = make_problem(
+        data, gb.Model.plain("competition", fixed={"N0": 9, "N0[x_2,x]": 8}, **done)
+    )
     target = make_target(problem)
     assert first_identical(problem).tolist() == [0, 1, 0, 3, 3, 5]
     assert len(target.packed.schedule.size) == 4

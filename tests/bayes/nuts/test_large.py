@@ -41,7 +41,7 @@ def test_eight_free_species_are_recovered():
         .assign(culture=f"tube {c}")
         for c, start in enumerate(np.exp(rng.uniform(1, 5, (5, n))))
     ]
-    model = gb.Model("free", noise="lognormal")
+    model = gb.Model.plain("free", noise="lognormal")
     fit = gb.fit_bayes(gb.read(pd.concat(tables)), model, seed=0, progress=False)
     assert fit.diagnostics.ok
     low, high = np.quantile(fit.idata.posterior["a"], [0.025, 0.975], axis=(0, 1))
@@ -50,7 +50,7 @@ def test_eight_free_species_are_recovered():
 
 
 def test_a_small_community_whose_rates_vary_is_sampled(five_species):
-    model = gb.Model("free", noise="lognormal", vary={"r[e]": "culture"})
+    model = gb.Model.plain("free", noise="lognormal", vary={"r[e]": "culture"})
     with pytest.warns(gb.FitWarning):
         fit = gb.fit_bayes(five_species[1], model, draws=50, tune=200, seed=0, progress=False)
     assert fit.idata.posterior["shrinkage"].shape == (4, 50, 4)
@@ -80,5 +80,5 @@ def test_a_community_that_cannot_pass_says_so_early(five_species, monkeypatch, e
 def test_long_noisy_series_of_several_species_are_a_large_problem(species, times, shocks, expected):
     counts = np.random.default_rng(0).lognormal(size=(times, species))
     table = pd.DataFrame(counts, columns=list("abcde")[:species]).assign(time=range(times))
-    problem = make_problem(gb.read(table), gb.Model("logistic", process_noise=shocks))
+    problem = make_problem(gb.read(table), gb.Model.plain("logistic", process_noise=shocks))
     assert is_large(problem) is expected

@@ -28,7 +28,7 @@ REQUEST = Request(draws=200, tune=400, chains=4, cores=1, retries=4, progress=Fa
 @pytest.fixture(scope="module")
 def yeast():
     """The target of a nearly Gaussian posterior, and its modes."""
-    target = make_target(make_problem(gb.datasets.load("yeast"), gb.Model("logistic")))
+    target = make_target(make_problem(gb.datasets.load("yeast"), gb.Model.plain("logistic")))
     return target, find_modes(target, np.random.default_rng(0))
 
 
@@ -142,7 +142,7 @@ def test_chains_are_far_apart_only_if_their_means_differ():
 def test_priors_far_too_wide_end_early_and_are_named():
     truth = gb.Community.from_capacities([0.8, 0.6], [500, 300], [[1, -0.4], [-0.3, 1]], ["x", "y"])
     data = gb.simulate(truth, [10, 10], np.arange(12) * 1.5, sigma=1, seed=0)
-    model = gb.Model("mutualism", priors={"a": gb.Prior("HalfNormal", sigma=1)})
+    model = gb.Model.plain("mutualism", priors={"a": gb.Prior("HalfNormal", sigma=1)})
     post = gb.fit_bayes(data, model, draws=200, tune=200, seed=0, progress=False)
     assert post.warnings[0].code == "priors_too_wide"
     assert "a[x,y]" in post.warnings[0].figures["labels"]
@@ -151,7 +151,7 @@ def test_priors_far_too_wide_end_early_and_are_named():
 
 
 def test_a_wide_prior_that_the_data_overrule_does_no_harm():
-    model = gb.Model("logistic", priors={"a": gb.Prior("HalfNormal", sigma=1)})
+    model = gb.Model.plain("logistic", priors={"a": gb.Prior("HalfNormal", sigma=1)})
     post = gb.fit_bayes(gb.datasets.load("yeast"), model, seed=0, progress=False)
     assert (post.diagnostics.ok, post.warnings) == (True, ())
 

@@ -17,7 +17,7 @@ from gause_bayes.problem.shrinkage import DEGREES
 
 @pytest.fixture(scope="module")
 def whitened(five_species):
-    target = make_target(make_problem(five_species[1], gb.Model("free", noise="lognormal")))
+    target = make_target(make_problem(five_species[1], gb.Model.plain("free", noise="lognormal")))
     best = find_modes(target, np.random.default_rng(0))[0]
     transport = hessian_transport(target, best.point[None], 1)
     transport.entries["tail"] = 0

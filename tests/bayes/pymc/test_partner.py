@@ -14,7 +14,7 @@ import gause_bayes as gb
 from gause_bayes.bayes.compat import groups_of, inference_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::gause_bayes.FitWarning", "ignore::RuntimeWarning")
-YEAST, MODEL = gb.datasets.load("yeast"), gb.Model("logistic")
+YEAST, MODEL = gb.datasets.load("yeast"), gb.Model.plain("logistic")
 SHORT = {"draws": 60, "tune": 80, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
 
 
@@ -106,14 +106,14 @@ FRAME = YEAST.to_frame()
 @pytest.mark.parametrize(
     ("data", "model", "words"),
     [
-        (gb.datasets.load("hare_lynx"), gb.Model("predation"), "have yeast.*hare, lynx"),
+        (gb.datasets.load("hare_lynx"), gb.Model.plain("predation"), "have yeast.*hare, lynx"),
         (gb.read(FRAME.assign(abundance=2 * FRAME.abundance)), MODEL, "other counts"),
         (gb.read(FRAME.assign(time=2 * FRAME.time)), MODEL, "in: times"),
         (YEAST, replace(MODEL, noise="lognormal"), "in: noise"),
         (YEAST, replace(MODEL, sampled_fraction=0.1), "in: sampled_fraction"),
         (YEAST, replace(MODEL, start=-1), "in: start"),
         (YEAST, replace(MODEL, priors={"K": gb.Prior.between(1, 900)}), "in: priors"),
-        (YEAST, gb.Model("free"), "in: kind or signs"),
+        (YEAST, gb.Model.plain("free"), "in: kind or signs"),
         (YEAST, replace(MODEL, process_noise=True), "no process_sigma"),
         (YEAST, replace(MODEL, fixed={"K": 600}), r"K\[yeast\] is fixed at 600"),
     ],

@@ -137,14 +137,16 @@ def check_same_posterior(data, model, gradient=False, kind=Pair):
 @pytest.mark.parametrize("name", NOISES)
 def test_every_noise_with_zeros_pulses_and_a_sampled_fraction(name):
     pulses = [gb.Pulse(1.5, "y"), gb.Pulse(4, "x", 30), gb.Pulse(6, "x", culture="both")]
-    model = gb.Model("competition", noise=name, sampled_fraction=0.25, pulses=pulses)
+    model = gb.Model.plain("competition", noise=name, sampled_fraction=0.25, pulses=pulses)
     gradient = name in ("lognormal", "student_t", "negative_binomial")
     check_same_posterior(tubes(), model, gradient)
 
 
 @pytest.mark.parametrize("name", ["lognormal", "negative_binomial"])
 def test_process_noise(name):
-    model = gb.Model("competition", noise=name, process_noise=True, pulses=[gb.Pulse(1.5, "y", 1)])
+    model = gb.Model.plain(
+        "competition", noise=name, process_noise=True, pulses=[gb.Pulse(1.5, "y", 1)]
+    )
     check_same_posterior(tubes(), model, gradient=name == "lognormal")
 
 
@@ -174,19 +176,21 @@ def test_no_family_is_left_out():
 def test_every_family_of_prior(first):
     labels = ["r[x]", "r[y]", "K[x]", "a[y,y]", "alpha[x,y]", "a[y,x]", "sigma[x]", "sigma[y]"]
     priors = dict(zip([*labels, "N0[x]"], FAMILIES[first : first + 9], strict=True))
-    model = gb.Model("competition", priors=priors, noise="lognormal")
+    model = gb.Model.plain("competition", priors=priors, noise="lognormal")
     check_same_posterior(tubes(units=(0.01, 0.01)), model)
 
 
 def test_priors_on_capacities_and_coefficients_of_either_fixed_sign():
     priors = {"K": P.between(30, 200), "alpha": P("Gamma", alpha=2, beta=4)}
-    model = gb.Model("competition", signs={"a[y,x]": 1}, priors=priors, detection_limit=1.5)
+    model = gb.Model.plain("competition", signs={"a[y,x]": 1}, priors=priors, detection_limit=1.5)
     check_same_posterior(tubes(), model)
 
 
 def test_a_prior_on_a_coefficient_of_free_sign():
     priors = {"alpha[x,y]": P("Normal", mu=0.8, sigma=0.3)}
-    check_same_posterior(tubes(), gb.Model("competition", signs={"a[x,y]": "free"}, priors=priors))
+    check_same_posterior(
+        tubes(), gb.Model.plain("competition", signs={"a[x,y]": "free"}, priors=priors)
+    )
 
 
 def test_free_signs_and_terms_held_at_zero():
@@ -195,7 +199,7 @@ def test_free_signs_and_terms_held_at_zero():
         "r[y]": P("TruncatedNormal", mu=0, sigma=1, upper=2),
         "a[x,y]": P("Uniform", lower=-0.05, upper=0.02),
     }
-    model = gb.Model("free", signs={"a[y,x]": 0, "a[y,y]": "free"}, priors=priors)
+    model = gb.Model.plain("free", signs={"a[y,x]": 0, "a[y,y]": "free"}, priors=priors)
     check_same_posterior(tubes(), model)
 
 
@@ -210,13 +214,13 @@ def test_free_signs_and_terms_held_at_zero():
     ],
 )
 def test_fixed_values_and_an_early_start(options):
-    check_same_posterior(tubes(), gb.Model("competition", **options), gradient=True)
+    check_same_posterior(tubes(), gb.Model.plain("competition", **options), gradient=True)
 
 
 def test_odd_names_and_extreme_units():
     names, cultures = ("cells/mL, $x$", "β::[2]:"), ("a/b", "_log__")
     data = tubes(names, cultures, time_unit=86400, units=(1e7, 1e-4))
-    built = check_same_posterior(data, gb.Model("predation", noise="normal")).built
+    built = check_same_posterior(data, gb.Model.plain("predation", noise="normal")).built
     assert built.coords["species"] == built.coords["effect_of"] == names
     assert built.coords["culture"] == cultures
     for name, dims in (VARIABLES[field] for field in ("r", "A", "N0", "sigma")):
@@ -237,7 +241,7 @@ def test_the_jitter_stays_near_the_optimum_of_cycling_data():
 
 
 def test_an_optimum_against_a_bound_gives_a_start():
-    model = gb.Model("logistic", priors={"K": P("Uniform", lower=100, upper=500)})
+    model = gb.Model.plain("logistic", priors={"K": P("Uniform", lower=100, upper=500)})
     built = gb.build_pymc_model(gb.datasets.load("yeast"), model)
     assert np.isfinite(built.compile_logp()(built.initial_point()))
 
@@ -249,7 +253,7 @@ def test_auto_chooses_a_kind():
 
 def test_a_rival_optimum_gives_a_warning(monkeypatch):
     data = gb.datasets.load("yeast")
-    found = pymc_model.resolve_repeatably(data, gb.Model("logistic"))
+    found = pymc_model.resolve_repeatably(data, gb.Model.plain("logistic"))
     best = found.optima[0]
     rival = replace(
         best, log_density=best.log_density - np.log(4), log_mass=best.log_mass - np.log(4)
@@ -262,7 +266,7 @@ def test_a_rival_optimum_gives_a_warning(monkeypatch):
 
 @pytest.mark.slow
 def test_a_learnt_prior(five_species):
-    model = gb.Model(
+    model = gb.Model.plain(
         "free", fixed={"N0": "first"}, priors={"shrinkage[mean]": P("Laplace", mu=0, b=0.01)}
     )
     check_same_posterior(five_species[1], model)
@@ -270,7 +274,7 @@ def test_a_learnt_prior(five_species):
 
 def test_prior_draws_follow_the_priors():
     priors = {"r": P("Normal", mu=1, sigma=0.6), "K": P.between(300, 900)}
-    with gb.build_pymc_model(gb.datasets.load("yeast"), gb.Model("logistic", priors=priors)):
+    with gb.build_pymc_model(gb.datasets.load("yeast"), gb.Model.plain("logistic", priors=priors)):
         drawn = pm.sample_prior_predictive(300, random_seed=1)
     r, K = (drawn.prior[name].values.ravel() for name in ("r", "K"))
     assert stats.kstest(r, stats.truncnorm(-1 / 0.6, np.inf, 1, 0.6).cdf).pvalue > 1e-3
@@ -280,7 +284,7 @@ def test_prior_draws_follow_the_priors():
 
 @pytest.mark.parametrize("name", NOISES)
 def test_new_counts_follow_the_likelihood(name):
-    data, model = tubes(), gb.Model("competition", noise=name)
+    data, model = tubes(), gb.Model.plain("competition", noise=name)
     sigma = {"normal": 4.0, "student_t": 4.0}.get(name, 0.5)
     values = {"r": [1, 0.7], "a": [[-0.01, -0.01], [-0.002, -0.02]], "N0": [[3.0, 0], [4, 0.5]]}
     values |= {"sigma": [sigma, sigma]} if name != "poisson" else {}
@@ -301,14 +305,14 @@ def test_new_counts_follow_the_likelihood(name):
 
 @pytest.mark.parametrize("name", ["sqrt", "negative_binomial"])
 def test_a_blow_up_is_rejected_and_draws_no_counts(name):
-    built = gb.build_pymc_model(tubes(), gb.Model("competition", noise=name))
+    built = gb.build_pymc_model(tubes(), gb.Model.plain("competition", noise=name))
     wild = pm.do(built, {"a": np.array([[0.0, 1], [1, 0]]), "r": np.ones(2)})
     assert wild.compile_logp()(wild.initial_point()) == -np.inf
     assert np.isnan(pm.draw(wild["abundance"], random_seed=1)[-1])
 
 
 def test_a_pickled_model_samples_and_gives_predictions_and_log_likelihood():
-    data, model = gb.datasets.load("yeast"), gb.Model("logistic", noise="normal")
+    data, model = gb.datasets.load("yeast"), gb.Model.plain("logistic", noise="normal")
     with cloudpickle.loads(cloudpickle.dumps(gb.build_pymc_model(data, model))):
         options = {"progressbar": False, "random_seed": 1}
         idata = pm.sample(
@@ -344,7 +348,7 @@ def test_treatments_and_replicates(warmed_rivals, kind, vary, options):
         warmed_rivals.select(["cold0", "cold2", "warm2", "warm3"]).to_frame().query("time % 4 == 0")
     )
     data = gb.read(table, attributes=warmed_rivals.attributes)
-    check_same_posterior(data, gb.Model(kind, vary=vary, **options), gradient=True)
+    check_same_posterior(data, gb.Model.plain(kind, vary=vary, **options), gradient=True)
 
 
 def measured(scale=1, **options):
@@ -387,7 +391,7 @@ REAL_PROTOCOLS = {
 @pytest.mark.slow
 def test_real_protocols(name):
     reading, options = REAL_PROTOCOLS[name]
-    pair = check_same_posterior(measured(**reading), gb.Model("competition", **options), True)
+    pair = check_same_posterior(measured(**reading), gb.Model.plain("competition", **options), True)
     drawn = pm.draw(pair.built["abundance"], random_seed=1)
     assert drawn.shape == (len(pair.posterior.problem.measurements),) and not (drawn < 0).any()
     target = pair.posterior.with_sigma_modes()
@@ -413,7 +417,9 @@ def test_nonlinear_equations(options):
         culture="again", abundance=lambda x: x.abundance * 2
     )
     data = gb.read(pd.concat([table, more]))
-    check_same_posterior(data, gb.Model("predation", **options), "lag" in options, NonlinearPair)
+    check_same_posterior(
+        data, gb.Model.plain("predation", **options), "lag" in options, NonlinearPair
+    )
 
 
 TYPED = gb.Equations("""
@@ -428,12 +434,12 @@ TYPED = gb.Equations("""
     "options", [{}, {"process_noise": True, "vary": {"K": "culture"}, "signs": {"a": "free"}}]
 )
 def test_the_users_equations(options):
-    model = gb.Model(TYPED, fixed={"N0[food]": 0}, **options)
+    model = gb.Model.plain(TYPED, fixed={"N0[food]": 0}, **options)
     check_same_posterior(tubes(), model, gradient=True, kind=NonlinearPair)
 
 
 def test_do_on_a_parameter_of_the_users_moves_what_follows_from_it():
-    built = gb.build_pymc_model(tubes(), gb.Model(TYPED, fixed={"N0[food]": 0}))
+    built = gb.build_pymc_model(tubes(), gb.Model.plain(TYPED, fixed={"N0[food]": 0}))
     changed = pm.do(built, {"r": 3.0, "sigma_parameter": 0.5})
     ratio, parameters = pm.draw([changed["ratio"], changed["parameter"]], random_seed=0)
     assert (ratio, parameters[0], parameters[2]) == (6, 3, 0.5)

@@ -23,7 +23,7 @@ MODELS = {
 
 @pytest.fixture(scope="module", params=MODELS)
 def at_mode(request, five_species):
-    model = gb.Model("free", noise="lognormal", **MODELS[request.param])
+    model = gb.Model.plain("free", noise="lognormal", **MODELS[request.param])
     residuals = Residuals(make_target(make_problem(five_species[1], model)))
     point = find_modes(residuals.target, np.random.default_rng(0))[0].point
     hessian = mean_hessian(residuals, point[None])
@@ -89,7 +89,7 @@ def test_the_search_learns_the_noise(from_rare):
         x = solve_ivp(lambda _, x: 1 + A @ np.exp(x), (0, 7), start, t_eval=times, rtol=1e-8).y
         counts = np.exp(x + 0.02 * rng.normal(size=x.shape))
         cultures.append(pd.DataFrame(counts.T).add_prefix("s").assign(time=times, culture=f"c{c}"))
-    model = gb.Model("free", noise="lognormal")
+    model = gb.Model.plain("free", noise="lognormal")
     target = make_target(make_problem(gb.read(pd.concat(cultures)), model))
     mode = find_modes(target, rng)[0].parameters(target)
     assert mode.sigma.mean() == pytest.approx(0.02, rel=0.15)

@@ -55,6 +55,6 @@ def test_a_mode_that_is_both_low_and_light_is_dropped():
 @pytest.mark.slow
 def test_the_best_optimum_of_the_mites_does_not_depend_on_the_seed(shared):
     data = gb.datasets.load("huffaker_1963").select(cultures="60 weeks")
-    model = gb.Model("predation", process_noise=True)
+    model = gb.Model.plain("predation", process_noise=True)
     best = [resolve(data, model, np.random.default_rng(seed)).optima[0] for seed in range(10)]
     assert np.ptp([optimum.log_density for optimum in best]) < 1
