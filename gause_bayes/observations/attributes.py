@@ -1,6 +1,7 @@
 """Attributes of cultures, such as a treatment or a temperature: numbers, or else text."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -37,9 +38,24 @@ def as_value(value: Any) -> Value | None:
     return None if value is None or value is pd.NA or value is pd.NaT else str(value)
 
 
-def levels_of(values: Iterable[Value]) -> list[Value]:
-    """The distinct values: numbers by size, and text in alphabetical order."""
-    return sorted(set(values), key=lambda v: (0, v) if isinstance(v, float) else (1, v.lower(), v))
+def levels_of(values: Iterable[Value], order: Sequence[Value] = ()) -> list[Value]:
+    """The distinct values: any in ``order`` first, then numbers by size and text by alphabet."""
+    distinct = set(values)
+    rest = distinct.difference(order)
+    return [
+        *(level for level in order if level in distinct),
+        *sorted(rest, key=lambda v: (0, v) if isinstance(v, float) else (1, v.lower(), v)),
+    ]
+
+
+def check_factor(name: str, levels: Sequence[Value]) -> None:
+    """Refuse to take for a factor what would be a covariate but for a slip, such as ``25 C``."""
+    odd = [x for x in levels if isinstance(x, str) and not re.fullmatch(r"[+-]?[\d.,]+", x)]
+    if 0 < len(odd) <= len(levels) / 2 and all(re.search(r"\d", level) for level in odd):
+        raise DataError(
+            f"{name} holds numbers, and also {odd[0]!r}. Correct that in the table if {name} is a "
+            f"covariate, or write C({name}) in vary= if its values are labels."
+        )
 
 
 def find_level(name: str, wanted: Any, levels: Sequence[Value]) -> Value:

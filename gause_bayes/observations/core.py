@@ -1,7 +1,7 @@
 """Validated, read-only counts: the input of every estimator."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -58,6 +58,8 @@ class Observations:
     notes: tuple[str, ...] = ()
     palette: tuple[str, ...] = ()  #: the species before any ``select``, in the order of the colours
     relative: bool = False
+    #: The levels of each attribute that was a Categorical or an R factor, the baseline first.
+    orders: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not self.series or not (self.species or has_totals(self)):
@@ -115,10 +117,14 @@ class Observations:
         self,
         cultures: str | Sequence[str] | None = None,
         species: str | Sequence[str] | None = None,
+        *,
+        times: tuple[float | None, float | None] | None = None,
         **attributes: Any,
     ) -> "Observations":
         """Keep these cultures and species, in the order given. What is left empty is dropped.
 
+        ``times`` is the first and the last time to keep, either of which may be None. A species
+        with no count above zero in that window is then absent, as if only those rows had been read.
         Other keywords choose cultures by an attribute: a value, a list of values, or a test.
         A total that includes a species which is dropped is cut to the share of the rest, if the
         data are shares, and is otherwise left out.
@@ -126,6 +132,7 @@ class Observations:
         Examples
         --------
         >>> data.select(medium="oat", temperature=lambda t: t < 32)  # doctest: +SKIP
+        >>> data.select(times=(0, 16))  # doctest: +SKIP
         """
         columns = positions(species, self.species, "species")
         chosen = [self.series[c] for c in positions(cultures, self.cultures, "culture")]
@@ -136,6 +143,8 @@ class Observations:
                     f"No culture is left after choosing by {', '.join(attributes)}. "
                     "The data's .attributes show which there are."
                 )
+        if times is not None:
+            chosen = _during(chosen, times)
         columns = [i for i in columns if any(culture.present[i] for culture in chosen)]
         series = [culture.keeping(columns, self.relative) for culture in chosen]
         notes = list(self.notes)
@@ -207,6 +216,24 @@ def _faults(culture: Culture) -> Iterator[tuple[str, Floats, Bools, str]]:
         yield "The counted fraction {} is {:g}", share, bad, "Give one above 0, and at most 1"
 
 
+def _during(cultures: list[Culture], times: Any) -> list[Culture]:
+    """The cultures that have readings within a window of time, cut to it."""
+    try:
+        first, last = times
+        window = -np.inf if first is None else float(first), np.inf if last is None else float(last)
+    except (TypeError, ValueError):
+        raise DataError(
+            f"times is {times!r:.60}. Give the first and the last time to keep, as in (0, 16)."
+        ) from None
+    if not (kept := [part for c in cultures if len((part := c.during(*window)).times)]):
+        start, end = min(c.times[0] for c in cultures), max(c.times[-1] for c in cultures)
+        raise DataError(
+            f"There are no counts above zero from time {window[0]:g} to {window[1]:g}. Give times= "
+            f"a window within {start:g} to {end:g}."
+        )
+    return kept
+
+
 def _total_changed(before: Culture, after: Culture) -> bool:
     had_totals = before.totals is not None and not np.isnan(before.totals).all()
     return had_totals and 0 < after.present.sum() < before.present.sum()
@@ -240,7 +267,8 @@ def attribute_levels(data: Observations, name: str) -> list[Value]:
         return list(data.cultures)
     if name not in attribute_names(data):
         raise unknown_attribute(name, attribute_names(data))
-    return levels_of(c.attributes[name] for c in data.series if name in c.attributes)
+    values = (c.attributes[name] for c in data.series if name in c.attributes)
+    return levels_of(values, data.orders.get(name, ()))
 
 
 def _having(data: Observations, name: str, wanted: Any) -> set[str]:

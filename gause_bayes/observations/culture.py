@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -102,6 +103,30 @@ class Culture:
             declared=None if self.declared is None else self.declared[kept],
             sd=sd,
             fraction=None if self.fraction is None else self.fraction[:, [*kept, -1]],
+        )
+
+    def during(self, first: float, last: float) -> "Culture":
+        """This culture with only the rows from the time ``first`` to ``last``."""
+        rows = (first <= self.times) & (self.times <= last)
+        arrays = {name: getattr(self, name) for name in _BY_ROW}
+        return replace(self, **{name: x[rows] for name, x in arrays.items() if x is not None})
+
+    def among(self, places: Sequence[int], species: int) -> "Culture":
+        """This culture with its species at these ``places`` among more ``species``."""
+
+        def spread(array: Any, rest: float, totals: int = 0) -> Any:
+            if array is None:
+                return None
+            wider = np.full((*array.shape[:-1], species + totals), rest)
+            wider[..., [*places, *[species] * totals]] = array
+            return wider
+
+        return replace(
+            self,
+            values=spread(self.values, np.nan),
+            declared=spread(self.declared, False),
+            sd=spread(self.sd, np.nan, totals=1),
+            fraction=spread(self.fraction, 1.0, totals=1),
         )
 
     def _share(self, species: list[int]) -> Floats:

@@ -3,7 +3,9 @@ import dataclasses
 import numpy as np
 import pytest
 
+import gause_bayes as gb
 from gause_bayes import DataError, Observations
+from gause_bayes.observations.attributes import check_factor
 from gause_bayes.observations.culture import Culture
 
 NAN = np.nan
@@ -73,3 +75,37 @@ def test_bad_counts_are_refused(species, times, values, message):
 def test_printing_shows_what_was_understood(data):
     for part in ("5 counts of 2 species in 2 cultures", "day, 0 to 1", "alone, mixed", "A note."):
         assert part in repr(data)
+
+
+def test_a_window_of_time_equals_reading_only_those_rows():
+    data, table = gb.datasets.load("paramecium"), gb.datasets.table("paramecium")
+    for window, rows in (
+        ((2, 9), "2 <= day <= 9"),
+        ((None, 4), "day <= 4"),
+        ((20, None), "day >= 20"),
+    ):
+        assert data.select(times=window).to_frame().equals(gb.read(table.query(rows)).to_frame())
+
+
+def test_a_window_keeps_totals_and_errors_and_drops_what_it_empties():
+    table = {"jar": [*"aaab"], "day": [0, 1, 2, 0], "u": [1, 2, 3, 4], "v": [5, 0, 0, 6]}
+    table |= {"od": [7, 8, 9, 10], "se": [1, 2, 3, 4]}
+    data = gb.read(table, culture="jar", total="od", sd="se").select(times=(1, 2))
+    assert (data.species, data.cultures) == (("u",), ("a",))
+    assert (data.series[0].totals.tolist(), data.series[0].sd[:, 0].tolist()) == ([8, 9], [2, 3])
+
+
+@pytest.mark.parametrize(
+    ("times", "cause"),
+    [(5, "first and the last"), ((1, 2, 3), "first"), ((9, 2), "within 0 to 25")],
+)
+def test_a_bad_window_is_refused(times, cause):
+    with pytest.raises(gb.DataError, match=cause):
+        gb.datasets.load("paramecium").select(times=times)
+
+
+def test_a_slip_among_numbers_makes_no_factor():
+    with pytest.raises(gb.DataError, match=r"'25 C'.*C\(temperature\)"):
+        check_factor("temperature", ["15", "20", "25 C", "30"])
+    for labels in (["1.1", "1.10"], ["1", "2", "control"], ["5 mM", "10 mM"]):
+        check_factor("dose", labels)
