@@ -12,6 +12,7 @@ from gause_bayes.base.progress import stage
 from gause_bayes.bayes.checks.diagnostics import LEAST_ESS, MOST_R_HAT, Diagnostics, figures_of
 from gause_bayes.bayes.draws import Draws
 from gause_bayes.bayes.posterior import Posterior, check_draws
+from gause_bayes.bayes.stopping import current_limit
 from gause_bayes.checks.findings import Findings
 from gause_bayes.problem.problem import Problem
 
@@ -75,7 +76,7 @@ def plan_retry(failed: Diagnostics, resumable: bool) -> Retry:
 
     Chains that are ``resumable`` are extended if twice their length should pass.
     """
-    ess = float(np.nan_to_num([failed.ess_bulk, failed.ess_tail]).min())
+    ess = _least_ess(failed)
     # The ESS grows in proportion to the length of a run, and R̂ − 1 falls in proportion.
     near_miss = 2 * ess > LEAST_ESS and 1 + (failed.r_hat - 1) / 2 < MOST_R_HAT
     if resumable and near_miss and not failed.divergences:
@@ -108,36 +109,65 @@ class Sampler(Protocol):
 def sample_until_converged(
     problem: Problem, sampler: Sampler, request: Request
 ) -> tuple[Posterior, Findings]:
-    """Run the sampler until it passes its checks, or no retry is left or worth making."""
-    notes, warnings = list[Finding](), sampler.warnings
+    """Run the sampler until it passes its checks, or no retry is left or worth making.
+
+    If the fit's limit stops a retry, the result is the better of that run and the one before.
+    """
+    notes, warnings, limit = list[Finding](), sampler.warnings, current_limit()
+    runs: list[Posterior] = []
     for retries in range(request.retries + 1):
         name = f"sampling, retry {retries} of at most {request.retries}" if retries else "sampling"
         with stage(name):
-            thin, draws = sampler.thin, sampler.run()
+            attrs = {"retries": request.retries, "retries_made": retries, "thinning": sampler.thin}
+            draws = replace(sampler.run(), attrs=attrs)
         with stage("checking convergence"):
-            posterior = check_draws(problem, draws)
-        if (diagnostics := posterior.diagnostics).ok:
-            break
-        if obstacle := sampler.obstacle(diagnostics):
-            # The checks would advise more draws, which the obstacle says are in vain.
-            bare = [Finding(p.code, p.statement, **p.figures) for p in diagnostics.problems]
-            diagnostics = replace(diagnostics, problems=bare)
+            runs = [*runs[-1:], posterior := check_draws(problem, draws)]
+        diagnostics = posterior.diagnostics
+        is_last = diagnostics.ok or not request.retryable or retries == request.retries
+        if limit.reached and (draws.diverging.shape[1] < request.draws or not is_last):
+            best = max(runs, key=lambda run: (run.diagnostics.ok, _least_ess(run.diagnostics)))
+            notes = notes if best is posterior else notes[:-1]
+            posterior, findings = stopped_early(best, request)
+            return posterior, Findings(tuple(notes), warnings) + findings
+        if not diagnostics.ok and (obstacle := sampler.obstacle(diagnostics)):
+            posterior = _without_advice(posterior)
             warnings = tuple(dict.fromkeys([*warnings, obstacle]))
             break
-        if not request.retryable or retries == request.retries:
+        if is_last:
             break
         retry = plan_retry(diagnostics, sampler.resumable)
         with stage("planning a retry"):
             affordable = sampler.prepare(retry)
         if not affordable:
-            statement = "Another retry would pass the budget of work."
-            notes.append(Finding("over_budget", statement, "More draws would raise it."))
+            statement = "Another retry would take too long for the number of draws asked for."
+            notes.append(Finding("over_budget", statement, "Ask for more draws to allow it."))
             break
         notes.append(_retry_note(retries + 1, diagnostics, retry, sampler.thin))
         request.show(notes[-1])
-    attrs = {"retries": request.retries, "retries_made": retries, "thinning": thin}
-    posterior = replace(posterior, draws=replace(draws, attrs=attrs), diagnostics=diagnostics)
     return posterior, Findings(tuple(notes), warnings)
+
+
+def stopped_early(posterior: Posterior, request: Request) -> tuple[Posterior, Findings]:
+    """Mark a posterior that the fit's limit cut short. Draws of the warm-up never pass."""
+    limit, draws = current_limit(), posterior.draws
+    passed = posterior.diagnostics.ok and limit.sampling_since is not None
+    finding = limit.finding(draws.diverging.shape[1], passed)
+    draws = replace(draws, attrs={**draws.attrs, "draws_requested": request.draws})
+    posterior = replace(posterior, draws=draws)
+    if passed:
+        return posterior, Findings((finding,))
+    return _without_advice(posterior, finding), Findings()
+
+
+def _without_advice(posterior: Posterior, *causes: Finding) -> Posterior:
+    """Failed checks advise more draws, which are in vain if the cause is another."""
+    failed = posterior.diagnostics
+    bare = [Finding(p.code, p.statement, **p.figures) for p in failed.problems]
+    return replace(posterior, diagnostics=replace(failed, problems=[*causes, *bare]))
+
+
+def _least_ess(diagnostics: Diagnostics) -> float:
+    return float(np.nan_to_num([diagnostics.ess_bulk, diagnostics.ess_tail]).min())
 
 
 def _retry_note(run: int, failed: Diagnostics, retry: Retry, thin: int) -> Finding:

@@ -17,7 +17,7 @@ import gause_bayes
 from gause_bayes import views
 from gause_bayes.base.arrays import BySpecies, Floats
 from gause_bayes.base.batches import using_cores
-from gause_bayes.base.checks import check_prob, one_of, whole
+from gause_bayes.base.checks import check_prob, one_of, positive, whole
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.findings import Finding
 from gause_bayes.base.labels import chosen_labels
@@ -29,10 +29,13 @@ from gause_bayes.bayes.checks.diagnostics import Diagnostics
 from gause_bayes.bayes.compat import inference_data
 from gause_bayes.bayes.draws import NUTPIE, PYMC, USER
 from gause_bayes.bayes.importing import import_draws
+from gause_bayes.bayes.nuts.runs import WarmUpStopped
+from gause_bayes.bayes.nuts.sampler import pilot_draws
 from gause_bayes.bayes.nuts.warm_up import warm_up
 from gause_bayes.bayes.posterior import Posterior, check_draws
-from gause_bayes.bayes.sampling import Request, Sampler, sample_until_converged
+from gause_bayes.bayes.sampling import Request, Sampler, sample_until_converged, stopped_early
 from gause_bayes.bayes.search.choice import Resolved, resolve, resolve_repeatably
+from gause_bayes.bayes.stopping import limited
 from gause_bayes.bayes.variables import foreign_variables
 from gause_bayes.checks.findings import Findings
 from gause_bayes.checks.identifiability import effects_near_zero
@@ -240,9 +243,9 @@ class BayesFit(PosteriorAnswers, CheckPlots, Fit):
             )
         chains, length = draws.diverging.shape
         settings = {"seed": self.seed, "chains": chains, "draws": length, "sampler": draws.sampler}
-        for keyword, name in (("tune", "tuning_steps"), ("retries", "retries")):
-            if name in draws.attrs:  # An older file may lack them.
-                settings[keyword] = int(draws.attrs[name])
+        names = {"tune": "tuning_steps", "retries": "retries", "draws": "draws_requested"}
+        settings |= {key: int(draws.attrs[x]) for key, x in names.items() if x in draws.attrs}
+        settings["max_time"] = float(draws.attrs.get("max_time", 0)) or None
         return fit_bayes, settings
 
     def _bands(self, times: Sequence[Floats], prob: float) -> Bands:
@@ -261,6 +264,7 @@ def fit_bayes(
     progress: bool = True,
     retries: int = 4,
     sampler: str = "nutpie",
+    max_time: float | None = None,
 ) -> BayesFit:
     """Sample the posterior of a model, and check both the sampling and the fit.
 
@@ -286,6 +290,11 @@ def fit_bayes(
     sampler : {"nutpie", "pymc"}
         ``pymc`` runs ``pm.sample`` on the model of :func:`build_pymc_model`. The posterior is the
         same, and takes far longer.
+    max_time : float, optional
+        After so many seconds, stop sampling and return the draws so far, with their checks. The
+        search for a start, each chain's first ten draws and the checks are never cut short. Once
+        sampling has lasted 5 seconds, Ctrl-C does the same, and a second one abandons the fit.
+        Neither works with ``sampler="pymc"``.
 
     Raises
     ------
@@ -317,12 +326,25 @@ def fit_bayes(
         progress=bool(progress),
     )
     sampler, rng = one_of(sampler, "sampler", (NUTPIE, PYMC)), np.random.default_rng(seed)
-    with long_call(request.progress), one_blas_thread, using_cores(request.cores):
+    max_time = None if max_time is None else positive(max_time, "max_time")
+    if max_time and sampler == PYMC:
+        raise DataError("PyMC's sampler cannot stop early. Leave out max_time, or sampler='pymc'.")
+    with (
+        long_call(request.progress),
+        limited(max_time, request.show),
+        one_blas_thread,
+        using_cores(request.cores),
+    ):
         resolved = resolve(data, model, rng, request.check_size)
         target, began = resolved.target, time.perf_counter()
-        ready = _sampler(sampler)(target, resolved.optima, request, rng)
-        posterior, findings = sample_until_converged(target.problem, ready, request)
+        try:
+            ready = _sampler(sampler)(target, resolved.optima, request, rng)
+            posterior, findings = sample_until_converged(target.problem, ready, request)
+        except WarmUpStopped as stop:
+            pilot = check_draws(target.problem, pilot_draws(target, stop))
+            posterior, findings = stopped_early(pilot, request)
         attrs = _attributes(sampler, time.perf_counter() - began, request.tune)
+        attrs |= {"max_time": max_time} if max_time else {}
         kept = replace(posterior.draws, attrs={**attrs, **posterior.draws.attrs})
         posterior = replace(posterior, draws=kept, priors=target.priors, seed=seed)
         findings = (

@@ -34,7 +34,7 @@ def request_digest(job: Job) -> str:
     data = job.data
     settings = {k: v for k, v in sorted(job.settings.items()) if k not in ("cores", "progress")}
     about = [gause_bayes.__version__, job.function.__name__, settings, job.model]
-    about += [data.species, data.time_name, data.relative, data.series]
+    about += [data.species, data.time_name, data.relative, data.series, data.orders]
     text = json.dumps(about, default=_plain)
     return hashlib.sha256(text.encode()).hexdigest()
 

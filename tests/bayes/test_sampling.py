@@ -10,6 +10,7 @@ from gause_bayes.base.findings import Finding
 from gause_bayes.bayes.checks.diagnostics import Diagnostics
 from gause_bayes.bayes.draws import NUTPIE, Draws
 from gause_bayes.bayes.sampling import Request, Retry, plan_retry, sample_until_converged
+from gause_bayes.bayes.stopping import current_limit, limited
 from gause_bayes.problem.priors import draw_prior, priors_in_force
 from gause_bayes.problem.problem import make_problem
 
@@ -95,3 +96,23 @@ def test_an_obstacle_replaces_the_advice_of_the_checks():
     (problem,) = posterior.diagnostics.problems
     assert (problem.code, problem.remedy, problem.figures["count"]) == ("divergences", "", 1)
     assert (findings.warnings, findings.notes) == ((reason,), ())
+
+
+@pytest.mark.parametrize(("length", "passes"), [(20, False), (600, True)])
+def test_a_stopped_retry_replaces_the_run_before_it_only_if_it_is_better(length, passes):
+    class Stopped(Independent):
+        def run(self):
+            draws, limit = super().run(), current_limit()
+            if self.runs == 1:
+                return draws
+            limit.sampling_since, limit.interrupted = 1.0, True
+            flags = {"diverging": draws.diverging[:, :length]}
+            return Draws(draws.parameters.take(slice(4 * length)), flags, NUTPIE)
+
+    with limited(None, print):
+        posterior, findings = Stopped(1).sample()
+    assert posterior.draws.diverging.shape == (4, length if passes else 1000)
+    codes = [x.code for x in (*findings.notes, *posterior.diagnostics.problems)]
+    assert codes == (
+        ["run_discarded", "stopped_early"] if passes else ["stopped_early", "divergences"]
+    )

@@ -1,6 +1,7 @@
 """The default sampler: runs of NUTS in preconditioned coordinates, within a budget of work."""
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -8,11 +9,13 @@ import numpy as np
 
 from gause_bayes.base.findings import Finding
 from gause_bayes.bayes.checks.diagnostics import Diagnostics
+from gause_bayes.bayes.density.target import Target
 from gause_bayes.bayes.draws import NUTPIE, Draws
 from gause_bayes.bayes.nuts.chains import Chains
 from gause_bayes.bayes.nuts.obstacles import priors_too_wide
-from gause_bayes.bayes.nuts.runs import Run, Settings
+from gause_bayes.bayes.nuts.runs import Run, Settings, WarmUpStopped
 from gause_bayes.bayes.sampling import Request, Retry
+from gause_bayes.bayes.stopping import current_limit
 
 #: A trajectory is about this long in the sampler's coordinates.
 TRAJECTORY = 4.5
@@ -45,6 +48,12 @@ def cost(settings: Settings, chains: int) -> float:
     return chains * settings.iterations * steps
 
 
+def pilot_draws(target: Target, stop: WarmUpStopped) -> Draws:
+    """The draws of the pilot run in which the time ran out."""
+    target = target if stop.size == target.size else target.with_sigma_modes()
+    return Draws(target.parameters(np.concatenate(stop.run.results)), stop.run.statistics, NUTPIE)
+
+
 @dataclass(eq=False)
 class NutsSampler:
     """Chains that a preconditioner has warmed up, and the state of their runs."""
@@ -65,6 +74,8 @@ class NutsSampler:
         return self.settings.thin * (2 if self._extending else 1)
 
     def run(self) -> Draws:
+        limit = current_limit()
+        limit.sampling_since = limit.sampling_since or time.monotonic()
         for k, before in enumerate(self.groups):
             after = before.advance(self.settings, self.request.cores, self.rng)
             if self._extending:

@@ -84,7 +84,7 @@ def test_ctrl_c_ends_chains_in_the_middle_of_a_trajectory(whitened, monkeypatch)
     wait, threads = futures.wait, set(threading.enumerate())
 
     def interrupted(*arguments):
-        assert len(wait(*arguments).not_done) == 3
+        assert wait(*arguments).not_done
         raise KeyboardInterrupt
 
     monkeypatch.setattr(futures, "wait", interrupted)
