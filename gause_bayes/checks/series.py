@@ -1,4 +1,4 @@
-"""What the counts cannot show, whatever is fitted: species that are absent, or never change."""
+"""What the counts show, whatever is fitted: species that are absent, never change, or die off."""
 
 import numpy as np
 from scipy import special
@@ -7,6 +7,7 @@ from gause_bayes.base.arrays import Floats
 from gause_bayes.base.errors import some_of
 from gause_bayes.base.findings import Finding
 from gause_bayes.checks.findings import Findings, note, warning
+from gause_bayes.checks.linearisation import autocorrelation, variance_inflation
 from gause_bayes.equations.system import LOTKA_VOLTERRA, System
 from gause_bayes.equations.user_system import UserSystem
 from gause_bayes.observations.core import Observations
@@ -15,16 +16,20 @@ from gause_bayes.problem.problem import Problem
 #: Fewer times than this can be called flat only if their counts vary by less than so much.
 MANY_TIMES, STEADY = 12, 0.15
 FEWEST_TIMES = 4
+#: A decline follows a rise by this factor, loses this share, and has so many times and errors.
+RISE, FALL, FALLING_TIMES, FALL_ERRORS = 2.0, 0.25, 5, 5.0
 
 
 def absent_species(data: Observations, system: System = LOTKA_VOLTERRA) -> Findings:
-    """A note on each species that some cultures are taken not to hold."""
+    """A note on each species that some mixtures are taken not to hold."""
     absent = {}
+    # In a monoculture the others are plainly absent, unless a total might hide them.
+    mixed = [c for c in data.series if c.present.sum() > 1 or c.totals is not None]
     for i, name in enumerate(data.species):
         # A shorthand, or a state that can fill from 0, is never absent.
         if isinstance(system, UserSystem) and (system.linear[i] or i not in system.states):
             continue
-        if without := [culture.name for culture in data.series if not culture.present[i]]:
+        if without := [culture.name for culture in mixed if not culture.present[i]]:
             absent[name] = without
     if not absent:
         return Findings()
@@ -147,6 +152,9 @@ def _is_flat(times: Floats, counts: Floats, curve: Floats) -> bool:
     ratio = np.sum(np.diff(counts) ** 2) / np.sum(deviations**2)
     alike = special.ndtr((ratio - 2) / np.sqrt(4 * (n - 2) / (n**2 - 1)))
     p_values = [alike, _p_value(times, deviations, 1), _p_value(curve, deviations, 2)]
+    # A quick rise from a low start is lost in the scatter of the plateau, but not in logarithms.
+    logs, log_curve = np.log(np.maximum([counts, curve], 0) + 0.05 * counts.mean())
+    p_values.append(_p_value(log_curve, logs - logs.mean(), 2))
     return bool(min(p_values) > min(0.02, 0.1 / n))
 
 
@@ -156,3 +164,48 @@ def _p_value(pattern: Floats, deviations: Floats, terms: int) -> float:
     with np.errstate(all="ignore"):
         share = (pattern @ deviations) ** 2 / (pattern @ pattern * (deviations @ deviations))
     return float(special.betainc(spare / 2, terms / 2, np.clip(1 - np.nan_to_num(share), 0, 1)))
+
+
+def declines(problem: Problem) -> Findings:
+    """A warning of undisturbed monocultures that rise and then fall, as no curve of theirs can."""
+    peaks, falls = {}, []
+    for culture, plan in zip(problem.apparent.series, problem.design.cultures, strict=True):
+        disturbed = plan.interventions or plan.protocol.windows or len(plan.protocol.times)
+        if plan.present.sum() == 1 and not (disturbed or problem.model.equations):
+            peak, fall = _decline(*culture.means(int(plan.present.argmax())))
+            if fall > FALL:
+                peaks[culture.name] = peak
+                falls.append(fall)
+    if not peaks:
+        return Findings()
+    first, until = min(p.start for p in problem.design.cultures), np.median([*peaks.values()])
+    where = f" of {some_of(list(map(repr, peaks)))}" if len(problem.data.series) > 1 else ""
+    finding = Finding(
+        "decline",
+        f"The counts{where} peak near {problem.data.time_name} {until:g}, and then decline by "
+        f"{np.median(falls):.0%}. In this model a species alone can only level off, so its r and K "
+        "are biased.",
+        f"Fit the growth alone, with data.select(times=({first:g}, {until:g})), or write the "
+        "deaths into gb.Equations.",
+        cultures=list(peaks),
+        time=float(until),
+    )
+    return warning(finding)
+
+
+def _decline(times: Floats, counts: Floats) -> tuple[float, float]:
+    """The time of a series' peak, and the share that a clear trend then loses, if any does."""
+    if len(counts) <= FALLING_TIMES or not counts.any():
+        return 0.0, 0.0
+    peak = int(np.convolve(counts, [1, 2, 1], "same").argmax())
+    # The peak itself is left out, since it was chosen for being high.
+    t, x = times[peak + 1 :], np.log(counts[peak + 1 :] + 0.05 * counts[peak])
+    if len(t) < FALLING_TIMES or counts[peak] < RISE * counts[0]:
+        return 0.0, 0.0
+    t, x = t - t.mean(), x - x.mean()
+    slope = t @ x / (t @ t)
+    left = x - slope * t
+    # Residuals that follow a bend are no noise, so their autocorrelation counts only so far.
+    variance = left @ left / (len(t) - 2) / (t @ t) * variance_inflation(autocorrelation(left, 0.8))
+    clear = slope < -FALL_ERRORS * np.sqrt(variance)
+    return float(times[peak]), float(-np.expm1(slope * np.ptp(t))) if clear else 0.0

@@ -102,9 +102,16 @@ def test_a_blank_left_in_is_named_and_subtracting_it_works(method):
 
 
 @pytest.mark.parametrize("method", [bayes, least_squares, gb.fit_regression, gb.gause.two_stages])
-def test_an_absent_species_gets_a_note(method):
+def test_monocultures_get_no_note_on_the_species_that_they_lack(method):
     fit = method(gb.simulate(RIVALS, THREE, range(17), sigma=0.3, seed=0))
-    assert findings(fit)["absent_species"] == {"cultures": {"x": ["y"], "y": ["x"]}}
+    assert "absent_species" not in findings(fit)
+
+
+def test_a_species_that_a_mixture_lacks_gets_a_note():
+    trio = gb.Community(np.ones(3), -np.eye(3) / 100, list("xyz"))
+    starts = {"pair": [5, 5, 0], "alone": [0, 0, 5]}
+    fit = gb.fit_regression(gb.simulate(trio, starts, range(9), sigma=0.1, seed=0), "logistic")
+    assert findings(fit)["absent_species"] == {"cultures": {"z": ["pair"]}}
 
 
 def test_least_squares_sees_autocorrelated_residuals():

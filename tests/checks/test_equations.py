@@ -219,11 +219,11 @@ def test_only_an_interval_that_trails_off_toward_zero_may_be_zero():
 
 
 def test_a_state_that_can_fill_is_not_called_absent():
-    equations = gb.Equations("dN/dt = r * N \n dP/dt = a * N * P \n dW/dt = w * N")
-    table = pd.DataFrame({"time": TIMES, "N": logistic(), "P": logistic(), "W": logistic()})
+    equations = gb.Equations("dN/dt = r * N \n dP/dt = a * N * P \n dW/dt = w * N \n dM/dt = r * M")
+    table = pd.DataFrame({"time": TIMES} | dict.fromkeys("NPWM", logistic()))
     both = pd.concat([table.assign(jar="full"), table.assign(jar="bare", P=0, W=0)])
     problem = curve_problem(
-        gb.read(both, time="time", culture="jar", species=list("NPW")), gb.Model.plain(equations)
+        gb.read(both, time="time", culture="jar", species=list("NPWM")), gb.Model.plain(equations)
     )
     (finding,) = absent_species(problem.data, problem.design.system).notes
     assert finding.figures["cultures"] == {"P": ["bare"]}
