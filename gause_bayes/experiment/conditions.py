@@ -10,7 +10,13 @@ from gause_bayes.base.checks import number
 from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.base.findings import Finding
 from gause_bayes.model.formulas import Formula
-from gause_bayes.observations.attributes import Condition, Value, find_level, level_name
+from gause_bayes.observations.attributes import (
+    Condition,
+    Value,
+    check_factor,
+    find_level,
+    level_name,
+)
 from gause_bayes.observations.core import Observations, attribute_levels
 
 #: A covariate is far outside the data if it is past them by this share of their range.
@@ -76,6 +82,8 @@ def make_attributes(data: Observations, formulas: Iterable[Formula]) -> Attribut
                         f"{piece.text} in vary= needs numbers, but {name} holds text such as "
                         f"{words[-1]!r}. Give {name} by itself, or correct the table."
                     )
+                if not piece.factor:
+                    check_factor(name, levels[name])
                 in_terms[name] = in_terms.get(name, False) or piece.factor or bool(words)
     typical: dict[str, Value] = {}
     for name, is_factor in in_terms.items():
