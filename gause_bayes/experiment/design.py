@@ -19,6 +19,7 @@ from gause_bayes.equations.user_system import UserSystem
 from gause_bayes.experiment.matching import attribute_values, check_first_changes, system_of_data
 from gause_bayes.experiment.parameters import BY_CHANNEL, VARIABLES, Parameters
 from gause_bayes.experiment.protocol import Protocol, Subject, effect_names, make_protocols
+from gause_bayes.experiment.rounding import same_times
 from gause_bayes.model.events import Pulse, listed
 from gause_bayes.model.kinds import system_for
 from gause_bayes.model.model import Model, is_parameter
@@ -67,6 +68,22 @@ class CulturePlan:
     def interventions(self) -> list[Event]:
         """The events after the start."""
         return [event for event in self.events if event.time > self.start]
+
+    def on_events(self, times: Floats) -> Floats:
+        """Ascending output times, less any rounding that puts one on the wrong side of an event.
+
+        The times of the counts stay, since the fit has settled their sides.
+        """
+        distinct, place = np.unique(times, return_inverse=True)
+        moved, span = distinct.copy(), float(np.max(times, initial=self.times[-1])) - self.start
+        arrivals = {self.start, *(event.time for event in self.events)}
+        for side, events in ((1, self.protocol.times.tolist()), (-1, arrivals)):
+            for event in events:
+                same = same_times(event, distinct, span, counted=False)
+                wrong = [x for x in same if side * (x - event) > 0 and x not in self.times]
+                if wrong and event not in same:
+                    moved[np.isin(distinct, wrong)] = event
+        return np.sort(moved[place])
 
     def cell_edges(self, horizon: float) -> Floats:
         """The times since the start that part one shock's cell from the next.

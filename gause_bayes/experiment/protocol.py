@@ -8,12 +8,10 @@ import numpy as np
 
 from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.base.errors import DataError, some_of
+from gause_bayes.experiment.rounding import SAME_TIME
 from gause_bayes.model.events import Perturbation, Transfer, listed
 from gause_bayes.model.model import Model
 from gause_bayes.observations.attributes import CULTURE, Condition, unknown_attribute
-
-#: Two times that differ by less than this share of their size differ only by rounding.
-SAME_TIME = 1e-12
 
 
 class Window(NamedTuple):
