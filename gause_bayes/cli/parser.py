@@ -64,7 +64,10 @@ READING: Flags = {
     "samples": _one("FILE", "for an OTU table, the time and the culture of each sample"),
     "ignore": _several("COLUMN", "columns to leave out"),
     "missing": _several("MARK", "further marks for a missing value, such as -999"),
-    "sheet": _one("NAME", "the sheet of a workbook or the object of an R file, or its number"),
+    "together": _switch("whether the species under one culture's label grew together"),
+    "time_unit": _one("UNIT", "second to year; for 5:00, that of the 5; clock for times of day"),
+    "log_base": _one("BASE", "10, 2 or e, if the values are logarithms"),
+    "sheet": _several("NAME", "sheets of a workbook or objects of an R file, or their numbers"),
     "table": _one("N", "which of several tables in the file, from 1"),
     "dates": _one("ORDER", "dmy, mdy, ymd, my, md or dm"),
     "decimal": _one("MARK", "the decimal mark: . or ,"),
@@ -73,6 +76,7 @@ READING: Flags = {
 SELECTION: Flags = {
     "cultures": _several("NAME", "keep only these cultures"),
     "where": _several("TEST", "keep only the cultures that pass, as in medium=oat 'dose<5'"),
+    "between": _one("FIRST:LAST", "keep only this window of time, as in 0:16"),
 }
 MODEL: Flags = {
     "kind": _one("KIND", f"{', '.join(KINDS)} (default: auto)"),
