@@ -22,9 +22,10 @@ from numba.core.caching import (
 )
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing import templates
-from numba.extending import lower_builtin, register_jitable, type_callable
+from numba.extending import lower_builtin, type_callable
 
 from gause_bayes.base.machine import cache_folder
+from gause_bayes.compiler.pipeline import Pipeline, register_helper
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 #: An argument that is True, or else None. Then Numba skips what is under ``if full is not None``.
@@ -190,12 +191,12 @@ _njit: Any = numba.njit
 _lower: Any = lower_builtin
 _typed: Any = type_callable
 _INDEX = numba.types.intp
-_jitable: Any = functools.partial(register_jitable, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def linked(function: Function) -> Function:
     """Let compiled code call a function, which is cached with its callers. Python runs it as is."""
-    return cast(Function, _jitable(**_OPTIONS)(function))
+    register_helper(function, **_OPTIONS)
+    return function
 
 
 def inlined(function: Function) -> Function:
@@ -203,14 +204,12 @@ def inlined(function: Function) -> Function:
 
     It may neither allocate nor return an array, since it counts no references.
     """
-    return cast(Function, _jitable(forceinline=True, _nrt=False, **_OPTIONS)(function))
+    register_helper(function, forceinline=True, _nrt=False, **_OPTIONS)
+    return function
 
 
 def pasted(function: Function) -> Function:
-    """For a thin layer over much code: Numba copies it into its callers before it compiles them.
-
-    Each layer that is compiled by itself optimises all that lies below it once more.
-    """
+    """For a thin layer over much code: Numba copies it into its callers before it types them."""
     return cast(Function, _njit(inline="always", **_OPTIONS)(function))
 
 
@@ -249,7 +248,9 @@ def unrolled(body: Callable[..., None], count: int) -> Callable[..., None]:
 
 def compiled(function: Function) -> Function:
     """Compile ``function`` on its first call. Overflow gives inf or NaN, never an exception."""
-    dispatcher = _njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher = _njit(nogil=True, pipeline_class=Pipeline, no_cfunc_wrapper=True, **_OPTIONS)(
+        function
+    )
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     cache, load_or_compile = disk_cache(function), dispatcher.compile
