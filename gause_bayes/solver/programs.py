@@ -14,7 +14,7 @@ from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 
 from gause_bayes.base.arrays import Floats, Ints, Records, record_type
-from gause_bayes.compiler.compilation import inlined, linked, teach
+from gause_bayes.compiler.compilation import inlined, teach
 from gause_bayes.compiler.handles import make_handle, opener
 from gause_bayes.equations import system as arrays
 from gause_bayes.equations.codegen import FUNCTIONS, Program
@@ -112,7 +112,7 @@ def _entry(program: Program, first: int) -> tuple[int, ...]:
     return program.size, first, len(program.parameters), program.stage, *program.addresses
 
 
-@linked
+@inlined
 def find_program(programs: Programs, schedule: Schedule, c: int) -> int:
     """The first program that holds every species of culture ``c``."""
     for k in range(len(programs.entries)):
@@ -151,7 +151,7 @@ def scatter(programs: Programs, k: int, work: Floats, regime: int, gradients: An
         work[at] = 0.0
 
 
-@linked
+@inlined
 def load_values(
     programs: Programs, k: int, inputs: Inputs, regime: int, values: Floats, stages: Floats
 ) -> None:

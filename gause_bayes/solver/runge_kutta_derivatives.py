@@ -8,7 +8,7 @@ from gause_bayes.base.arrays import Floats, Ints, Matrix
 from gause_bayes.compiler.compilation import compiled, inlined
 from gause_bayes.compiler.scratch import scratch
 from gause_bayes.solver.jumps import after_jump, jump_adjoint, shares
-from gause_bayes.solver.outputs import outputs_adjoint, outputs_jacobian
+from gause_bayes.solver.outputs import evaluate_outputs, outputs_adjoint, outputs_jacobian
 from gause_bayes.solver.programs import (
     ABSENT,
     Programs,
@@ -92,13 +92,14 @@ def adjoint(
     _, arrival, first_step, clock, stages, _ = solution
     programs, n = programs_at(inputs.programs), inputs.r.shape[1]
     d_inputs, d_shift = np.zeros(input_count(layout_of(inputs))), np.zeros(arrival.shape)
-    d_r, d_A, d_extra, d_added = split(d_inputs, layout_of(inputs))
+    gradients = split(d_inputs, layout_of(inputs))
+    d_added = gradients[3]
     values, work = scratch(programs.values), scratch(2 * n + programs.values)
     d_species, d_state = scratch(n), scratch(n)
     d_stage, weights = scratch((STAGES, n)), scratch(STAGES)
     d_states = d_x
     if programs.has_outputs:
-        d_states = outputs_adjoint(programs, schedule, inputs, solution.states, d_x, d_inputs)
+        d_states = outputs_adjoint(programs, schedule, inputs, solution.states, d_x, gradients)
     for c in range(len(size)):
         k, last = find_program(programs, schedule, c), first_segment[c + 1] - 1
         m, address = programs.entries[k]["size"], programs.entries[k]["adjoint"]
@@ -140,7 +141,7 @@ def adjoint(
                 before = _around_jump(programs, schedule, inputs, solution, c, s, i)[0]
                 d_species[programs.species[k, i]] *= 1 / before if before else 0.0
             if enters(schedule, c, s):
-                scatter(programs, k, work, regime[s], (d_r, d_A, d_extra))
+                scatter(programs, k, work, regime[s], gradients)
     return d_inputs, d_shift
 
 
@@ -157,11 +158,15 @@ def sensitivities(
     programs, n, columns = programs_at(inputs.programs), inputs.r.shape[1], positions.shape[1]
     out = np.zeros((len(times), n, columns))
     column_of_input = np.empty(input_count(layout_of(inputs)), np.int64)
-    r_column, A_column, extra_column, added_column = split(column_of_input, layout_of(inputs))
+    input_columns = split(column_of_input, layout_of(inputs))
+    r_column, A_column, extra_column, added_column = input_columns
     column_of_input[:] = -1
     column_of, weights = np.empty(programs.values, np.int64), np.empty(STAGES)
     values, work = np.empty(programs.values), np.zeros(2 * n + programs.values)
     x, d_x, d_g = np.empty((n, columns)), np.empty((n, columns)), np.zeros((STAGES, n, columns))
+    of_logs = np.zeros(out.shape) if programs.has_outputs else out
+    if programs.has_outputs:
+        evaluated = evaluate_outputs(programs, schedule, inputs, solution.states)
     for c in range(len(size)):
         k, width = find_program(programs, schedule, c), 0
         program, species = programs.entries[k], programs.species[k]
@@ -209,12 +214,11 @@ def sensitivities(
                             out[row, species[i], q] = d_x[i, q]
                     row += 1
                 _combine(m, width, x, h, WEIGHTS[LAST], LAST, d_g, x)
+        if programs.has_outputs:
+            outputs_jacobian(programs, schedule, evaluated, c, out, input_columns, of_logs)
         for q in range(width):
             column_of_input[positions[c, q]] = -1
-    if programs.has_outputs:
-        states = solution.states
-        return outputs_jacobian(programs, schedule, inputs, states, positions, out, column_of_input)
-    return out
+    return of_logs
 
 
 @inlined

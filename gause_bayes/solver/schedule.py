@@ -137,11 +137,13 @@ def most_members(schedule: Schedule) -> int:
 
 @linked
 def layout_of(inputs: Inputs) -> Layout:
+    """The layout that these inputs have."""
     return Layout(len(inputs.r), inputs.extra.shape[2], inputs.shift, inputs.programs)
 
 
-@linked
+@inlined
 def input_count(layout: Layout) -> int:
+    """The length of the flat inputs."""
     n = layout.shift.shape[1]
     return layout.regimes * n * (1 + n + layout.extras) + layout.shift.size
 
