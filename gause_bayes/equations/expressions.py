@@ -154,10 +154,12 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "subtract": operator.sub,
     "multiply": operator.mul,
-    "reciprocal": lambda a: 1 / a,
+    "reciprocal": lambda a: 1 / (np.float64(a) if isinstance(a, Real) else a),  # 1 / 0 is inf.
     "less": operator.lt,
     "abs": abs,
 }
+#: NumPy's functions of these names do not take expressions.
+_RECORDED: dict[str, Callable[..., Any]] = {"where": where, "pow": power}
 
 
 def in_order(results: Iterable[Any], known: Mapping[Expression, Any] = {}) -> list[Expression]:
@@ -203,10 +205,8 @@ def evaluate(results: Sequence[Any], values: Mapping[Any, Any], xp: Any = np) ->
             known[node] = values[node.name]
         elif node.operation in _ARITHMETIC:
             known[node] = _ARITHMETIC[node.operation](*arguments)
-        elif node.operation in ("where", "pow") and any(
-            isinstance(x, Expression) for x in arguments
-        ):
-            known[node] = (where if node.operation == "where" else power)(*arguments)
+        elif node.operation in _RECORDED and any(isinstance(x, Expression) for x in arguments):
+            known[node] = _RECORDED[node.operation](*arguments)
         else:
             known[node] = getattr(xp, node.operation)(*arguments)
     return [known[x] if isinstance(x, Expression) else x for x in results]

@@ -190,6 +190,15 @@ def integrate(
                     failed, status = True, BLEW_UP
                     break
                 factor = min(max(0.88 * root_below(tolerance / error, 5), 0.1), 5.0)
+                # Even a rejected step, if it is stable, shows how large a state will grow from 0.
+                # Otherwise the steps would shrink until they met the rounding error of its rate.
+                sized = programs.has_outputs > 0 and error < np.inf
+                if sized and error > tolerance:
+                    fastest = call(program["stiffness"], stop, values, stages, first + LAST, values)
+                    sized = length * fastest < _STABLE
+                for i in range(m if sized else 0):
+                    if least[i]:
+                        least[i] = max(least[i], _LEAST_SHARE * abs(stages[first + LAST, i]))
                 if error > tolerance:
                     h = length * factor
                     continue
@@ -202,9 +211,6 @@ def integrate(
                     for i in range(m):
                         out[row, species[i]] = interpolate(stages, first, m, i, weights)
                     row += 1
-                for i in range(m if programs.has_outputs else 0):
-                    if least[i]:
-                        least[i] = max(least[i], _LEAST_SHARE * abs(stages[first + LAST, i]))
                 t = stop
                 if recording:
                     step += 1

@@ -13,6 +13,7 @@ from gause_bayes.bayes.density.target import Density, make_target
 from gause_bayes.bayes.search.coordinates import identity_transport
 from gause_bayes.classical.jacobian import sensitivities_by_adjoints, solve
 from gause_bayes.classical.objective import make_objective
+from gause_bayes.equations.expressions import evaluate
 from gause_bayes.prediction.trajectories import trajectories
 from gause_bayes.problem.problem import make_problem
 from gause_bayes.solver.kernels import derivatives_of
@@ -169,6 +170,32 @@ def test_a_state_may_go_below_zero_and_a_long_chain_may_start_empty():
     erlang = times**7 * np.exp(-times) / 5040 * np.where(late, 0.5, 1)
     np.testing.assert_allclose(curves[:, 0], erlang, rtol=1e-6)
     np.testing.assert_allclose(curves[:, -1], -np.sin(times) + late * np.sin(2) / 2, rtol=1e-6)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
+@pytest.mark.parametrize("rate", ["log(1 + C)", "1 - exp(-C)", "1 - 1 / (1 + C)", "C - 900 * Z^2"])
+def test_a_state_may_fill_from_zero_at_a_rate_that_rounding_spoils(rate, unit):
+    """``Z`` is counted in that ``unit``. The last rate makes a long first step unstable."""
+    text = f"dA/dt = -A\ndB/dt = A - B\ndX/dt = B - X\ndC/dt = X - C\ndY/dt = u * ({rate})"
+    times = np.arange(6.0)
+    equations = gb.Equations(f"{text}\nZ = Y / u")
+    curves = gb.simulate(equations, {"A": 10}, times, noise=None, parameters={"u": unit}).to_frame()
+
+    def derivative(t, Z):
+        names = {"C": 10 * t**3 * np.exp(-t) / 6, "Z": Z[0], "log": np.log, "exp": np.exp}
+        return eval(rate.replace("^", "**"), names)
+
+    exact = solve_ivp(derivative, (0, 5), [0.0], "DOP853", times, rtol=1e-11, atol=1e-13).y[0]
+    np.testing.assert_allclose(curves.abundance[curves.species == "Y"], unit * exact, rtol=1e-7)
+
+
+def test_a_shorthand_may_divide_by_an_attribute_that_is_zero():
+    equations = gb.Equations("dN/dt = -N\nper_dose = N / dose")
+    (value,) = evaluate([equations.values["per_dose"]], {"N": np.ones(2), "dose": 2.0})
+    assert value.tolist() == [0.5, 0.5]
+    with np.errstate(divide="ignore"):
+        (value,) = evaluate([equations.values["per_dose"]], {"N": np.ones(2), "dose": 0.0})
+    assert np.isinf(value).all()
 
 
 @pytest.mark.parametrize("amount", [0.2, 3.0])
