@@ -18,7 +18,14 @@ import gause_bayes as gb
 from benchmarks.speed.reference import POSTERIOR
 from benchmarks.speed.report import Sampler, report
 from benchmarks.speed.timing import run
-from benchmarks.speed.workers import Missing, prepare_numpyro, require, work
+from benchmarks.speed.workers import (
+    Missing,
+    parse_options,
+    prepare_numpyro,
+    require,
+    run_parts,
+    work,
+)
 
 
 def make_job(options: argparse.Namespace) -> dict[str, Any]:
@@ -105,30 +112,14 @@ PARTS = {part.__name__: part for part in (ours, stan, numpyro, gradients, comman
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--draws", type=int, default=1000, help="per chain, after as many to tune")
     parser.add_argument("--runs", type=int, default=3, help="warm runs, of which the median counts")
-    parser.add_argument(
-        "--numpyro-python",
-        type=os.path.abspath,
-        default=sys.executable,
-        help="a Python with NumPyro",
-    )
-    options = parser.parse_args()
-    job, found, failed = make_job(options), {}, False
+    options = parse_options(parser, PARTS)
+    job = make_job(options)
     with tempfile.TemporaryDirectory() as cache:
         if "ours" in options.only:
             os.environ["GAUSE_BAYES_CACHE"] = cache
-        for name in (name for name in PARTS if name in options.only):
-            print(f"Running {name}", file=sys.stderr)
-            try:
-                found[name] = PARTS[name](job, options)
-            except Missing as remedy:
-                print(f"Skipped {name}, which is not installed. {remedy}", file=sys.stderr)
-            except ChildProcessError as error:
-                print(f"Failed: {name}, with {error}", file=sys.stderr)
-                failed = True
-    text, agree = report(job, found)
+        results, failed = run_parts(PARTS, job, options)
+    text, agree = report(job, results)
     print(text)
     return int(failed or not agree)
 

@@ -53,10 +53,10 @@ def main(job: dict, out: Path) -> None:
     data, names = gb.datasets.load("hare_lynx"), ("r", "a", "N0", "sigma")
     ours = gb.build_pymc_model(data, MODEL)
     variables = ours.replace_rvs_by_values([ours[name] for name in names])
-    height, *values = at_start(ours, [ours.logp(jacobian=False), *variables])
+    log_density, *values = at_start(ours, [ours.logp(jacobian=False), *variables])
     theirs = with_pymc_ode(job, magnitudes(dict(zip(names, values, strict=True))))
     found = {
-        "gap": abs(float(at_start(theirs, [theirs.logp(jacobian=False)])[0] - height)),
+        "gap": abs(float(at_start(theirs, [theirs.logp(jacobian=False)])[0] - log_density)),
         "ode": time_model(theirs, "FAST_RUN"),
         "model": time_model(ours, "NUMBA"),
         "density": gradient_time(data, MODEL),

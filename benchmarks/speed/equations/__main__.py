@@ -2,12 +2,11 @@
 
 All times are CPU seconds. A first answer is timed from the start of the process, so it includes
 imports and compiling. The peers learn a dense metric, and start at the reference's means, while
-ours has to search. The exit code is 1 if a sampler misses the reference posterior.
+ours has to search. The exit code is 1 if a sampler fails, or misses the reference posterior.
 """
 
 import argparse
 import json
-import os
 import sys
 import tempfile
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ import pandas as pd
 
 from benchmarks.speed.equations.fit_stan import fit_stan
 from benchmarks.speed.timing import ROOT, markdown
-from benchmarks.speed.workers import Missing, prepare_numpyro, work
+from benchmarks.speed.workers import parse_options, prepare_numpyro, run_parts, work
 from gause_bayes.bayes.convergence import convergence
 
 SHARED = ROOT.parent / "shared"
@@ -136,30 +135,17 @@ PARTS = {part.__name__: part for part in (ours, stan, numpyro)}
 
 def main() -> int:
     parser = argparse.ArgumentParser("python -m benchmarks.speed.equations", description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--draws", type=int, default=1000, help="per chain, after as many to tune")
-    parser.add_argument(
-        "--numpyro-python",
-        type=os.path.abspath,
-        default=sys.executable,
-        help="a Python with NumPyro",
-    )
-    options = parser.parse_args()
+    options = parse_options(parser, PARTS)
     if not SHARED.is_dir():
         print(f"Skipped, since the models and their data are in {SHARED}.", file=sys.stderr)
         return 0
-    jobs, by_sampler, agree = make_jobs(options), {}, True
-    for name in (name for name in PARTS if name in options.only):
-        print(f"Running {name}", file=sys.stderr)
-        try:
-            by_sampler[name] = PARTS[name](jobs, options)
-        except Missing as remedy:
-            print(f"Skipped {name}, which is not installed. {remedy}", file=sys.stderr)
+    jobs, agree = make_jobs(options), True
+    by_sampler, failed = run_parts(PARTS, jobs, options)
     for k, job in enumerate(jobs):
         results = {name: both[k] for name, both in by_sampler.items()}
         print(report(job, results))
         agree &= all(max(result.gaps(job)) < MOST_GAP for result in results.values())
-    return int(not agree)
+    return int(failed or not agree)
 
 
 if __name__ == "__main__":
