@@ -1,1 +1,1 @@
-"""What everything uses: errors, argument checks, labels, safe writing and the compile cache."""
+"""What everything uses: errors, argument checks, labels, safe writing and progress."""

@@ -37,7 +37,7 @@ def finite_array(values: ArrayLike, name: str) -> Floats:
     """Copy ``values`` into a float array, or say why the argument ``name`` cannot be one."""
     try:
         array = np.array(values, dtype=float, order="C")
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise DataError(f"{name} must be numbers in a regular array ({error}).") from None
     if not np.isfinite(array).all():
         raise DataError(f"{name} holds a missing or infinite value. Give finite numbers.")
