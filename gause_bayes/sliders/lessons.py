@@ -98,10 +98,10 @@ class _Curves:
         n = len(first.species)
         # Each species' own term comes first, so that like stands beside like.
         self.cells = [(i, i) for i in range(n)] + list(itertools.permutations(range(n), 2))
-        self.homes: dict[Any, float] = {}
+        self.defaults: dict[Any, float] = {}
         self.rates = [self.slider(*row) for row in self.ranges()]
         self.starts = [self.start_slider(i) for i in range(n)]
-        self.seat()
+        self.set_starts()
         if len(scenes) > 1:
             options = [(scene.name, c) for c, scene in enumerate(scenes)]
             self.board.add("Dropdown", "culture", self.choose, options=options, value=self.place)
@@ -109,14 +109,14 @@ class _Curves:
 
     def choose(self, place: int) -> None:
         self.place = place
-        self.seat()
+        self.set_starts()
 
     def slider(self, name: Label, value: float, low: float, high: float, size: float) -> Any:
         step = 10.0 ** math.floor(math.log10(size / 200))
         low, high = step * math.floor(low / step), step * math.ceil(high / step)
         settings: dict[str, Any] = {"min": low, "max": high, "step": step, "readout_format": ".3g"}
         control = self.board.add("FloatSlider", str(name), value=value, **settings)
-        self.homes[control] = value
+        self.defaults[control] = value
         return control
 
     def start_slider(self, i: int) -> Any:
@@ -149,16 +149,16 @@ class _Curves:
                 rows.append((name, alpha[i, j], 0, _REACH * size, size))
         return rows
 
-    def seat(self) -> None:
+    def set_starts(self) -> None:
         """Put the sliders of ``N0`` at the start of the culture on show."""
         for control, start in zip(self.starts, self.scenes[self.place].start, strict=True):
             control.disabled = not start
             control.layout.visibility = "visible" if start else "hidden"
             if start:
-                control.value = self.homes[control] = float(start)
+                control.value = self.defaults[control] = float(start)
 
     def reset(self) -> None:
-        for control, value in self.homes.items():
+        for control, value in self.defaults.items():
             control.value = value
 
     def community(self) -> Community:
@@ -241,7 +241,7 @@ def intervals(community: Community, N0: BySpecies, until: float, *, seed: int | 
     signs, values = _terms(community)
     if not values:
         raise DataError("Every term of the community is 0, so there is nothing to estimate.")
-    model = Model("free", signs=signs)
+    model = Model.plain("free", signs=signs)
     sample = secrets.randbits(32) if seed is None else whole(seed, "seed", 0)
 
     def draw(left: Axes, right: Axes) -> str:
