@@ -93,7 +93,7 @@ class Follower:
                     return
                 runs = self._advanced(runs, turn in _SEARCHES)
                 if dynamics.linear and turn in _SEARCHES:
-                    runs = runs[~self._several_ends()[runs.draw]]
+                    runs = runs[~self._several_attractors()[runs.draw]]
                 bar.done = len(draw) - len(runs)
             self._watch(runs)
         self._drop_enclosed()
@@ -107,7 +107,7 @@ class Follower:
         within |= ~cycles.members[cycle] & self._negligible(runs.draw[run], x)
         self.unfinished = runs[~np.isin(np.arange(len(runs)), run[within.all(axis=1)])]
 
-    def _several_ends(self) -> Bools:
+    def _several_attractors(self) -> Bools:
         """Which draws are known to have a priority effect, so that more runs cannot change it."""
         stable = self.equilibria[self.equilibria.attracts(np.ones(self.dynamics.n, dtype=bool))]
         known = (Attractors.at(stable) + self.attractors).one_per_set()

@@ -77,13 +77,6 @@ class Communities:
         """The notes that every answer carries."""
         return [*self._remarks, _ONLY_SHARES] if self._shares_only else [*self._remarks]
 
-    def _sample_notes(self, examined: int) -> list[Finding]:
-        """A note if fewer than all of the draws were examined."""
-        text = f"{examined} of {len(self._dynamics)} draws were examined, and stand for the rest."
-        return [Finding("draws_sampled", text, examined=examined)] * (
-            examined < len(self._dynamics)
-        )
-
     def _share_notes(self, **shares: float) -> list[Finding]:
         """A note for each of these codes that holds in some share of the draws."""
         notes = []
@@ -102,7 +95,7 @@ class Communities:
                 "culture would lose a species that persists here."
             )
             notes.append(Finding("no_self_limitation", text))
-        notes += self._sample_notes(run.examined)
+        notes += sample_notes(run.examined, len(self._dynamics))
         if not dynamics.linear:
             cycles, draws = run.widest_cycles, run.examined
             shallow = (cycles.swing <= -np.log(_DEEP)).sum()
@@ -136,7 +129,7 @@ class Communities:
         if run := self._searched:
             interior = quantities.interior_equilibria(run.dynamics, run)
             undecided = (run.unsettled & ~run.cycling).mean()
-            notes += self._sample_notes(run.examined) + self._share_notes(
+            notes += sample_notes(run.examined, len(self._dynamics)) + self._share_notes(
                 several_equilibria=(interior.count(run.examined) > 1).mean(),
                 cycle_undecided=undecided,
                 cycle_unmeasured=(run.cycling.sum() - len(run.widest_cycles)) / run.examined,
@@ -182,7 +175,8 @@ class Communities:
         columns = ["estimate", "lower", "upper", "persists", "lost", "gained", "exists"]
         table = pd.DataFrame(rows, pd.Index(self.species, name="species"), columns)
         left_out = self._share_notes(no_steady_state=np.isnan(whole).any(axis=1).mean())
-        table.attrs["notes"] = (*self._notes, *self._sample_notes(len(whole)), *left_out)
+        sampled = sample_notes(len(whole), len(self._dynamics))
+        table.attrs["notes"] = (*self._notes, *sampled, *left_out)
         return table.sort_values(["estimate", "upper"], ascending=False, kind="stable")
 
     def harvested(self, rates: BySpecies) -> "Harvest":
@@ -237,6 +231,12 @@ class Harvest(Communities):
         likely = ", ".join(f"{name} {100 * p:.3g}%" for name, p in outcomes[:6].items() if p)
         heading = f"Long-run averages under a harvest ({rates}), with 95% intervals of the change"
         return "\n".join([heading, table, f"Outcomes: {likely}", *self._notes])
+
+
+def sample_notes(examined: int, draws: int) -> list[Finding]:
+    """A note if fewer than all of the draws were examined."""
+    text = f"{examined} of {draws} draws were examined, and stand for the rest."
+    return [Finding("draws_sampled", text, examined=examined)] if examined < draws else []
 
 
 def change_table(

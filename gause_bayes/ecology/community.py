@@ -26,8 +26,7 @@ from gause_bayes.ecology.user.community import UserCommunity
 from gause_bayes.ecology.user.dynamics import only_lotka_volterra
 from gause_bayes.equations.forms import TERMS
 from gause_bayes.equations.system import LOTKA_VOLTERRA
-from gause_bayes.solver.kernels import solve_draws
-from gause_bayes.solver.schedule import MAX_STEPS, TOLERANCE, make_schedule
+from gause_bayes.solver.kernels import solve_from
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -120,15 +119,10 @@ class Community:
         """
         start = by_species(N0, self.species, "N0")
         at = ascending(times)
-        schedule = make_schedule([at - at[0]], [np.zeros(1)], [start > 0])
         system = self.terms.system if self.terms else LOTKA_VOLTERRA
         values, forcing = (self.terms.values, self.terms.forcing) if self.terms else ({}, 0.0)
         extra = system.extra(values, np.zeros(len(start)) + forcing)
-        with np.errstate(divide="ignore", over="ignore"):
-            arrays = self.r, self.A, extra, np.log(start), 0 * start
-            r, A, extra, added, shift = (array[None, None] for array in arrays)
-            x = solve_draws(system, schedule, r, A, extra, added, shift, TOLERANCE, MAX_STEPS)
-            return np.exp(x[0])
+        return solve_from(system, self.r, self.A, extra, start, at - at[0])
 
     @cached_property
     def _long_run(self) -> LongRun:
@@ -170,9 +164,7 @@ class Community:
         if dynamics.linear or (points := self._long_run.equilibria) is None:
             points = find_equilibria(dynamics, species_sets(np.ones(dynamics.n, dtype=bool)))
             points = (points + uninvadable_equilibria(dynamics)).once_each()
-        points = points[np.lexsort([*points.mean.T[::-1], points.present.sum(axis=1)])]
-        index = pd.Index(points.stability(), name="stability")
-        return pd.DataFrame(points.mean, index, list(self.species))
+        return points.table(self.species)
 
     def limit_cycle(self) -> pd.DataFrame | None:
         """Each species' ``low``, ``mean`` and ``high`` on a limit cycle, and its ``period``.

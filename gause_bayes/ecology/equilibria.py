@@ -1,9 +1,11 @@
 """Equilibria and their stability. Under transfers they are fixed points of the cycle's map."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from gause_bayes.base.arrays import Bools, Floats, Ints
@@ -105,6 +107,13 @@ class Equilibria(Rows):
         mode = np.where(self.exponents.imag < 0, self.exponents, -np.inf).max(axis=1)
         mode[mode.imag == 0] = complex(np.nan, np.nan)
         return -2 * np.pi / mode.imag, 0.0 - mode.real
+
+    def table(self, names: Sequence[str]) -> pd.DataFrame:
+        """A row for each, under its stability, from the fewest species to the most."""
+        points = self[np.lexsort([*self.mean.T[::-1], self.present.sum(axis=1)])]
+        return pd.DataFrame(
+            points.mean, pd.Index(points.stability(), name="stability"), list(names)
+        )
 
     def once_each(self) -> "Equilibria":
         return self.distinct(self.x, np.full(len(self), 1e-4))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gause_bayes.base.arrays import Bools
+from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.base.errors import DataError
 from gause_bayes.equations.codegen import Program, compile_system
 from gause_bayes.equations.declarations import PAIR, Form
@@ -30,6 +30,20 @@ class System:
 
     terms: tuple[str, ...] = ()  #: none for Lotka–Volterra
     meals: tuple[tuple[int, int], ...] = ()  #: each predator, and a prey of it
+    attributes: tuple[str, ...] = ()  #: those of a culture that the equations use
+
+    @property
+    def hidden(self) -> list[str]:
+        """The names of the states that no column reads."""
+        return []
+
+    def present(self, start: Floats) -> Bools:
+        """Which species must be solved for in a culture with this start."""
+        return start > 0
+
+    def abundances(self, x: Floats) -> Floats:
+        """The abundances ``(..., species)`` that the solver's states stand for."""
+        return np.exp(x)
 
     def eats(self, species: int) -> Bools:
         """``[c, p]`` is true where ``c`` eats ``p``."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gause_bayes.base.arrays import Bools
+from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.equations.codegen import Program, compile_system
 from gause_bayes.equations.expressions import evaluate, maximum, names_in, quotient, symbol
 from gause_bayes.equations.parameters import PARAMETER
@@ -36,7 +36,6 @@ class UserSystem(System):
     species: tuple[str, ...]
     parameters: tuple[str, ...]
     logged: tuple[bool, ...]  #: for each parameter, whether the solver takes its logarithm
-    attributes: tuple[str, ...]
     observed: tuple[str, ...]  #: the species that are columns of the data
     calm: tuple[str, ...] = ()  #: the states whose ``process_sigma`` is held at 0
     terms: tuple[str, ...] = (PARAMETER,)
@@ -48,7 +47,6 @@ class UserSystem(System):
 
     @property
     def hidden(self) -> list[str]:
-        """The names of the states that no column reads."""
         return [name for name in self.equations.states if name not in self.observed]
 
     @cached_property
@@ -81,6 +79,12 @@ class UserSystem(System):
         """Which species take process noise: the states, but for those that only add up flows."""
         states = set(self.equations.states) - set(self.calm)
         return np.isin(self.species, list(states - names_in(self.equations.changes) or states))
+
+    def present(self, start: Floats) -> Bools:
+        return np.ones(np.shape(start), dtype=bool)  # A state may be filled from another.
+
+    def abundances(self, x: Floats) -> Floats:
+        return np.exp(x, where=~self.linear, out=x.copy())
 
     def among(self, members: Sequence[int]) -> "UserSystem":
         return self  # Every culture has every species, if only at 0.

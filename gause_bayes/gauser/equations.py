@@ -12,7 +12,7 @@ from gause_bayes.base.errors import DataError
 from gause_bayes.base.threads import ignoring
 from gause_bayes.gauser.arguments import numbers, vector
 
-Slope = Callable[[float, Floats], Any]
+Derivative = Callable[[float, Floats], Any]
 # The search needs gauseR's tolerance: with a more exact solver it takes other paths.
 _SEARCH_TOLERANCE = 1e-6
 # Predictions are smooth enough for an optimiser to take differences of them.
@@ -56,7 +56,7 @@ def lv_interaction_log(time: float, n_log: ArrayLike, parms: ArrayLike) -> Float
     [0.75]
     """
     state = vector(n_log, "n_log")
-    return log_slope(parms, len(state))(time, state)
+    return log_derivative(parms, len(state))(time, state)
 
 
 def split_rates(parms: ArrayLike, species: int) -> tuple[Floats, Floats]:
@@ -65,14 +65,14 @@ def split_rates(parms: ArrayLike, species: int) -> tuple[Floats, Floats]:
     return flat[:species], flat[species:].reshape(species, species)
 
 
-def log_slope(parms: ArrayLike, species: int) -> Slope:
+def log_derivative(parms: ArrayLike, species: int) -> Derivative:
     """``lv_interaction_log`` with its parameters checked once, for the solver to call often."""
     r, A = split_rates(parms, species)
     return lambda time, state: r + A.dot(np.exp(state))
 
 
 def solve(
-    slope: Slope, log_start: Floats, times: Floats, tolerance: float = _SEARCH_TOLERANCE
+    derivative: Derivative, log_start: Floats, times: Floats, tolerance: float = _SEARCH_TOLERANCE
 ) -> Floats:
     """Abundances ``(times, species)`` from ``times[0]``, with NaN wherever the solver gave up."""
     states = np.empty((len(times), len(log_start)))
@@ -82,16 +82,16 @@ def solve(
         if ahead.any():
             stops, place = np.unique(direction * times[ahead], return_inverse=True)
             path = np.append(times[0], direction * stops)
-            states[ahead] = _lsoda(slope, log_start, path, tolerance)[place]
+            states[ahead] = _lsoda(derivative, log_start, path, tolerance)[place]
     with np.errstate(over="ignore"):
         return np.exp(states)
 
 
-def _lsoda(slope: Slope, start: Floats, times: Floats, tolerance: float) -> Floats:
+def _lsoda(derivative: Derivative, start: Floats, times: Floats, tolerance: float) -> Floats:
     """The states at ``times[1:]``."""
     with ignoring(ODEintWarning), np.errstate(all="ignore"):
         states, report = odeint(
-            slope,
+            derivative,
             start,
             times,
             rtol=tolerance,
@@ -114,8 +114,8 @@ def trajectory(N0: Floats, parms: Floats, times: Floats) -> Floats:
     alive = N0 > 0
     values = np.zeros((len(times), len(N0)))
     if alive.any():
-        slope = log_slope(np.append(r[alive], A[np.ix_(alive, alive)]), int(alive.sum()))
-        values[:, alive] = solve(slope, np.log(N0[alive]), times, _PREDICTION_TOLERANCE)
+        derivative = log_derivative(np.append(r[alive], A[np.ix_(alive, alive)]), int(alive.sum()))
+        values[:, alive] = solve(derivative, np.log(N0[alive]), times, _PREDICTION_TOLERANCE)
     return values
 
 

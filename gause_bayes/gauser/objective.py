@@ -12,7 +12,7 @@ from gause_bayes.base.arrays import Floats
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.threads import ignoring
 from gause_bayes.gauser import arguments
-from gause_bayes.gauser.equations import log_slope, lv_interaction_log, solve
+from gause_bayes.gauser.equations import log_derivative, lv_interaction_log, solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +30,12 @@ class Objective:
         with np.errstate(all="ignore"):
             parms = self.signs.copy()
             parms[self.signs != 0] *= np.exp(pars[species:])
-            slope = (
-                log_slope(parms, species)
+            derivative = (
+                log_derivative(parms, species)
                 if self.odefun is lv_interaction_log
                 else lambda time, state: np.ravel(self.odefun(time, state, parms))
             )
-            predicted = solve(slope, pars[:species], self.times)
+            predicted = solve(derivative, pars[:species], self.times)
             errors = self.observed / self.scale - predicted / self.scale
             total = float(np.sum(errors[~np.isnan(self.observed)] ** 2))
         return total if math.isfinite(total) else math.inf

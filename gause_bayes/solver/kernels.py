@@ -1,8 +1,8 @@
 """The choice of a kernel, and the ways of running one: for its derivatives, or for many draws.
 
 Lotka–Volterra has the Taylor kernel, and all other equations the Runge–Kutta one. Each has
-``solve``, ``adjoint`` and ``sensitivities``. The density may
-also solve large communities with the batched Taylor kernel, which has no sensitivities.
+``solve``, ``adjoint`` and ``sensitivities``. The density may also solve large communities with the
+batched Taylor kernel, which has no sensitivities.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,14 @@ from gause_bayes.equations.system import System
 from gause_bayes.solver import runge_kutta, runge_kutta_derivatives, taylor, taylor_derivatives
 from gause_bayes.solver.batched import adjoint, forward
 from gause_bayes.solver.programs import programs_for
-from gause_bayes.solver.schedule import Inputs, Layout, Schedule
+from gause_bayes.solver.schedule import (
+    MAX_STEPS,
+    TOLERANCE,
+    Inputs,
+    Layout,
+    Schedule,
+    make_schedule,
+)
 from gause_bayes.solver.simd import LANES
 
 #: Ctrl-C is not heard in compiled code, so one call solves for about so many log abundances.
@@ -118,6 +125,18 @@ def solve_draws(
     entries = (len(schedule.times) + len(schedule.begin)) * r.shape[2]
     for_batches(solve, len(r), 1 + _BATCH // entries)
     return out
+
+
+def solve_from(
+    system: System, r: Floats, A: Floats, extra: Floats, start: Floats, times: Floats
+) -> Floats:
+    """The abundances ``(times, species)`` of one undisturbed culture, from ``start`` at time 0."""
+    schedule = make_schedule([times], [np.zeros(1)], [system.present(start)])
+    with np.errstate(divide="ignore", over="ignore"):
+        r, A, extra, added = (array[None, None] for array in (r, A, extra, np.log(start)))
+        shift = np.zeros(added.shape)
+        x = solve_draws(system, schedule, r, A, extra, added, shift, TOLERANCE, MAX_STEPS)
+        return system.abundances(x[0])
 
 
 @compiled

@@ -12,16 +12,15 @@ from gause_bayes.base.arrays import BySpecies, Floats, ascending, by_species, ev
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.findings import Finding
 from gause_bayes.base.labels import Label
-from gause_bayes.ecology.communities import change_table, median_interval
+from gause_bayes.ecology.communities import change_table, median_interval, sample_notes
 from gause_bayes.ecology.equilibria import Equilibria
 from gause_bayes.ecology.user.dynamics import UserDynamics, only_lotka_volterra
-from gause_bayes.ecology.user.equilibria import GUESSES, Found, faces_of, find
+from gause_bayes.ecology.user.equilibria import GUESSES, Roots, faces_of, find
 from gause_bayes.equations.expressions import names_in
 from gause_bayes.equations.parameters import PARAMETER
 from gause_bayes.equations.user import Equations
 from gause_bayes.equations.user_system import UserSystem
-from gause_bayes.solver.kernels import solve_draws
-from gause_bayes.solver.schedule import MAX_STEPS, TOLERANCE, make_schedule
+from gause_bayes.solver.kernels import solve_from
 
 #: A posterior's table rests on so many runs of Newton's method times states, or on so many draws.
 _WORK, _FEWEST_DRAWS = 400_000, 40
@@ -42,16 +41,16 @@ def _harvest(dynamics: UserDynamics, rates: BySpecies) -> UserDynamics:
     return replace(dynamics, removal=dynamics.removal + removed)
 
 
-def _notes(dynamics: UserDynamics, found: Found) -> list[Finding]:
+def _notes(dynamics: UserDynamics, roots: Roots) -> list[Finding]:
     """What a table of equilibria leaves out, and what it assumes."""
     counters = [name for name in dynamics.equations.states if name not in dynamics.names]
     notes = {
         "counters_left_out": counters
         and f"Left out, since they only add up a flow: {', '.join(counters)}.",
-        "conserved_total": found.conserved
-        and f"A total of {', '.join(found.conserved)} is conserved, and is held at its value at "
+        "conserved_total": roots.conserved
+        and f"A total of {', '.join(roots.conserved)} is conserved, and is held at its value at "
         "the start, before any pulse.",
-        "line_of_equilibria": found.lines.any()
+        "line_of_equilibria": roots.lines.any()
         and "There is also a line of equilibria, which is left out. A culture may end on it.",
     }
     return [Finding(code, str(text)) for code, text in notes.items() if text]
@@ -94,25 +93,19 @@ class UserCommunity:
             species=self.species,
             parameters=tuple(values),
             logged=(False,) * len(values),
-            attributes=(),
             observed=(),
         )
-        schedule = make_schedule([at - at[0]], [np.zeros(1)], [np.ones(len(start), dtype=bool)])
         known = {PARAMETER: np.array(list(values.values())), "given": at[:1]}
         extra, zeros = system.extra(known, -self.dynamics.removal), np.zeros(len(start))
-        with np.errstate(divide="ignore", over="ignore"):
-            arrays = zeros, np.diag(zeros), extra, np.log(start), zeros
-            r, A, extra, added, shift = (array[None, None] for array in arrays)
-            x = solve_draws(system, schedule, r, A, extra, added, shift, TOLERANCE, MAX_STEPS)[0]
-            return np.where(system.linear, x, np.exp(x))
+        return solve_from(system, zeros, np.diag(zeros), extra, start, at - at[0])
 
     @cached_property
-    def _found(self) -> Found:
+    def _roots(self) -> Roots:
         return find(self.dynamics)
 
     @property
     def _interior(self) -> Equilibria:
-        return self._found.points[self._found.points.present.all(axis=1)]
+        return self._roots.points[self._roots.points.present.all(axis=1)]
 
     def equilibria(self, N0: BySpecies | None = None) -> pd.DataFrame:
         """A row for each equilibrium that was found, with a column for each state.
@@ -124,11 +117,8 @@ class UserCommunity:
         if N0 is not None:
             starts = by_species(N0, self.species, "N0")[None, None]
             return UserCommunity(replace(self.dynamics, starts=starts)).equilibria()
-        points = self._found.points
-        points = points[np.lexsort([*points.mean.T[::-1], points.present.sum(axis=1)])]
-        index = pd.Index(points.stability(), name="stability")
-        table = pd.DataFrame(points.mean, index, self.dynamics.names)
-        table.attrs["notes"] = tuple(_notes(self.dynamics, self._found))
+        table = self._roots.points.table(self.dynamics.names)
+        table.attrs["notes"] = tuple(_notes(self.dynamics, self._roots))
         return table
 
     def equilibrium(self) -> Floats:
@@ -192,19 +182,17 @@ class UserCommunities:
         return evenly(len(whole), max(_WORK // max(work, 1), _FEWEST_DRAWS))
 
     @cached_property
-    def _found(self) -> Found:
+    def _roots(self) -> Roots:
         return find(self._dynamics.take(self._draws))
 
-    def _stable(self, found: Found) -> Floats:
+    def _stable(self, roots: Roots) -> Floats:
         """Each draw's only stable equilibrium; NaN if it has none, or several."""
-        stable = found.points[found.points.internally_stable]
+        stable = roots.points[roots.points.internally_stable]
         return stable.by_draw(stable.mean, len(self._draws))
 
     def _with_notes(self, table: pd.DataFrame) -> pd.DataFrame:
-        notes, count = [*self._remarks, *_notes(self._dynamics, self._found)], len(self._draws)
-        if count < len(self._dynamics):
-            text = f"{count} of {len(self._dynamics)} draws were examined, and stand for the rest."
-            notes.append(Finding("draws_sampled", text, examined=count))
+        notes = [*self._remarks, *_notes(self._dynamics, self._roots)]
+        notes += sample_notes(len(self._draws), len(self._dynamics))
         text = "Stability is that to small disturbances. Limit cycles were not searched for."
         table.attrs["notes"] = (*notes, Finding("local_stability", text))
         return table
@@ -216,13 +204,13 @@ class UserCommunities:
         one such and it is stable. If it may not be, ``stable_equilibrium`` is the only stable one,
         in which states may be 0.
         """
-        dynamics, points, count = self._dynamics, self._found.points, len(self._draws)
+        dynamics, points, count = self._dynamics, self._roots.points, len(self._draws)
         interior, symbols = points[points.present.all(axis=1)], dynamics.equations.values
         known = {*dynamics.names, *dynamics.values}
         shown = [x for x in dynamics.shown if x not in known and names_in([symbols[x]]) <= known]
         shown, values = [*dynamics.names, *shown], dict[Label, Floats]()
         levels = {"equilibrium": interior.by_draw(interior.mean, count)}
-        stable = self._stable(self._found)
+        stable = self._stable(self._roots)
         if not np.array_equal(stable, levels["equilibrium"], equal_nan=True):
             levels["stable_equilibrium"] = stable
         for group, N in levels.items():
@@ -261,7 +249,7 @@ class UserHarvest(UserCommunities):
         """
         spared = self.unharvested
         before = self._stable(find(spared.take(self._draws)))
-        after = self._stable(self._found)[:, np.isin(self._dynamics.names, spared.names)]
+        after = self._stable(self._roots)[:, np.isin(self._dynamics.names, spared.names)]
         return self._with_notes(change_table(spared.names, before, after, prob, 1e-8))
 
     def __repr__(self) -> str:

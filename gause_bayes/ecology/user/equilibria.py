@@ -26,7 +26,7 @@ _ZERO = 1e-9
 _INSTEAD = "Use predict() or solve() with late times, to see where a culture goes."
 
 
-class Found(NamedTuple):
+class Roots(NamedTuple):
     """What the search found in all of the draws."""
 
     points: Equilibria  #: the isolated equilibria, with a column for each state that is kept
@@ -38,8 +38,8 @@ def faces_of(dynamics: UserDynamics) -> Bools:
     """The faces ``(faces, states)``. A set of states grows until it fills no other."""
     n, sizes = len(dynamics.names), dynamics.sizes[dynamics.kept]
     eye = np.eye(n, dtype=bool)
-    faces = linear.subsets(n) if n <= _MOST_IN_FULL else np.vstack([eye, ~eye, eye[0] & False])
-    faces = np.vstack([faces, np.ones(n, dtype=bool)])
+    none = np.zeros(n, dtype=bool)
+    faces = linear.subsets(n) if n <= _MOST_IN_FULL else np.vstack([none, eye, ~eye, ~none])
     N, draw = sizes * np.random.default_rng(0).uniform(0.5, 1.5, n), np.zeros(len(faces), np.int64)
     grown = faces
     for _ in range(n):
@@ -62,7 +62,7 @@ def _conserved(dynamics: UserDynamics) -> Floats:
     return np.where(np.abs(weights) < _ZERO, 0.0, weights)
 
 
-def find(dynamics: UserDynamics) -> Found:
+def find(dynamics: UserDynamics) -> Roots:
     """Search every draw. It raises an error if the equations have no equilibria to tell apart."""
     if not dynamics.names or not dynamics.autonomous:
         cause = "depend on the time, t" if dynamics.names else "depend on no state"
@@ -99,7 +99,7 @@ def find(dynamics: UserDynamics) -> Found:
             "The equilibria of these equations form a line, as when an epidemic or a resource has "
             f"run out, so where a culture ends depends on where it starts. {_INSTEAD}"
         )
-    return Found(points, lines, conserved)
+    return Roots(points, lines, conserved)
 
 
 def _newton(
@@ -114,24 +114,24 @@ def _newton(
     for _ in range(_ITERATIONS):
         present, rates = N > 0, dynamics.rates(draw, N)
         # Each row is scaled below, so there is no need to divide it by its state.
-        slopes = np.where(present[:, None], dynamics.jacobian(draw, N) * N[:, None], 0.0)
-        slopes -= eye * (rates * present)[:, None]
+        jacobian = np.where(present[:, None], dynamics.jacobian(draw, N) * N[:, None], 0.0)
+        jacobian -= eye * (rates * present)[:, None]
         parts = weights[draw] * (N / sizes)[:, None]
         residual = np.hstack([rates, parts.sum(axis=2) - totals[draw]])
-        slopes = np.hstack([slopes, parts])
-        norm = np.maximum(np.abs(slopes).sum(axis=2), 1e-300)
-        residual, slopes = residual / norm, slopes / norm[..., None]
+        jacobian = np.hstack([jacobian, parts])
+        norm = np.maximum(np.abs(jacobian).sum(axis=2), 1e-300)
+        residual, jacobian = residual / norm, jacobian / norm[..., None]
         error = np.abs(residual).max(axis=1)
         done = error < _ARRIVED
-        pinned = np.hstack([slopes[done], eye * ~present[done, None]])
+        pinned = np.hstack([jacobian[done], eye * ~present[done, None]])
         roots.append((draw[done], N[done], np.linalg.svd(pinned, compute_uv=False)[:, -1] < _ZERO))
         near = (~present | (np.abs(np.log(N / sizes)) < _LOST)).all(axis=1)
         go = ~done & (error < 1e100) & near
-        draw, N, slopes, residual = draw[go], N[go], slopes[go], residual[go]
+        draw, N, jacobian, residual = draw[go], N[go], jacobian[go], residual[go]
         if not len(draw):
             break
-        normal = slopes.mT @ slopes + 1e-14 * eye
-        step = np.linalg.solve(normal, -slopes.mT @ residual[..., None])[..., 0]
+        normal = jacobian.mT @ jacobian + 1e-14 * eye
+        step = np.linalg.solve(normal, -jacobian.mT @ residual[..., None])[..., 0]
         N = N * np.exp(step / np.maximum(np.abs(step).max(axis=1) / _LONGEST_STEP, 1)[:, None])
     draw, N, singular = map(np.concatenate, zip(*roots, strict=True))
     return draw, N, singular
