@@ -43,11 +43,12 @@ from gause_bayes.equations.user import Equations
 from gause_bayes.fits.answers import ConditionalPosterior, PosteriorAnswers
 from gause_bayes.fits.figures import CheckPlots
 from gause_bayes.fits.fit import Fit, raise_warnings, warned
-from gause_bayes.model.events import Perturbation
+from gause_bayes.model.events import Perturbation, Pulse
 from gause_bayes.model.model import Model, as_model
 from gause_bayes.model.prior import Prior
 from gause_bayes.observations.core import Observations
 from gause_bayes.prediction.combinations import Start
+from gause_bayes.prediction.feeding import feeding_trials
 from gause_bayes.prediction.futures import Future
 from gause_bayes.prediction.removals import Transfers
 from gause_bayes.prediction.scenarios import outcomes_of, scenarios_by
@@ -197,28 +198,40 @@ class BayesFit(PosteriorAnswers, CheckPlots, Fit):
         transfers: Transfers = None,
         dilution: float | None = None,
         perturbations: Sequence[Perturbation] | None = None,
+        log: bool | None = None,
+        against: Any = None,
+        pulses: Sequence[Pulse] | None = None,
     ) -> "Figure":
         """Draw the counts, the median curve, and bands for the curve and for a new count.
 
         The curves reach to the last of ``times``. ``by`` names attributes, and puts the cultures
         that share them in one panel. ``cultures`` names those to draw. The default is the first 80,
-        or as few as 16 if they hold many species. The other keywords are those of :meth:`predict`.
+        or as few as 16 if they hold many species. ``log`` chooses a log axis or a linear one.
+        Feeding trials get prey eaten against prey offered.
+
+        ``against`` draws other cultures under the forecasts of :meth:`score`, and takes its
+        ``pulses``, ``transfers`` and ``perturbations``. Otherwise the remaining keywords are those
+        of :meth:`predict`.
         """
-        future = Future(transfers, dilution, perturbations, harvest=harvest)
-        if by is not None:
-            if any(x is not None for x in (N0, harvest, transfers, dilution, perturbations)):
+        events = {"pulses": pulses, "transfers": transfers, "perturbations": perturbations}
+        changes = [N0, harvest, dilution, *([transfers, perturbations] if against is None else [])]
+        as_kept = all(x is None for x in changes)
+        is_trial = as_kept and times is None and feeding_trials(self.record.problem)
+        if is_trial or any(x is not None for x in (by, against, pulses)):
+            if not as_kept:
                 raise DataError(
-                    "by groups the cultures of the data as they were kept. Drop it, or N0 and "
-                    "harvest, and any transfers, dilution or perturbations."
+                    "by, against and pulses draw real cultures as they were kept. Drop them, or N0 "
+                    "and harvest, and any transfers, dilution or perturbations."
                 )
-            return self._marked(self._curves(times, prob, ax, by, cultures), ax)
+            figure = self._curves(times, prob, ax, by, cultures, log, against, events)
+            return self._marked(figure, ax)
         if N0 is not None and cultures is not None:
             raise DataError("cultures names those of the data, and N0 starts a new one. Drop one.")
+        future = Future(transfers, dilution, perturbations, harvest=harvest)
         forecast, at = self._asked(times, N0, future)
-        new = "" if N0 is None else "new culture"
-        return self._marked(
-            views.plot_forecast(self.record.problem.data, forecast, at, new, prob, ax, cultures), ax
-        )
+        data, new = self.record.problem.data, "" if N0 is None else "new culture"
+        figure = views.plot_forecast(data, forecast, at, new, prob, ax, cultures, log)
+        return self._marked(figure, ax)
 
     @cached_property
     def uncertainty(self) -> Uncertainty:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -56,14 +56,34 @@ class CommunityAnswers(MayHaveFailed):
     def _interactions(self, prob: float) -> Interactions:
         return interactions_of(self._scenario, self.uncertainty, self.summary(), check_prob(prob))
 
+    def interactions(self, prob: float = 0.95) -> pd.DataFrame:
+        """A row for the effect ``of`` each species ``on`` each other, and whether it is supported.
+
+        ``estimate, lower, upper`` are of ``a``, and ``strength`` is ``a`` times the mean abundance
+        of the species that acts. A posterior adds ``p_positive``, the probability that it helps.
+
+        An effect is ``supported`` if its interval excludes 0 and it stands out among so many, by
+        Benjamini and Hochberg's rule. At most about ``2 × (1 − prob)`` of those are then false: a
+        tenth by default. Its species must have met, and the summary must not mark it uninformed or
+        undetermined. Where the model fixes its sign, the interval must keep a fifth of the
+        estimate away from 0. One that is not supported need not be zero.
+
+        Examples
+        --------
+        >>> post.interactions().query("supported")  # doctest: +SKIP
+        """
+        self._warn_if_failed()
+        return self._interactions(prob).table()
+
     def plot_interactions(self, prob: float = 0.95, ax: Any = None) -> "Figure":
         """Draw the matrix of ``a``: the effect of each species (across) on each (down).
 
         The colour is ``a[i,j]`` times the mean abundance of ``j``, so that species in different
         units compare. With up to 8 species, a cell has its estimate and interval, and is hatched
-        if its sign is in doubt. With more, it has the posterior probability of its sign, in bold if
-        the interval is clear of 0; without such a probability, it has a dot if so. A cross marks a
-        pair that never met.
+        if its sign is in doubt. A posterior gives the probability of each free sign, with ▲ for
+        helps and ▼ for harms. With more species a cell has only that, in bold if the effect is
+        supported (see :meth:`interactions`), or else a dot if so. A cross marks a pair that never
+        met.
 
         Parameters
         ----------
@@ -78,17 +98,16 @@ class CommunityAnswers(MayHaveFailed):
         return self._marked(views.plot_interactions(self._interactions(prob), ax), ax)
 
     def plot_network(self, prob: float = 0.95, ax: Any = None, *, most: int = 40) -> "Figure":
-        """Draw the species on a circle, with an arrow from each to those that it clearly affects.
+        """Draw the species on a circle, with an arrow for each effect that the data support.
 
-        An interaction is clear if its interval excludes 0, its species have met, and the summary
-        does not mark it uninformed or undetermined. Where the model fixes its sign, the interval
-        must keep a fifth of the estimate away from 0. Red harms and blue helps, and the width is
-        ``a[i,j]`` times the mean abundance of ``j``. No arrow does not mean no interaction.
+        Those are the ``supported`` rows of :meth:`interactions`. Red harms and blue helps, and the
+        width is the ``strength``. No arrow does not mean no interaction.
 
         Parameters
         ----------
         prob : float
-            The probability of the intervals. At 0.9, a free sign needs a probability of 0.95.
+            The probability of the intervals. At most about a tenth of the arrows are false at 0.95,
+            and a fifth at 0.9.
         ax : Axes, optional
         most : int
             Only so many of the strongest are drawn.
@@ -166,9 +185,8 @@ class ConditionalFit(CommunityAnswers):
         Without ``N0``, it begins as the cultures under this condition did.
         """
         self._warn_if_failed()
-        scenario = replace(self.scenario, whole=self.uncertainty.draws)
-        forecast, at = point_forecast(scenario, N0, times)
-        return forecast.delta_table(at, check_prob(prob), self.uncertainty)
+        forecast, at, delta = point_forecast(self.scenario, self.uncertainty, N0, times)
+        return forecast.delta_table(at, check_prob(prob), delta)
 
     def __repr__(self) -> str:
         heading = (

@@ -11,6 +11,7 @@ from gause_bayes.base.checks import whole
 from gause_bayes.base.errors import DataError
 from gause_bayes.bayes.loo import Loo, cross_validate
 from gause_bayes.bayes.posterior import Posterior, Stream
+from gause_bayes.checks.preparation import as_fitted
 from gause_bayes.ecology.community import Community
 from gause_bayes.ecology.user.community import UserCommunity
 from gause_bayes.equations.user import Equations
@@ -185,7 +186,7 @@ def plot_prior_predictive(
     >>> figure = gb.plot_prior_predictive(gb.datasets.load("hare_lynx"), model)
     """
     data = as_observations(data)
-    model, *others = candidates(as_model(model), data)
+    model, *others = candidates(as_fitted(data, as_model(model))[0], data)
     if others:
         raise DataError(
             "Kind 'auto' is chosen by fitting, and each kind has its own priors. Name the kind, "

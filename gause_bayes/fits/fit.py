@@ -4,7 +4,7 @@ import os
 import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
@@ -20,11 +20,14 @@ from gause_bayes.base.threads import ignoring
 from gause_bayes.fits.conditional import CommunityAnswers, ConditionalFit
 from gause_bayes.fits.failure import FailedFitWarning
 from gause_bayes.many.scores import CrossValidation
+from gause_bayes.model.events import Perturbation, Pulse, Transfer
 from gause_bayes.model.model import Model
 from gause_bayes.observations.core import Observations
 from gause_bayes.prediction.combinations import Start
 from gause_bayes.prediction.effects import contrast_table, grouping_attributes
+from gause_bayes.prediction.feeding import feeding_trials
 from gause_bayes.prediction.futures import point_forecast
+from gause_bayes.prediction.new_data import new_cultures
 from gause_bayes.prediction.scenarios import Scenario, asked_condition, doubts_about, only_scenario
 from gause_bayes.prediction.trajectories import (
     Bands,
@@ -32,6 +35,7 @@ from gause_bayes.prediction.trajectories import (
     long_frame,
     output_times,
 )
+from gause_bayes.problem.problem import as_observations
 from gause_bayes.report.methods import methods_of
 from gause_bayes.report.printing import as_html, as_text
 from gause_bayes.report.record import FitRecord, Overview, few_of
@@ -156,12 +160,58 @@ class Fit(CommunityAnswers):
         problem, prob = self.record.problem, check_prob(prob)
         if N0 is not None:
             scenario = only_scenario(problem, self.uncertainty.draws)
-            forecast, asked = point_forecast(scenario, N0, times)
-            return forecast.delta_table(asked, prob, self.uncertainty)
+            forecast, asked, delta = point_forecast(scenario, self.uncertainty, N0, times)
+            return forecast.delta_table(asked, prob, delta)
         at = output_times(problem.design, times)
         with long_call():
             estimate, lower, upper = self._bands(at, prob).curve
         return long_frame(problem.design, at, estimate=estimate, lower=lower, upper=upper)
+
+    def score(
+        self,
+        new_data: Any,
+        prob: float = 0.95,
+        *,
+        pulses: Sequence[Pulse] | None = None,
+        transfers: Sequence[Transfer] | None = None,
+        perturbations: Sequence[Perturbation] | None = None,
+    ) -> CrossValidation:
+        """Forecast other cultures from their first samples, and compare that with their readings.
+
+        Each is a new replicate under its own treatments, and starts as in :meth:`cross_validate`.
+        A start that ``fixed`` gives all cultures applies only where the start was not read.
+
+        Parameters
+        ----------
+        new_data : Observations
+            Any of the fit's species, read in the same way and in the same units.
+        prob : float
+            The probability of the intervals.
+        pulses, transfers, perturbations : optional
+            What was done to the new cultures, as in :class:`Model`. The default is the fit's events
+            that name no culture, or that name one of the new ones.
+
+        Returns
+        -------
+        CrossValidation
+            Its ``summary()`` has the error and the coverage, beside the errors of expecting no
+            change and of expecting the mean of the fitted cultures.
+
+        Examples
+        --------
+        >>> fit.score(gb.read("second_experiment.csv")).summary()  # doctest: +SKIP
+        """
+        from gause_bayes.many.validation import score
+
+        self._warn_if_failed()
+        new, prob = as_observations(new_data), check_prob(prob)
+        events = {"pulses": pulses, "transfers": transfers, "perturbations": perturbations}
+        cultures, doubts = new_cultures(self.record.problem, self.data, new, events)
+        with long_call():
+            scores = score(self, new, cultures, prob)
+        scores = replace(scores, warnings=(*doubts, *scores.warnings))
+        raise_warnings(scores.warnings)
+        return scores
 
     def cross_validate(
         self,
@@ -255,28 +305,72 @@ class Fit(CommunityAnswers):
         *,
         by: str | Sequence[str] | None = None,
         cultures: str | Sequence[str] | None = None,
+        log: bool | None = None,
+        against: Any = None,
+        pulses: Sequence[Pulse] | None = None,
+        transfers: Sequence[Transfer] | None = None,
+        perturbations: Sequence[Perturbation] | None = None,
     ) -> "Figure":
         """Draw the counts, the curve and its band, a panel for each culture.
 
-        The curves reach to the last of ``times``, if that is past the data. ``by`` names
-        attributes, and puts the cultures that share them in one panel. ``cultures`` names those to
-        draw. The default is the first 80, or as few as 16 if they hold many species.
+        Feeding trials get prey eaten against prey offered, unless ``times``, ``by`` or
+        ``cultures`` is given.
+
+        Parameters
+        ----------
+        times : array, optional
+            The curves reach to the last of these, if that is past the data.
+        prob : float
+        ax : Axes or list of Axes, optional
+        by : str or list of str, optional
+            Put the cultures that share these attributes in one panel.
+        cultures : str or list of str, optional
+            Those to draw. The default is the first 80, or as few as 16 if they hold many species.
+        log : bool, optional
+            A log axis, or a linear one. The default is a log axis if a species' counts span a
+            thousandfold, or if a common species would flatten a rare one.
+        against : Observations, optional
+            Draw these other cultures, under the forecasts of :meth:`score`.
+        pulses, transfers, perturbations : optional
+            What was done to those, as for :meth:`score`.
         """
-        return self._marked(self._curves(times, prob, ax, by, cultures), ax)
+        events = {"pulses": pulses, "transfers": transfers, "perturbations": perturbations}
+        return self._marked(self._curves(times, prob, ax, by, cultures, log, against, events), ax)
 
     def _curves(
-        self, times: ArrayLike | None, prob: float, ax: Any, by: Any, cultures: Any
+        self,
+        times: ArrayLike | None,
+        prob: float,
+        ax: Any,
+        by: Any,
+        cultures: Any,
+        log: bool | None,
+        against: Any,
+        events: Mapping[str, Any],
     ) -> "Figure":
         problem, prob = self.record.problem, check_prob(prob)
-        if by is not None and cultures is not None:
-            raise DataError("by groups all the cultures. Drop it, or cultures.")
+        if by is not None and (cultures is not None or against is not None):
+            raise DataError("by groups all the fitted cultures. Drop it, or cultures and against.")
+        for name in (name for name in events if events[name] is not None and against is None):
+            raise DataError(f"{name} here says what was done to other cultures. Give against= too.")
         with long_call():
+            if against is not None:
+                new, doubts = new_cultures(
+                    problem, self.data, against := as_observations(against), events
+                )
+                raise_warnings(doubts, depth=2)
+                shown = views.shown_cultures(against, cultures, ax)
+                return views.plot_against(
+                    problem, self.uncertainty, new, shown, times, prob, ax, log
+                )
             if by is not None:
                 bands = self._bands(drawing_times(problem.design, times), prob)
-                return views.plot_groups(problem, bands, by, ax)
+                return views.plot_groups(problem, bands, by, ax, log)
+            if times is None and cultures is None and (trials := feeding_trials(problem)):
+                return views.plot_feeding(problem, self.uncertainty, trials, prob, ax, log)
             shown = views.shown_cultures(problem.data, cultures, ax)
             bands = self._bands(views.grids_for(problem.design, times, shown), prob)
-            return views.plot_curves(problem, bands, ax)
+            return views.plot_curves(problem, bands, ax, log)
 
     def plot_effects(
         self, attribute: str | None = None, prob: float = 0.95, ax: Any = None

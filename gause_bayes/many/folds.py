@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +11,15 @@ from gause_bayes.base.checks import whole
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.labels import Label, find_labels, group_of
 from gause_bayes.experiment.design import Design, make_design
-from gause_bayes.model.events import Perturbation, Pulse, Transfer, listed
+from gause_bayes.model.events import Pulse
 from gause_bayes.model.model import Model, is_parameter
 from gause_bayes.observations.attributes import CULTURE, describe, level_name, names_in
 from gause_bayes.observations.core import TOTAL, Observations, attribute_levels, attribute_names
+from gause_bayes.prediction.new_data import narrowed
 from gause_bayes.problem.problem import Problem
 
 #: As a value of ``by``: the cultures that hold the same species belong together.
 SPECIES = "species"
-Timed = TypeVar("Timed", Transfer, Perturbation)
 
 
 def make_folds(data: Observations, folds: Any, by: Any) -> dict[str, list[int]]:
@@ -91,8 +91,8 @@ def model_for(problem: Problem, kept: Observations) -> Model:
         model,
         start=start,
         pulses=[one for k, one in enumerate(model.pulses) if _reaches(problem, k, one, names)],
-        transfers=_narrowed(model.transfers, names),
-        perturbations=_narrowed(model.perturbations, names),
+        transfers=narrowed(model.transfers, names),
+        perturbations=narrowed(model.perturbations, names),
     )
     bare = Model(model.equations or "auto", start=start)
     acting = [one for one in reduced.transfers if _applies(kept, replace(bare, transfers=[one]))]
@@ -114,15 +114,6 @@ def _reaches(problem: Problem, k: int, pulse: Pulse, names: Collection[str]) -> 
         problem.design.cultures[c] for c, e in problem.design.events("pulse") if e.source == (k,)
     ]
     return any(p.name in names and (pulse.amount or pulse.time <= p.times[-1]) for p in plans)
-
-
-def _narrowed(events: Sequence[Timed], names: Collection[str]) -> list[Timed]:
-    kept = []
-    for event in events:
-        cultures = [name for name in listed(event.culture) if name in names]
-        if cultures or not event.culture:
-            kept.append(replace(event, culture=cultures or None))
-    return kept
 
 
 def _applies(data: Observations, model: Model) -> bool:

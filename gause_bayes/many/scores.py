@@ -1,4 +1,4 @@
-"""The result of a fit's ``cross_validate``."""
+"""The result of a fit's ``score`` or ``cross_validate``."""
 
 import html
 import textwrap
@@ -11,6 +11,7 @@ import pandas as pd
 
 from gause_bayes.base.checks import one_of
 from gause_bayes.base.errors import counted
+from gause_bayes.base.findings import Finding
 from gause_bayes.observations.attributes import names_in
 from gause_bayes.observations.core import Observations
 from gause_bayes.report.printing import notebook_html
@@ -20,26 +21,27 @@ if TYPE_CHECKING:
 
 COLUMNS = (
     *("culture", "time", "species", "observed", "estimate", "lower", "upper", "no_change"),
-    *("fold", "ok"),
+    *("fitted_mean", "fold", "ok"),
 )
 _GROUPS = ("species", "culture", "time", "fold", "ok")
-_SCORES = ("readings", "rms_error", "rms_no_change", "coverage")
+_SCORES = ("readings", "rms_error", "rms_no_change", "rms_fitted_mean", "coverage")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CrossValidation:
-    """Forecasts of cultures by fits that never saw them. Made by a fit's ``cross_validate``.
+    """Forecasts of cultures by fits that never saw them. Made by ``score`` or ``cross_validate``.
 
     Attributes
     ----------
     table : DataFrame
         A row for each reading that was forecast: ``culture, time, species, observed``; the
         forecast ``estimate``; the interval ``lower, upper`` for such a reading, noise included;
-        ``no_change``, which is the first reading; the ``fold``; and ``ok``, whether its refit
-        passed its checks. Values are on the scale of the readings, and shares for relative data.
+        ``no_change``, which is the first reading; ``fitted_mean``, the mean of the fitted cultures
+        at that time; the ``fold``; and ``ok``, whether its fit passed its checks. Values are on
+        the scale of the readings, and shares for relative data.
     refits : DataFrame
         A row for each fold: the ``cultures`` left out, ``ok``, the largest share of draws that
-        ``blown_up`` in one of them, and the refit's ``warnings``.
+        ``blown_up`` in one of them, and the refit's ``warnings``. A score has one row.
     failures : dict
         For each culture that has no forecast, the reason.
     prob : float
@@ -54,11 +56,12 @@ class CrossValidation:
     failures: dict[str, str]
     prob: float
     notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Finding, ...]
     data: Observations
+    refitted: bool = True  #: false for a score of new data
 
     def summary(self, by: str | Sequence[str] | None = None) -> Any:
-        """The errors of the forecasts, beside those of expecting no change.
+        """The errors of the forecasts, beside those of two guesses that need no model.
 
         Parameters
         ----------
@@ -68,9 +71,10 @@ class CrossValidation:
         Returns
         -------
         Series, or with ``by`` a DataFrame
-            The number of ``readings``; the root-mean-square errors ``rms_error`` and
-            ``rms_no_change`` over those same readings; and ``coverage``, the share of them that
-            lie in their intervals. Abundant species weigh the most in an error over all.
+            The number of ``readings``; the root-mean-square errors ``rms_error``,
+            ``rms_no_change`` and ``rms_fitted_mean`` over those same readings; and ``coverage``,
+            the share of them that lie in their intervals. Abundant species weigh the most in an
+            error over all.
 
         Examples
         --------
@@ -95,19 +99,26 @@ class CrossValidation:
 
     def _heading(self) -> str:
         what = "shares" if self.data.relative else "readings"
+        what = f"{len(self.table)} {what} of {counted(self.table.culture.nunique(), 'culture')}"
+        if not self.refitted:
+            return f"Score on new data: {what}, each forecast from its start"
         return (
-            f"Cross-validation: {len(self.table)} {what} of "
-            f"{counted(self.table.culture.nunique(), 'culture')}, each forecast from its start by "
-            f"one of {counted(len(self.refits), 'refit')} without it"
+            f"Cross-validation: {what}, each forecast from its start by one of "
+            f"{counted(len(self.refits), 'refit')} without it"
         )
 
     def _headline(self) -> str:
-        _, error, still, coverage = _scores(self.table)
-        if not len(self.table):
+        count, error, still, mean, coverage = _scores(self.table)
+        if not count:
             return "Nothing could be forecast."
+        better = "no change" if still < mean else "that mean"
+        verdict = (
+            f", so {better} forecasts better than the model" if min(still, mean) < error else ""
+        )
         return (
-            f"RMS error {error:.3g}, against {still:.3g} for no change. The {100 * self.prob:g}% "
-            f"intervals hold {100 * coverage:.1f}% of the readings."
+            f"RMS error {error:.3g}, against {still:.3g} for no change and {mean:.3g} for the mean "
+            f"of the fitted cultures{verdict}. The {100 * self.prob:g}% intervals hold "
+            f"{100 * coverage:.1f}% of the readings."
         )
 
     def _remarks(self) -> list[str]:
@@ -128,13 +139,10 @@ class CrossValidation:
         return notebook_html("".join(f"<p>{html.escape(text)}</p>" for text in texts) + table)
 
 
-def _scores(table: pd.DataFrame) -> tuple[int, float, float, float]:
+def _scores(table: pd.DataFrame) -> tuple[float, ...]:
     if not len(table):
-        return 0, np.nan, np.nan, np.nan
-    observed = table.observed.to_numpy()
+        return 0, *[np.nan] * (len(_SCORES) - 1)
+    guesses = table[["estimate", "no_change", "fitted_mean"]].to_numpy()
     with np.errstate(over="ignore"):
-        error, still = (
-            float(np.sqrt(np.mean((table[name].to_numpy() - observed) ** 2)))
-            for name in ("estimate", "no_change")
-        )
-    return len(table), error, still, float(table.observed.between(table.lower, table.upper).mean())
+        errors = np.sqrt(np.mean((guesses - table[["observed"]].to_numpy()) ** 2, axis=0))
+    return len(table), *errors, float(table.observed.between(table.lower, table.upper).mean())

@@ -1,7 +1,8 @@
-"""``cross_validate``: refit without some cultures, and forecast those from their first samples."""
+"""Scoring forecasts: of new cultures by a fit, or of the data's by refits without them."""
 
 import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,40 @@ class _Scored(NamedTuple):
     forecasts: dict[int, CultureForecast]
 
 
+_IDLE = "It has nothing to forecast after its first sample."
+
+
+def _scored(
+    cultures: Sequence[LeftOut], fit: Any, prob: float, seed: int, name: Hashable
+) -> _Scored:
+    rng, record = np.random.default_rng(seed_for(seed, name)), fit.record
+    forecasts = {
+        one.c: forecast_left_out(one, record.problem, fit.uncertainty, prob, rng)
+        for one in cultures
+    }
+    return _Scored(record.ok is not False, fit.warnings, forecasts)
+
+
+def score(fit: Any, new: Observations, cultures: Sequence[LeftOut], prob: float) -> CrossValidation:
+    """Score a fit on the ``cultures`` of the ``new`` data."""
+    failures = {one.c: _IDLE for one in cultures if not len(one.scored())}
+    if len(failures) == len(cultures):
+        raise DataError(
+            "The new cultures have nothing to forecast after their first samples. Give each one's "
+            "start and a later reading."
+        )
+    results: dict[Hashable, _Scored] = {"fit": _scored(cultures, fit, prob, 0, "fit")}
+    scores = _gathered(new, results, failures, {}, prob)
+    # The fit itself warns if it failed.
+    warnings = tuple(x for x in scores.warnings if x.code != "refits_failed")
+    return replace(
+        scores,
+        warnings=warnings,
+        data=replace(new, palette=(*fit.data.palette, *fit.data.species)),
+        refitted=False,
+    )
+
+
 def cross_validate(
     fitted: FitRecord,
     plan: Plan,
@@ -43,21 +78,15 @@ def cross_validate(
         for name, cultures in left_out.items()
     }
 
-    def score(name: Hashable, refit: Any) -> _Scored | str:
-        rng, record = np.random.default_rng(seed_for(plan.seed or 0, name)), refit.record
+    def reduce(name: Hashable, refit: Any) -> _Scored | str:
+        cultures = [LeftOut(problem, c) for c in left_out[name]]
         try:
-            forecasts = {
-                c: forecast_left_out(
-                    LeftOut(problem, c), record.problem, refit.uncertainty, prob, rng
-                )
-                for c in left_out[name]
-            }
+            return _scored(cultures, refit, prob, plan.seed or 0, name)
         except DataError as error:
             return describe_failure(error)
-        return _Scored(record.ok is not False, refit.warnings, forecasts)
 
     tasks = {name: (cultures, model_for(problem, cultures)) for name, cultures in kept.items()}
-    results, unsaved = plan.run(tasks, paths_in(folder, kept), score)
+    results, unsaved = plan.run(tasks, paths_in(folder, kept), reduce)
     for name, reason in results.failures.items():
         failures |= dict.fromkeys(left_out[name], f"Its refit could not be made. {reason}")
     return _gathered(data, results, failures, unsaved, prob)
@@ -74,7 +103,7 @@ def _left_out(
             failures[c] = f"No culture outside its fold has {trait}, so it stayed in the refit."
         cultures = [c for c in fold if c not in failures]
         if idle := [c for c in cultures if not len(LeftOut(problem, c).scored())]:
-            failures |= dict.fromkeys(idle, "It has nothing to forecast after its first sample.")
+            failures |= dict.fromkeys(idle, _IDLE)
         if len(idle) < len(cultures):
             left_out[name] = cultures
     if not left_out:
@@ -111,10 +140,10 @@ def _gathered(
     reasons = {names[c]: failures[c] for c in sorted(failures)}
     notes = []
     if short:
-        text = "Forecast only up to a pulse or a perturbation whose size no other culture shows"
+        text = "Forecast only up to a pulse or a perturbation whose size no fitted culture shows"
         notes.append(Finding("forecast_cut_short", f"{text}: {some_of(short)}.", cultures=short))
     if strange:
-        text = "These hold a pair of species that never met in the cultures of their refit"
+        text = "These hold a pair of species that never met in the fitted cultures"
         notes.append(
             Finding("never_met_in_refit", f"{text}: {some_of(strange)}.", cultures=strange)
         )

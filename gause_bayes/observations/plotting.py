@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from gause_bayes.base import style
 from gause_bayes.base.arrays import Bools, Floats, Ints
-from gause_bayes.base.errors import some_of
+from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.observations.culture import means_by_time
 from gause_bayes.observations.series import SHARE, Scale, Series, highest, pooled
 
@@ -22,6 +22,10 @@ _MOST_PANELS, _MOST_CURVES, _FEWEST_PANELS = 80, 256, 16
 _MOST_LARGE = 9
 #: Species whose peaks differ by more than this factor cannot share a linear axis.
 SCALE_GAP = 15
+#: The same where all panels share one axis, whose top is then far above most curves.
+_SHARED_GAP = 8
+#: A species whose counts span this factor needs a log axis by itself.
+_WIDE_SPAN = 1000
 #: The opacity of the inner and the outer band.
 ALPHAS = 0.28, 0.11
 #: With more species in a culture, bands would hide the curves.
@@ -55,10 +59,10 @@ def first_cultures(scale: Scale, ax: Any) -> list[int]:
     return list(range(len(curves)))[: most if ax is None else None]
 
 
-def plot_readings(scale: Scale, ax: Any) -> Figure:
+def plot_readings(scale: Scale, ax: Any, log: bool | None = None) -> Figure:
     """Draw the readings alone."""
     shown = [scale.series(scale.cultures[c]) for c in first_cultures(scale, ax)]
-    figure, axes, keys = draw_panels(scale, shown, scale.unit("abundance"), ax)
+    figure, axes, keys = draw_panels(scale, shown, scale.unit("abundance"), ax, log=log)
     return style.finish(figure, axes[0], ax is None, [key for key in keys if key.get_marker()])
 
 
@@ -68,12 +72,15 @@ def draw_panels(
     unit: str,
     ax: Any,
     purpose: Literal["overview", "comparison", "check"] = "overview",
+    log: bool | None = None,
 ) -> tuple[Figure, list[Axes], list[Any]]:
     """Draw a panel for each series, and return the keys for a legend too.
 
-    Species of very different abundance share a log axis, but in an overview two get an axis each.
-    In a comparison all panels have the same axes. Those of a check are never small.
+    Unless ``log`` says otherwise, species of very different abundance share a log axis, but in an
+    overview two get an axis each. In a comparison all panels have the same axes. Those of a check
+    are never small.
     """
+    check_log(log)
     looks, small = looks_of(scale), len(shown) > _MOST_LARGE and purpose != "check"
     columns = math.ceil(math.sqrt(len(shown))) if small else 3
     figure, axes = style.panels(len(shown), ax, (2.7, 2.0) if small else (4.6, 3.4), columns)
@@ -83,7 +90,9 @@ def draw_panels(
     hidden = np.isin(np.arange(len(peaks)), scale.hidden)
     peaks = peaks * ~hidden
     apart = peaks.max() > SCALE_GAP * peaks.min(where=peaks > 0, initial=np.inf)
-    log = bool(apart and ((peaks > 0).sum() > 2 or scale.relative or purpose != "overview"))
+    if log is None:
+        log = apart and ((peaks > 0).sum() > 2 or scale.relative or purpose != "overview")
+        log = bool(log or _needs_log(alike or shown, hidden, purpose == "comparison"))
     everything = pooled("", shown) if purpose == "comparison" else None
     bare = small and ax is None
     # Hidden curves go on the left axis, which is the first species' if each has its own.
@@ -95,7 +104,12 @@ def draw_panels(
         series = replace(whole, curves=whole.curves * factors, values=whole.values * factors)
         seen = [i for i in series.drawn if not hidden[i]]
         sides = [(panel, seen or series.drawn)]
-        if apart and not log and (series.peaks[seen] > 0).tolist() == [True, True]:
+        if (
+            apart
+            and not log
+            and everything is None
+            and (series.peaks[seen] > 0).tolist() == [True, True]
+        ):
             sides = [(panel, seen[:1]), (panel.twinx(), seen[1:])]
             for side, (i,) in sides:
                 text = "" if bare else style.plain(f"{looks[i].name}: {unit}")
@@ -128,6 +142,25 @@ def draw_panels(
         name = f"{looks[i].name}{size * bool(factors[i] != 1)} (hidden)"
         keys.append(style.key(name, looks[i].colour, "", "--"))
     return figure, axes, keys
+
+
+def check_log(log: object) -> None:
+    """Refuse a value of ``log`` that is no choice of axis."""
+    if log not in (None, True, False):
+        raise DataError(f"log is {log!r}. Give True or False, or leave it out.")
+
+
+def _needs_log(shown: Sequence[Series], hidden: Bools, shared: bool) -> bool:
+    """Whether a linear axis would hide part of a species' range or, if ``shared``, a rare one."""
+    for counts in np.concatenate([series.values for series in shown]).T:
+        seen = counts[counts > 0]
+        # A few stray counts near 0 are no reason.
+        if len(seen) and seen.max() >= _WIDE_SPAN * np.quantile(seen, 0.05, method="lower"):
+            return True
+    peaks = np.array([series.peaks * ~hidden for series in shown])
+    in_company = peaks[(peaks > 0).sum(axis=1) > 1]
+    rarest = in_company.min(where=in_company > 0, initial=np.inf)
+    return shared and bool(peaks.max() > _SHARED_GAP * rarest)
 
 
 def _factors(peaks: Floats, hidden: Bools, read: Ints) -> Floats:
@@ -185,6 +218,8 @@ def _set_limits(
         return 0.0, top
     hidden = highest(layers[0], 0)[~series.read[members]] if len(layers) else []
     lows = np.append(counts, hidden)
+    if len(layers) and len(series.times) == 1:  # A new culture has only its start for a count.
+        lows = np.append(lows, layers[0][layers[0] > top / 1e6])
     floor = float(np.min(lows, where=lows > 0, initial=top)) / 3
     ax.set_yscale("log")
     ax.set_ylim(floor / 1.5, 1.5 * top)

@@ -1,7 +1,8 @@
-"""A combination of species, which may never have been grown: its usual start and unmet pairs."""
+"""A combination of species that may never have been grown: its start, and what is unknown."""
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,15 @@ from gause_bayes.base.errors import DataError, counted, some_of
 from gause_bayes.base.findings import Finding
 from gause_bayes.experiment.design import CulturePlan, Design, Event
 from gause_bayes.experiment.parameters import Parameters
+from gause_bayes.prediction.uncertainty import DeltaMethod, Uncertainty
 
 #: What starts a new culture: abundances, or only the names of its species.
 Start = BySpecies | str | Sequence[str] | set[str]
+#: Among species that were never grown together, the others' effect on each is off by a Cauchy share
+#: of this scale. It did best on a third of the trios of Friedman, Higgins and Gore (2017).
+HIGHER_ORDER = 0.1
+#: A point estimate gets so many draws of those errors.
+_HIGHER_ORDER_DRAWS = 200
 
 
 def named_species(N0: Any, species: Sequence[str]) -> Bools | None:
@@ -97,6 +104,47 @@ def strangers(design: Design, draws: Parameters, members: Bools) -> list[tuple[s
     estimated = np.ptp(draws.A, axis=0) > 0
     pairs = np.triu((estimated | estimated.T) & ~have_met(design) & np.outer(members, members))
     return [(design.species[i], design.species[j]) for i, j in np.argwhere(pairs)]
+
+
+def untested(design: Design, members: Bools) -> Floats:
+    """For each species, the share of its trios among ``members`` that no culture held."""
+    shares, count = np.zeros(len(members)), int(members.sum())
+    if count > 2:
+        present = np.array([plan.present[members] for plan in design.cultures], dtype=float)
+        for k, i in enumerate(np.flatnonzero(members)):
+            others = np.delete(present[present[:, k] > 0], k, axis=1)
+            shares[i] = np.mean((others.T @ others)[np.triu_indices(count - 1, 1)] == 0)
+    return shares
+
+
+def with_higher_order(
+    uncertainty: Uncertainty, design: Design, members: Bools, rng: np.random.Generator
+) -> Uncertainty:
+    """The uncertainty of a new culture, allowing for a third species to change an interaction.
+
+    Data on pairs cannot show that. So in each draw, all effects of others on a species are scaled
+    by one factor, mostly near 1 and always from 0 to 2. ``design`` is that of the fitted cultures.
+    """
+    draws, between = uncertainty.draws, ~np.eye(len(members), dtype=bool)
+    scale, exact = HIGHER_ORDER * untested(design, members), 0
+    if not (scale.any() and draws.A[:, between].any()):
+        return uncertainty
+    if isinstance(uncertainty, DeltaMethod):
+        # With this reach, the further steps add their mean square to a variance.
+        exact, reach = len(draws), np.full(_HIGHER_ORDER_DRAWS, _HIGHER_ORDER_DRAWS**-0.5)
+        uncertainty = with_steps(uncertainty, reach)
+        draws = uncertainty.draws
+    errors = np.clip(scale * rng.standard_cauchy(draws.r.shape), -1, 1)
+    errors[:exact] = 0.0
+    return replace(uncertainty, draws=replace(draws, A=draws.A * (1 + errors[..., None] * between)))
+
+
+def with_steps(delta: DeltaMethod, reach: Floats) -> DeltaMethod:
+    """With more steps, which as yet repeat the estimate. Unknown errors stay unknown."""
+    if not len(delta.reach):
+        return delta
+    draws = delta.draws.take(np.pad(np.arange(len(delta.draws)), (0, len(reach))))
+    return replace(delta, draws=draws, reach=np.append(delta.reach, reach))
 
 
 def strangers_warning(pairs: Sequence[tuple[str, str]]) -> Finding:

@@ -22,6 +22,7 @@ from gause_bayes.experiment.design import (
 )
 from gause_bayes.experiment.parameters import Parameters
 from gause_bayes.experiment.protocol import Protocol, Subject, Window, effect_names, make_protocols
+from gause_bayes.experiment.rounding import with_events_on_counts
 from gause_bayes.model.events import Perturbation, events_of
 from gause_bayes.model.model import Model
 from gause_bayes.prediction.combinations import (
@@ -31,11 +32,13 @@ from gause_bayes.prediction.combinations import (
     strangers,
     usual_start_time,
     usual_starts,
+    with_higher_order,
 )
 from gause_bayes.prediction.forecasts import Forecast, make_forecast
 from gause_bayes.prediction.removals import cultures_like
 from gause_bayes.prediction.scenarios import Scenario
 from gause_bayes.prediction.trajectories import NewPlan, by_state, distinct_times
+from gause_bayes.prediction.uncertainty import Sampled, Uncertainty
 
 NEW_CULTURE = "new"
 
@@ -58,6 +61,13 @@ class Future:
         Names of species stand for their usual inocula and pulses. With no ``N0``, each draw
         starts as its cultures under the scenario did.
         """
+        forecast = self.pairwise(forecast, scenario, N0, start)
+        return replace(forecast, draws=_widened(forecast, Sampled(forecast.draws)).draws)
+
+    def pairwise(
+        self, forecast: Forecast, scenario: Scenario, N0: Start | None, start: float
+    ) -> Forecast:
+        """Like ``of_new_culture``, but with the interactions exactly as they were fitted."""
         design, draws, pulses = forecast.design, forecast.draws, list[Event]()
         system, like = design.system, cultures_like(scenario.problem, scenario.condition)
         if N0 is None:
@@ -113,6 +123,7 @@ class Future:
         design = forecast.design
         if self.transfers is not None or self.perturbations is not None:
             model = Model(transfers=self.transfers, perturbations=self._perturbations(design))
+            model = with_events_on_counts(model, [plan.times for plan in design.cultures])
             subjects = [
                 Subject(culture.condition, plan.start, plan.present)
                 for culture, plan in zip(forecast.problem.data.series, design.cultures, strict=True)
@@ -176,6 +187,11 @@ class Future:
         )
 
 
+def _widened(forecast: Forecast, uncertainty: Uncertainty) -> Uncertainty:
+    members = forecast.design.cultures[0].present
+    return with_higher_order(uncertainty, forecast.problem.design, members, forecast.rng(5))
+
+
 def _amounts(given: Any, design: Design, name: str) -> Floats:
     """A user's number for each species. A shorthand of the user's equations can have none."""
     if isinstance(design.system, UserSystem):
@@ -231,9 +247,10 @@ def new_times(
 
 
 def point_forecast(
-    scenario: Scenario, N0: Start | None, times: ArrayLike | None
-) -> tuple[Forecast, Floats]:
-    """A classical fit's forecast of a new culture, and its times. It has no random effects."""
+    scenario: Scenario, delta: Uncertainty, N0: Start | None, times: ArrayLike | None
+) -> tuple[Forecast, Floats, Uncertainty]:
+    """A classical fit's forecast of a new culture, its times, and the uncertainty of its draws."""
+    scenario = replace(scenario, whole=delta.draws)
     start, at = new_times(scenario, N0, times)
     try:
         scenario.protocol(start)
@@ -243,4 +260,6 @@ def point_forecast(
             f"several. Choose a condition first, as in {scenario.example}."
         ) from None
     forecast = make_forecast(scenario.problem, scenario.draws, 0)
-    return Future().of_new_culture(forecast, scenario, N0, start), at
+    forecast = Future().pairwise(forecast, scenario, N0, start)
+    delta = _widened(forecast, replace(delta, draws=forecast.draws))
+    return replace(forecast, draws=delta.draws), at, delta

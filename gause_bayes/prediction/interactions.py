@@ -1,9 +1,11 @@
 """The matrix of interactions under one condition, with what is known of each sign."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.base.labels import Label
@@ -28,6 +30,7 @@ class Interactions:
     upper: Floats
     p_positive: Floats | None  #: of a posterior
     vague: Bools  #: whether the summary marks it uninformed or undetermined
+    tail: Floats  #: twice the probability that lies beyond 0
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -54,14 +57,35 @@ class Interactions:
         return self.estimate * self.scenario.problem.scaling.abundance
 
     @property
+    def false_share(self) -> float:
+        """The share of the ``clear`` interactions that may be false: a tenth at 95%."""
+        return min(2 * (1 - self.prob), 1.0)
+
+    @cached_property
     def clear(self) -> Bools:
-        """Where the data set the interval apart from 0.
+        """Where the data set the interval apart from 0, and not by chance among so many.
 
         A sign that the model fixes always does so, and then the interval must keep well away.
+        Between species, the ``tail`` must also pass Benjamini and Hochberg's step-up rule.
         """
         near = np.where(self.estimate > 0, self.lower, -self.upper)
         apart = near > np.where(self.free, 0.0, NOTHING * np.abs(self.estimate))
-        return apart & ~self.never_met & ~self.vague
+        tested = self.between & (self.lower != self.upper) & ~self.never_met
+        tails = np.sort(self.tail[tested])
+        passed = tails[tails <= self.false_share * np.arange(1, len(tails) + 1) / len(tails)]
+        by_chance = tested & (self.tail > passed.max(initial=-1))
+        return np.asarray(apart & ~by_chance & ~self.never_met & ~self.vague)
+
+    def table(self) -> pd.DataFrame:
+        """The table of a fit's ``interactions``."""
+        i, j = np.nonzero(self.between & ((self.lower != 0) | (self.upper != 0)))
+        names = np.array(self.species, dtype=object)
+        columns = {"of": names[j], "on": names[i]}
+        for name in ("estimate", "lower", "upper", "strength", "p_positive"):
+            if (values := getattr(self, name)) is not None:
+                columns[name] = values[i, j]
+        index = pd.Index(list(map(self.label, i, j)), name="parameter")
+        return pd.DataFrame(columns | {"supported": self.clear[i, j]}, index)
 
     def strongest(self, most: int) -> list[tuple[int, int]]:
         """The ``clear`` interactions between species, the strongest first."""
@@ -89,6 +113,13 @@ def interactions_of(
     A = problem.table.variation.at(uncertainty.draws, scenario.condition).A
     marked = set(flags.index[flags.filter(["uninformed", "undetermined"]).any(axis=1)])
     vague = np.array([[str(Label("a", one, other)) in marked for other in names] for one in names])
-    chance = (A > 0).mean(axis=0) if isinstance(uncertainty, Sampled) else None
     estimate, lower, upper = uncertainty.limits(A, prob)
-    return Interactions(scenario, prob, estimate, lower, upper, chance, vague)
+    with np.errstate(all="ignore"):
+        if isinstance(uncertainty, Sampled):
+            chance, tail = (A > 0).mean(axis=0), 2 * special.ndtr(-np.abs(estimate) / A.std(axis=0))
+            # No draw of a fixed sign lies beyond 0, so there a normal tail stands in.
+            tail = np.where(problem.table.signs.A == FREE, 2 * np.minimum(chance, 1 - chance), tail)
+        else:
+            ratio = np.abs(estimate) / uncertainty.errors(A)
+            chance, tail = None, 2 * special.stdtr(uncertainty.dof, -ratio)
+    return Interactions(scenario, prob, estimate, lower, upper, chance, vague, tail)

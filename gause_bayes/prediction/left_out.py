@@ -1,5 +1,6 @@
 """The forecast of a culture from its first sample, by a fit that never saw it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,12 +12,16 @@ from gause_bayes.base.arrays import Bools, Floats, evenly
 from gause_bayes.experiment.design import Design, founding
 from gause_bayes.experiment.measurements import Measurements, make_likelihood, make_measurements
 from gause_bayes.experiment.parameters import Parameters
-from gause_bayes.observations.culture import Culture
-from gause_bayes.prediction.combinations import strangers
+from gause_bayes.observations.attributes import CULTURE
+from gause_bayes.observations.core import scale_of
+from gause_bayes.observations.culture import Culture, means_by_time
+from gause_bayes.prediction.combinations import strangers, with_higher_order, with_steps
 from gause_bayes.prediction.counts import Sampling, fitted_counts, predict
-from gause_bayes.prediction.trajectories import trajectories
+from gause_bayes.prediction.forecasts import make_forecast
+from gause_bayes.prediction.trajectories import Bands, trajectories, usual_blank, with_total
 from gause_bayes.prediction.uncertainty import DeltaMethod, Uncertainty, quantiles
 from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.rows import Row
 
 _MOST_DRAWS = 2000
 #: The relative change in a first reading for its finite difference.
@@ -24,7 +29,7 @@ _STEP = 1e-6
 
 
 class CultureForecast(NamedTuple):
-    """One culture's ``table`` of ``time, species, observed, estimate, lower, upper, no_change``."""
+    """One culture's rows of ``CrossValidation.table``, and what there is to say of them."""
 
     table: pd.DataFrame
     blown_up: float  #: the share of the draws
@@ -39,11 +44,22 @@ class LeftOut:
     whole: Problem
     c: int
 
+    @property
+    def rows(self) -> Sequence[Row]:
+        """The quantities that the model has for the whole experiment, this culture included."""
+        return self.whole.table.rows
+
+    @cached_property
+    def held(self) -> Bools:
+        """Which species' starts the model holds at their first counts."""
+        held = [row.species for row in self.rows if row.first_count and row.index[0] == self.c]
+        return np.isin(np.arange(len(self.whole.data.species)), held)
+
     @cached_property
     def known(self) -> Floats:
         """The starts that the model gives as numbers, ``(species,)``; NaN for the others."""
         starts = np.full(len(self.whole.data.species), np.nan)
-        for row in self.whole.table.rows:
+        for row in self.rows:
             if row.field == "N0" and row.index[0] == self.c and not row.first_count:
                 starts[row.species] = np.nan if row.fixed is None else row.fixed
         return starts
@@ -71,7 +87,7 @@ class LeftOut:
     def readings(self) -> Sampling:
         """All of the culture's readings, with rows that count from its first."""
         data, c = self.whole.data, self.c
-        measured = make_measurements(data, self.whole.model.sampled_fraction, (), self.whole.steady)
+        measured = make_measurements(data, self.whole.model.sampled_fraction, ())
         before = sum(len(culture.times) for culture in data.series[:c])
         likelihood = make_likelihood(measured, self.whole.observation_model)
         everything = Sampling(replace(measured, row=measured.row - before), likelihood)
@@ -89,18 +105,16 @@ class LeftOut:
     @property
     def noisy(self) -> Bools:
         """Which of the first readings carry their noise into the forecast."""
-        rows, first = self.whole.table.rows, self.first.measured
-        held = [row.species for row in rows if row.first_count and row.index[0] == self.c]
-        # A start that is held at its count takes its total with it.
-        exact = [*held, len(self.known)] if held else []
-        return np.asarray((first.value > 0) & ~np.isin(first.column, exact))
+        first = self.first.measured
+        exact = np.append(self.held, self.held.any())  # A held start takes its total with it.
+        exact[list(self.whole.steady)] = True
+        return np.asarray((first.value > 0) & ~exact[first.column])
 
     def scored(self, horizon: float = np.inf) -> Sampling:
         """The readings that are forecast: of relative data, only the shares."""
-        times, wanted = (
-            self.times_of(self.readings),
-            self.readings.is_share == self.whole.data.relative,
-        )
+        times, columns = self.times_of(self.readings), self.readings.measured.column
+        wanted = self.readings.is_share == self.whole.data.relative
+        wanted &= ~np.isin(columns, self.whole.steady)
         return self.readings.of(wanted & (self.begin < times) & (times < horizon))
 
     @cached_property
@@ -125,40 +139,78 @@ def forecast_left_out(
     if not len(scored):
         return CultureForecast(pd.DataFrame(), 0.0, cut_short)
     with np.errstate(all="ignore"):
-        if isinstance(uncertainty, DeltaMethod):
-            limits, start, blown = _by_delta_method(culture, scored, refit, uncertainty, prob)
+        started = _uncertainty_of(culture, refit, uncertainty, rng)
+        if isinstance(started, DeltaMethod):
+            scatter = _scatter(refit, uncertainty.draws.take([0]))
+            limits, start, blown = _by_delta_method(culture, scored, scatter, started, prob)
         else:
-            limits, start, blown = _by_draws(culture, scored, refit, uncertainty.draws, prob, rng)
+            limits, start, blown = _by_draws(culture, scored, started.draws, prob, rng)
     table = {
         "time": culture.times_of(scored),
         "species": np.array(culture.design.columns, dtype=object)[scored.measured.column],
         "observed": scored.measured.value / scored.depth,
         **dict(zip(("estimate", "lower", "upper"), limits, strict=True)),
         "no_change": _no_change(culture, scored, start),
+        "fitted_mean": _fitted_mean(culture, scored, refit),
     }
     pairs = strangers(refit.design, uncertainty.draws, culture.design.cultures[0].present)
     return CultureForecast(pd.DataFrame(table), blown, cut_short, bool(pairs))
 
 
-def _by_draws(
+def bands_left_out(
     culture: LeftOut,
-    scored: Sampling,
     refit: Problem,
-    draws: Parameters,
+    uncertainty: Uncertainty,
+    grid: Floats,
     prob: float,
     rng: np.random.Generator,
-) -> tuple[Floats, Parameters, float]:
-    """The limits ``(3, readings)``, the median draw, and the share of draws that blow up.
+) -> Bands:
+    """The same forecast as curves, on as much of the ``grid`` as it covers."""
+    design = culture.design
+    times = [
+        np.union1d(culture.begin, grid[(culture.begin < grid) & (grid < _horizon(culture, refit))])
+    ]
+    with np.errstate(all="ignore"):
+        started = _uncertainty_of(culture, refit, uncertainty, rng)
+        if isinstance(started, DeltaMethod):
+            curves = with_total(design, trajectories(design, started.draws, times))
+            limits = started.limits(curves, prob).clip(min(np.nanmin(curves[0]), 0))
+            return Bands(times, prob, limits, blank=usual_blank(design, started.draws))
+    forecast = make_forecast(culture.whole, started.draws, int(rng.integers(2**32)))
+    return replace(forecast, design=design).bands(times, prob, counts=True)
 
-    Each draw reads the first sample anew, so that its error is carried into the forecast.
+
+def _uncertainty_of(
+    culture: LeftOut, refit: Problem, uncertainty: Uncertainty, rng: np.random.Generator
+) -> Uncertainty:
+    """The parameters of the culture, with a start that carries the error of its first sample.
+
+    Each draw of a posterior reads that sample anew. A point estimate gets a step for each reading.
     """
-    draws, first = draws.take(evenly(len(draws), _MOST_DRAWS)), culture.first
-    replicate = _replicate(culture, refit, draws, rng)
-    values = np.tile(first.measured.value, (len(draws), 1))
-    if len(first):
-        reread = first.likelihood.draw(values, first.sigma(replicate), rng)
-        values = np.where(culture.noisy, reread, values)
-    replicate = _started(culture, replicate, values, Donors(refit, draws, rng))
+    first, read, steps = culture.first, culture.first.measured, len(uncertainty.draws)
+    if isinstance(uncertainty, DeltaMethod):
+        scatter = _scatter(refit, uncertainty.draws.take([0]))[read.column]
+        reach = np.where(culture.noisy, scatter / (_STEP * np.sqrt(read.value)), 0.0)
+        uncertainty = with_steps(uncertainty, reach)
+        draws, random = uncertainty.draws, None
+        replicate = _replicate(culture, refit, draws, None)
+        values = read.value * (1 + _STEP * np.eye(len(draws), len(read), -steps)) ** 2
+    else:
+        draws, random = uncertainty.draws.take(evenly(steps, _MOST_DRAWS)), rng
+        replicate = _replicate(culture, refit, draws, rng)
+        values = np.tile(read.value, (len(draws), 1))
+        if len(first):
+            reread = first.likelihood.draw(values, first.sigma(replicate), rng)
+            values = np.where(culture.noisy, reread, values)
+    started = _started(culture, replicate, values, Donors(refit, draws, random))
+    members = culture.design.cultures[0].present
+    return with_higher_order(replace(uncertainty, draws=started), refit.design, members, rng)
+
+
+def _by_draws(
+    culture: LeftOut, scored: Sampling, replicate: Parameters, prob: float, rng: np.random.Generator
+) -> tuple[Floats, Parameters, float]:
+    """The limits ``(3, readings)``, the median draw, and the share of draws that blow up."""
     readings = predict(culture.design, replicate, scored, rng).readings
     lost = ~np.isfinite(readings.counts)
     new = replace(readings, counts=np.where(lost, 1.0, readings.counts)).replicates(rng)
@@ -168,24 +220,16 @@ def _by_draws(
 
 
 def _by_delta_method(
-    culture: LeftOut, scored: Sampling, refit: Problem, delta: DeltaMethod, prob: float
+    culture: LeftOut, scored: Sampling, scatter: Floats, delta: DeltaMethod, prob: float
 ) -> tuple[Floats, Parameters, float]:
-    """Like ``_by_draws``, for a point estimate. Its residuals in square roots give the noise."""
-    first, steps = culture.first.measured, len(delta.draws)
-    scatter = _scatter(refit, delta.draws.take([0]))
-    # There is one more finite-difference step for each first reading.
-    draws = delta.draws.take(np.append(np.arange(steps), np.zeros(len(first), dtype=int)))
-    values = first.value * (1 + _STEP * np.eye(len(draws), len(first), -steps)) ** 2
-    reach = np.where(culture.noisy, scatter[first.column] / (_STEP * np.sqrt(first.value)), 0.0)
-    replicate = _replicate(culture, refit, draws, None)
-    replicate = _started(culture, replicate, values, Donors(refit, draws, None))
-    roots = np.sqrt(predict(culture.design, replicate, scored).readings.counts)
-    errors = replace(delta, reach=np.append(delta.reach, reach)).errors(roots)
-    margin = delta.margin(np.hypot(errors, scatter[scored.measured.column]), prob)
+    """Like ``_by_draws``, for a point estimate whose residuals have this ``scatter``."""
+    start = delta.draws.take([0])
+    roots = np.sqrt(predict(culture.design, delta.draws, scored).readings.counts)
+    margin = delta.margin(np.hypot(delta.errors(roots), scatter[scored.measured.column]), prob)
     limits = np.array([roots[0], np.maximum(roots[0] - margin, 0), roots[0] + margin]) ** 2
     lost = ~np.isfinite(roots[0])
     limits[:, lost] = np.array([[np.inf], [0.0], [np.inf]])
-    return limits, replicate.take([0]), float(lost.any())
+    return limits, start, float(lost.any())
 
 
 def _scatter(refit: Problem, estimate: Parameters) -> Floats:
@@ -197,17 +241,17 @@ def _scatter(refit: Problem, estimate: Parameters) -> Floats:
     return np.asarray(np.sqrt(np.nan_to_num(variance, nan=np.inf) / spare))
 
 
-def _sizes(whole: Problem, refit: Problem, draws: Parameters) -> tuple[Floats, Floats]:
+def _sizes(culture: LeftOut, refit: Problem, draws: Parameters) -> tuple[Floats, Floats]:
     """The whole experiment's ``pulse`` and ``effect``; NaN where the refit does not know them."""
-    design, ours = whole.design, refit.design
-    pulse = np.full((len(draws), len(whole.model.pulses)), np.nan)
-    effect = np.full((len(draws), len(design.effects), len(design.species)), np.nan)
+    pulses, effects = list(culture.whole.model.pulses), culture.whole.design.effects
+    pulse = np.tile(np.array([one.amount for one in pulses], dtype=float), (len(draws), 1))
+    effect = np.full((len(draws), len(effects), len(refit.design.species)), np.nan)
     for row in refit.table.rows:
-        if row.field == "pulse":
-            pulse[:, whole.model.pulses.index(refit.model.pulses[row.index[0]])] = row.of(draws)
-        elif row.field == "effect":
-            effect[:, design.effects.index(ours.effects[row.index[0]]), row.species] = row.of(draws)
-    for row in whole.table.rows:
+        if row.field == "pulse" and (one := refit.model.pulses[row.index[0]]) in pulses:
+            pulse[:, pulses.index(one)] = row.of(draws)
+        elif row.field == "effect" and (name := refit.design.effects[row.index[0]]) in effects:
+            effect[:, effects.index(name), row.species] = row.of(draws)
+    for row in culture.rows:
         if row.fixed is not None and row.field in ("pulse", "effect"):
             np.moveaxis(pulse if row.field == "pulse" else effect, 0, -1)[row.index] = row.fixed
     return pulse, effect
@@ -216,7 +260,7 @@ def _sizes(whole: Problem, refit: Problem, draws: Parameters) -> tuple[Floats, F
 def _horizon(culture: LeftOut, refit: Problem) -> float:
     """The first time that is touched by a pulse or a perturbation of unknown size."""
     plan, table = culture.whole.design.cultures[culture.c], refit.table
-    (pulse,), (effect,) = _sizes(culture.whole, refit, table.parameters(np.ones(table.size)))
+    (pulse,), (effect,) = _sizes(culture, refit, table.parameters(np.ones(table.size)))
     times = [
         e.time for e in plan.interventions if e.time > culture.begin and np.isnan(pulse[e.source])
     ]
@@ -230,10 +274,12 @@ def _replicate(
     culture: LeftOut, refit: Problem, draws: Parameters, rng: np.random.Generator | None
 ) -> Parameters:
     """The parameters of a new replicate under the culture's condition."""
-    condition = culture.whole.data.series[culture.c].condition
-    own = refit.table.variation.at(draws, condition, rng)
+    one, variation = culture.whole.data.series[culture.c], refit.table.variation
+    # A namesake in the fit is another culture, unless the name is a treatment.
+    condition = one.condition if CULTURE in variation.attributes.typical else one.attributes
+    own = variation.at(draws, condition, rng)
     rates = replace(own.plain(), N0_typical=own.N0_typical)
-    pulse, effect = map(np.nan_to_num, _sizes(culture.whole, refit, draws))
+    pulse, effect = map(np.nan_to_num, _sizes(culture, refit, draws))
     return replace(rates, pulse=pulse, effect=effect if effect.size else None, shock=None)
 
 
@@ -262,6 +308,26 @@ def _no_change(culture: LeftOut, scored: Sampling, start: Parameters) -> Floats:
     levels = first.value / (culture.first.depth * first.fraction)
     seen = _column_means(first, levels, len(culture.known) + 1)[later.column] * later.fraction
     return np.where(np.isnan(seen), assumed, seen)
+
+
+def _fitted_mean(culture: LeftOut, scored: Sampling, refit: Problem) -> Floats:
+    """The mean of the refit's cultures that read each column, interpolated to each reading's time.
+
+    A culture that began later or ended sooner counts only if all did, with its nearest reading.
+    """
+    later, times, means = scored.measured, culture.times_of(scored), np.zeros(len(scored))
+    scale = scale_of(refit.data)
+    tables = [(one.times, scale.rescaled(one, one.readings)) for one in refit.data.series]
+    for i in np.unique(later.column).tolist():
+        at = times[later.column == i]
+        series = [means_by_time(when, values[:, i]) for when, values in tables]
+        if series := [(when, values) for when, values in series if len(when)]:
+            covers = np.array([(when[0] <= at) & (at <= when[-1]) for when, _ in series])
+            levels = [np.interp(at, when, values) for when, values in series]
+            means[later.column == i] = np.average(levels, 0, covers | ~covers.any(axis=0))
+    if refit.data.relative:
+        return np.asarray(means / np.bincount(later.row, means)[later.row].clip(1e-300))
+    return np.asarray(means * later.fraction / refit.model.sampled_fraction)
 
 
 def first_sample_time(culture: Culture) -> float:

@@ -11,6 +11,7 @@ from gause_bayes.ecology.regimes import Regime, lasting_regime
 from gause_bayes.equations.user_system import UserSystem
 from gause_bayes.experiment.conditions import Attributes, matching
 from gause_bayes.experiment.protocol import Protocol, Subject, make_protocols
+from gause_bayes.experiment.rounding import with_events_on_counts
 from gause_bayes.model.events import Transfer, listed
 from gause_bayes.model.model import Model
 from gause_bayes.observations.attributes import CULTURE, Condition
@@ -92,8 +93,11 @@ class Removals:
         return list(distinct.values())
 
     def _protocol(self, transfers: Sequence[Transfer], dilution: float, start: float) -> Protocol:
-        species = self.problem.data.species
-        ahead = [transfer for transfer in transfers if transfer.times[-1] >= start]
+        species, times = self.problem.data.species, self.problem.design.cultures[0].times
+        model = with_events_on_counts(
+            Model(transfers=transfers), [np.append(start, times[times > start])]
+        )
+        ahead = [transfer for transfer in model.transfers if transfer.times[-1] >= start]
         culture = Subject({CULTURE: "new"}, start, np.ones(len(species), dtype=bool))
         return make_protocols(Model(transfers=ahead, dilution=dilution), species, [culture])[0]
 

@@ -35,6 +35,7 @@ from gause_bayes.experiment.design import (
 )
 from gause_bayes.experiment.parameters import Parameters
 from gause_bayes.experiment.protocol import Subject, effect_names, make_protocols
+from gause_bayes.experiment.rounding import with_events_on_counts
 from gause_bayes.model.events import Names, Perturbation, Pulse, Transfer
 from gause_bayes.model.model import Model
 from gause_bayes.observations.attributes import CULTURE, Condition, as_value
@@ -193,9 +194,9 @@ def simulate(
         species, shocks = system.species, by_state(shocks, system, "process_sigma")
         if np.isscalar(process_sigma):
             shocks *= system.shocked(len(species))
-    design = _design(
-        species, starts, _times(times, list(starts), copies), conditions, model, system
-    )
+    counted = _times(times, list(starts), copies)
+    model = with_events_on_counts(model, counted.values())
+    design = _design(species, starts, counted, conditions, model, system)
     shown, read = design, list(range(len(species)))
     if isinstance(system, UserSystem):
         shown, uncounted = columns_read(design, system, columns, uncounted)

@@ -15,8 +15,10 @@ from .predictive import plot_residuals as plot_residuals
 from .predictive import plot_validation as plot_validation
 from .regression import plot_gause as plot_gause
 from .regression import plot_regression as plot_regression
+from .responses import plot_feeding as plot_feeding
 from .responses import plot_response as plot_response
 from .trajectories import grids_for as grids_for
+from .trajectories import plot_against as plot_against
 from .trajectories import plot_curves as plot_curves
 from .trajectories import plot_forecast as plot_forecast
 from .trajectories import plot_groups as plot_groups

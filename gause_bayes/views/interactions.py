@@ -17,13 +17,14 @@ from gause_bayes.prediction.interactions import MOST_IN_FULL, Interactions
 #: The two ends of the matrix's colours.
 HARMS, HELPS = "#B2182B", "#2166AC"
 _WIDEST_ARROW = 4.0
+_SIGNS = "▲ helps, ▼ harms, with the probability of that"
 
 
 def plot_interactions(matrix: Interactions, ax: Any) -> Figure:
     """The colour is ``a`` times mean abundance, which is alike in its units."""
     names, effect, n = matrix.species, matrix.strength, len(matrix.species)
     full = n <= MOST_IN_FULL
-    side = (max(3.2, 0.85 * n + 1.2) if full else max(5.0, 0.27 * n + 1.2)) / 1.35
+    side = (max(3.2, 0.85 * n + 1.2) if full else max(5.0, 0.33 * n + 1.2)) / 1.35
     margin = 1.1 + 0.06 * max(map(len, names))
     size = (
         (1.12 * side + margin, side + 0.6) if full else (side + 0.85 * margin, side + 0.6 * margin)
@@ -54,6 +55,12 @@ def _hatch(ax: Axes, i: int, j: int) -> None:
     ax.add_patch(Rectangle((j - 0.5, i - 0.5), 1, 1, fill=False, hatch="///", ec="#80808050", lw=0))
 
 
+def _likelier_sign(chance: float, gap: str) -> str:
+    """A mark for the sign, and its probability. No number of draws shows one of 100%."""
+    percent = round(100 * max(chance, 1 - chance))
+    return f"{'▲' if chance > 0.5 else '▼'}{gap}{'>99' if percent > 99 else percent}%"
+
+
 def _write_intervals(ax: Axes, matrix: Interactions, dark: Any) -> list[str]:
     """Each cell's estimate and interval. It returns the lines of the title."""
     n, doubts, sampled = len(matrix.species), set(), matrix.p_positive is not None
@@ -66,13 +73,16 @@ def _write_intervals(ax: Axes, matrix: Interactions, dark: Any) -> list[str]:
         if matrix.vague[i, j]:
             text += " *"
             doubts.add("* the data " + ("hardly changed the prior" if sampled else "leave it open"))
+        if matrix.p_positive is not None and matrix.free[i, j] and lower != upper:
+            text += "\n" + _likelier_sign(matrix.p_positive[i, j], " ")
+            doubts.add(_SIGNS)
         if lower < 0 < upper:
             _hatch(ax, i, j)
             doubts.add("hatched: the sign is in doubt")
         ink = "white" if dark[i, j] else "black"
         ax.text(j, i, text.replace("-", "−"), ha="center", va="center", size="small", color=ink)
     what = "median" if sampled else "estimate"
-    return [f"a: {what} and {100 * matrix.prob:g}% interval", "; ".join(sorted(doubts))]
+    return [f"a: {what} and {100 * matrix.prob:g}% interval", *sorted(doubts)]
 
 
 def _write_signs(ax: Axes, matrix: Interactions, dark: Any) -> list[str]:
@@ -85,17 +95,15 @@ def _write_signs(ax: Axes, matrix: Interactions, dark: Any) -> list[str]:
         if strangers[i, j]:
             ax.text(j, i, "×", size=9, **look)
         elif chance is not None and numbered[i, j]:
-            likelier = chance[i, j] if matrix.estimate[i, j] > 0 else 1 - chance[i, j]
             weight = "bold" if clear[i, j] else "normal"
-            text = f"{'+' if matrix.estimate[i, j] > 0 else '−'}{min(100 * likelier, 99):.0f}"
-            ax.text(j, i, text, size=6, weight=weight, **look)
+            ax.text(j, i, _likelier_sign(chance[i, j], "\n"), size=5.5, weight=weight, **look)
         elif clear[i, j]:
             ax.text(j, i, "•", size=9, **look)
     for cell in ax.texts:  # They lie within the panel, and measuring hundreds would be slow.
         cell.set_in_layout(False)
-    sure = f"the {100 * matrix.prob:g}% interval is clear of 0"
+    sure = "supported by the data"
     remarks = {
-        f"The likelier sign and its probability in %, up to 99. Bold: {sure}.": numbered,
+        f"{_SIGNS}. Bold: {sure}.": numbered,
         f"• {sure}.": clear & matrix.between & ~numbered,
         "× the pair never met.": strangers,
     }
@@ -163,11 +171,10 @@ def _name(ax: Axes, name: str, angle: float, place: Floats, upright: bool) -> No
 
 
 def _network_title(matrix: Interactions, sizes: Floats) -> str:
-    clear, percent = int((matrix.clear & matrix.between).sum()), f"{100 * matrix.prob:g}%"
-    every = int((matrix.between & ((matrix.lower != 0) | (matrix.upper != 0))).sum())
-    text = f"{clear} of {every} interactions have {percent} intervals clear of 0"
-    if matrix.p_positive is not None and clear and matrix.free[matrix.clear & matrix.between].all():
-        text += f", and so a sign with a probability of at least {50 + 50 * matrix.prob:g}%"
+    supported = matrix.table().supported
+    text = f"The data support {(clear := supported.sum())} of {len(supported)} interactions"
+    if clear:
+        text += f", of which at most about {100 * matrix.false_share:.2g}% are false"
     if len(sizes) < clear:
         text += f". The {len(sizes)} strongest are drawn"
     if len(sizes):

@@ -1,4 +1,4 @@
-"""Feeding against prey, and per-capita growth against abundance."""
+"""Feeding against prey, as a rate or as in a trial, and per-capita growth against abundance."""
 
 import itertools
 from collections.abc import Sequence
@@ -14,9 +14,12 @@ from gause_bayes.base.arrays import Floats, evenly, positions
 from gause_bayes.ecology.dynamics import Dynamics
 from gause_bayes.ecology.regimes import UNDILUTED
 from gause_bayes.observations.core import colours_of
+from gause_bayes.observations.plotting import check_log
+from gause_bayes.prediction.feeding import Trials, prey_eaten
 from gause_bayes.prediction.scenarios import Scenario
 from gause_bayes.prediction.trajectories import trajectories
 from gause_bayes.prediction.uncertainty import Uncertainty
+from gause_bayes.problem.problem import Problem
 
 _DASHES = ("-", "--", ":", "-.")
 #: The abundances of a curve, over the greatest in the data.
@@ -45,6 +48,38 @@ def plot_response(
             bands = np.maximum(bands, 0)
         _draw(panel, scenarios, (i, predator), N, bands, seen, prob)
     return figure
+
+
+def plot_feeding(
+    problem: Problem,
+    uncertainty: Uncertainty,
+    groups: Sequence[Trials],
+    prob: float,
+    ax: Any,
+    log: bool | None,
+) -> Figure:
+    """Draw prey eaten against prey offered, a panel for each group of like trials."""
+    check_log(log)
+    figure, axes = style.panels(len(groups), ax)
+    name = problem.data.species[groups[0].prey]
+    colour = style.colour(colours_of(problem.data)[name])
+    offered = np.concatenate([trials.offered for trials in groups])
+    grid = np.geomspace(offered.min() / (1.5 if log else 100), 1.05 * offered.max(), 80)
+    for panel, trials in zip(axes, groups, strict=True):
+        estimate, *limits = prey_eaten(problem, uncertainty, trials, grid, prob)
+        panel.fill_between(grid, *limits, color=colour, alpha=0.25, lw=0)
+        panel.plot(grid, estimate, color=colour)
+        panel.plot(trials.offered, trials.eaten, "o", color=colour, markersize=4, alpha=0.6)
+        style.label(panel, f"{name} offered", f"{name} eaten", trials.title)
+        if panel is not axes[0]:
+            panel.sharey(axes[0])
+            panel.autoscale(axis="y")
+        if log:
+            panel.set_xscale("log")
+            panel.set_yscale("symlog", linthresh=offered.min() / 10)
+    keys: list[Any] = [style.key("trial", colour, "o"), style.key("fitted", colour, line="-")]
+    keys.append(style.band_key(prob, "for the curve", 0.25))
+    return style.finish(figure, axes[0], ax is None, keys)
 
 
 def _subjects(scenario: Scenario, species: Any) -> list[tuple[int, int | None]]:

@@ -13,16 +13,18 @@ from numpy.typing import ArrayLike
 from gause_bayes.base import style
 from gause_bayes.base.arrays import Floats, evenly, positions
 from gause_bayes.base.errors import DataError
-from gause_bayes.base.progress import long_call
+from gause_bayes.base.progress import long_call, stage
 from gause_bayes.equations.expressions import names_in as symbols_in
 from gause_bayes.equations.user_system import UserSystem
 from gause_bayes.experiment.design import CulturePlan, Design
 from gause_bayes.observations import plotting
 from gause_bayes.observations.attributes import describe, names_in
-from gause_bayes.observations.core import Observations, attribute_levels, scale_of
+from gause_bayes.observations.core import ONLY_CULTURE, Observations, attribute_levels, scale_of
 from gause_bayes.observations.series import Scale, Series, pooled
 from gause_bayes.prediction.forecasts import Forecast
+from gause_bayes.prediction.left_out import LeftOut, bands_left_out
 from gause_bayes.prediction.trajectories import Bands, drawing_times, helpers
+from gause_bayes.prediction.uncertainty import Uncertainty
 from gause_bayes.problem.problem import Problem
 
 #: A figure of many curves uses fewer draws: the eye cannot tell.
@@ -115,10 +117,44 @@ def with_bands(
     return scale, shown
 
 
-def plot_curves(problem: Problem, bands: Bands, ax: Any) -> Figure:
+def plot_curves(problem: Problem, bands: Bands, ax: Any, log: bool | None) -> Figure:
     """Draw the counts with the curves and their intervals, in the cultures that have any."""
     scale, shown = with_bands(problem, bands, hidden=True)
-    return _draw(scale, shown, scale.unit("abundance"), problem.design, bands, ax)
+    return _draw(scale, shown, scale.unit("abundance"), problem.design, bands, ax, log)
+
+
+def plot_against(
+    fitted: Problem,
+    uncertainty: Uncertainty,
+    new: Sequence[LeftOut],
+    shown: Sequence[int],
+    times: ArrayLike | None,
+    prob: float,
+    ax: Any,
+    log: bool | None,
+) -> Figure:
+    """Draw some of the ``new`` cultures, each under its forecast from its first sample."""
+    whole, rng, parts = new[0].whole, np.random.default_rng(0), []
+    grids = grids_for(whole.design, times, shown)
+    with stage("forecasting", len(shown)) as bar:
+        for c in sorted(shown):
+            parts.append(bands_left_out(new[c], fitted, uncertainty, grids[c], prob, rng))
+            grids[c] = parts[-1].times[0]
+            bar.advance()
+    counts = [part.count for part in parts if part.count is not None]
+    bands = replace(
+        parts[0],
+        times=grids,
+        curve=np.concatenate([part.curve for part in parts], axis=1),
+        count=np.concatenate(counts, axis=1) if counts else None,
+        blown_up=max(part.blown_up for part in parts),
+    )
+    scale, series = with_bands(whole, bands, hidden=True)
+    scale = replace(scale, cultures=scale.cultures[: len(new)])
+    for c, one in series.items():
+        name = "" if one.name == ONLY_CULTURE else f" of {one.name}"
+        series[c] = replace(one, name=f"forecast{name}")
+    return _draw(scale, series, scale.unit("abundance"), whole.design, bands, ax, log)
 
 
 def plot_forecast(
@@ -129,6 +165,7 @@ def plot_forecast(
     prob: float,
     ax: Any,
     cultures: Any = None,
+    log: bool | None = None,
 ) -> Figure:
     """Draw a posterior's bands, in the cultures of the data or in one with the name ``new``."""
     design, shown = forecast.design, [0] if new else shown_cultures(data, cultures, ax)
@@ -141,7 +178,7 @@ def plot_forecast(
         bands = forecast.bands(grids, prob, few or isinstance(design.system, UserSystem))
     forecast.warn(bands.blown_up, bands.times)
     if not new:
-        return plot_curves(replace(forecast.problem, design=design), bands, ax)
+        return plot_curves(replace(forecast.problem, design=design), bands, ax, log)
     problem = forecast.problem
     scale = scale_for(problem, problem.model.sampled_fraction, bands.blank, hidden=True)
     (layers,), (plan,) = bands.by_culture(scale.fraction), design.cultures
@@ -151,13 +188,19 @@ def plot_forecast(
     start[:, list(scale.hidden)] = np.nan
     present = scale.drawn_of(plan.present)
     series = Series(new, plan.times, start, start * np.nan, present, grids[0], layers)
-    return _draw(scale, {0: series}, scale.unit("abundance", new=True), design, bands, ax)
+    return _draw(scale, {0: series}, scale.unit("abundance", new=True), design, bands, ax, log)
 
 
 def _draw(
-    scale: Scale, shown: dict[int, Series], unit: str, design: Design, bands: Bands, ax: Any
+    scale: Scale,
+    shown: dict[int, Series],
+    unit: str,
+    design: Design,
+    bands: Bands,
+    ax: Any,
+    log: bool | None,
 ) -> Figure:
-    figure, axes, keys = plotting.draw_panels(scale, list(shown.values()), unit, ax)
+    figure, axes, keys = plotting.draw_panels(scale, list(shown.values()), unit, ax, log=log)
     marks, looks = Marks(), plotting.looks_of(scale)
     for panel, (c, series) in zip(axes, shown.items(), strict=True):
         plan, edge = design.cultures[c], panel.get_xaxis_transform()
@@ -183,7 +226,7 @@ def _draw(
     return style.finish(figure, axes[0], ax is None, keys)
 
 
-def plot_groups(problem: Problem, bands: Bands, by: Any, ax: Any) -> Figure:
+def plot_groups(problem: Problem, bands: Bands, by: Any, ax: Any, log: bool | None) -> Figure:
     """Draw the cultures that share some attributes in one panel. All have the same axes."""
     data, names, groups = problem.data, names_in(by), dict[tuple[int, ...], list[int]]()
     levels = {name: [*attribute_levels(data, name), "missing"] for name in names}
@@ -199,7 +242,9 @@ def plot_groups(problem: Problem, bands: Bands, by: Any, ax: Any) -> Figure:
     for group in sorted(groups):
         title = describe({name: levels[name][k] for name, k in zip(names, group, strict=True)})
         shown.append(pooled(title, [series[c] for c in groups[group]]))
-    figure, axes, keys = plotting.draw_panels(scale, shown, scale.unit("count"), ax, "comparison")
+    figure, axes, keys = plotting.draw_panels(
+        scale, shown, scale.unit("count"), ax, "comparison", log
+    )
     end = np.concatenate(bands.times).max()
     for panel, group in zip(axes, sorted(groups), strict=True):
         marks.draw(panel, problem.design, [problem.design.cultures[c] for c in groups[group]], end)

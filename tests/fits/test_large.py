@@ -63,7 +63,7 @@ def test_a_learnt_prior_is_told_as_such(post, written_down):
 def test_the_matrix_has_each_signs_probability_and_the_network_the_clear_ones(post):
     cells = {text.get_position(): text for text in post.plot_interactions().axes[0].texts}
     shown = [cells[j, i] for i, j in ((0, 1), (2, 3), (4, 5), (7, 8))]
-    assert [text.get_text() for text in shown] == ["−99", "+99", "+80", "×"]
+    assert [text.get_text() for text in shown] == ["▼\n>99%", "▲\n>99%", "▲\n80%", "×"]
     assert [text.get_weight() for text in shown[:3]] == ["bold", "bold", "normal"]
 
     def arrows(*prob, **most):

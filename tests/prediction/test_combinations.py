@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 
 import gause_bayes as gb
 from gause_bayes.experiment.parameters import Parameters
+from gause_bayes.prediction import combinations
 
 NAMES = ["x", "y", "z"]
 R = np.array([0.9, 0.7, 0.5])
@@ -27,6 +28,12 @@ def draws_of(starts, count=40, pulses=()):
     return Parameters(np.tile(R, (count, 1)), A * jitter, N0, added, np.full((count, 3), 0.1))
 
 
+@pytest.fixture
+def pairs_hold(monkeypatch):
+    monkeypatch.setattr(combinations, "HIGHER_ORDER", 0.0)
+
+
+@pytest.mark.usefixtures("pairs_hold")
 def test_names_start_at_the_usual_inoculum_and_time_under_the_protocol(written_down):
     done = {"start": 0, "transfers": [gb.Transfer([4, 8], 0.1)], "pulses": [gb.Pulse(5, "z", 7)]}
     data = gb.simulate(TRUTH, PAIRS, [4, 6, 8], sigma=0.1, seed=0, **done)
@@ -45,6 +52,39 @@ def test_names_start_at_the_usual_inoculum_and_time_under_the_protocol(written_d
         post.predict(N0=["x", "w"])
 
 
+def test_only_a_trio_that_was_never_grown_allows_for_higher_order_effects(written_down):
+    def forecast(starts, N0):
+        data = gb.simulate(TRUTH, starts, range(8), sigma=0.1, seed=0)
+        post = written_down(data, gb.Model.plain("competition"), draws_of(starts, 4000))
+        return post.predict([0, 60], N0=N0).query("time == 60")
+
+    trio = forecast(PAIRS, [3, 4, 5])
+    np.testing.assert_allclose(trio.estimate, exact([3, 4, 5], 60), rtol=0.03)
+    for modifier in (-0.7, 0.7):  # The third species, at its capacity, changes each effect so much.
+        for i in range(3):
+
+            def growth(_, N, i=i, modifier=modifier):
+                j, k = {0, 1, 2} - {i}
+                joint = modifier * (A[i, j] / [100, 80, 60][k] + A[i, k] / [100, 80, 60][j])
+                return N * (R + A @ N + (np.arange(3) == i) * joint * N[j] * N[k])
+
+            end = solve_ivp(growth, (0, 60), [3, 4, 5], rtol=1e-8).y[:, -1]
+            assert ((trio.lower < end) & (end < trio.upper)).all()
+    for certain in (forecast(PAIRS, [3, 4, 0]), forecast(PAIRS | {"xyz": [1, 1, 1]}, [3, 4, 5])):
+        np.testing.assert_allclose(certain.lower, certain.upper, rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::gause_bayes.FitWarning")
+def test_a_species_that_loses_every_pair_is_not_ruled_out_of_a_trio(written_down):
+    losing = A * [[1, 1, 1], [1, 1, 1], [8, 3, 1]]
+    data = gb.simulate(gb.Community(R, losing, NAMES), PAIRS, range(12), sigma=0.03, seed=0)
+    draws = replace(draws_of(PAIRS, 4000), A=np.tile(losing, (4000, 1, 1)))
+    post = written_down(data, gb.Model.plain("competition"), draws)
+    for fit in (post, gb.fit_least_squares(data, "competition")):
+        z = fit.predict([60], N0=NAMES).iloc[-1]
+        assert z.estimate < 1e-3 and z.upper > 10
+
+
 def test_a_pair_that_never_met_is_named(written_down):
     starts = {name: PAIRS[name] for name in ("xy", "xz")}
     data = gb.simulate(TRUTH, starts, range(8), sigma=0.1, seed=0)
@@ -56,6 +96,7 @@ def test_a_pair_that_never_met_is_named(written_down):
     assert post.predict(N0=["x", "z"]).attrs["never_met"] == ()
 
 
+@pytest.mark.usefixtures("pairs_hold")
 def test_shares_that_blow_up_widen_both_limits(written_down):
     data = gb.simulate(TRUTH, PAIRS, range(8), sigma=0.1, seed=0)
     draws = draws_of(PAIRS)
