@@ -76,6 +76,7 @@ def plot_feeding(
             panel.autoscale(axis="y")
         if log:
             panel.set_xscale("log")
+            panel.tick_params(which="minor", labelbottom=False)
             panel.set_yscale("symlog", linthresh=offered.min() / 10)
     keys: list[Any] = [style.key("trial", colour, "o"), style.key("fitted", colour, line="-")]
     keys.append(style.band_key(prob, "for the curve", 0.25))

@@ -311,7 +311,7 @@ def test_the_matrix_shows_intervals_doubtful_signs_and_fixed_terms(posterior):
         .axes[0]
     )
     cells = {text.get_position(): text.get_text() for text in panel.texts}
-    assert (cells[0, 1], cells[1, 0]) == ("0.5\n(−0.4 to 1.4)", "0 (fixed)")
+    assert (cells[0, 1], cells[1, 0]) == ("0.5\n(−0.4 to 1.4)\n▲ 74%", "0 (fixed)")
     assert [patch.get_xy() for patch in panel.patches] == [(-0.5, 0.5)]
 
 
