@@ -18,6 +18,9 @@ from gause_bayes.observations.core import Observations
 
 #: With more outcomes than this, only the likeliest are printed.
 _MOST_OUTCOMES, _LIKELIEST = 16, 5
+#: The name of the answer to ``--score``, and those of all answers that are scores of forecasts.
+SCORE = "score"
+_SCORES = (VALIDATION, SCORE)
 _HEADINGS = {
     COMBINATIONS: "New cultures, started at the usual inocula",
     KEYSTONENESS: "Keystoneness: the shift of the others, from 0 to 1, when each is removed",
@@ -33,6 +36,8 @@ class Answer:
     times: list[float] | None = None
     #: What the flags for communities asked, by name: see ``cli/questions.py``.
     asked: Mapping[str, Any] = field(default_factory=dict)
+    scored: Observations | None = None  #: the cultures of ``--score``
+    log: bool | None = None  #: whether the figures of the fit have a log axis
 
     @property
     def bayesian(self) -> bool:
@@ -123,6 +128,9 @@ class Answer:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables that suit this fit, by the names of their files."""
+        from gause_bayes.fits.fit import some_conditions
+        from gause_bayes.prediction.interactions import is_community
+
         tables = {
             "summary": self.fit.summary(self.prob).reset_index(),
             "predictions": self.predictions,
@@ -133,8 +141,11 @@ class Answer:
             tables["derived"] = self.derived
         if len(self.contrasts):
             tables["contrasts"] = self.contrasts
+        if is_community(self.fit.record.problem):
+            under = some_conditions(self.fit, by_regime=False)[0]
+            tables["interactions"] = under.interactions(self.prob)
         for name, result in self.asked.items():
-            tables[name] = result.table if name == VALIDATION else result
+            tables[name] = result.table if name in _SCORES else result
         return tables
 
     def __str__(self) -> str:
@@ -155,7 +166,7 @@ class Answer:
         elif self.has_derived:
             parts.append(self.cycles_text())
         for name, result in self.asked.items():
-            if name == VALIDATION:
+            if name in _SCORES:
                 parts.append(repr(replace(result, warnings=())))
             else:
                 heading = f"{_HEADINGS[name]}, with {100 * self.prob:g}% intervals"
@@ -270,9 +281,9 @@ def fit_document(answer: Answer) -> dict[str, Any]:
     if answer.times is not None:
         document["predictions"] = answer.predictions
     document |= answer.asked
-    if (validation := answer.asked.get(VALIDATION)) is not None:
-        parts = "table", "failures", "notes", "warnings"
-        document[VALIDATION] = {
+    for key in answer.asked.keys() & _SCORES:
+        validation, parts = answer.asked[key], ("table", "failures", "notes", "warnings")
+        document[key] = {
             "summary": validation.summary(),
             "refits": validation.refits.reset_index(),
             **{name: getattr(validation, name) for name in parts},

@@ -11,18 +11,19 @@ import pandas as pd
 
 from gause_bayes.base.atomic import atomic_files, atomic_path, writable_folder
 from gause_bayes.base.errors import DataError
-from gause_bayes.cli.answers import Answer, comparison_rows
+from gause_bayes.cli.answers import SCORE, Answer, comparison_rows
 from gause_bayes.cli.console import UsageError
 from gause_bayes.cli.questions import VALIDATION
 
 SAVED_FIT = "fit.nc"
 _TABLES = (
     *("summary", "predictions", "outcomes", "derived", "contrasts"),
-    *("combinations", "keystoneness", "cross_validation"),
+    *("combinations", "keystoneness", "cross_validation", "interactions", "score"),
 )
 _FIGURES = (
     *("fit", "phase_plane", "response", "outcomes", "dilution", "predictive_check", "traces"),
     *("regression", "effects", "fit_by_treatment", "interactions", "network", "cross_validation"),
+    "score",
 )
 _RESULTS = (*(f"{n}.csv" for n in _TABLES), *(f"{n}.png" for n in _FIGURES), "report.html")
 FIT_FILES = (SAVED_FIT, *_RESULTS)
@@ -80,11 +81,13 @@ def _figures(answer: Answer) -> dict[str, Callable[[], Any]]:
     from gause_bayes.prediction.interactions import is_community
 
     fit, pair = answer.fit, answer.fit.record.has_plane
-    figures = {"fit.png": lambda: fit.plot(answer.times, prob=answer.prob)}
+    figures = {"fit.png": lambda: fit.plot(answer.times, prob=answer.prob, log=answer.log)}
     if fit.record.problem.table.variation.attributes.levels:
         figures["effects.png"] = lambda: fit.plot_effects(prob=answer.prob)
     if by := grouping_attributes(fit.record.problem):
-        figures["fit_by_treatment.png"] = lambda: fit.plot(answer.times, answer.prob, by=by)
+        figures["fit_by_treatment.png"] = lambda: fit.plot(
+            answer.times, answer.prob, by=by, log=answer.log
+        )
     if fit.record.nonlinear:
         figures["response.png"] = lambda: fit.plot_response(prob=answer.prob)
     if pair:
@@ -95,6 +98,10 @@ def _figures(answer: Answer) -> dict[str, Callable[[], Any]]:
         figures["network.png"] = lambda: under.plot_network(answer.prob)
     if VALIDATION in answer.asked:
         figures["cross_validation.png"] = answer.asked[VALIDATION].plot
+    if SCORE in answer.asked:
+        figures["score.png"] = lambda: fit.plot(
+            prob=answer.prob, log=answer.log, against=answer.scored
+        )
     if answer.bayesian:
         limited = fit.record.problem.table.signs.capacity.all()
         if pair and fit.model.kind == "competition" and limited and not fit.record.nonlinear:

@@ -13,7 +13,7 @@ from gause_bayes.base.checks import check_prob, one_of, whole
 from gause_bayes.base.errors import DataError, FitWarning
 from gause_bayes.base.threads import ignoring
 from gause_bayes.cli import files
-from gause_bayes.cli.answers import Answer, comparison_rows, fit_document, strict
+from gause_bayes.cli.answers import SCORE, Answer, comparison_rows, fit_document, strict
 from gause_bayes.cli.console import BAD_INPUT, FAILED_CHECKS, OK, Console, UsageError, flag
 from gause_bayes.cli.parser import METHODS, MODEL, READING, SAMPLERS, SELECTION, SETTINGS
 from gause_bayes.cli.questions import ask, check_questions, has_questions
@@ -36,8 +36,13 @@ def fit(arguments: argparse.Namespace, console: Console) -> int:
     predicts = arguments.out is not None or arguments.json or arguments.combinations
     if times_of(arguments.times) is not None and not predicts:
         raise UsageError("The predictions at --times go to --out or --json. Add one of them.")
+    scored = None
+    if arguments.score is not None:
+        # The flags that choose cultures are for the table that is fitted.
+        whole_table = argparse.Namespace(**vars(arguments) | dict.fromkeys(SELECTION))
+        scored = read_source(arguments.score, whole_table)
     if len(arguments.sources) > 1:
-        return _fit_several(arguments, console, method, model)
+        return _fit_several(arguments, console, method, model, scored)
     data = _read(arguments.sources[0], arguments)
     check_questions(arguments, data, method)
     folder = _folder(arguments, files.FIT_FILES)
@@ -50,7 +55,7 @@ def fit(arguments: argparse.Namespace, console: Console) -> int:
             saved = True
         except WriteError as error:
             folder, errors = None, [error]
-    answer, refusals = _answer(made, method, arguments)
+    answer, refusals = _answer(made, method, arguments, scored)
     if arguments.json:
         console.document(strict(fit_document(answer)))
     else:
@@ -67,14 +72,27 @@ def _status(answers: Iterable[Answer]) -> int:
     return OK if all(answer.ok for answer in answers) else FAILED_CHECKS
 
 
-def _answer(made: Any, method: str, arguments: argparse.Namespace) -> tuple[Answer, list[str]]:
+def _answer(
+    made: Any, method: str, arguments: argparse.Namespace, scored: Observations | None
+) -> tuple[Answer, list[str]]:
     """A fit with what the flags ask of it, and why any of that cannot be answered."""
     prob, times = arguments.prob, times_of(arguments.times)
     asked, refusals = ask(made, arguments, prob, times, _options(arguments, method))
-    return Answer(made, prob, times, asked), refusals
+    if scored is not None:
+        try:
+            asked[SCORE] = made.score(scored, prob)
+        except DataError as error:
+            refusals.append(f"No score. {error}")
+    return Answer(made, prob, times, asked, scored, arguments.log), refusals
 
 
-def _fit_several(arguments: argparse.Namespace, console: Console, method: str, model: Model) -> int:
+def _fit_several(
+    arguments: argparse.Namespace,
+    console: Console,
+    method: str,
+    model: Model,
+    scored: Observations | None,
+) -> int:
     from gause_bayes.fits.batch import make_plan, path_names
     from gause_bayes.many.plans import file_names
 
@@ -106,7 +124,7 @@ def _fit_several(arguments: argparse.Namespace, console: Console, method: str, m
             folders[key].rmdir()
     answers = {}
     for key, made in fits.items():
-        answers[key], refusals = _answer(made, method, arguments)
+        answers[key], refusals = _answer(made, method, arguments, scored)
         if refusals:
             failures[key] = " ".join(refusals)
     if arguments.json:
@@ -196,7 +214,8 @@ def _each_method(
 
 
 def _folder(arguments: argparse.Namespace, names: Sequence[str]) -> Path | None:
-    return None if arguments.out is None else files.prepare(arguments.out, names, arguments.sources)
+    sources = [*arguments.sources, *given(arguments, ["score"]).values()]
+    return None if arguments.out is None else files.prepare(arguments.out, names, sources)
 
 
 def _check_names(names: Sequence[str] | None, count: int) -> None:

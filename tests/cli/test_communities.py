@@ -17,6 +17,17 @@ def trio(run):
     data.to_frame().to_csv("trio.csv", index=False)
 
 
+def test_other_cultures_are_scored(run, trio):
+    new = gb.simulate(TRIO, {"new": [9, 3, 6]}, range(5), noise=None)
+    new.to_frame().to_csv("new.csv", index=False)
+    ran = run(*FIT, "--score", "new.csv", "--log", "--json", "--out", "out")
+    summary = ran.json["score"]["summary"]
+    assert summary["readings"] == len(pd.read_csv("out/score.csv")) == 3 * 4
+    assert summary["rms_error"] < summary["rms_no_change"] / 10
+    assert len(pd.read_csv("out/interactions.csv")) == 3 * 2
+    assert Path("out/score.png").exists()
+
+
 def test_combinations_and_cross_validation(run, trio):
     flags = ["--combinations", "x,y,z", "y", "--times", 6, "--folds", 4, "--workers", 1]
     ran = run(*FIT, *flags, "--json", "--out", "out")
