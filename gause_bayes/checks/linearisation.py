@@ -4,18 +4,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from gause_bayes.base.arrays import Floats, Ints
 from gause_bayes.classical.descent import Effort
 from gause_bayes.classical.objective import FASTEST, Objective, make_objective
-from gause_bayes.experiment.design import make_design
+from gause_bayes.classical.scatter.shocks import shock_responses
 from gause_bayes.experiment.parameters import Parameters
 from gause_bayes.observations.core import all_readings
 from gause_bayes.prediction.counts import fitted_counts
-from gause_bayes.problem.priors import shock_layout
 from gause_bayes.problem.problem import Problem
-from gause_bayes.problem.products import Product, pack
-from gause_bayes.solver.schedule import split
 
 #: No pattern can be told with fewer degrees of freedom. With more parameters, it costs too much.
 FEWEST_DOF, MOST_PARAMETERS = 6, 400
@@ -23,8 +21,6 @@ FEWEST_DOF, MOST_PARAMETERS = 6, 400
 REFIT = Effort(1e-6, 1e-4, 30)
 #: The steps between reweightings, and the work after which no more are begun.
 _ROUNDS, _MOST_WORK = (8, 15, 30, 60), 4e7
-#: The log of a share of a population that is too small to change its curve.
-_LOG_TRACE = -25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +38,7 @@ class Linearisation:
     residuals: Floats  #: (used,)
     weights: Floats  #: (used,): the change in a residual for a change of 1 in its count
     jacobian: Floats  #: (used, parameters): of the expected counts, times their weights
+    by_adjoints: bool = False  #: see ``jacobian_at``
 
     @property
     def column(self) -> Ints:
@@ -76,28 +73,15 @@ class Linearisation:
         return columns - self.jacobian @ self.step(columns)
 
     def shock_jacobian(self) -> Floats:
-        """The Jacobian in standard shocks of process noise, ``(used, shocks)``.
-
-        The solver has sensitivities to additions. To first order, adding a trace of a population
-        is a shock of that size. The few shocks that coincide with a pulse are left out.
-        """
-        design = make_design(self.problem.data, replace(self.problem.model, process_noise=True))
-        shaken, size = replace(self.problem, design=design), len(self.point)
-        objective = make_objective(shaken, weights=self.all_weights)
-        parameter_map, shocks = (
-            objective.squares.parameter_map.copy(),
-            shaken.timeline.jumps["shock"],
-        )
-        at = shocks.segment, shocks.species
-        positions = split(np.arange(len(parameter_map)), objective.squares.layout)[-1][at]
-        vacant = np.flatnonzero(parameter_map["coefficient"][positions] == -np.inf)
-        parameter_map[positions[vacant]] = pack(Product(1.0, (size + k,)) for k in vacant.tolist())
-        point = np.append(self.point, objective.solution(self.point).arrival[at] + _LOG_TRACE)
-        J = objective.remapped(parameter_map, objective.squares.influences).jacobian(point)
-        return np.asarray(J[self.used, size:] / np.exp(_LOG_TRACE) * shock_layout(shaken)[2])
+        """The Jacobian in standard shocks of process noise, ``(used, shocks)``."""
+        gaps = max(len(plan.times) for plan in self.problem.design.cultures)
+        each = shock_responses(self.problem, self.point, self.all_weights, gaps, self.by_adjoints)
+        return np.asarray(block_diag(*(culture.jacobian for culture in each))[self.used])
 
 
-def linearise(problem: Problem, estimate: Parameters) -> Linearisation | None:
+def linearise(
+    problem: Problem, estimate: Parameters, by_adjoints: bool = False
+) -> Linearisation | None:
     """Linearise about one draw without process noise, unless the problem is too small or large.
 
     The scale is that of the counts, their roots or their logs, whichever suits the residuals best.
@@ -113,7 +97,7 @@ def linearise(problem: Problem, estimate: Parameters) -> Linearisation | None:
     used = np.flatnonzero((measured.value > 0) & (curve > smallest / 10))
     if len(used) - len(point) < FEWEST_DOF or not np.isfinite(curve).all():
         return None
-    J = make_objective(problem, weights=np.ones(len(measured))).jacobian(point)[used]
+    J = make_objective(problem, weights=np.ones(len(measured))).jacobian(point, by_adjoints)[used]
     if not np.isfinite(J).all():
         return None
     counts, curve, column = measured.value[used], curve[used], measured.column[used]
@@ -127,7 +111,7 @@ def linearise(problem: Problem, estimate: Parameters) -> Linearisation | None:
             sd = sd * rms_by_column(left, column)
             weights = curve ** (power - 1) / sd
             linear = Linearisation(
-                problem, point, used, curve, errors / sd, weights, J * weights[:, None]
+                problem, point, used, curve, errors / sd, weights, J * weights[:, None], by_adjoints
             )
             left = linear.unexplained(linear.residuals)
         sd = sd * rms_by_column(left, column)

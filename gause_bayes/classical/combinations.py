@@ -29,13 +29,13 @@ STEP = 1e-4
 _NARROWER = 0.25
 
 
-def null_space(problem: Problem, point: Floats) -> Floats:
+def null_space(problem: Problem, point: Floats, by_adjoints: bool = False) -> Floats:
     """An orthonormal basis ``(entries, directions)`` of the moves that change no reading.
 
     The problem is ``for_curves``. Random effects stay as they are, since their prior holds them.
     """
     free = np.flatnonzero([row.group != "group_sd" for row in problem.table.estimated])
-    J = make_objective(problem).jacobian(point)[:, free]
+    J = make_objective(problem).jacobian(point, by_adjoints)[:, free]
     if not len(free) or not np.isfinite(J).all():
         return np.zeros((len(point), 0))
     lengths = np.linalg.norm(J, axis=0)
@@ -71,7 +71,7 @@ def only_combined(problem: Problem, point: Floats) -> Finding | None:
     # Where two terms happen to be equal, their sum would pass for their product.
     point = point.copy()
     point[table.logged] += np.random.default_rng(0).uniform(-0.1, 0.1, len(table.logged))
-    null = null_space(problem, point)
+    null = null_space(problem, point, by_adjoints=True)
     if not len(entries := np.flatnonzero(null.any(axis=1))):
         return None
     rows = [table.estimated[k] for k in entries]

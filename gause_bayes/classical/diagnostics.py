@@ -55,7 +55,7 @@ def boundary_notes(errors: Errors) -> Iterator[Finding]:
     if labels := list(itertools.compress(errors.labels, errors.unreached)):
         statement = (
             f"No count comes near {some_of(labels)}, which is marked undetermined. It is "
-            "extrapolated from mixtures, so the true value may be far outside its interval."
+            "extrapolated from mixtures, so the true value may be far from the estimate."
         )
         remedy = "A monoculture that levels off would settle it."
         yield Finding("capacity_not_reached", statement, remedy, labels=labels)

@@ -1,9 +1,10 @@
 """Standard errors and bands by the delta method, and the terms that are left undetermined.
 
-The intervals are Student's t on ``s² (JᵀJ)⁻¹``, with ``s² = objective / (counts − determined
-parameters)``. ``N0`` and pulses are on the log scale, ``K`` and ``alpha`` come by the delta method,
-and an interval stops at 0 where the sign is fixed. A term on that boundary still counts in the
-others' errors. A profile's limit is where the objective has risen by ``t² s²``.
+The bare intervals are Student's t on ``s² (JᵀJ)⁻¹``, with ``s² = objective / (counts − determined
+parameters)``. The default ones take their covariance and degrees of freedom from ``scatter``.
+``N0`` and pulses are on the log scale, ``K`` and ``alpha`` come by the delta method, and an
+interval stops at 0 where the sign is fixed. A term on that boundary still counts in the others'
+errors. A profile's limit is where the objective has risen by ``t² s²``.
 
 A term is ``undetermined``, with an infinite ``sd``, if it can change with no effect on the fit, or
 its species shows no detectable change. It is so too if ``sd`` is over 5 times its size, or the
@@ -24,6 +25,8 @@ from gause_bayes.base.interrupts import interruptible
 from gause_bayes.classical.combinations import STEP, changes_along, null_space, shorthand_gradients
 from gause_bayes.classical.objective import Objective, Optimum
 from gause_bayes.classical.ols import square_root
+from gause_bayes.classical.scatter.components import sandwich
+from gause_bayes.classical.scatter.curves import curve_blocks
 from gause_bayes.equations.parameters import AT_MEAN, SHORTHAND
 from gause_bayes.experiment.parameters import Parameters
 from gause_bayes.experiment.timeline import make_timeline
@@ -50,6 +53,8 @@ VAGUE_LOG = 1.15
 _LOG_EMPTY = -340.0
 #: A species has come near its ``K`` if some count is this share of it.
 _NEAR_CAPACITY = 2 / 3
+#: An objective below this is only the solver's error.
+_EXACT_FIT = 1e-14
 #: The largest change of a term in a step of the delta method, in scaled units.
 _STEP = 1e-7
 
@@ -65,7 +70,8 @@ class Errors(NamedTuple):
     #: (terms, directions): the root of the covariance of the rows that come before ``K`` and
     #: ``alpha``, or of their logs where a point holds those.
     spread: Floats
-    dof: int
+    dof: int  #: of the residuals
+    row_dof: Floats  #: (rows,): of each ``sd``
     #: The positive parameters of the user's equations that may be 0, which no log can reach.
     vanished: Bools
     unreached: Bools  #: the rows of :func:`_unreached`
@@ -75,8 +81,8 @@ class Errors(NamedTuple):
         return [self.labels[k] for k in range(len(self.spread)) if marked[k]]
 
 
-def standard_errors(problem: Problem, objective: Objective, optimum: Optimum) -> Errors:
-    """Errors from ``s² (JᵀJ)⁻¹``, where ``s²`` is the objective over its degrees of freedom.
+def standard_errors(problem: Problem, objective: Objective, optimum: Optimum, bare: bool) -> Errors:
+    """Errors that allow for the model's sources of scatter, or ``bare`` ones from ``s² (JᵀJ)⁻¹``.
 
     A parameter on a boundary stays in the matrix: holding it fixed would flatter the others.
     """
@@ -87,16 +93,22 @@ def standard_errors(problem: Problem, objective: Objective, optimum: Optimum) ->
     filled = objective.solution(point).x > (_LOG_EMPTY if problem.model.equations else -np.inf)
     there = measured.read_off(1.0 * filled[None], table.parameters(point).baseline)
     dof = int(np.count_nonzero(there)) - rank
-    root *= np.sqrt(optimum.value / dof) if dof > 0 else 0.0
-    estimates, sd, spread = propagate(table, point, root, flat | (dof <= 0))
+    estimates, spread, lost = propagate(table, point, root, flat | (dof <= 0))
     least = np.array([0.0 if row.logged else row.unit for row in table.reported])
     if len(estimates) < len(least):
         values, gradients = shorthand_gradients(table, point)
-        lost = changes_along(gradients, null_space(problem, point)) | (dof <= 0)
+        lost = np.append(lost, changes_along(gradients, null_space(problem, point)) | (dof <= 0))
         # A difference of two terms may be near 0, and has the natural size of those terms.
         least[len(estimates) :] = np.abs(gradients).max(axis=1)
-        estimates = np.append(estimates, values)
-        sd = np.append(sd, np.where(lost, np.inf, np.linalg.norm(gradients @ root, axis=1)))
+        estimates, spread = np.append(estimates, values), np.vstack([spread, gradients @ root])
+    row_dof = np.full(len(estimates), float(max(dof, 0)))
+    if bare or dof <= 0 or not rank or optimum.value < _EXACT_FIT:
+        spread *= np.sqrt(optimum.value / dof) if dof > 0 else 0.0
+    else:
+        blocks = curve_blocks(problem, objective, point)
+        mixing, row_dof[~lost] = interruptible(sandwich, blocks, root, spread[~lost], True)
+        spread = spread @ mixing
+    sd, spread = row_errors(table, estimates, spread, lost)
     # An a under an exponent has no natural size but its own.
     of_prey = {row.index for row in table.rows if row.group == AT_MEAN}
     least[[row.group == "a" and row.index in of_prey for row in table.reported]] = 0
@@ -111,7 +123,9 @@ def standard_errors(problem: Problem, objective: Objective, optimum: Optimum) ->
     for k in np.flatnonzero(vanished):
         vanished[k] = _linear_down_to_zero(objective, point, int(k))
     far = _unreached(problem, estimates) & ~vague
-    return Errors(labels, estimates, sd, boundary, vague | far, spread, max(dof, 0), vanished, far)
+    return Errors(
+        labels, estimates, sd, boundary, vague | far, spread, max(dof, 0), row_dof, vanished, far
+    )
 
 
 def _linear_down_to_zero(objective: Objective, point: Floats, k: int) -> bool:
@@ -133,11 +147,31 @@ def _unreached(problem: Problem, estimates: Floats) -> Bools:
     """
     present, marks = np.array([plan.present for plan in problem.design.cultures]), []
     alone = present[present.sum(axis=1) == 1].any(axis=0)
-    highest = np.fmax.reduce(problem.scaling.observed) * problem.scaling.abundance
+    highest = _highest(problem)
     for row, estimate in zip(problem.table.reported, estimates, strict=True):
         in_company = row.group == "K" and not alone[row.species]
         marks.append(in_company and highest[row.species] < _NEAR_CAPACITY * estimate)
     return np.array(marks, dtype=bool)
+
+
+def without_ceiling(problem: Problem, estimate: Parameters, lower: Floats, upper: Floats) -> None:
+    """Widen the limits of each prey's ``K`` that is :func:`_unreached`, and of its ``a_ii``.
+
+    Cycles show that ``K`` only by how fast they die down. Much else damps them, so the counts give
+    it no upper limit. Crowding may also set in just past the highest count.
+    """
+    rows, A = problem.table.reported, estimate.A[0]
+    eaten, highest = ((A < 0) & (A.T > 0)).any(axis=1), _highest(problem)
+    values = np.array([row.of(estimate)[0] for row in rows])
+    for k in np.flatnonzero(_unreached(problem, values)):
+        if eaten[i := rows[k].species]:
+            lower[k], upper[k] = min(lower[k], highest[i]), np.inf
+            upper[[row.group == "a" and row.index == (i, i) for row in rows]] = 0.0
+
+
+def _highest(problem: Problem) -> Floats:
+    """Each species' highest count, in the whole culture."""
+    return np.asarray(np.fmax.reduce(problem.scaling.observed) * problem.scaling.abundance)
 
 
 def _inverse_root(H: Floats, size: Floats) -> tuple[Floats, Bools, int]:
@@ -153,12 +187,12 @@ def _inverse_root(H: Floats, size: Floats) -> tuple[Floats, Bools, int]:
 
 def propagate(
     table: ParameterTable, point: Floats, root: Floats, unknown: Bools
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Bools]:
     """Carry the covariance of a point to the rows of a table ``for_curves``.
 
     ``root`` times its transpose is the point's covariance. An ``unknown`` entry has no limits.
-    This returns the estimate and standard error of each row but the shorthands, which come last,
-    and the ``spread`` of :class:`Errors`.
+    For each row but the shorthands, which come last, this returns the estimate; the root of the
+    covariance, in logs where a point holds those; and whether it has no limits.
     """
     rows = [row for row in table.reported if row.group != SHORTHAND]
     products = table.packed(rows)
@@ -176,10 +210,18 @@ def propagate(
         for k, row in enumerate(rows):
             if (product := table.products[row.label]).tilt:
                 spread[k] += estimates[k] * product.tilt * roots[product.exponent]
-        sd = np.linalg.norm(spread, axis=1) * np.where(logged, estimates, 1)
-    sd[entries[bottom] == 0] = np.inf
-    sd[depends_on(table, unknown)[: len(rows)]] = np.inf
-    return estimates, sd, spread[[not row.derived for row in rows]]
+    lost = (entries[bottom] == 0) | depends_on(table, unknown)[: len(rows)]
+    return estimates, np.where(np.isfinite(spread), spread, 0.0), lost
+
+
+def row_errors(
+    table: ParameterTable, estimates: Floats, spread: Floats, lost: Bools
+) -> tuple[Floats, Floats]:
+    """From the results of :func:`propagate`, the ``sd`` and the ``spread`` of :class:`Errors`."""
+    rows = table.reported
+    logged = [row.logged and row.group != SHORTHAND for row in rows]
+    sd = np.linalg.norm(spread, axis=1) * np.where(logged, estimates, 1)
+    return np.where(lost, np.inf, sd), spread[[not row.derived for row in rows]]
 
 
 def depends_on(table: ParameterTable, entries: Bools) -> Bools:

@@ -173,24 +173,19 @@ def _chain_rule(squares: Squares, x: Floats, by_input: Floats, point: Floats) ->
     return J
 
 
-def dense_jacobian(squares: Squares, point: Floats, tolerance: float) -> Floats:
-    """The Jacobian with a column for every parameter. It is NaN after a blow-up."""
+def jacobian_at(squares: Squares, point: Floats, tolerance: float, by_adjoints: bool) -> Floats:
+    """The :func:`jacobian` at a point. It is NaN after a blow-up.
+
+    ``by_adjoints`` is for a Bayesian fit, which compiles only the adjoint pass. On few counts, one
+    such pass for each takes far less time than compiling the forward sensitivities.
+    """
     solved, inputs, solution = solve(squares, point, tolerance)
     if not solved:
-        return np.full((len(squares.counts), len(point)), np.nan)
-    # A Bayesian fit has compiled only the adjoint pass. On few counts, one such pass for each gives
-    # the same numbers in far less time than it takes to compile the forward sensitivities.
-    passes: Any = derivatives_of(squares.layout)
-    few = solution.x.size * solution.first_step[-1] < _MOST_ADJOINT_STEPS
-    if few and passes.adjoint.signatures and not passes.sensitivities.signatures:
+        return np.full((len(squares.counts), squares.entries.shape[1]), np.nan)
+    if by_adjoints and solution.x.size * solution.first_step[-1] < _MOST_ADJOINT_STEPS:
         by_input = sensitivities_by_adjoints(squares, inputs, solution)
-        J = _chain_rule(squares, solution.x, by_input, point)
-    else:
-        J = jacobian(squares, inputs, solution, point)
-    columns = np.repeat(squares.entries, np.diff(squares.first_count), axis=0)
-    dense = np.zeros((len(columns), len(point) + 1))  # The last column takes the padding.
-    np.put_along_axis(dense, columns, J, axis=1)
-    return dense[:, :-1]
+        return _chain_rule(squares, solution.x, by_input, point)
+    return jacobian(squares, inputs, solution, point)
 
 
 def sensitivities_by_adjoints(squares: Squares, inputs: Inputs, solution: Solution) -> Floats:

@@ -1,6 +1,6 @@
 """A problem's weighted sum of squares, over whole cultures or over pieces of them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,8 +12,7 @@ from gause_bayes.classical.descent import Effort, Region, descend, normal_equati
 from gause_bayes.classical.jacobian import (
     WEIGHTED,
     Squares,
-    dense_jacobian,
-    jacobian,
+    jacobian_at,
     residuals,
     solve,
     with_sparsity,
@@ -89,16 +88,22 @@ class Objective:
         """The weighted residuals. They are NaN after a blow-up."""
         return np.asarray(residuals(self.squares, self.solution(point).x, point))
 
-    def jacobian(self, point: Floats) -> Floats:
-        """The weighted residuals' Jacobian, ``(counts, parameters)``. It is NaN after a blow-up."""
-        return self._call(dense_jacobian, self._at(EXACT), point, EXACT)
+    def jacobians(self, point: Floats, by_adjoints: bool = False) -> list[tuple[Ints, Floats]]:
+        """For each culture, the entries that its weighted residuals depend on, and the Jacobian."""
+        parts = np.split(self._jacobian(point, by_adjoints), self.squares.first_count[1:-1])
+        pairs = zip(self.squares.entries, parts, strict=True)
+        return [(entries[entries >= 0], J[:, entries >= 0]) for entries, J in pairs]
+
+    def jacobian(self, point: Floats, by_adjoints: bool = False) -> Floats:
+        """The weighted residuals' Jacobian, ``(counts, parameters)``. A blow-up gives NaN."""
+        columns = np.repeat(self.squares.entries, np.diff(self.squares.first_count), axis=0)
+        dense = np.zeros((len(columns), len(point) + 1))  # The last column takes the padding.
+        np.put_along_axis(dense, columns, self._jacobian(point, by_adjoints), axis=1)
+        return dense[:, :-1]
 
     def curvature(self, point: Floats) -> Floats:
-        """The Gauss–Newton matrix ``JᵀJ``."""
-        solved, inputs, solution = solve(self._at(EXACT), point, EXACT)
-        if not solved:
-            return np.zeros((len(point), len(point)))
-        J = self._call(jacobian, self.squares, inputs, solution, point)
+        """The Gauss–Newton matrix ``JᵀJ``. It is 0 after a blow-up."""
+        J = np.nan_to_num(self._jacobian(point, False))
         return normal_equations(self.squares, J, np.zeros(len(J)), len(point))[0]
 
     def bounded(self, entries: Any, lower: Any, upper: Any) -> "Objective":
@@ -135,9 +140,10 @@ class Objective:
     def _size(self) -> int:
         return len(self.squares.counts) * self.squares.positions.shape[1]
 
-    def _call(self, function: Callable[..., Floats], *arguments: Any) -> Floats:
+    def _jacobian(self, point: Floats, by_adjoints: bool) -> Floats:
+        arguments = self._at(EXACT), point, EXACT, by_adjoints
         quick = self._size < _QUICK_JACOBIAN
-        return function(*arguments) if quick else interruptible(function, *arguments)
+        return jacobian_at(*arguments) if quick else interruptible(jacobian_at, *arguments)
 
     def _at(self, tolerance: float) -> Squares:
         # A curve that a rough solve could follow must not run out of steps in an exact one.
@@ -159,7 +165,7 @@ def make_objective(
     schedule, layout, parameter_map, influences, states = lay_out(problem, pieces)
     # An error in a rate shifts the phase ever more, so a long series is rightly more sensitive.
     most_sensitivity = max(1500.0, 30 * float(whole.end.max())) if weights is None else np.inf
-    weighted = _weighted(problem, _default_weights(problem) if weights is None else weights)
+    weighted = _weighted(problem, default_weights(problem) if weights is None else weights)
     parts = []
     for (_, rows), placed in zip(pieces, schedule.culture_rows, strict=True):
         counts = weighted[slice(*np.searchsorted(measured.row, [rows.start, rows.stop]))].copy()
@@ -247,7 +253,7 @@ def _weighted(problem: Problem, weights: Floats) -> Records:
     return counts
 
 
-def _default_weights(problem: Problem) -> Floats:
+def default_weights(problem: Problem) -> Floats:
     """One over each measurement's known error, or else over its column's mean in its culture."""
     measured = problem.measurements
     tables = [c.readings / (1 if c.fraction is None else c.fraction) for c in problem.data.series]

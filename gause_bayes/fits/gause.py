@@ -205,7 +205,7 @@ def _first_stage(alone: Observations, growth: str, N: Floats, slope: Floats) -> 
     name, used = alone.species[0], ~np.isnan(slope) & (N > 0)
     N, slope = N[used], slope[used]
     if growth == "least_squares":
-        fit = fit_least_squares(alone, "logistic")
+        fit = fit_least_squares(alone, "logistic", intervals="hessian")
         root = square_root(fit.spread[:2])
         first = Line(fit.estimates[:2], root, int(fit.dof[0]), np.zeros(2, dtype=bool))
     elif len(np.unique(N)) < 2:

@@ -18,6 +18,7 @@ from gause_bayes.base.labels import group_of
 from gause_bayes.checks.findings import Findings
 from gause_bayes.checks.identifiability import blind_spots, effects_near_zero, unitless_species
 from gause_bayes.checks.pooling import check_pooling
+from gause_bayes.checks.preparation import as_fitted
 from gause_bayes.checks.series import absent_species, flat_series
 from gause_bayes.classical.intervals import Linearised
 from gause_bayes.experiment.parameters import Parameters
@@ -105,7 +106,14 @@ class LinearisedFit(Fit):
 Classical = TypeVar("Classical", bound=LinearisedFit)
 
 
-def unused_settings(data: Observations, model: Model, method: str) -> list[Finding]:
+def settled(data: Observations, model: Model, method: str) -> tuple[Model, Findings]:
+    """The model as it is fitted, and the findings about that."""
+    unused = Findings(tuple(_unused_settings(data, model, method)))
+    model, prepared = as_fitted(data, model)
+    return model, unused + prepared
+
+
+def _unused_settings(data: Observations, model: Model, method: str) -> list[Finding]:
     """A note on what only a Bayesian fit uses. Process noise changes the curves, so is refused."""
     if data.relative:
         raise DataError(
@@ -116,7 +124,12 @@ def unused_settings(data: Observations, model: Model, method: str) -> list[Findi
     if model.has_shocks:
         raise DataError(
             f"{method} fits a curve with no process noise. Use gb.fit_bayes, or leave out "
-            "process_noise=True."
+            "process_noise=True: the default intervals allow for it."
+        )
+    if model.replicates == "different":
+        raise DataError(
+            f"{method} fits replicate cultures with the same rates. Use gb.fit_bayes, or leave out "
+            "replicates='different': the default intervals allow for differences."
         )
     if scales := _noise_keys(model, model.fixed):
         raise DataError(

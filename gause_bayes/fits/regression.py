@@ -13,13 +13,20 @@ from gause_bayes.base.findings import Finding
 from gause_bayes.base.progress import long_call
 from gause_bayes.base.threads import one_blas_thread
 from gause_bayes.checks.kinds import kind_chosen
-from gause_bayes.classical.regression import agrees, linear_rows, make_steps, regress
+from gause_bayes.classical.regression import (
+    agrees,
+    is_ordinary,
+    is_shrunk,
+    linear_rows,
+    make_steps,
+    regress,
+)
 from gause_bayes.fits.fit import Fit, warned
 from gause_bayes.fits.linearised import (
     LinearisedFit,
     require_counts,
     reviewed,
-    unused_settings,
+    settled,
 )
 from gause_bayes.model.kinds import candidates
 from gause_bayes.model.model import FREE, Model, as_model, form_options, kind_name
@@ -41,7 +48,8 @@ class RegressionFit(LinearisedFit):
     ----------
     growth, lagged : ndarray
         ``(steps, species)``: per-capita growth over each step between counts, NaN where it cannot
-        be used, and the abundances at the start of the step.
+        be used, and the abundances that it was regressed on: the means over the step or, under a
+        plain model, those at its start.
     """
 
     method: ClassVar[str] = "regression"
@@ -58,12 +66,19 @@ class RegressionFit(LinearisedFit):
 
     def _account(self) -> list[str]:
         steps = np.isfinite(self.growth).sum(axis=0)
+        how = (
+            "mean abundances over that step, by two-stage least squares with the counts before it "
+            "as instruments, with errors from a linear mixed model of the residuals"
+        )
+        if is_shrunk(curve_problem(self.data, self.model)):
+            how += ", and with the interactions shrunk toward 0 by the James–Stein rule"
+        if is_ordinary(self.model):
+            how = "earlier abundances, by ordinary least squares (Mühlbauer et al. 2020)"
         return [
             f"Regression on {steps.sum()} steps between counts. The model's zeros are kept, but "
             "not its signs. Curves start from the first counts.",
             "Each species' per-capita growth between consecutive counts was regressed on the "
-            "abundances at the earlier count, by ordinary least squares (Mühlbauer et al. 2020), "
-            f"over {span(steps)} steps.",
+            f"{how}, over {span(steps)} steps.",
             "Terms of 0 were left out, but the other signs were not imposed.",
         ]
 
@@ -79,10 +94,12 @@ class RegressionFit(LinearisedFit):
 def fit_regression(
     data: Any, model: Model | str | None = "auto", *, progress: bool = True
 ) -> RegressionFit:
-    """Regress each species' per-capita growth on the abundances one count earlier.
+    """Regress each species' per-capita growth between counts on the abundances.
 
-    The intercept is ``r`` and the slopes are ``a``. No equation is solved, so it is quick, but
-    noise in the counts biases it. On one culture the numbers are gauseR's starting values.
+    The intercept is ``r`` and the slopes are ``a``. No equation is solved, so it is quick.
+    Earlier counts serve as instruments, so that errors in the counts do not pass for interactions.
+    Under ``gb.Model.plain`` it is the ordinary regression on the abundances one count earlier,
+    which those errors bias. On one culture, its numbers are then gauseR's starting values.
 
     Parameters
     ----------
@@ -119,7 +136,8 @@ def _fit(data: Observations, given: Model) -> RegressionFit:
             f"in abundance, so it cannot take {' or '.join(options)}. Use gb.fit_least_squares or "
             "gb.fit_bayes."
         )
-    notes, models = unused_settings(data, given, "Regression"), candidates(given, data)
+    given, prepared = settled(data, given, "Regression")
+    notes, models = list(prepared.notes), candidates(given, data)
     problem = curve_problem(data, models[0] if len(models) == 1 else replace(given, kind="free"))
     _check_regressable(problem.estimable())
     steps = make_steps(problem)
@@ -149,11 +167,12 @@ def _fit(data: Observations, given: Model) -> RegressionFit:
         model=problem.model,
         notes=(*notes, *problem.notes),
         growth=steps.growth,
-        lagged=steps.lagged,
+        lagged=steps.lagged if is_ordinary(given) else steps.during,
         wrong_sign=np.array(wrong, dtype=bool),
         **rows,
     )
-    return reviewed(replace(fit, warnings=tuple(_warnings(fit, problem, shown))), problem)
+    warnings = (*prepared.warnings, *_warnings(fit, problem, shown))
+    return reviewed(replace(fit, warnings=warnings), problem)
 
 
 def _check_regressable(problem: Problem) -> None:

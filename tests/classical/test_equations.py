@@ -98,7 +98,7 @@ def test_typed_lotka_volterra_reaches_the_built_in_optimum():
         dlynx/dt = lynx * (alpha * hare - sigma)
     """)
     fit = gb.fit_least_squares(data, typed)
-    built_in = gb.fit_least_squares(data, gb.Model.plain("predation", signs={"a[lynx,lynx]": 0}))
+    built_in = gb.fit_least_squares(data, gb.Model("predation", signs={"a[lynx,lynx]": 0}))
     assert fit.objective == pytest.approx(built_in.objective, rel=1e-4)
     assert fit.hits >= 10
     for ours, theirs in {"r": "r[hare]", "alpha": "a[lynx,hare]"}.items():

@@ -17,7 +17,7 @@ def counts():
 
 
 def test_errors_and_band_are_those_of_scipys_curve_fit(lab, counts):
-    fit = gb.fit_least_squares(lab.observe(TIMES, counts[:, None]))
+    fit = gb.fit_least_squares(lab.observe(TIMES, counts[:, None]), intervals="hessian")
     best, covariance = optimize.curve_fit(logistic, TIMES, counts, [0.6, 200, 8])
     summary, t = fit.summary(0.8).loc[["r[a]", "K[a]", "N0[a]"]], stats.t.ppf(0.9, 11)
     np.testing.assert_allclose(summary.estimate, best, rtol=1e-4)
@@ -63,7 +63,7 @@ def test_profile_limits_raise_the_objective_by_students_t(lab, counts, prob):
 
 def test_profiles_of_a_well_determined_fit_agree_with_the_hessian():
     data = gb.datasets.load("faking_gause")
-    hessian = gb.fit_least_squares(data, "competition").summary()
+    hessian = gb.fit_least_squares(data, gb.Model.plain("competition")).summary()
     profile = gb.fit_least_squares(data, "competition", intervals="profile").summary()
     for side in ("lower", "upper"):
         assert ((profile[side] - hessian[side]).abs() < 0.25 * hessian.sd).all()
@@ -95,7 +95,7 @@ def test_a_first_abundance_stays_above_a_millionth_of_the_mean(lab):
     assert row.boundary and 1e-6 < row.estimate / counts.mean() < 1.01e-6
 
 
-@pytest.mark.parametrize("intervals", ["hessian", "profile"])
+@pytest.mark.parametrize("intervals", ["auto", "hessian", "profile"])
 def test_species_that_never_meet_leave_their_interaction_undetermined(lab, intervals):
     data = gb.datasets.load("faking_gause").select(["y1_alone", "y2_alone"])
     fit, figures = lab.warned(
@@ -106,7 +106,7 @@ def test_species_that_never_meet_leave_their_interaction_undetermined(lab, inter
     vague = summary[summary.undetermined]
     assert vague.index.tolist() == ["a[y1,y2]", "a[y2,y1]", "alpha[y1,y2]", "alpha[y2,y1]"]
     assert np.isinf(vague.upper - vague.lower).all()
-    rest = gb.fit_least_squares(data, "logistic").summary()
+    rest = gb.fit_least_squares(data, "logistic", intervals=intervals).summary()
     np.testing.assert_allclose(summary.sd[rest.index], rest.sd, rtol=1e-3)
 
 
@@ -128,9 +128,13 @@ def test_a_capacity_that_no_count_comes_near_is_marked(lab):
     row = fit.summary().loc["K[a]"]
     assert row.upper < 1000
     assert row.undetermined
+    default = gb.Model("predation", prey="a", signs={"a[b,b]": 0})
+    summary = gb.fit_least_squares(lab.observe(times, mixture), default).summary()
+    assert summary.lower["K[a]"] <= mixture[:, 0].max() and summary.upper["K[a]"] == np.inf
+    assert summary.lower["a[a,a]"] < -1 / 5000 < summary.upper["a[a,a]"]
     assert [x.figures["labels"] for x in fit.notes if x.code == "capacity_not_reached"] == [
         ["K[a]"]
     ]
     alone = lab.solve(r, A, [120, 0], times) * noise
-    fit = gb.fit_least_squares(lab.observe(times, mixture, alone), model)
-    assert not fit.summary().undetermined["K[a]"]
+    row = gb.fit_least_squares(lab.observe(times, mixture, alone), default).summary().loc["K[a]"]
+    assert not row.undetermined and row.upper < np.inf

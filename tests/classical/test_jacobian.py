@@ -5,12 +5,10 @@ import pytest
 
 import gause_bayes as gb
 from gause_bayes.checks.linearisation import linearise
-from gause_bayes.classical import jacobian
 from gause_bayes.classical.objective import make_objective
 from gause_bayes.classical.starts import starting_points
 from gause_bayes.prediction.counts import fitted_counts
 from gause_bayes.problem.problem import curve_problem
-from gause_bayes.solver.kernels import derivatives_of
 
 CYCLE = gb.Community([0.8, -0.6], [[-0.002, -0.02], [0.006, -0.001]], ["x", "y"])
 MODELS = {
@@ -36,12 +34,7 @@ def test_both_passes_of_the_solver_give_the_derivatives_of_the_counts(options):
     H, tolerance = objective.curvature(point), 1e-4 * np.abs(expected).max()
     np.testing.assert_allclose(H, expected.T @ expected, atol=1e-4 * H.max())
     np.testing.assert_allclose(objective.jacobian(point), expected, atol=tolerance)
-    _, inputs, solution = jacobian.solve(objective.squares, point, 1e-9)
-    passes, squares = derivatives_of(objective.squares.layout), objective.squares
-    forward = passes.sensitivities(squares.schedule, inputs, solution, squares.positions)
-    backward = jacobian.sensitivities_by_adjoints(squares, inputs, solution)
-    used = squares.positions[0] >= 0
-    np.testing.assert_allclose(backward[..., used], forward[..., used], rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(objective.jacobian(point, True), expected, atol=tolerance)
 
 
 def test_a_shock_to_logistic_growth_fades_as_the_closed_form_says():

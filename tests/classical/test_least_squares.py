@@ -128,6 +128,7 @@ def test_pulses_and_a_late_arrival_are_recovered(lab, known):
     assert amounts == pytest.approx({} if known else {"pulse[3,b]": 5, "pulse[14.5,a]": 60}, 0.15)
 
 
+@doubtful
 @pytest.mark.parametrize("method", [gb.fit_least_squares, gb.fit_regression])
 def test_a_pulse_after_the_counts_needs_an_amount(method):
     data = gb.datasets.load("yeast")
@@ -154,7 +155,7 @@ def test_an_alias_is_reported_with_a_warning_or_left_out(lab, monkeypatch):
 @pytest.mark.parametrize(
     "counts", [[5, 5, 5, 5, 5], [0, 0, 0, 0, 7], [9, 0, 0, 0, 0], [1, 2, 4], [1, 10, 1e2, 1e3, 1e4]]
 )
-@pytest.mark.parametrize("intervals", ["hessian", "profile"])
+@pytest.mark.parametrize("intervals", ["auto", "hessian", "profile"])
 def test_degenerate_series_give_a_usable_fit(lab, counts, intervals):
     data = lab.observe(np.arange(len(counts)), np.array(counts)[:, None])
     fit = gb.fit_least_squares(data, intervals=intervals)
@@ -173,6 +174,8 @@ def test_bayesian_settings_are_noted_or_refused():
     assert fit.objective == gb.fit_least_squares(data).objective
     with pytest.raises(gb.DataError, match=r"process noise.*fit_bayes"):
         gb.fit_least_squares(data, gb.Model.plain(process_noise=True))
+    with pytest.raises(gb.DataError, match="leave out replicates"):
+        gb.fit_least_squares(data, gb.Model(replicates="different"))
     with pytest.raises(gb.DataError, match="bootstrap"):
         gb.fit_least_squares(data, intervals="bootstrap")
 

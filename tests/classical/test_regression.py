@@ -7,11 +7,11 @@ from scipy import stats
 import gause_bayes as gb
 
 doubtful = pytest.mark.filterwarnings("ignore::gause_bayes.FitWarning")
-TIMES = np.arange(12.0)
+TIMES, PLAIN = np.arange(12.0), gb.Model.plain()
 
 
 def ricker(r, A, N0, pulse=None):
-    """Counts on which the regression is exact."""
+    """Counts on which the ordinary regression is exact."""
     rows = [np.array(N0, dtype=float)]
     for time in TIMES[1:]:
         rows.append(rows[-1] * np.exp(r + np.array(A) @ rows[-1]))
@@ -24,7 +24,7 @@ def test_one_species_is_scipys_line():
     table = gb.datasets.table("yeast")
     N = table.yeast.to_numpy()
     line = stats.linregress(N[:-1], np.diff(np.log(N)) / np.diff(table.hour))
-    summary = gb.fit_regression(table).summary(0.9)
+    summary = gb.fit_regression(table, PLAIN).summary(0.9)
     assert summary.estimate.tolist() == pytest.approx(
         [line.intercept, line.slope, -line.intercept / line.slope]
     )
@@ -38,7 +38,7 @@ def test_one_species_is_scipys_line():
 
 
 def test_it_gives_gausers_starting_values():
-    fit = gb.fit_regression(gb.datasets.load("paramecium").select("mixed"))
+    fit = gb.fit_regression(gb.datasets.load("paramecium").select("mixed"), PLAIN)
     expected = [
         0.86741068,
         0.73787868,
@@ -58,7 +58,7 @@ def test_it_gives_gausers_starting_values_on_every_series(shared):
     }
     assert len(usable) >= 73
     for name, expected in usable.items():
-        community = gb.fit_regression(shared / f"data/series/{name}.csv").community
+        community = gb.fit_regression(shared / f"data/series/{name}.csv", PLAIN).community
         expected = np.nan_to_num(np.array(expected, dtype=float))
         np.testing.assert_allclose(np.append(community.r, community.A), expected, 1e-6, 1e-12, name)
 
@@ -79,17 +79,22 @@ def test_zeros_of_the_model_are_kept_and_its_signs_only_checked(lab):
     data = lab.observe(TIMES, ricker([0.8, 0.6], [[-0.004, 0.001], [-0.002, -0.006]], [5, 9]))
     summary = lab.warned("regression_signs", gb.fit_regression, data, "competition")[0].summary()
     assert summary.index[summary.wrong_sign].tolist() == ["a[a,b]"]
-    assert gb.fit_regression(data).model.kind == "free"
+    assert gb.fit_regression(data, PLAIN).model.kind == "free"
     assert gb.fit_regression(data, "logistic").community.A[0, 1] == 0
 
 
 def test_accelerating_growth_has_no_capacity(lab):
     data = lab.observe(TIMES, ricker([0.1], [[0.008]], [5]))
-    fit, figures = lab.warned("regression_signs", gb.fit_regression, data)
+    fit, figures = lab.warned("regression_signs", gb.fit_regression, data, PLAIN)
     assert np.isnan(fit.summary().estimate["K[a]"]) and fit.predict([20]).estimate.isna().all()
     assert figures["labels"] == ["a[a,a]"]
     data = lab.observe(TIMES[:5], [[5], [6], [12], [13], [900]])
-    assert lab.warned("curves_blow_up", gb.fit_regression, data)[0].predict().estimate.isna().any()
+    assert (
+        lab.warned("curves_blow_up", gb.fit_regression, data, PLAIN)[0]
+        .predict()
+        .estimate.isna()
+        .any()
+    )
 
 
 def test_what_the_steps_cannot_give(lab):
@@ -102,3 +107,36 @@ def test_what_the_steps_cannot_give(lab):
         gb.fit_regression(lab.observe(TIMES, (TIMES % 2)[:, None]))
     with pytest.raises(gb.DataError, match="process noise"):
         gb.fit_regression(data, gb.Model.plain(process_noise=True))
+
+
+def test_the_default_recovers_the_rates_of_continuous_cycles(lab):
+    r, A, times = [0.8, -0.6], [[-0.002, -0.02], [0.006, -0.003]], np.arange(0, 20, 0.25)
+    fit = gb.fit_regression(lab.observe(times, lab.solve(r, A, [200, 10], times)))
+    assert fit.model.kind == "predation" and "instruments" in fit.methods()
+    np.testing.assert_allclose(fit.community.A, A, rtol=0.02)
+
+
+@doubtful
+def test_reading_error_does_not_pass_for_crowding(lab):
+    """Where a population is steady, the ordinary slope is -1 / K, whatever its ``r``."""
+    rng, times, held = np.random.default_rng(0), np.arange(60.0), []
+    curve = lab.solve([0.3], [[-0.003]], [10], times)
+    for _ in range(20):
+        data = lab.observe(times, rng.lognormal(np.log(curve), 0.3))
+        rows = [gb.fit_regression(data, m).summary().loc["a[a,a]"] for m in ("auto", PLAIN)]
+        held.append([row.lower < -0.003 < row.upper for row in rows])
+    default, ordinary = np.sum(held, axis=0)
+    assert default >= 17 and ordinary <= 10
+
+
+@doubtful
+def test_among_many_species_only_a_true_interaction_stands_out(lab):
+    rng, times, A = np.random.default_rng(0), np.arange(8.0), -np.eye(5) / 200
+    A[0, 1] = -0.004
+    curves = [lab.solve(np.full(5, 0.7), A, rng.uniform(3, 100, 5), times) for _ in range(12)]
+    data = lab.observe(times, *(rng.lognormal(np.log(curve), 0.1) for curve in curves))
+    fit, raw = (gb.fit_regression(data, gb.Model("free", shrinkage=on)) for on in (True, False))
+    terms, none = fit.summary().filter(regex=r"^a\[", axis=0), A == 0
+    assert terms.upper["a[a,b]"] < 0
+    assert ((terms.lower <= A.ravel()) & (A.ravel() <= terms.upper)).sum() >= 22
+    assert np.abs(fit.community.A[none]).sum() < np.abs(raw.community.A[none]).sum()
