@@ -170,7 +170,8 @@ def _two_stages(
         if differ:
             shared[CULTURE, "r"] = terms[rows].sum(axis=1, keepdims=True)
             shared[CULTURE, "a"] = terms[rows][:, np.ptp(X / weight, axis=0) > 1e-12]
-        entries, process = np.arange(X.shape[1]), {(PROCESS, None): np.ones(len(rank))}
+        process: dict[Source, Floats] = {(PROCESS, None): np.ones(len(rank))}
+        entries = np.arange(X.shape[1])
         blocks.append(Block(entries, predicted[rows], residuals[rows], bins, process, shared))
     mixing, dof = sandwich(blocks, root, root[~line.aliased])
     return line._replace(spread=root @ mixing, dof=round(np.median(dof)))

@@ -107,7 +107,8 @@ def fit_regression(
         Or a table or path that :func:`gause_bayes.read` takes with no arguments.
     model : Model or str
         Terms that it holds at 0 are left out. Its other signs are not imposed: an estimate that
-        contradicts one is flagged, with a warning. ``auto`` reads the kind off the estimates.
+        contradicts one is flagged, with a warning if it does so clearly. ``auto`` reads the kind
+        off the estimates.
     progress : bool
         Show progress on stderr, if the checks take more than a few seconds.
 
@@ -190,13 +191,17 @@ def _check_regressable(problem: Problem) -> None:
 
 
 def _warnings(fit: RegressionFit, problem: Problem, shown: Sequence[Row]) -> Iterator[Finding]:
-    labels = np.array(fit.labels)
-    if wrong := [f"{labels[k]} = {fit.estimates[k]:.3g}" for k in np.flatnonzero(fit.wrong_sign)]:
+    labels, summary = np.array(fit.labels), fit.summary()
+    # An unbiased estimate of a true 0 has the wrong sign half of the time.
+    clear = fit.wrong_sign & (
+        (summary.lower * summary.upper > 0).to_numpy() | is_ordinary(fit.model)
+    )
+    if wrong := [f"{labels[k]} = {fit.estimates[k]:.3g}" for k in np.flatnonzero(clear)]:
         yield Finding(
             "regression_signs",
             f"The regression contradicts the model, {kind_name(fit.model)}: {some_of(wrong)}.",
             "gb.fit_least_squares keeps to its signs.",
-            labels=labels[fit.wrong_sign].tolist(),
+            labels=labels[clear].tolist(),
         )
     if vague := labels[fit.undetermined & [row.group not in TEXTBOOK for row in shown]].tolist():
         yield Finding(

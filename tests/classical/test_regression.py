@@ -140,3 +140,9 @@ def test_among_many_species_only_a_true_interaction_stands_out(lab):
     assert terms.upper["a[a,b]"] < 0
     assert ((terms.lower <= A.ravel()) & (A.ravel() <= terms.upper)).sum() >= 22
     assert np.abs(fit.community.A[none]).sum() < np.abs(raw.community.A[none]).sum()
+
+
+def test_a_wrong_sign_within_its_error_is_flagged_without_a_warning():
+    fit = gb.fit_regression(gb.datasets.load("hare_lynx"), "predation")
+    row = fit.summary().loc["a[hare,hare]"]
+    assert row.wrong_sign and row.lower < 0 < row.upper and not fit.warnings

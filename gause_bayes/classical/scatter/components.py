@@ -171,7 +171,7 @@ def _weighted_fit(blocks: Sequence[_Packed], precisions: Sequence[Floats], size:
         left = block.residuals - block.jacobian @ step[block.entries]
         traces += block.traces(W - WJ @ covariance[block.entries[:, None], block.entries] @ WJ.T)
         squares += block.squares((W @ left)[None])[0]
-        total += left @ W @ left
+        total += float(left @ W @ left)
     return _Weighted(step, covariance, total, traces, squares)
 
 
