@@ -76,7 +76,8 @@ def test_least_squares_takes_fractions_and_known_blanks(lab, exact):
 def test_least_squares_on_fractions_is_that_on_the_counts_divided_by_them(lab):
     data = lab.own_fractions(np.random.default_rng(0)).data
     divided = data.to_frame().eval("abundance = abundance / fraction").drop(columns="fraction")
-    found, expected = (gb.fit_least_squares(x, "competition").summary() for x in (data, divided))
+    model = gb.Model.plain("competition")
+    found, expected = (gb.fit_least_squares(x, model).summary() for x in (data, divided))
     pd.testing.assert_frame_equal(found, expected, rtol=1e-4)
 
 

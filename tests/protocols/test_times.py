@@ -44,7 +44,7 @@ def table(times, name="time"):
 
 
 def fitted(data, **settings):
-    return gb.fit_least_squares(data, as_fitted(data, gb.Model.plain("logistic", **settings))[0])
+    return gb.fit_least_squares(data, gb.Model.plain("logistic", **settings))
 
 
 @pytest.mark.parametrize("way", WRITTEN)
@@ -63,6 +63,21 @@ def test_rounded_output_times_go_back_to_their_events(way):
     if way != "a billionth":  # From the user, that is meant.
         assert (moved[TRANSFERS] <= typed[TRANSFERS]).all()
     assert (moved[PULSES] >= typed[PULSES]).all() and np.abs(moved - asked).max() < 0.004
+
+
+@pytest.mark.parametrize("way", WRITTEN)
+def test_a_simulation_counts_on_the_right_side_of_each_event(way):
+    counted, typed = WRITTEN[way]
+    data = gb.simulate(
+        gb.Community([R], [[-R / K]], ["x"]), [5], counted, noise=None, **events(typed)
+    )
+    np.testing.assert_allclose(data.series[0].values[:, 0], counts(), rtol=1e-3)
+
+
+def test_a_saved_fit_keeps_the_times_that_were_used(tmp_path):
+    fit = fitted(table(THIRDS + 5.8e-11), **events(THIRDS))
+    fit.save(tmp_path / "fit.nc")
+    np.testing.assert_allclose(gb.load(tmp_path / "fit.nc").predict().estimate, counts(), rtol=1e-4)
 
 
 def test_cultures_whose_times_are_rounded_differently():
@@ -107,7 +122,9 @@ def test_hours_for_a_table_in_days(hours):
     model = gb.Model.plain(transfers=gb.Transfer(hours, 0.5))
     with pytest.raises(gb.DataError, match="Divide them by 24"):
         as_fitted(table(THIRDS, "Day"), model)
-    assert [x.code for x in as_fitted(table(THIRDS), model)[1].warnings] == ["events_late"]
+    with pytest.warns(gb.FitWarning):
+        fit = gb.fit_least_squares(table(THIRDS), model)
+    assert "events_late" in [x.code for x in fit.warnings]
 
 
 @pytest.mark.parametrize(
