@@ -35,11 +35,13 @@ def read_source(source: str, arguments: argparse.Namespace) -> Observations:
     if source == "-":
         if sys.stdin is None:
             raise UsageError("Standard input is closed. Pipe a table in, or give a file.")
-        data = gb.read(getattr(sys.stdin, "buffer", sys.stdin), **keywords)
+        piped: Any = sys.stdin
+        data = gb.read(getattr(piped, "buffer", piped), **keywords)
     elif source in datasets.names() and not os.path.isfile(source):
         data = _data_set(source, keywords)
     else:
-        if not os.path.exists(os.path.expanduser(source)) and "://" not in source:
+        paths = (os.path.expanduser(path) for path in (source, source.rpartition("#")[0]))
+        if not any(map(os.path.exists, paths)) and "://" not in source:
             close = difflib.get_close_matches(source, datasets.names(), 2)
             hint = f"Did you mean {' or '.join(close)}?" if close else "Check the name and folder."
             raise UsageError(
@@ -49,6 +51,8 @@ def read_source(source: str, arguments: argparse.Namespace) -> Observations:
         data = gb.read(source, **keywords)
     if arguments.cultures is not None:
         data = data.select(cultures=_split(arguments.cultures, data.cultures))
+    if arguments.between is not None:
+        data = data.select(times=_window(arguments.between))
     for text in arguments.where or ():
         data = data.select(**selection_of(text))
     return data
@@ -69,6 +73,15 @@ def _data_set(name: str, keywords: dict[str, Any]) -> Observations:
     if labels.intersection(keywords.get("culture", ())):
         raise UsageError("--culture names columns. To keep some of the cultures, use --cultures.")
     return gb.read(table, **keywords)
+
+
+def _window(text: str) -> tuple[float | None, float | None]:
+    """The ends of ``--between``, either of which may be left out."""
+    try:
+        first, last = (float(end) if end.strip() else None for end in text.split(":"))
+    except ValueError:
+        raise UsageError(f"--between {text!r} is no window. Give FIRST:LAST, as in 0:16.") from None
+    return first, last
 
 
 def _split(texts: Sequence[str], known: Sequence[str]) -> list[str]:

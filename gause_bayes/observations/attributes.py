@@ -43,7 +43,7 @@ def levels_of(values: Iterable[Value], order: Sequence[Value] = ()) -> list[Valu
     distinct = set(values)
     rest = distinct.difference(order)
     return [
-        *(level for level in order if level in distinct),
+        *(level for level in dict.fromkeys(order) if level in distinct),
         *sorted(rest, key=lambda v: (0, v) if isinstance(v, float) else (1, v.lower(), v)),
     ]
 

@@ -179,11 +179,14 @@ class Observations:
                 frame[name] = extra[rows, columns]
         return pd.DataFrame(frame)
 
-    def plot(self, ax: Any = None) -> "Figure":
-        """Draw the counts, a panel for each culture, on ``ax`` (one axes a culture) if given."""
+    def plot(self, ax: Any = None, *, log: bool | None = None) -> "Figure":
+        """Draw the counts, a panel for each culture, on ``ax`` (one axes a culture) if given.
+
+        ``log`` says whether the axis of abundance is logarithmic. By default the counts decide.
+        """
         from gause_bayes.observations.plotting import plot_readings
 
-        return plot_readings(scale_of(self), ax)
+        return plot_readings(scale_of(self), ax, log)
 
     def __repr__(self) -> str:
         frame = self.to_frame()

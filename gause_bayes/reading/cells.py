@@ -6,8 +6,8 @@ A cell is text, or a float where the source knows it to be a number.
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -39,6 +39,12 @@ _DATE = re.compile(
     r"|\d\d?[-/]\d{4}|\d\d?/\d\d?|\d+:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?|\d{4} ?[年년].*\d.*",
     re.IGNORECASE,
 )
+#: A number whose one mark could set off decimals or thousands.
+EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SPELLINGS = {
+    ".": re.compile(r"[+-]?([1-9]\d{0,2}((,\d\d)*(,\d{3})+|([ ']\d{3})+)|\d*)(\.\d*)?([eE].*)?"),
+    ",": re.compile(r"[+-]?([1-9]\d{0,2}((\.\d{3})+|([ ']\d{3})+)|\d*)(,\d*)?([eE].*)?"),
+}
 _INVISIBLE = re.compile(
     "\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\ufeff\ud800-\udfff]"
 )
@@ -83,6 +89,26 @@ def kind_of(cell: Cell) -> int:
     return TEXT
 
 
+def shown_mark(texts: Iterable[str]) -> str | None:
+    """The decimal mark shown by the first number that can be read in only one way."""
+    for text in texts:
+        if ("." in text or "," in text) and not EITHER.fullmatch(text):
+            fitting = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
+            if len(fitting) == 1:
+                return fitting[0]
+    return None
+
+
+def as_number(cell: Cell, mark: str) -> float:
+    """The number in a cell under this decimal mark; NaN if it is spelt against that."""
+    text, other = plain_digits(str(cell)), "," if mark == "." else "."
+    if not isinstance(cell, str) or text.endswith(("f", "F", "y", "Y")):  # Infinity.
+        return float(text)
+    if not _SPELLINGS[mark].fullmatch(text):
+        return np.nan
+    return float(re.sub(f"[ '{other}]", "", text).replace(",", "."))
+
+
 def as_text(cell: Any) -> str:
     """A cell as a label: the number 1.0 is ``1``."""
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
@@ -117,6 +143,7 @@ class Grid:
 
     ``places`` numbers each row as its source does, and ``unit`` is the word for one. ``widths``
     counts the fields on each line of a text file. ``headed`` says that the first row is the header.
+    ``orders`` has the levels of each column that was a Categorical or a factor.
     """
 
     cells: Objects
@@ -126,6 +153,7 @@ class Grid:
     separator: str = ""
     widths: Indices | None = None
     headed: bool = False
+    orders: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def rows(self, chosen: Any) -> "Grid":
         """The grid of the chosen rows."""
@@ -145,6 +173,11 @@ class Grid:
         """The grid whose rows are the columns of this one."""
         places = np.arange(self.cells.shape[1]) + 1
         return Grid(self.cells.T, self.kinds.T, places, "column", self.separator)
+
+    def remade(self, rows: Any, places: Any) -> "Grid":
+        """A grid of other cells from the same source."""
+        made = make_grid(rows, places)
+        return replace(made, unit=self.unit, separator=self.separator, orders=self.orders)
 
     def without_empty_rows(self) -> "Grid":
         """The grid of the rows that hold anything. There must be some."""
@@ -175,11 +208,11 @@ def make_grid(rows: Sequence[Sequence[Cell]] | Objects, places: Any) -> Grid:
         raw = np.full((len(rows), width), "", dtype=object)
         for position, row in enumerate(rows):
             raw[position, : len(row)] = row
-    flat = (clean(cell) if isinstance(cell, str) else cell for cell in raw.flat)
-    codes, distinct = pd.factorize(np.fromiter(flat, object, raw.size))
-    kinds = np.fromiter(map(kind_of, distinct), np.int8, len(distinct))
+    codes, distinct = pd.factorize(raw.ravel())
+    cells = np.array([clean(cell) if isinstance(cell, str) else cell for cell in distinct], object)
+    kinds = np.fromiter(map(kind_of, cells), np.int8, len(cells))
     codes = codes.reshape(raw.shape)
-    return Grid(distinct[codes], kinds[codes], np.asarray(places, dtype=np.intp))
+    return Grid(cells[codes], kinds[codes], np.asarray(places, dtype=np.intp))
 
 
 def without_percent_signs(grid: Grid) -> Grid:
@@ -189,9 +222,4 @@ def without_percent_signs(grid: Grid) -> Grid:
         text = cells[row, column]
         if text.endswith("%") and kind_of(number := text[:-1].strip()) == NUMBER:
             cells[row, column], kinds[row, column] = number, NUMBER
-    return replace(grid, cells=cells, kinds=kinds)
-
-
-def loose_label(label: str) -> str:
-    """A label without its case, the width of its letters, or a closing full stop."""
-    return plain_digits(label).casefold().rstrip(".") or label
+    return replace(grid, cells=cells, kinds=kinds) if (kinds != grid.kinds).any() else grid

@@ -57,6 +57,18 @@ def quoted(cell: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def as_call(keywords: Keywords, most: int = 1000) -> str:
+    """Keywords as they would be typed in a call, with at ``most`` so many names in a list."""
+
+    def spelt(value: Any) -> str:
+        if not isinstance(value, list):
+            return repr(value)
+        names = some_of(list(map(repr, value)), most)
+        return f"[{names}]" if len(value) > 1 else names or "''"
+
+    return ", ".join(f"{keyword}={spelt(value)}" for keyword, value in keywords.items())
+
+
 def listed(names: Sequence[object], most: int = 12) -> str:
     """Names for a message, with a count of those that are not shown."""
     return some_of([quoted(name) for name in names], most)

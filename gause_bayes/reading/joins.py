@@ -1,5 +1,6 @@
-"""Second tables: attributes with a row for each culture, and totals with one for each sample."""
+"""Second tables: a row of attributes for each culture, or of totals or times for each sample."""
 
+import itertools
 import re
 from dataclasses import replace
 from typing import Any
@@ -12,87 +13,47 @@ from gause_bayes.base.findings import Finding
 from gause_bayes.observations.attributes import CULTURE, Value, level_name
 from gause_bayes.observations.core import TOTAL, Observations, attribute_names
 from gause_bayes.reading import vocabulary
-from gause_bayes.reading.cells import BLANK, MISSING, NUMBER, TEXT, Grid
+from gause_bayes.reading.cells import (
+    BLANK,
+    MISSING,
+    NUMBER,
+    TEXT,
+    Cell,
+    Grid,
+    as_text,
+    plain_digits,
+)
 from gause_bayes.reading.errors import listed, quoted
-from gause_bayes.reading.formats.sources import source_grid
+from gause_bayes.reading.formats.sources import only_grid
 from gause_bayes.reading.groups import Indices, combinations, combine, count, repeat_numbers
 from gause_bayes.reading.inference.columns import find_roles
 from gause_bayes.reading.inference.covariates import is_covariate
 from gause_bayes.reading.inference.labels import read_attribute
 from gause_bayes.reading.inference.times import is_row_number, is_time_column
-from gause_bayes.reading.layout.turning import sample_name
 from gause_bayes.reading.numbers import counts_of, numbers
 from gause_bayes.reading.request import BySpecies, Request, quotient
 from gause_bayes.reading.table import Column, Table, names_of, number_column, table_of
 
-Columns = dict[str, list[Value | None]]
 _LABELS = vocabulary.CULTURE | vocabulary.IDENTIFIER
+#: The rows and columns of an OTU table that are neither samples nor taxa.
+_BOOKKEEPING = vocabulary.TOTAL | {"num", "otus", "ncbi", "tax", "taxid", "confidence"}
 _ADD_NAMES = "Add a column that names the samples, or the columns of their times and cultures."
 
 
-def with_map(data: Observations, source: Any, request: Request) -> Observations:
-    """The data, with the attributes in a table that has a row for each culture."""
-    columns = _attribute_columns(source, request)
-    keys = _culture_keys(data, columns)
-    rows: dict[tuple[str, ...], dict[str, Value]] = {}
-    for values in zip(*columns.values(), strict=True):
-        row = {name: v for name, v in zip(columns, values, strict=True) if v is not None}
-        key = tuple(_loose_name(row.get(column, "")) for column in keys)
-        if any(key) and rows.setdefault(key, row) != row:
-            which = ", ".join(level_name(row.get(column, "")) for column in keys)
-            raise DataError(f"The table of attributes has two rows for {quoted(which)}. Keep one.")
-    series, absent = [], []
-    if len(set(map(_loose_name, data.cultures))) < len(data.cultures) and CULTURE in keys.values():
-        raise DataError(
-            "Two cultures' names differ only in case, so they match one row. Rename one."
-        )
-    for culture in data.series:
-        key = tuple(_loose_name(culture.condition.get(ours, "")) for ours in keys.values())
-        if key not in rows:
-            absent.append(culture.name)
-            continue
-        new = {name: v for name, v in rows[key].items() if name not in (*keys, CULTURE, "")}
-        for name in new.keys() & culture.attributes.keys():
-            if _loose_name(new[name]) != _loose_name(culture.attributes[name]):
-                raise DataError(
-                    f"The two tables disagree on the {name} of {quoted(culture.name)}. Correct "
-                    "one, or rename that column."
-                )
-        series.append(replace(culture, attributes={**culture.attributes, **new}))
-    if absent:
-        raise DataError(
-            f"The table of attributes has no row for {listed(absent)}, by {listed(list(keys))}. "
-            "Add the rows, or remove those cultures from the counts."
-        )
-    note = f"Attributes were matched to the cultures by {listed([k or 'index' for k in keys])}."
-    return replace(
-        data, series=tuple(series), notes=(*data.notes, Finding("attributes_matched", note))
-    )
-
-
-def _attribute_columns(source: Any, request: Request) -> Columns:
-    """The table's values by column."""
-    table = second_table(source, request, "attributes")
-    columns: Columns = {}
-    for column in table.columns:
-        columns.setdefault(column.name, read_attribute(column, table).tolist())
-    return columns
-
-
-def second_table(source: Any, request: Request, what: str, keyed: bool = True) -> Table:
+def second_table(source: Any, keyword: str, request: Request) -> Table:
     """A table with a row for each culture or sample, under the first of its fullest rows.
 
-    Unless it must be ``keyed`` by a column of names, it may be bare numbers.
+    That of ``total`` needs no column of names, and may be bare numbers.
     """
-    quiet = Request(missing=request.missing)
-    if isinstance(source, pd.Series):
-        source = source.to_frame()
+    what, keyed = keyword.removesuffix("s") + "s", keyword != "total"
+    framed = isinstance(source, pd.Series | pd.DataFrame)
     try:
-        grid = source_grid(source, quiet)
+        grid = only_grid(pd.DataFrame(source) if framed else source, keyword, request)
     except DataError as error:
-        raise DataError(f"The table of {what} cannot be read. {error}") from None
-    # Rows that are matched by their order keep their places, if they are a frame's.
-    if keyed or not isinstance(source, pd.DataFrame):
+        raise DataError(
+            f"The table of {what} cannot be read. {error}", *error.suggestions
+        ) from None
+    if keyed or not framed:  # A frame's rows keep their places, since they may be matched by order.
         grid = grid.rows((grid.kinds != BLANK).any(axis=1))
     filled = (grid.kinds != BLANK).sum(axis=1)
     if not keyed and len(filled) and not grid.headed and not (grid.kinds == TEXT).any():
@@ -100,20 +61,13 @@ def second_table(source: Any, request: Request, what: str, keyed: bool = True) -
     # The column of names may have no heading, but a lone first cell is a title.
     heads = (filled >= filled.max(initial=0) - 1) & (grid.kinds[:, 1:] != BLANK).any(axis=1)
     top = int(np.argmax(heads)) if len(heads) else 0
-    if (
-        len(filled) > top + 2
-        and filled[top] < filled[top + 1]
-        and (grid.kinds[top, 1:] == BLANK).any()
-    ):
+    if len(filled) > top + 2 and filled[top] < filled[top + 1] and "" in grid.texts(top)[1:]:
         top += int(not (grid.kinds[top + 1] >= NUMBER).any())  # The row above names groups.
-    if not keyed and len(filled) < top + 2:
-        raise DataError(f"The table of {what} needs a header, and a row for each sample.")
     if len(filled) < top + 2 or (keyed and filled.max() < 2):
-        raise DataError(
-            f"The table of {what} needs a header, a column of names, and at least one more."
-        )
+        rest = "a column of names, and at least one more" if keyed else "and a row for each sample"
+        raise DataError(f"The table of {what} needs a header, {rest}.")
     names, body = grid.texts(top), grid.rows(slice(top + 1, None))
-    if not keyed and not isinstance(source, pd.DataFrame):
+    if not keyed and not framed:
         read = np.isin(body.kinds, (MISSING, NUMBER)).any(axis=1)
         body = body.rows(slice(int(np.argmax(read)), None))  # Past units, or a title's header.
     if repeated := [name for name in names if name and names.count(name) > 1]:
@@ -123,68 +77,174 @@ def second_table(source: Any, request: Request, what: str, keyed: bool = True) -
 
 def _table(names: list[str], body: Grid, request: Request) -> Table:
     used = np.flatnonzero((body.kinds != BLANK).any(axis=0))
-    return table_of([names[k] for k in used], body.columns(used), request).marked()
+    return table_of([names[k] for k in used], body.columns(used), request)
 
 
-def _culture_keys(data: Observations, columns: Columns) -> dict[str, str]:
+def with_map(data: Observations, table: Table) -> Observations:
+    """The data, with the attributes in a table that has a row for each culture."""
+    columns = {column.name: read_attribute(column, table) for column in reversed(table.columns)}
+    frame = pd.DataFrame(dict(reversed(columns.items())), dtype=object)
+    keys = _culture_keys(data, frame)
+    ours = [[culture.condition.get(name, "") for name in keys.values()] for culture in data.series]
+    spelt = {tuple(map(level_name, key)) for key in ours}
+    # Names are matched loosely, unless that would join two cultures.
+    spell = _key if len({tuple(map(_key, key)) for key in spelt}) == len(spelt) else level_name
+    rows: dict[tuple[str, ...], dict[str, Value]] = {}
+    for record in frame.to_dict("records"):
+        row = {name: value for name, value in record.items() if not pd.isna(value)}
+        key = tuple(spell(row.get(column, "")) for column in keys)
+        if any(key) and rows.setdefault(key, row) != row:
+            which = ", ".join(level_name(row.get(column, "")) for column in keys)
+            raise DataError(f"The table of attributes has two rows for {quoted(which)}. Keep one.")
+    matched = [rows.get(tuple(map(spell, key)), {}) for key in ours]
+    if absent := [name for name, row in zip(data.cultures, matched, strict=True) if not row]:
+        raise DataError(
+            f"The table of attributes has no row for {listed(absent)}, by {listed(list(keys))}. "
+            "Add the rows, or remove those cultures from the counts."
+        )
+    series = []
+    for culture, row in zip(data.series, matched, strict=True):
+        new = {name: value for name, value in row.items() if name not in (*keys, CULTURE, "")}
+        for name in new.keys() & culture.attributes.keys():
+            if _key(new[name]) != _key(culture.attributes[name]):
+                raise DataError(
+                    f"The two tables disagree on the {name} of {quoted(culture.name)}. Correct "
+                    "one, or rename that column."
+                )
+        series.append(replace(culture, attributes={**culture.attributes, **new}))
+    text = f"Attributes were matched to the cultures by {listed([k or 'index' for k in keys])}."
+    orders = {name: tuple(x.categories) for name, x in columns.items() if x.ordered}
+    notes = (*data.notes, Finding("attributes_matched", text))
+    return replace(data, series=tuple(series), notes=notes, orders={**orders, **data.orders})
+
+
+def _culture_keys(data: Observations, frame: pd.DataFrame) -> dict[str, str]:
     """The columns by which rows are matched, each with the attribute that it must equal."""
-    wanted = {_loose_name(name) for name in data.cultures}
+    wanted = set(map(_key, data.cultures))
     ours = {name.casefold(): name for name in attribute_names(data)}
-    shared = {name: ours[name.casefold()] for name in columns if name.casefold() in ours}
-    matches = {
-        name: len(wanted & {_loose_name(value) for value in values if value is not None})
-        for name, values in columns.items()
-    }
+    shared = {name: ours[name.casefold()] for name in frame if name.casefold() in ours}
+    matches = {name: len(wanted.intersection(map(_key, frame[name].dropna()))) for name in frame}
     # Another column of numbers may match the names by chance, so a shared heading comes first.
     if shared and not matches.get(CULTURE):
         return shared
-    best = max(columns, key=lambda name: (matches[name], name == CULTURE, bool(name)))
+    best = max(matches, key=lambda name: (matches[name], name == CULTURE, bool(name)))
     if not matches[best]:
         raise DataError(
             f"No column of the table of attributes names the cultures, {listed(data.cultures)}. "
-            f"Its columns are {listed(list(columns))}. Add one that does."
+            f"Its columns are {listed(list(frame))}. Add one that does."
         )
     return {best: CULTURE}
 
 
-def _loose_name(value: Value) -> str:
-    """One spelling for ``A1``, ``a1`` and ``A01``."""
-    return re.sub(r"^([a-z])0(\d)$", r"\1\2", level_name(value).casefold())
+def _key(cell: Cell) -> str:
+    """One spelling for a name that two tables share."""
+    return vocabulary.loose_name(plain_digits(level_name(cell)))
+
+
+def _sample_name(cell: Cell) -> str:
+    """A sample's name, in which ``7`` and ``7.0`` are the same."""
+    return re.sub(r"^(\d+)\.0+$", r"\1", plain_digits(as_text(cell)))
+
+
+def with_samples(grid: Grid, samples: Table) -> Table:
+    """A row for each sample, with its description and its counts. ``species`` defaults to all."""
+    request, grid = samples.request, grid.without_empty_rows()
+
+    def matches(way: Grid, column: Column) -> int:
+        headings = set(map(_sample_name, way.cells[:1, 1:].flat))
+        return len(headings.intersection(map(_sample_name, column.levels[1])))
+
+    # The names of the samples may follow a title, or a column of labels as in mothur's tables.
+    ways = [way.rows(slice(top, None)) for top in (0, 1) for way in (grid, grid.transposed())]
+    ways[2:] = [way for way in ways[2:] if (way.kinds[:1, 1:] == TEXT).any()]
+    way, key = max(itertools.product(ways, samples.columns), key=lambda pair: matches(*pair))
+    rows = {_sample_name(cell): k for k, cell in enumerate(key.cells) if cell != ""}
+    headings = {
+        k: name
+        for k, name in enumerate(map(_sample_name, way.cells[0]))
+        if k and (way.kinds[1:, k] == NUMBER).any()
+        if name in rows or not vocabulary.only(name, _BOOKKEEPING)
+    }
+    if not matches(way, key):
+        raise DataError(
+            "No column of the table of samples names those of the counts, "
+            f"{listed(list(headings.values()), 4)}. Add one that does."
+        )
+    if len(rows) < np.count_nonzero(key.cells != "") or len(set(headings.values())) < len(headings):
+        raise DataError(
+            f"A sample's name repeats, in {quoted(key.name)} or in the counts. Keep one of each."
+        )
+    if lacking := [name for name in headings.values() if name not in rows]:
+        raise DataError(
+            f"The table of samples has no row for {listed(lacking)}, by {quoted(key.name)}. Add "
+            "the rows, or remove those samples from the counts."
+        )
+    request.note("samples_matched", f"Samples were matched by {quoted(key.name)}.")
+    order = [rows[name] for name in headings.values()]
+    about, body = samples.rows(order), way.rows(slice(1, None)).transposed()
+    seen = _taxa(table_of(body.texts(0), body.rows(list(headings)), request))
+    named = {*(request.time or ()), *(request.culture or ()), *request.attributes}
+    kept = [c for c in about.columns if c.name != key.name or c.name in named]
+    table = replace(
+        about,
+        columns=(*kept, *seen),
+        spare=tuple(column for column in about.columns if column not in kept),
+        reordered=order != list(range(len(samples.places))),
+    )
+    measures = {column for name in request.measures for column in table.matching(name)}
+    ignored = [column for name in request.ignore for column in table.lookup(name)]
+    taxa = [taxon for taxon in seen if taxon not in measures]
+    species = request.species or tuple(taxon.name for taxon in taxa if taxon not in ignored)
+    return replace(table, taxa=tuple(taxon.name for taxon in taxa)).under(species=species)
+
+
+def _taxa(table: Table) -> list[Column]:
+    """The taxa of an OTU table, less those that are empty or add up others, unless asked for."""
+    request = table.request
+    names = (*request.declared, *request.measures, *request.ignore)
+    asked = {column for name in names for column in table.lookup(name)}
+    ranks = set(vocabulary.higher_ranks([column.name for column in table.columns]))
+    ranks.difference_update(request.species or ())
+    sums = {c for c in table.columns if c.name in ranks or c.is_called(_BOOKKEEPING)} - asked
+    empty = {c for c in table.columns if c.numeric and not np.nan_to_num(c.values).any()} - asked
+    for code, text, columns in (
+        ("totals_left_out", "Left out as totals", sums),
+        ("all_zero", "Species left out, with no count above zero", empty),
+    ):
+        if columns:
+            request.note(code, f"{text}: {names_of([c for c in table.columns if c in columns])}.")
+    return [column for column in table.columns if column not in sums and column not in empty]
 
 
 def with_totals(table: Table, totals: Table) -> Table:
     """The table with the totals as further columns, under a request that names those."""
     request, plain = table.request, table.under(total=(), notes=[])
-    roles, size = find_roles(plain), len(table.places)
-    moments = combine(roles.axes[0].values, table.groups(roles.cultures))
-    counts = {one.column for one in roles.series}
-    keys = _sample_keys(totals, [c for c in (*table.columns, *table.spare) if c not in counts])
+    roles = find_roles(plain)
+    moments = combine(roles.axes[0].codes, table.groups(roles.cultures))
+    keys = _sample_keys(
+        totals, [c for c in (*table.columns, *table.spare) if c not in roles.counts]
+    )
     if keys:
         rows = _by_name(keys, moments, table, totals)
     elif roles.label:
         repeats = repeat_numbers(combine(moments, roles.label.codes))
-        rows = _in_order(combine(moments, repeats), table, totals)
+        rows = _in_order(pd.factorize(combine(moments, repeats))[0], table, totals)
     else:
-        rows = _in_order(np.arange(size), table, totals)
+        rows = _in_order(np.arange(len(moments)), table, totals)
     served = (rows >= 0) & (repeat_numbers(rows) == 0)  # Each counts once.
     # Its errors and fractions come along.
     others = [name for name in plain.request.measures if not table.matching(name)]
     beside = [column for name in others for column in totals.matching(name)]
     read = totals.find(request.total, "total") or _readings(totals, [*keys, *beside])
-    names = [column.name or f"total {k + 1}" for k, column in enumerate(read)]
-    if taken := [name for name in names if table.matching(name)]:
+    values = {c.name or f"total {k}": counts_of(c, totals) for k, c in enumerate(read, 1)}
+    if taken := [name for name in values if table.matching(name)]:
         raise DataError(f"Both tables have a column {listed(taken)}. Rename one.")
-    columns = []
-    for name, column in zip(names, read, strict=True):
-        values = counts_of(column, totals)
-        columns.append(number_column(name, np.where(served, values[rows], np.nan)))
-    for column in beside:
-        values = numbers(column, totals)
-        columns.append(number_column(column.name, np.where(served, values[rows], np.nan)))
-    request.note("totals", f"The totals are {listed(names)}.")
+    request.note("totals", f"The totals are {listed(names := tuple(values))}.")
+    values |= {column.name: numbers(column, totals) for column in beside}
+    columns = [number_column(name, np.where(served, x[rows], np.nan)) for name, x in values.items()]
     sd, fraction = (_for_totals(given, others, totals) for given in (request.sd, request.fraction))
     joined = replace(table, columns=(*table.columns, *columns))
-    return joined.under(total=tuple(names), sd=sd, fraction=fraction)
+    return joined.under(total=names, sd=sd, fraction=fraction)
 
 
 def _for_totals(given: BySpecies, elsewhere: list[str], totals: Table) -> BySpecies:
@@ -195,8 +255,8 @@ def _for_totals(given: BySpecies, elsewhere: list[str], totals: Table) -> BySpec
     return {TOTAL: given[0]} if any(totals.matching(str(name)) for name in names) else given
 
 
-def _sample_names(column: Column) -> list[str]:
-    return [sample_name(cell).casefold() for cell in column.cells[column.sources]]
+def _keys(column: Column) -> list[str]:
+    return list(map(_key, column.cells[column.sources]))
 
 
 def _sample_keys(totals: Table, ours: list[Column]) -> dict[Column, Column]:
@@ -206,7 +266,7 @@ def _sample_keys(totals: Table, ours: list[Column]) -> dict[Column, Column]:
     keys = {column: like for column, like in keys.items() if column.name} or keys
     for column, like in keys.items():
         units = vocabulary.time_unit(column.name), vocabulary.time_unit(like.name)
-        if is_time_column(column) and all(units) and units[0] != units[1]:
+        if is_time_column(column, totals) and all(units) and units[0] != units[1]:
             raise DataError(
                 f"The totals are timed by {quoted(column.name)}, but the counts by "
                 f"{quoted(like.name)}. Give both tables their times in the same unit."
@@ -222,20 +282,20 @@ def _sample_keys(totals: Table, ours: list[Column]) -> dict[Column, Column]:
 
 def _like(column: Column, totals: Table, ours: list[Column]) -> Column | None:
     """The column of the counts' table that has the same times or labels."""
-    names = set(_sample_names(column))
+    names, timed = set(_keys(column)), is_time_column(column, totals)
     labels = column.kind != NUMBER or column.is_called(_LABELS)
     for other in ours:
         same = column.name and vocabulary.spelling(column.name) == vocabulary.spelling(other.name)
-        if same and (labels or is_time_column(column) or names.issuperset(_sample_names(other))):
+        if same and (labels or timed or names.issuperset(_keys(other))):
             return other
-    if is_time_column(column):
-        clocks = list(filter(is_time_column, ours))
+    if timed:
+        clocks = [other for other in ours if is_time_column(other, totals)]
         return clocks[0] if len(clocks) == 1 else None
     if not labels and (column.name or len(totals.columns) == 1):
         return None
     for other in ours:
         if other.kind == TEXT or not other.name or other.is_called(_LABELS):
-            theirs = set(_sample_names(other))
+            theirs = set(_keys(other))
             # Numbers may agree by chance, so one table must have all those of the other.
             enough = min(len(names), len(theirs)) if column.kind == NUMBER else len(names) / 2
             if len(names & theirs) >= max(enough, 2):
@@ -245,42 +305,34 @@ def _like(column: Column, totals: Table, ours: list[Column]) -> Column | None:
 
 def _comparable(column: Column, table: Table, like: Column) -> list[str]:
     """A key's cells in one spelling: times by their value, and wells without a leading zero."""
-    pair = column, like
-    if all(is_time_column(c) and c.numeric for c in pair):
+    if all(is_time_column(c, table) and c.numeric for c in (column, like)):
         return [f"{time:.12g}" for time in numbers(column, table)[column.sources]]
-    return list(map(_loose_name, _sample_names(column)))
+    return _keys(column)
 
 
 def _by_name(keys: dict[Column, Column], moments: Indices, table: Table, totals: Table) -> Indices:
     """The row of totals for each row of counts, or -1."""
-    request = table.request
-    their_keys = [_comparable(column, totals, like) for column, like in keys.items()]
-    our_keys = [_comparable(like, table, column) for column, like in keys.items()]
-    theirs, ours = list(zip(*their_keys, strict=True)), zip(*our_keys, strict=True)
+    theirs = zip(*(_comparable(c, totals, like) for c, like in keys.items()), strict=True)
+    ours = zip(*(_comparable(like, table, c) for c, like in keys.items()), strict=True)
     places = {key: row for row, key in enumerate(theirs)}
     by = listed([column.name or "index" for column in keys])
-    if len(places) < len(theirs):
+    if len(places) < len(totals.places):
         raise DataError(
             f"Several rows of the table of totals have the same {by}. Put replicates in columns of "
             "their own, and add a column that names the samples if those differ."
         )
     rows = np.array([places.get(key, -1) for key in ours], dtype=np.intp)
-    has_total = rows >= 0
-    matched = len(np.unique(rows[has_total]))
+    has_total, note = rows >= 0, table.request.note
+    matched = combinations(rows[has_total])
     if not matched or combinations(rows[has_total], moments[has_total]) > matched:
         raise DataError(
             f"The rows of the table of totals do not each fit one sample, by {by}. {_ADD_NAMES}"
         )
-    request.note("totals_matched", f"Totals were matched to the samples by {by}.")
-    if unmatched := len(theirs) - matched:
-        request.note(
-            "totals_unmatched",
-            f"Left out {counted(unmatched, 'row')} of totals, with no row of counts.",
-        )
+    note("totals_matched", f"Totals were matched to the samples by {by}.")
+    if spare := len(places) - matched:
+        note("totals_unmatched", f"Left out {counted(spare, 'row')} of totals, with no counts.")
     if lacking := len(np.setdiff1d(moments, moments[has_total])):
-        request.note(
-            "totals_lacking", f"The table of totals has no row for {counted(lacking, 'sample')}."
-        )
+        note("totals_lacking", f"The table of totals has no row for {counted(lacking, 'sample')}.")
     return rows
 
 
@@ -309,7 +361,7 @@ def _readings(totals: Table, used: list[Column]) -> list[Column]:
         if column.kind == NUMBER
         and column not in used
         and bool(column.name) == named
-        and not (is_time_column(column) or is_row_number(column, totals))
+        and not (is_time_column(column, totals) or is_row_number(column, totals))
         and not column.is_called(_LABELS - {"rep", "replicate"})
     ]
     columns = [column for column in columns if not is_covariate(column.name)] or columns

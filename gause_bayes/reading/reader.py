@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
-from typing import IO, Any
+from typing import IO, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,45 +17,60 @@ from numpy.typing import ArrayLike
 
 from gause_bayes.base.errors import DataError
 from gause_bayes.observations.core import Observations
+from gause_bayes.reading import vocabulary
 from gause_bayes.reading.applying.assembly import apply_schema
-from gause_bayes.reading.applying.presence import narrowed
-from gause_bayes.reading.cells import Grid, without_percent_signs
-from gause_bayes.reading.errors import listed
+from gause_bayes.reading.cells import TEXT, Grid, as_text, without_percent_signs
+from gause_bayes.reading.errors import Question, listed, quoted
 from gause_bayes.reading.formats.delimited import text_grid
-from gause_bayes.reading.formats.sources import open_source
+from gause_bayes.reading.formats.sources import Source, chosen_sheets, open_source
 from gause_bayes.reading.inference.schemas import infer_schema
-from gause_bayes.reading.inference.soundness import check_sound
 from gause_bayes.reading.inference.taxa import species_as_columns
-from gause_bayes.reading.joins import second_table, with_map, with_totals
+from gause_bayes.reading.joins import second_table, with_map, with_samples, with_totals
 from gause_bayes.reading.layout.bulk import bulk_table
 from gause_bayes.reading.layout.tables import find_table
-from gause_bayes.reading.layout.turning import with_samples
 from gause_bayes.reading.request import Names, Request, as_names, as_presence, by_species
+from gause_bayes.reading.stacking import stacked
 from gause_bayes.reading.table import Table, names_of
 from gause_bayes.reading.trials import read_or_ask
 
 Columns = str | Sequence[str] | None
+File: TypeAlias = str | os.PathLike[str] | pd.DataFrame | IO[Any]
 _LISTS = list | tuple | set | pd.Index | np.ndarray
-_FILE_NAME = re.compile(r"(?i)\.(csv|tsv|txt|tab|dat|xlsx?|ods|rda|rds|rdata|gz)$")
+_SOURCES = str | os.PathLike | pd.DataFrame | Observations
+_FILE_NAME = re.compile(r"(?i)\.(csv|tsv|txt|tab|dat|xls[xbm]?|ods|rda|rds|rdata|gz)(#.+)?$")
+#: In a stack, a table need not have all the columns that these keywords name.
+_SHARED = ("time", "species", "value", "culture", "attributes", "ignore")
+
+
+class _Beside(NamedTuple):
+    """The second tables."""
+
+    samples: Table | None
+    totals: Table | None
+    maps: list[Table]
 
 
 def read(
-    source: str | os.PathLike[str] | pd.DataFrame | IO[Any],
+    source: File | Sequence[File | Observations],
     *,
     time: Columns | ArrayLike = None,
+    time_unit: str | None = None,
     species: Columns = None,
     culture: Columns = None,
     value: Columns = None,
-    total: Columns | os.PathLike[str] | pd.DataFrame | ArrayLike | IO[Any] = None,
+    together: bool | None = None,
+    log_base: int | str | None = None,
+    total: Columns | File | ArrayLike = None,
     relative: bool = False,
+    percent: bool | None = None,
     present: Columns | Mapping[Any, Columns] = None,
     sd: Columns | Mapping[str, str] = None,
     fraction: Columns | Mapping[str, str] = None,
-    attributes: Columns | os.PathLike[str] | pd.DataFrame | IO[Any] = None,
-    samples: str | os.PathLike[str] | pd.DataFrame | IO[Any] | None = None,
+    attributes: Columns | File = None,
+    samples: File | None = None,
     ignore: Columns = None,
     missing: str | float | Sequence[str | float] | None = None,
-    sheet: str | int | None = None,
+    sheet: str | int | Sequence[str | int] | None = None,
     table: str | int | None = None,
     dates: str | None = None,
     decimal: str | None = None,
@@ -63,16 +78,21 @@ def read(
 ) -> Observations:
     """Read a table of counts: wide, long, or with time along a row.
 
-    What is not given is inferred, and printing the result shows how. Where a table can be read in
-    two ways, the error gives keywords that were tried, and that settle it.
+    What is not given is inferred, and printing the result shows it as keywords. Where a table can
+    be read in two ways, the error gives keywords that were tried, and that settle it.
 
     Parameters
     ----------
-    source : path, open file or DataFrame
-        Text with any separator, a workbook, ``.rda`` or ``.rds``.
+    source : path, open file or DataFrame, or a list
+        Text with any separator, a workbook, ``.rda`` or ``.rds``. A list is stacked, and may hold
+        ``Observations`` too. Any path may end with a sheet, as ``"book.xlsx#map"`` does.
     time : str, list of str or list of numbers, optional
         The column of times, the parts of a date such as ``["year", "month"]``, or the times
         themselves if the table has none. Dates become days since the first.
+    time_unit : {"year", "month", "week", "day", "hour", "minute", "second", "clock"}, optional
+        The unit of plain numbers, or that which dates and ``3 h`` become. Clock times become
+        hours: ``"hour"`` or ``"minute"`` is then the unit of the 5 in ``5:00``, and ``"clock"``
+        makes a step back within a series the next day.
     species : str or list of str, optional
         In a wide table, the columns of counts. In a long table, the column of labels, or the
         labels to keep.
@@ -80,11 +100,17 @@ def read(
         The columns that together name a culture. ``""`` makes all rows one culture.
     value : str or list of str, optional
         The column of counts in a long table. Several columns are replicate cultures.
+    together : bool, optional
+        Whether the species under one culture's label grew together. False makes monocultures.
+    log_base : {10, 2, "e"}, optional
+        The counts are logarithms to this base, and are turned back.
     total : str, list of str, path or DataFrame, optional
         A measure of all the species together, such as optical density: a column, a label of a
         long table, or a second table with a row for each sample. Several are replicates.
     relative : bool
         A sample's values are shares, percentages or sequencing reads. ``total`` gives their scale.
+    percent : bool, optional
+        Whether whole shares that add up to 100 are percentages, and not 100 reads.
     present : list of str or dict, optional
         Who lives in every culture, or in each that the dict names, counted or not.
     sd, fraction : str, list of str or dict, optional
@@ -100,8 +126,8 @@ def read(
         Columns to leave out.
     missing : str, number or list, optional
         Marks for a missing value besides the usual ones, such as ``-999``.
-    sheet : str or int, optional
-        The sheet of a workbook or the object of an R file, by name or by position from 1.
+    sheet : str, int or list, optional
+        The sheets of a workbook or the objects of an R file, by name or by position from 1.
     table : int, optional
         Which of several tables in one file or sheet, from 1.
     dates : {"dmy", "mdy", "ymd", "my", "md", "dm"}, optional
@@ -119,22 +145,20 @@ def read(
     Notes
     -----
     **Names.** A column can be named without its case or units: ``"algae"`` finds
-    ``Algae (10^6 cells/ml)``. One string can list several, as ``"moose,wolves"`` or
-    ``"year+month"``. A column with no name is ``column 1`` and so on, and a frame's unnamed index
-    is ``time="index"``. Names stay text, so a species may be called ``NA``, ``007`` or ``=1+1``.
-    Stray spaces are removed. Labels that differ only in case or a closing full stop are joined,
-    unless they keep appearing at the same times, as the genotypes ``Aa`` and ``aa`` would.
+    ``Algae (10^6 cells/ml)``. One string can list several, as ``"moose,wolves"``, ``"year+month"``
+    or the run ``"A1:H12"``. A column with no name is ``column 1`` and so on, and a frame's unnamed
+    index is ``time="index"``. Names stay text, so a species may be called ``NA`` or ``007``. Stray
+    spaces are removed. Another case or a closing full stop is a slip if it fills gaps in a series,
+    or stands in a column called ``species``; but never if both spellings share their times.
 
     **Formats.** The content tells the format, whatever the extension.
 
-    - Text: commas, semicolons, tabs, bars or spaces; any line end; also gzip, bzip2 and xz. UTF-8,
-      UTF-16 and UTF-32 are read. Other text is taken as Western European (cp1252), with a note. Any
-      other code page needs ``encoding``.
+    - Text: commas, semicolons, tabs, bars or spaces; any line end; also gzip, bzip2, xz and zstd.
+      Text that is not Unicode is taken as Western (cp1252), with a note, or needs ``encoding``.
     - xlsx, xls, xlsb and ods: the only sheet with a table of numbers, or ``sheet``. Formulas give
-      their stored results. In xlsx, one that was never computed is refused as a count.
+      their stored results. An error, or in xlsx a formula never computed, is refused as a count.
     - ``.rda``, ``.RData`` and ``.rds``: data frames, tibbles, matrices with names, and ``ts``.
-      ``time`` may name a vector beside the table. Dates are in their own time zone. R is not
-      needed, and nothing in the file is run.
+      ``time`` may name a vector beside the table. R is not needed, and nothing is run.
     - Python: a DataFrame, a Series, a dict of columns, or an open file.
 
     Comment lines (``#``), titles, a row of units, empty rows and columns, an index from R or
@@ -153,13 +177,14 @@ def read(
       tells apart rows of one time. Several columns are joined with ``_``. You are asked if text
       could name species or cultures, a column such as ``sex`` divides the counts, a number such as
       a temperature tells rows apart, or times start again after a gap. An inferred culture called
-      "monoculture" or "alone" that holds several species becomes one culture for each.
+      "monoculture" or "alone" that holds several species becomes one culture for each. You are
+      asked whether strains, or optical densities, that share only a replicate grew together.
     - Species, in a long table: a name such as ``species`` or ``taxon``, with the counts in
       ``count``, ``density`` or the only numeric column.
     - Species, in a wide table: every other numeric column, less a ``total`` that is their sum. You
       are asked if a name suggests a covariate (``temp``, ``pH``, ``rate``, ``sd``), a treatment
-      (``control``) or a stage (``adults``), or a column is constant, all 0 and 1, nearly empty or
-      often negative.
+      (``control``) or a stage (``adults``), or a column is constant, all 0 and 1, nearly empty,
+      often negative, or of logarithms.
     - Numbered columns such as ``N1`` to ``N6`` are replicates if they follow one curve, to within a
       fifth of its standard deviation. ``N1, N2`` alone, ``y1, y2`` and ``species 1, species 2`` are
       species. ``species`` or ``value`` decides otherwise.
@@ -178,12 +203,19 @@ def read(
     ``2024-W05``, the date cells of workbooks, frames and R, and spreadsheet serial numbers under
     the name ``date``. If day and month could be swapped in every date, pass ``dates``. Two-digit
     years take the centuries that make the series shortest, ending between 1950 and 2049. Dates with
-    no year are refused if they span the end of February or of a year. A plain year, ``Day 3`` and
-    the season ``1999-00`` stay in their own units. ``36:30``, ``1.12:30:00`` and ``36 h 30 min``
-    are 36.5 hours.
+    no year are refused if they span the end of February. Weeks are ISO's. Times in a zone are the
+    time elapsed, but daily counts stay on whole days. A plain year, ``Day 3`` and the season
+    ``1999-00`` stay in their own units. ``36:30``, ``1.12:30:00`` and ``36 h 30 min`` are 36.5
+    hours.
 
-    **Attributes** in a second table are matched by the headings that it shares with the first, or
-    else by the column that holds the cultures' names. ``A1``, ``a1`` and ``A01`` are one.
+    **Stacks.** Each file or sheet is read as it would be alone, with those of the named columns
+    that it has. Its cultures stay its own, take its name if theirs clash, and have it as the
+    attribute ``source``. Times take the unit of the first, and dates keep their own origin.
+
+    **Attributes** stay as typed: ``Aa`` and ``aa``, ``1.1`` and ``1.10``, ``-`` and ``NA``. Only
+    among numbers are the last two missing. A Categorical or a factor keeps its order. A second
+    table is matched by the headings that it shares with the first, or else by the column that holds
+    the cultures' names. ``A1``, ``a1`` and ``A01`` are one.
 
     **Totals.** One that was added up from the counts gets a note. A table may have no other
     numbers, if ``present`` names the species. ``total`` is one of these:
@@ -208,7 +240,8 @@ def read(
     **Shares and reads** are kept as given, and may be written as ``12%``. A sample with no reads is
     refused. In a long table, a species with no row in a sample has a share of 0, and a blank stays
     missing. Replicate samples of one time are told apart by a column that names them, or by their
-    order if each lists the same species.
+    order if each lists the same species. A rank such as ``k__Bacteria`` is left out beside
+    ``k__Bacteria|g__Vibrio``.
 
     **A species in** ``present`` is uncounted if it is blank throughout the culture, in no column,
     or left out by ``species``. If it is 0 throughout, those zeros are counts. Another case, spaces
@@ -230,6 +263,7 @@ def read(
     >>> data = gb.read("counts.csv")
     >>> data = gb.read("survey.xlsx", sheet="2024", time="date", species=["moose", "wolves"])
     >>> data = gb.read("reads.csv", relative=True, total="OD")
+    >>> data = gb.read(["aurelia.csv", "caudatum.csv", "mixed.csv"])
     """
     if relative not in (True, False):
         raise DataError(f"relative is {relative!r:.60}. Give True or False.")
@@ -238,20 +272,26 @@ def read(
     times, (total_names, total_tables) = _as_times(time), _columns_and_tables(total)
     if len(total_tables) > 1:
         raise DataError("total= has several tables. Join them, with a column for each replicate.")
+    columns, maps = _columns_and_tables(attributes)
     request = Request(
         time=None if times else as_names(time),
         times=times,
+        time_unit=time_unit and (vocabulary.time_unit(str(time_unit)) or time_unit),
         species=as_names(species),
         culture=as_names(culture),
         value=as_names(value),
+        together=together,
+        log_base=None if log_base is None else as_text(log_base),
         total=total_names,
-        relative=bool(relative),
+        relative=bool(relative or percent),
+        percent=percent,
+        attributes=columns,
         present=as_presence(present),
         sd=by_species(sd),
         fraction=by_species(fraction),
         ignore=as_names(ignore) or (),
         missing=as_names(missing) or (),
-        sheet=None if sheet is None else str(sheet),
+        sheet=as_names(sheet) or (),
         table=None if table is None else str(table),
         dates=dates.lower() if isinstance(dates, str) else dates,
         decimal=decimal,
@@ -259,40 +299,102 @@ def read(
     )
     # Absurd numbers in a damaged file overflow on their way to being refused.
     with np.errstate(all="ignore"):
-        cells: Grid | Table | str = open_source(source, request)
-        if isinstance(cells, str):
-            cells = (samples is None and bulk_table(cells, request)) or text_grid(cells, request)
-        if relative and isinstance(cells, Grid):
-            cells = without_percent_signs(cells)
-        width = cells.cells.shape[1] if isinstance(cells, Grid) else len(cells.columns)
-        described = None if samples is None else second_table(samples, request, "samples")
-        totals = second_table(total_tables[0], request, "totals", False) if total_tables else None
-        columns, maps = _columns_and_tables(attributes)
-        request = replace(request, attributes=columns)
-        reader = partial(_interpret, cells, described, totals)
-        data = read_or_ask(reader, request, len(cells.places) * width + 1)
-    for other in maps:
-        data = with_map(data, other, request)
+        given = _as_sources(source)
+        sources = [_opened(one, request, quick=samples is None) for one in given]
+        beside = _Beside(
+            None if samples is None else second_table(samples, "samples", request),
+            second_table(total_tables[0], "total", request) if total_tables else None,
+            [second_table(one, "attributes", request) for one in maps],
+        )
+        reader = partial(_read_all, sources, beside)
+        return read_or_ask(reader, request, sum(one.size for one in sources) + 1)
+
+
+def _as_sources(source: Any) -> Sequence[Any]:
+    """The sources of a stack, or the one source. Any other list holds the rows of a table."""
+    if not (isinstance(source, list | tuple) and source):
+        return [source]
+    return (
+        source if all(isinstance(x, _SOURCES) or hasattr(x, "read") for x in source) else [source]
+    )
+
+
+def _opened(source: Any, request: Request, quick: bool) -> Source:
+    """A source whose text is split into cells; or, if it is long and clean, made a table."""
+    if isinstance(source, Observations):
+        return Source("", source, 0, [])
+    opened = open_source(source, request)
+    if not isinstance(text := opened.content, str):
+        return opened
+    request = replace(request, notes=opened.notes)
+    return opened._replace(
+        content=(quick and bulk_table(text, request)) or text_grid(text, request)
+    )
+
+
+def _read_all(sources: list[Source], beside: _Beside, request: Request) -> Observations:
+    """One reading of all the files and sheets, under the keywords of the request."""
+    parts = []
+    for source in sources:
+        notes, sheets = list(source.notes), {"": source.content}
+        if isinstance(source.content, dict):
+            sheets = chosen_sheets(source.content, replace(request, notes=notes))
+        for sheet, content in sheets.items():
+            names = [source.name] * (len(sources) > 1) + [sheet] * (len(sheets) > 1)
+            parts.append(Source("_".join(filter(None, names)), content, 0, list(notes)))
+    if len(parts) == 1:
+        return _interpret(parts[0], beside, request, set())
+    if len({part.name for part in parts} - {""}) < len(parts):
+        parts = [part._replace(name=f"table{n}") for n, part in enumerate(parts, 1)]
+    tables, matched = {}, set[str]()
+    for part in parts:
+        try:
+            tables[part.name] = _interpret(part, beside, replace(request, stacked=True), matched)
+        except DataError as error:
+            error.args = (f"{part.name}: {error}",)
+            if isinstance(error, Question):
+                error.cause = f"{part.name}: {error.cause}"
+            raise
+    for keyword in _SHARED:
+        if unknown := [name for name in getattr(request, keyword) or () if name not in matched]:
+            raise DataError(f"No table has {quoted(unknown[0])} for {keyword}=. Check the name.")
+    data = stacked(tables)
+    chosen = request.species and set(request.species) <= set(data.species)
+    return data.select(species=request.species) if chosen else data
+
+
+def _interpret(part: Source, beside: _Beside, request: Request, matched: set[str]) -> Observations:
+    """One table's reading. In a stack, the names that it has are added to ``matched``."""
+    grid, request = part.content, replace(request, notes=list(part.notes))
+    if request.relative and isinstance(grid, Grid):
+        grid = without_percent_signs(grid)
+        request = replace(request, percent_signs=grid is not part.content)
+    if isinstance(grid, Observations):
+        data = grid
+    else:
+        if beside.samples is not None:
+            table = with_samples(grid, replace(beside.samples, request=request))
+        else:
+            table = grid if isinstance(grid, Table) else find_table(grid, request)
+            table = replace(table, request=request)
+        table = species_as_columns(_trimmed(_own(table, matched) if request.stacked else table))
+        if beside.totals is not None:
+            table = with_totals(table, replace(beside.totals, request=table.request).marked())
+        data = apply_schema(table, infer_schema(table))
+    for other in beside.maps:
+        data = with_map(data, other.marked())
     return data
 
 
-def _interpret(
-    grid: Grid | Table, samples: Table | None, totals: Table | None, request: Request
-) -> Observations:
-    """One reading, under the keywords of the request."""
-    if isinstance(grid, Table):
-        table = replace(grid, request=request)
-    elif samples is None:
-        table = replace(find_table(grid, request), request=request)
-    else:
-        table = with_samples(grid, replace(samples, request=request))
-    table = species_as_columns(_trimmed(table))
-    if totals is not None:
-        table = with_totals(table, replace(totals, request=table.request))
-    schema = infer_schema(table)
-    data = apply_schema(table, schema)
-    check_sound(data, table, schema.roles)
-    return narrowed(data, schema.roles, table.request)
+def _own(table: Table, matched: set[str]) -> Table:
+    """The table under only those names of a stack's request that are its columns or labels."""
+    labels = {x.casefold() for c in table.columns if c.kind == TEXT for x in c.texts()}
+    for keyword in _SHARED:
+        if given := getattr(table.request, keyword):
+            own = [x for x in given if table.lookup(x) or x.casefold() in labels]
+            matched.update(own)
+            table = table.under(**{keyword: tuple(own) or getattr(Request(), keyword)})
+    return table
 
 
 def _trimmed(table: Table) -> Table:

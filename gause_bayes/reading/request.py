@@ -10,14 +10,24 @@ import pandas as pd
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.findings import Finding
 from gause_bayes.reading.cells import as_text, clean
-from gause_bayes.reading.errors import Keywords, listed
+from gause_bayes.reading.errors import Keywords
+from gause_bayes.reading.vocabulary import HOURS_IN
 
 Names = tuple[str, ...]
 #: One column for all species, one for each in their order, or one for each by name.
 BySpecies = Names | dict[str, str]
 #: The key of ``Request.present`` that stands for every culture.
 EVERY = ""
-DATE_ORDERS = ("dmy", "mdy", "ymd", "my", "md", "dm")
+#: The ``time_unit`` of times of day, which run on past midnight.
+CLOCK_TIME = "clock"
+_CHOICES: dict[str, tuple[Any, ...]] = {
+    "dates": ("dmy", "mdy", "ymd", "my", "md", "dm"),
+    "decimal": (".", ","),
+    "time_unit": (*HOURS_IN, CLOCK_TIME),
+    "log_base": ("10", "2", "e"),
+    "together": (True, False),
+    "percent": (True, False),
+}
 _MEANINGS = {
     "total": "was measured by itself, and not added up",
     "sd": "is the known error of each count",
@@ -31,19 +41,23 @@ class Request:
 
     time: Names | None = None
     times: tuple[float, ...] | None = None  #: if ``time`` is the numbers themselves
+    time_unit: str | None = None
     species: Names | None = None
     chosen: Names = ()  #: the species to keep, if ``species`` named them and no columns
     culture: Names | None = None
     value: Names | None = None
+    together: bool | None = None
+    log_base: str | None = None
     total: Names = ()
     relative: bool = False
+    percent: bool | None = None
     present: Mapping[str, Names] = field(default_factory=dict)
     sd: BySpecies = ()
     fraction: BySpecies = ()
     attributes: Names = ()
     ignore: Names = ()
     missing: Names = ()
-    sheet: str | None = None
+    sheet: Names = ()
     table: str | None = None
     dates: str | None = None
     decimal: str | None = None
@@ -52,11 +66,20 @@ class Request:
 
     #: Keywords that the reader filled in for a trial, and must therefore check.
     guessed: frozenset[str] = frozenset()
+    stacked: bool = False  #: whether the keywords serve other tables too
+    percent_signs: bool = False  #: whether any number was written with one
 
     def __post_init__(self) -> None:
-        for keyword, allowed in (("dates", DATE_ORDERS), ("decimal", (".", ","))):
+        for keyword, allowed in _CHOICES.items():
             if (given := getattr(self, keyword)) not in (None, *allowed):
-                raise DataError(f"{keyword}={given!r} is unknown. Choose from {listed(allowed)}.")
+                choices = ", ".join(map(repr, allowed))
+                raise DataError(f"{keyword}={given!r:.60} is unknown. Choose from {choices}.")
+        if self.log_base and self.sd:
+            raise DataError("The errors of logarithms cannot be read. Leave out sd=.")
+
+    def leaves(self, *keywords: str) -> bool:
+        """Whether the user left all these keywords to be inferred."""
+        return all(getattr(self, key) is None or key in self.guessed for key in keywords)
 
     @property
     def declared(self) -> Names:
@@ -70,11 +93,11 @@ class Request:
         parts = [part for name in column_names(self.fraction) for part in quotient(name)]
         return tuple(dict.fromkeys(names + [part for part in parts if isinstance(part, str)]))
 
-    def note(self, code: str, text: str, *suggestions: Keywords) -> None:
+    def note(self, code: str, text: str, *suggestions: Keywords, **figures: Any) -> None:
         """Record something that was inferred or left out, and any keywords that it offers."""
         if text not in self.notes:
-            figures: Keywords = {"suggestions": list(suggestions)} if suggestions else {}
-            self.notes.append(Finding(code, text, **figures))
+            offered: Keywords = {"suggestions": list(suggestions)} if suggestions else {}
+            self.notes.append(Finding(code, text, **offered, **figures))
 
     def offer(self, keyword: str, name: str) -> None:
         """Note the keyword that would make use of a column or a label that was left out."""

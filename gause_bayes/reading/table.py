@@ -1,5 +1,6 @@
 """A table: columns of cells under their names, with the request that they are read under."""
 
+import contextlib
 import itertools
 import re
 from collections.abc import Sequence
@@ -22,12 +23,16 @@ from gause_bayes.reading.cells import (
     TEXT,
     Grid,
     Objects,
+    as_number,
     as_text,
-    loose_label,
+    plain_digits,
+    shown_mark,
 )
 from gause_bayes.reading.errors import listed, quoted
 from gause_bayes.reading.groups import Indices, combine
 from gause_bayes.reading.request import Request
+
+_LONGEST_LIST = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,7 @@ class Column:
     kinds: NDArray[np.int8]
     named: bool = True
     group: str = ""
+    order: Sequence[str] = ()  #: the levels of a Categorical or a factor
 
     def mentions(self, meaning: frozenset[str]) -> bool:
         """Whether any word of the column's name has this meaning."""
@@ -71,10 +77,8 @@ class Column:
 
     @cached_property
     def codes(self) -> Indices:
-        """A number for each row's label, without regard to case, and with blocks filled in."""
-        codes, cells = self.levels
-        folded = np.array([loose_label(as_text(cell)) for cell in cells], dtype=object)
-        return np.asarray(pd.factorize(folded)[0][codes[self.sources]])
+        """A number for each row's label, with blocks filled in."""
+        return self.levels[0][self.sources]
 
     @property
     def is_few(self) -> bool:
@@ -103,13 +107,9 @@ class Column:
     def _filled_levels(self) -> Indices:
         return np.flatnonzero(np.bincount(self.levels[0][self.filled]))
 
-    def distinct(self) -> Objects:
-        """The distinct filled cells, so that each needs to be parsed only once."""
-        return self.levels[1][self._filled_levels]
-
     def texts(self) -> list[str]:
-        """The distinct filled cells as text."""
-        return [as_text(cell) for cell in self.distinct()]
+        """The distinct filled cells as text, so that each needs to be parsed only once."""
+        return [as_text(cell) for cell in self.levels[1][self._filled_levels]]
 
     def by_row(self, parsed: Any) -> Floats:
         """For each row, the number ``parsed`` from its distinct cell; NaN if it is not filled."""
@@ -117,9 +117,40 @@ class Column:
         values[self._filled_levels] = parsed
         return values[self.levels[0]]
 
-    def first_row(self, position: int) -> int:
-        """The first row that holds the distinct cell at this position."""
-        return int(np.argmax(self.levels[0] == self._filled_levels[position]))
+    @cached_property
+    def _number_levels(self) -> Indices:
+        return np.flatnonzero(np.bincount(self.levels[0][self.kinds == NUMBER]))
+
+    @cached_property
+    def spelt(self) -> list[str]:
+        """The distinct numbers that are written as text."""
+        cells = () if self.cells.dtype == float else self.levels[1][self._number_levels]
+        return [plain_digits(cell) for cell in cells if isinstance(cell, str)]
+
+    @cached_property
+    def mark(self) -> str | None:
+        """The decimal mark, if the column's own numbers show it."""
+        if self.cells.dtype == float:
+            return "." if (self.cells % 1 > 0).any() else None
+        return shown_mark(self.spelt)
+
+    def parsed(self, mark: str) -> Floats:
+        """The numbers under this decimal mark, with NaN for every other cell."""
+        if self.cells.dtype == float:
+            return np.where(self.filled, self.cells, np.nan)
+        codes, cells = self.levels
+        values, used = np.full(len(cells), np.nan), self._number_levels
+        with contextlib.suppress(ValueError):
+            if mark == ".":
+                values[used] = cells[used].astype(float)
+                return values[codes]
+        values[used] = [as_number(cell, mark) for cell in cells[used]]
+        return values[codes]
+
+    @cached_property
+    def values(self) -> Floats:
+        """The numbers as inference sees them. No cell is refused before its column has a role."""
+        return self.parsed(self.mark or ".")
 
     @cached_property
     def varies(self) -> bool:
@@ -192,25 +223,41 @@ class Table:
         return [column for column in self.columns if name and column.group == name]
 
     def lookup(self, name: str) -> list[Column]:
-        """The columns that one string names, if any. It may list several, with commas or +."""
-        parts = [name] if self.matching(name) else re.split(r" ?[,+] ?", name)
-        matches = [self.matching(part) for part in parts]
+        """The columns that one string names, if any: ``a``, ``a,b``, ``a+b``, or ``a:z``."""
+        if same := self.matching(name):
+            return same
+        if len(ends := [self.matching(end) for end in name.split(":")]) == 2 and all(ends):
+            first, last = self.columns.index(ends[0][0]), self.columns.index(ends[1][-1])
+            return list(self.columns[first : last + 1])
+        matches = [self.matching(part) for part in re.split(r" ?[,+] ?", name)]
         return list(dict.fromkeys(itertools.chain(*matches))) if all(matches) else []
+
+    def naming(self, columns: Sequence[Column]) -> list[str]:
+        """What a keyword takes for these columns: their names, or the ends of a long run."""
+        if len(columns) > _LONGEST_LIST:
+            run = f"{columns[0].name}:{columns[-1].name}"
+            if self.lookup(run) == list(columns):
+                return [run]
+        return list(dict.fromkeys(column.name for column in columns))
 
     def find(self, names: Sequence[str], keyword: str) -> list[Column]:
         """The columns that a keyword names, all of which must exist."""
-        if unknown := [name for name in names if not self.lookup(name)]:
+        matches = [self.lookup(name) for name in names]
+        if not all(matches):
             raise DataError(
-                f"There is no column {quoted(unknown[0])} for {keyword}=. "
+                f"There is no column {quoted(names[matches.index([])])} for {keyword}=. "
                 f"The columns are {names_of(self.columns, 60)}.",
                 {keyword: None},
             )
-        return list(dict.fromkeys(column for name in names for column in self.lookup(name)))
+        return list(dict.fromkeys(itertools.chain(*matches)))
 
 
 def table_of(names: Sequence[str], body: Grid, request: Request) -> Table:
     """The table of a grid's columns under these names, in one block."""
-    columns = tuple(Column(x, body.cells[:, k], body.kinds[:, k]) for k, x in enumerate(names))
+    columns = tuple(
+        Column(name, body.cells[:, k], body.kinds[:, k], order=body.orders.get(name, ()))
+        for k, name in enumerate(names)
+    )
     blocks = np.zeros_like(body.places)
     return Table(request, columns, body.places, blocks, body.unit, body.separator)
 

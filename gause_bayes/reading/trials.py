@@ -2,18 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gause_bayes.base.errors import DataError, counted
 from gause_bayes.base.findings import Finding
 from gause_bayes.observations.core import Observations
-from gause_bayes.reading.errors import Keywords, Question
+from gause_bayes.reading.errors import Keywords, Question, as_call
 from gause_bayes.reading.request import Request, as_names
 
 #: Trials are fewer for a larger table, so that a refusal never takes much longer than a reading.
 _MOST_TRIALS, _FEWEST_TRIALS, _CELLS_FOR_TRIALS = 40, 4, 2_000_000
-_MOST_SHOWN, _MOST_LETTERS = 4, 400
-_LISTS = ("time", "species", "culture", "value", "ignore", "total", "sd", "fraction")
+_MOST_SHOWN, _MOST_LETTERS = 4, 600
+#: An option for these keywords adds to what the user gave.
+_GROWING = ("ignore", "missing")
+_LISTS = ("time", "species", "culture", "value", "total", "sd", "fraction", "sheet", *_GROWING)
 
 Reader = Callable[[Request], Observations]
 
@@ -26,7 +28,7 @@ class _Answer(NamedTuple):
 def read_or_ask(reader: Reader, request: Request, cells: int) -> Observations:
     """What ``reader`` makes of the request; or an error that gives the keywords to add."""
     try:
-        return reader(replace(request, notes=list(request.notes)))
+        return reader(request)
     except Question as asked:
         question = asked
     budget = min(max(_CELLS_FOR_TRIALS // cells, _FEWEST_TRIALS), _MOST_TRIALS)
@@ -34,13 +36,13 @@ def read_or_ask(reader: Reader, request: Request, cells: int) -> Observations:
     answers = trials.answers(question, {})
     if len(answers) == 1 and trials.conclusive:
         ((keywords, data),) = answers
-        note = f"{question.cause} Only {_spelt(keywords)} gives a sound table, so that was taken."
+        note = f"{question.cause} Only {as_call(keywords)} gives a sound table, so that was taken."
         return replace(data, notes=(*data.notes, Finding("only_reading", note)))
-    shown = [x for x in answers if len(_spelt(x.keywords)) < _MOST_LETTERS][:_MOST_SHOWN]
+    shown = [x for x in answers if len(as_call(x.keywords)) < _MOST_LETTERS][:_MOST_SHOWN]
     if not shown:
         also = f" Also: {trials.obstacle}" if trials.obstacle and not answers else ""
         raise DataError(f"{question}{also}") from None
-    ways = "; or ".join(f"{_spelt(keywords)} for {_size(data)}" for keywords, data in shown)
+    ways = "; or ".join(f"{as_call(keywords)} for {_size(data)}" for keywords, data in shown)
     message = f"{question.cause} Pass {ways}. {question.closing}".strip()
     raise DataError(message, *(answer.keywords for answer in shown)) from None
 
@@ -57,7 +59,8 @@ class _Trials:
         self.conclusive &= question.decisive
         working: list[_Answer] = []
         for option in question.options:
-            if chosen | option == chosen or len(working) >= _MOST_SHOWN:
+            given = (key for key in option if getattr(self.request, key) and key not in _GROWING)
+            if any(given) or chosen | option == chosen or len(working) >= _MOST_SHOWN:
                 continue
             known = [answer.keywords for answer in working]
             working += [x for x in self._follow(chosen | option) if x.keywords not in known]
@@ -68,10 +71,10 @@ class _Trials:
         if self.budget < 0:
             self.conclusive = False
             return []
-        fields = {key: as_names(x) if key in _LISTS else str(x) for key, x in keywords.items()}
-        request = replace(self.request, notes=list(self.request.notes), guessed=frozenset(fields))
+        fields = {key: _as_field(key, value) for key, value in keywords.items()}
+        request = replace(self.request, guessed=frozenset(fields))
         try:
-            return [_Answer(keywords, self.reader(replace(request, **fields)))]  # type: ignore[arg-type]
+            return [_Answer(keywords, self.reader(replace(request, **fields)))]
         except Question as question:
             if question.blames & keywords.keys():
                 return []
@@ -81,10 +84,10 @@ class _Trials:
             return []
 
 
-def _spelt(keywords: Keywords) -> str:
-    """Keywords as they would be typed in a call."""
-    plain = {key: x[0] if isinstance(x, list) and len(x) == 1 else x for key, x in keywords.items()}
-    return ", ".join(f"{key}={'' if x == [] else x!r}" for key, x in plain.items())
+def _as_field(keyword: str, value: Any) -> Any:
+    return (
+        as_names(value) if keyword in _LISTS else value if isinstance(value, bool) else str(value)
+    )
 
 
 def _size(data: Observations) -> str:

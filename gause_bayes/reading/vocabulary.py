@@ -5,7 +5,10 @@ import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 
-_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_BRACKETS = re.compile(r"[(（][^()（）]*[)）]|\[[^\[\]]*\]")
+_WELL = re.compile(r"[A-Pa-p](0?[1-9]|1\d|2[0-4])")
+#: With no other sign of a plate, fewer columns than this may be species or replicates.
+FEWEST_WELLS = 6
 
 
 def _fold(text: str) -> str:
@@ -45,16 +48,21 @@ _SPELLINGS_OF_UNITS = {
     "minute": _set("minute minutes min mins"),
     "second": _set("second seconds sec s"),
 }
+#: The hours in each unit of time. A year and a month are their means.
+HOURS_IN = dict(zip(_SPELLINGS_OF_UNITS, (8766, 730.5, 168, 24, 1, 1 / 60, 1 / 3600), strict=True))
 _AROUND_TIME = _set(
     "sampling sample sampled census survey collection collected observation obs count study exp "
     "experiment experimental incubation culture since after post from start inoculation in of the "
-    "no nr num number point step decimal calendar utc local d h s min t"
+    "meas measurement read relative no nr num number point step decimal calendar utc local "
+    "d h s min t"
 )
 
 SPECIES = _set(
     "species sp spp taxon taxa organism genus otu asv art arten espèce especie especies specie "
     "soort gatunek laji вид 物种 種 種名 종"
 )
+#: Kinds of one organism, which are as often grown apart as together.
+STRAIN = _set("strain strains genotype clone isolate mutant")
 MAYBE_SPECIES = _set("name variable key animal strain genotype clone type series population label")
 VALUE = _set(
     "abundance abundances abund count counts value values density densities dens n number numbers "
@@ -62,13 +70,16 @@ VALUE = _set(
     "cpue concentration amount anzahl dichte wert abondance nombre effectif densité abundancia "
     "densidad conteo cantidad aantal численность количество 数量 個体数"
 )
-CULTURE = _set(
-    "culture cultures treatment treatments trt treat replicate replicates rep repl replication "
-    "tube flask jar bottle vial beaker dish well plate tank cage pot microcosm mesocosm chemostat "
-    "reactor plot quadrat transect block site station location locality island lake pond region "
-    "experiment expt trial run community condition batch subject scenario kultur behandlung "
-    "ansatz replikat wiederholung standort traitement réplicat cultivo tratamiento réplica sitio "
-    "parcela cultura tratamento культура вариант повторность 处理 培养"
+#: Places whose species live together. Those of one replicate or treatment need not.
+VESSEL = _set(
+    "culture cultures tube flask jar bottle vial beaker dish well tank cage pot microcosm mesocosm "
+    "vessel chemostat reactor plot quadrat transect site station location locality island lake "
+    "pond region community subject kultur standort cultivo sitio parcela cultura культура 培养"
+)
+CULTURE = VESSEL | _set(
+    "treatment treatments trt treat replicate replicates rep repl replication plate block "
+    "experiment expt trial run condition batch scenario behandlung ansatz replikat wiederholung "
+    "traitement réplicat tratamiento réplica tratamento вариант повторность 处理"
 )
 #: Names of labels that may mark a culture or a single sample; their values decide.
 IDENTIFIER = _set("id sample group series unit code line file label index no nr row obs record")
@@ -87,9 +98,9 @@ COVARIATE = _set(
     "ndvi depth elevation altitude latitude longitude lat lon area effort dose dilution medium "
     "nutrient nutrients nitrogen nitrate ammonium phosphate phosphorus glucose alcohol ethanol "
     "signal rate ratio proportion fraction survival mortality recruitment dead deaths births eggs "
-    "sd se sem std stdev stderr err error var variance cv ci lower upper lwr upr log ln log10 "
+    "sd se sem std stdev stderr err error var variance cv ci lower upper lwr upr setpoint "
     "predicted fitted residual length weight height moisture richness diversity shannon speed "
-    "sigma immigration harvest harvested degree degrees температура 温度"
+    "sigma immigration harvest harvested degree degrees wavelength температура 温度"
 )
 #: Covariates only as a whole name: a snow goose is a species.
 MAYBE_COVARIATE = _set(
@@ -103,6 +114,8 @@ TOTAL = _set(
 ERROR = _set("sd se sem std stdev stderr err error sigma")
 #: Measures of a whole community.
 BULK = _set("od od600 od595 absorbance turbidity biomass qpcr")
+#: Wells of medium alone.
+BLANKS = _set("blank blanks blk medium media control")
 READS = _set("otu asv reads")
 SUMMARY = TOTAL | _set("mean means average avg median sd se stdev min max mittelwert moyenne")
 UNITS = (TIME_UNITS | VALUE) | _set(
@@ -184,21 +197,51 @@ def time_unit(name: str) -> str | None:
     return units[0] if len(units) == 1 else None
 
 
+def means_optical(name: str) -> bool:
+    """Whether a name is that of an optical density, such as ``OD750`` or the corrected ``ODc``."""
+    return any(re.fullmatch(r"od(c|\d*)|abs|absorbance|turbidity", word) for word in words(name))
+
+
+def means_percent(name: str) -> bool:
+    """Whether a name says that its numbers are percentages."""
+    return bool(re.search(r"(?i)%|percent|(?<![a-z])pct(?![a-z])", name))
+
+
 def means_unit(text: str) -> bool:
     """Whether a cell of a header reads as a unit."""
     return bool(re.search(r"^[(\[]|[/%°µμ^#×]|^x? ?'?(10|000)|\bper\b", text)) or only(text, UNITS)
+
+
+def is_well(cell: object) -> bool:
+    """Whether a cell is a name such as ``A1`` or ``H12``."""
+    return isinstance(cell, str) and bool(_WELL.fullmatch(cell))
+
+
+def are_wells(names: Sequence[str]) -> bool:
+    """Whether names are those of a plate's wells, and not of replicates such as N1 to N6."""
+    if not all(map(is_well, names)):
+        return False
+    rows = {name[0].upper() for name in names}
+    enough = len(names) >= FEWEST_WELLS and (len(rows) > 1 or rows == {"A"})
+    return enough or any(name[1] == "0" for name in names)
+
+
+def higher_ranks(names: Sequence[str]) -> list[str]:
+    """The taxa that include others, as ``k__Bacteria`` does ``k__Bacteria|g__Vibrio``."""
+    parents = {name.rpartition("|")[0] for name in names}
+    return [name for name in names if name and name in parents]
 
 
 def find_name(name: str, known: Sequence[str]) -> str | None:
     """The one of the ``known`` names that is meant, whatever its case, spaces and units."""
     if name in known:
         return name
-    for key in (str.casefold, _as_number, spelling):
+    for key in (str.casefold, loose_name, spelling):
         if len(fitting := [other for other in known if key(other) == key(name)]) == 1:
             return fitting[0]
     return None
 
 
-def _as_number(name: str) -> str:
-    """One spelling for ``2``, ``2.0`` and ``02``, and for ``A1`` and ``A01``."""
+def loose_name(name: str) -> str:
+    """One spelling for ``2``, ``2.0`` and ``02``, and for ``A1``, ``a1`` and ``A01``."""
     return re.sub(r"^([a-z]?)0*(\d+)(\.0*)?$", r"\1\2", name.casefold())

@@ -1,11 +1,14 @@
 """Attributes of cultures, from columns and from a second table."""
 
 import io
+from pathlib import Path
 
 import pandas as pd
 import pytest
+import rdata
 
 import gause_bayes as gb
+from gause_bayes.observations.core import attribute_levels
 
 COUNTS = pd.DataFrame(
     [
@@ -82,3 +85,55 @@ def test_gausers_data_sets_carry_theirs():
         "half loop",
     }
     assert "Millet" in set(gb.datasets.load("gause_1936_AnE_f01").attributes.medium)
+
+
+def test_labels_stay_as_typed():
+    path = Path(__file__).parent / "cases/labels.csv"
+    for options in ({"culture": "flask"}, {"culture": ["flask", "genotype"]}):
+        actual = gb.read(path, **options, attributes=["genotype", "drug"]).attributes
+        assert actual.genotype.tolist() == ["WT", "Aa", "aa"] * 2
+        assert actual.drug.tolist() == [*"---+++"]
+
+
+@pytest.mark.parametrize(
+    ("typed", "expected"),
+    [
+        (["1.1", "1.10", "2"], ["1.1", "1.10", "2"]),
+        (["NA", "ND", "-"], ["NA", "ND", "-"]),
+        (["none", "1", "2"], ["none", "1", "2"]),
+        (["1", "1.0", "0.50"], [1, 1, 0.5]),
+        (["1", "NA", "2"], [1, None, 2]),
+    ],
+)
+def test_a_whole_column_is_numbers_or_labels(typed, expected):
+    about = pd.DataFrame({"well": ["A1", "A2", "B1"], "x": typed})
+    for table, attributes in ((PLAIN.merge(about), "x"), (PLAIN, about)):
+        data = gb.read(table, **ROLES, attributes=attributes)
+        assert [culture.attributes.get("x") for culture in data.series] == expected
+
+
+def test_a_slip_in_a_covariate_is_refused_by_a_formula():
+    path = Path(__file__).parent / "cases/covariate_typo.csv"
+    data = gb.read(path, culture="flask", attributes="temperature")
+    with pytest.raises(gb.DataError, match="'25 C'"):
+        gb.fit_least_squares(data, gb.Model.plain("logistic", vary={"r": "temperature"}))
+
+
+def test_a_categorical_or_a_factor_sets_the_baseline(tmp_path):
+    table = COUNTS.astype({"well": object}).assign(
+        strain=pd.Categorical(COUNTS.strain, pd.Index(["wt", "lost", "mutant"], dtype=object))
+    )
+    rdata.write_rds(tmp_path / "counts.rds", table)
+    about = table[["well", "strain"]].drop_duplicates()
+    for source, attributes in (
+        (table, "strain"),
+        (tmp_path / "counts.rds", "strain"),
+        (PLAIN, about),
+    ):
+        data = gb.read(source, **ROLES, attributes=attributes).select(times=(0, 2))
+        assert attribute_levels(data, "strain") == ["wt", "mutant"]
+    plain = gb.read(COUNTS.replace("wt", "WT"), **ROLES, attributes="strain")
+    assert attribute_levels(plain, "strain") == ["mutant", "WT"]
+    for order, levels in (([0, 0.5, 2], [0, 0.5, 2]), ([2, 0, 0.5], ["2", "0", "0.5"])):
+        doses = COUNTS.assign(dose=pd.Categorical(COUNTS.dose, order))
+        assert attribute_levels(gb.read(doses, **ROLES, attributes="dose"), "dose") == levels

@@ -100,7 +100,7 @@ def test_local_dates_begin_on_the_local_day():
 
 
 def test_shares_get_a_note():
-    assert gb.read(CASES / "shares.csv").notes[-1].code == "shares"
+    assert gb.read(CASES / "shares.csv").notes[0].code == "shares"
 
 
 def test_readings_just_under_zero():

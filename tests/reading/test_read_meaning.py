@@ -58,7 +58,9 @@ UNDERSTOOD = [
     ("year,doy,a,b|2020,366,5,6|2021,1,7,8", TWO),
     ("year,month,a|2019,Dec,5|2020,Mar,7", "a 0:5 91:7"),
     ("date,time,a|2020-01-01,18:00,5|2020-01-02,6:00 AM,7", "a 0:5 0.5:7"),
-    ("year,week,a|2021,52,5|2022,1,7", "a 0:5 8:7"),
+    ("year,week,a|2021,52,5|2022,1,7", "a 0:5 7:7"),
+    ("year,week,a|2021,52,5|2021,53,6|2022,1,7", "a 0:5 7:6 8:7"),
+    ("date,a|20 Dec,5|5 Jan,7", "a 0:5 16:7"),
     ("year,quarter,a|2020,4,5|2021,1,7", "a 0:5 92:7"),
     ("month,a|202012,5|202101,7", "a 0:5 31:7"),
     ("day,species,n|0,ab,5|1,ab.,7|2,ａｂ,9|3,ab,9", "ab 0:5 1:7 2:9 3:9"),
@@ -101,6 +103,10 @@ UNDERSTOOD = [
     ("time_a,a,time_b,b|0,5,0.5,6|1,7,,", "a 0:5 1:7|b 0.5:6"),
     ("day,taxon,n,sd|0,a,5,1|0,b,6,1|1,a,7,2|1,b,8,2", TWO),
     ("day,variable,value|0,a,5|0,b,6|0,Total,11|1,a,7|1,b,8|1,Total,15", TWO),
+    (
+        "tube,day,a_rep1,a_rep2|x,0,1,2|y,0,3,4|Total,0,4,6|x,1,5,6|y,1,7,8|Total,1,12,14",
+        "x_a_rep1/a 0:1 1:5|x_a_rep2/a 0:2 1:6|y_a_rep1/a 0:3 1:7|y_a_rep2/a 0:4 1:8",
+    ),
     ("day,species,count|0,1,5|0,2,6|1,1,7|1,2,8", "1 0:5 1:7|2 0:6 1:8"),
     (
         "day,species,n,treatment|0,a,5,mono|0,b,6,mono|1,a,7,mono|1,b,8,mono",
@@ -219,7 +225,8 @@ REFUSED = [
     ("day,species,n|0,a,5|1,a,6|2,,7", "Line 4 has a count but no label"),
     ("date,a|2023-02-28,5|2023-02-30,7", "'2023-02-30'.*not a date"),
     ("date,a|13/01/2024,5|01/14/2024,7", "not a date in the order"),
-    ("date,a|20 Dec,5|5 Jan,7", "no year"),
+    ("date,a|20 Feb,5|5 Mar,7", "no year"),
+    ("date,a|5 Mar,5|20 Feb,7", "no year"),
     ("time,a|22:00,5|23:00,6|01:00,7", "'01:00'.*another day"),
     ("<!DOCTYPE html>|<p>1,2</p>", "web page"),
 ]

@@ -122,10 +122,16 @@ def test_mangled_text(batch):
 
 
 NAMES = ["day", "year", "month", "date", "hour", "t", "species", "count", "culture", "rep1", "rep2",
-         "a", "b", "N1", "N2", "total", "id", "notes", "temp", "", "1", "2", "3"]  # fmt: skip
+         "a", "b", "N1", "N2", "total", "id", "notes", "temp", "", "1", "2", "3", "A01", "B02",
+         "strain", "OD", "logN", "week", "Well Row"]  # fmt: skip
 POOLS = [["0", "1", "2", "3"], ["1999", "2000"], ["a", "A", "b", ""], ["1.200", "1,5", "7"], ["NA"],
          ["2020-01-01", "1/2/03", "Jan"], ["1:30", "25:00"], ["-1", "inf", "1e308"], ["Total", "4"],
-         ["t0", "t1"], [""], ["5", "12", "31", ""]]  # fmt: skip
+         ["t0", "t1"], [""], ["5", "12", "31", ""], ["A01", "B02"], ["0.1", "0.5"],
+         ["5s", "1 h"]]  # fmt: skip
+
+OTHERS = [{"table": 1}, {"missing": "1"}, {"dates": "my"}, {"time_unit": "clock"}, {"log_base": 10},
+          {"time_unit": "day"}, {"together": False}, {"relative": True}, {"total": "OD"},
+          {"attributes": "a"}]  # fmt: skip
 
 
 @pytest.mark.filterwarnings("error")
@@ -139,7 +145,7 @@ def test_nonsense_tables_and_keywords(batch):
         rows = [[rng.choice(pool) for pool in pools] for _ in range(rng.randint(0, 8))]
         keywords = rng.sample(["time", "species", "culture", "value", "ignore"], rng.randint(0, 2))
         options = {keyword: rng.choices(names, k=rng.randint(0, 2)) for keyword in keywords}
-        options |= rng.choice([{}, {}, {}, {"table": 1}, {"missing": "1"}, {"dates": "my"}])
+        options |= rng.choice([{}] * len(OTHERS) + OTHERS)
         frame = pd.DataFrame(rows, columns=names)
         attempt(rng.choice([frame, io.StringIO(frame.to_csv(index=False))]), **options)
 

@@ -1,15 +1,18 @@
-"""``total``, ``sd`` and ``fraction`` are applied to the long frame of readings."""
+"""``total``, ``sd`` and ``fraction`` are applied to the long list of readings."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from gause_bayes.base.arrays import Floats
+from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.observations.core import TOTAL
 from gause_bayes.reading import vocabulary
+from gause_bayes.reading.applying.readings import Readings
 from gause_bayes.reading.cells import NUMBER, kind_of
 from gause_bayes.reading.errors import listed, quoted
-from gause_bayes.reading.groups import Indices, combine, count
+from gause_bayes.reading.groups import Indices, combine, count, first_rows
 from gause_bayes.reading.numbers import numbers
 from gause_bayes.reading.request import Request, column_names, quotient
 from gause_bayes.reading.schema import OTHER_TAXA, TOTALS, Roles, Schema, find_label
@@ -21,48 +24,54 @@ _NOT_FOR_SHARES = {
     "fraction": "Shares are the same in any fraction",
 }
 
-
-#: The name of a column, a label or a quotient, and its value for each cell of the frame.
+#: The name of a column, a label or a quotient, and its value for each reading.
 _Source = tuple[str, Floats]
 
 
-def with_measures(cells: pd.DataFrame, table: Table, schema: Schema) -> pd.DataFrame:
-    """The frame with ``TOTALS`` as the species of its totals, and any ``sd`` and ``fraction``."""
+def with_measures(cells: Readings, table: Table, schema: Schema) -> Readings:
+    """The readings with ``TOTALS`` as the species of totals, and any ``sd`` and ``fraction``."""
     request, roles = table.request, schema.roles
     if not request.measures:
         return cells
-    cells = cells.assign(in_totals=cells.series >= len(roles.readings) - len(roles.totals))
     if request.total:
-        cells["species"] = _with_totals(cells, table, roles)
+        cells = replace(cells, species=_with_totals(cells, table, roles))
     others = (name for name in request.measures if name not in request.total)
-    labels = [find_label(name, cells.species.cat.categories, table) for name in others]
+    labels = [x for name in others if (x := find_label(name, cells.species.categories, table))]
     dropped = cells.species.isin(labels)
-    cells["read"] = cells.value.notna() & ~dropped
+    read = ~np.isnan(cells.value) & ~dropped
     if request.sd:
-        cells["sd"] = _positive(_measure("sd", cells, table, schema), cells, request)
+        sd = _measure("sd", cells, read, table, schema)
+        cells = replace(cells, sd=_positive(sd, cells, request))
     if request.fraction:
-        cells["fraction"] = _measure("fraction", cells, table, schema)
+        cells = replace(cells, fraction=_measure("fraction", cells, read, table, schema))
     if roles.label:
         dropped |= _repeated_totals(cells, table, roles)
-    return cells[~dropped]
+    cells = cells.take(~dropped)
+    return replace(cells, species=cells.species.remove_categories(list(set(labels))))
 
 
-def _with_totals(cells: pd.DataFrame, table: Table, roles: Roles) -> pd.Series:
-    """The species of each cell, with ``TOTALS`` for the columns and labels that ``total`` names."""
-    names, labels = cells.species.cat.categories, [TOTALS]
+def _in_totals(cells: Readings, roles: Roles) -> Bools:
+    """Which readings are from a column of totals."""
+    return cells.series >= len(roles.readings) - len(roles.totals)
+
+
+def _with_totals(cells: Readings, table: Table, roles: Roles) -> pd.Categorical:
+    """The species of each reading, with ``TOTALS`` for the columns and labels of ``total``."""
+    names, labels = cells.species.categories, [TOTALS]
     for name in table.request.total:
         if label := find_label(name, names, table):
             labels.append(label)
         elif not table.lookup(name):
             raise _unknown(name, "total", cells, table, roles)
-    summed = cells.in_totals | cells.species.isin(labels)
-    if cells.value[summed].isna().all():
+    summed = _in_totals(cells, roles) | cells.species.isin(labels)
+    if np.isnan(cells.value[summed]).all():
         raise DataError(f"{listed(table.request.total)} has no numbers. Leave out total=.")
-    species = cells.species.cat.set_categories([*names[~names.isin(labels)], TOTALS])
-    return species.mask(summed, TOTALS)
+    species = cells.species.set_categories([*names[~names.isin(labels)], TOTALS]).copy()
+    species[summed] = TOTALS
+    return species
 
 
-def _unknown(name: str, keyword: str, cells: pd.DataFrame, table: Table, roles: Roles) -> DataError:
+def _unknown(name: str, keyword: str, cells: Readings, table: Table, roles: Roles) -> DataError:
     """The error for a name that is neither a column nor a label."""
     known = f"The columns are {names_of(table.columns, 60)}"
     if keyword == "fraction" and kind_of(name) == NUMBER:
@@ -70,32 +79,36 @@ def _unknown(name: str, keyword: str, cells: pd.DataFrame, table: Table, roles: 
     elif table.measure:
         known = f"The readings of the plate are called {quoted(table.measure)}"
     elif roles.label:
-        labels = [label for label in cells.species.cat.categories if label != TOTALS]
+        labels = [label for label in cells.species.categories if label != TOTALS]
         known += f", and the labels {listed(labels)}"
     return DataError(f"There is no column {quoted(name)} for {keyword}=. {known}.")
 
 
-def _repeated_totals(cells: pd.DataFrame, table: Table, roles: Roles) -> pd.Series:
-    """The cells that only repeat a sample's total, which a long table has on each of its rows."""
-    totals, keys = cells[cells.in_totals & cells.read], ["series", "culture", "time", "sample_id"]
-    first = totals.groupby(keys, observed=True)[["value", "row"]].transform("first")
-    for cell in totals[totals.value != first.value].itertuples():
+def _repeated_totals(cells: Readings, table: Table, roles: Roles) -> Bools:
+    """The readings that repeat a sample's total, which a long table has on each of its rows."""
+    repeated = _in_totals(cells, roles)
+    read = np.flatnonzero(repeated & ~np.isnan(cells.value))
+    samples = combine(cells.series[read], cells.culture.codes[read], cells.moment[read])
+    first = read[first_rows(samples)][samples]
+    if (differs := cells.value[read] != cells.value[first]).any():
+        cell, other = read[differs.argmax()], first[differs.argmax()]
         raise DataError(
-            f"The total {table.cell(roles.readings[cell.series].column, cell.row)} differs from "
-            f"that on {table.where(first.row[cell.Index])}, of the same sample. Correct it, or put "
-            "replicate totals in columns of their own."
+            f"The total {table.cell(roles.readings[cells.series[cell]].column, cells.row[cell])} "
+            f"differs from that on {table.where(cells.row[other])}, of the same sample. Correct "
+            "it, or put replicate totals in columns of their own."
         )
-    return cells.in_totals & ~cells.index.isin(totals.drop_duplicates(keys).index)
+    repeated[first] = False
+    return repeated
 
 
-def _measure(keyword: str, cells: pd.DataFrame, table: Table, schema: Schema) -> Floats:
-    """Each cell's ``sd``, which is NaN if unknown; or its ``fraction``, which is then 1."""
-    request, values = table.request, np.full(len(cells), np.nan if keyword == "sd" else 1.0)
+def _measure(keyword: str, cells: Readings, read: Bools, table: Table, schema: Schema) -> Floats:
+    """Each reading's ``sd``, which is NaN if unknown; or its ``fraction``, which is then 1."""
+    request, values = table.request, np.full(len(read), np.nan if keyword == "sd" else 1.0)
     names = column_names(getattr(request, keyword))
     sources = [one for name in names for one in _sources(name, keyword, cells, table, schema)]
-    owners = _served(keyword, [name for name, _ in sources], cells, table, schema.roles)
+    owners = _served(keyword, [name for name, _ in sources], cells, read, table, schema.roles)
     for (name, source), owned in zip(sources, owners, strict=True):
-        served = (owned & cells.read).to_numpy()
+        served = owned & read
         values[served] = source[served]
         telling = served & (~np.isnan(values) if keyword == "sd" else values != 1)
         if request.relative and (telling & (cells.species != TOTALS)).any():
@@ -104,16 +117,16 @@ def _measure(keyword: str, cells: pd.DataFrame, table: Table, schema: Schema) ->
                 remedy = f"{_for_the_total(keyword, name)}, or else leave it out"
             raise DataError(f"{_NOT_FOR_SHARES[keyword]}. {remedy}.")
         if keyword == "fraction":
-            _check_fractions(name, values[served], cells.row.to_numpy()[served], table)
+            _check_fractions(name, values[served], cells.row[served], table)
     return values
 
 
 def _sources(
-    name: str, keyword: str, cells: pd.DataFrame, table: Table, schema: Schema
+    name: str, keyword: str, cells: Readings, table: Table, schema: Schema
 ) -> list[_Source]:
     """The columns, the label or the quotient that one name stands for."""
-    if label := find_label(name, cells.species.cat.categories, table):
-        samples = combine(*(cells[key] for key in ("culture", "time", "sample_id") if key in cells))
+    if label := find_label(name, cells.species.categories, table):
+        samples = combine(cells.culture.codes, cells.moment)
         values, labelled = np.full(count(samples), np.nan), cells.species == label
         values[samples[labelled]] = cells.value[labelled]
         return [(label, values[samples])]
@@ -129,13 +142,13 @@ def _sources(
 
 
 def _served(
-    keyword: str, sources: list[str], cells: pd.DataFrame, table: Table, roles: Roles
-) -> list[pd.Series]:
+    keyword: str, sources: list[str], cells: Readings, read: Bools, table: Table, roles: Roles
+) -> list[Bools]:
     """For each source of a keyword, the cells that it is for."""
     request, by_name = table.request, isinstance(getattr(table.request, keyword), dict)
     if len(sources) == 1 and not by_name:
-        beside_count = cells.row.isin(cells.row[cells.read & ~cells.in_totals])
-        if (passed_over := cells.read & cells.in_totals & beside_count).any():
+        totals = _in_totals(cells, roles)
+        if (passed_over := read & totals & np.isin(cells.row, cells.row[read & ~totals])).any():
             request.note(
                 "not_for_totals",
                 f"The {keyword} {quoted(sources[0])} is for the counts, and not for the totals "
@@ -143,7 +156,7 @@ def _served(
             )
         return [~passed_over]
     if by_name or roles.label or len(sources) - len(roles.series) not in (0, len(roles.totals)):
-        names = _owners(keyword, len(sources), cells.species.cat.categories, table)
+        names = _owners(keyword, len(sources), cells.species.categories, table)
         masks = [cells.species == name for name in names]
     else:
         series = [*roles.series, *roles.totals][: len(sources)]
@@ -189,8 +202,7 @@ def _check_fractions(name: str, values: Floats, rows: Indices, table: Table) -> 
             f"{quoted(name)}. Fill it in, with 1 if the whole culture was counted."
         )
     if (over := values > 1).any():
-        percent = "%" in name or vocabulary.has(name, frozenset({"percent", "pct"}))
-        whole = max(100 if percent else 0, values.max())
+        whole = max(100 * vocabulary.means_percent(name), values.max())
         divided = f"{name}/{whole:.15g}"
         remedy = f"Divide it by the whole, a number or a column, as in fraction={divided!r}"
         suggestions = [{"fraction": divided}]
@@ -205,9 +217,9 @@ def _check_fractions(name: str, values: Floats, rows: Indices, table: Table) -> 
         )
 
 
-def _positive(sd: Floats, cells: pd.DataFrame, request: Request) -> Floats:
+def _positive(sd: Floats, cells: Readings, request: Request) -> Floats:
     """The errors with each 0 replaced: replicates that happen to agree are not exact."""
-    by_species = pd.Series(sd).where(sd > 0).groupby(cells.species, observed=True)
+    by_species = pd.Series(sd).where(sd > 0).groupby(cells.species.codes)
     mended = np.where(sd == 0, by_species.transform("min"), sd)
     if not np.isnan(mended[sd == 0]).all():
         request.note("zero_sd", "An sd of 0 became the smallest other sd of its species.")

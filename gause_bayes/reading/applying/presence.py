@@ -77,6 +77,8 @@ def narrowed(data: Observations, roles: Roles, request: Request) -> Observations
         return data
     wanted = request.chosen or dict.fromkeys(one.species for one in roles.series)
     asked = [find_name(name, data.species) or name for name in wanted]
+    if request.stacked:
+        asked = [name for name in asked if name in data.species]
     masks = [culture.declared for culture in data.series if culture.declared is not None]
     declared = {name for mask in masks for name in compress(data.species, mask)}
     hidden = [name for name in data.species if name in declared and name not in asked]

@@ -1,61 +1,85 @@
-"""The cells of counts and totals become one long frame, whatever the table's layout.
-
-The frame has a row for each cell: its ``culture``, ``species``, ``time`` and ``value``; its ``row``
-in the table; the position of its ``series`` in ``Roles.readings``; and any ``sample_id``.
-"""
+"""The columns of counts and totals become one long list of readings, whatever the layout."""
 
 import itertools
 from collections import defaultdict
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from gause_bayes.base.arrays import Bools
+from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.base.errors import DataError
 from gause_bayes.observations.core import ONLY_CULTURE
-from gause_bayes.reading.errors import enforce, quoted
+from gause_bayes.reading.errors import Question, enforce, quoted
+from gause_bayes.reading.groups import Indices, combine
 from gause_bayes.reading.numbers import checked_counts, numbers
-from gause_bayes.reading.schema import Axis, Schema, named_cultures
+from gause_bayes.reading.schema import Axis, Schema, Series, named_cultures
 from gause_bayes.reading.table import Column, Table
 
 
-def long_frame(table: Table, schema: Schema) -> pd.DataFrame:
-    """Every cell of each column of readings in turn."""
-    readings, size = schema.roles.readings, len(table.places)
-    values = [numbers(one.column, table, schema.decimals[one.column]) for one in readings]
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Arrays with an entry for each cell of a column of counts or totals."""
+
+    culture: pd.Categorical
+    species: pd.Categorical
+    time: Floats
+    moment: Indices  #: the rank of the time, and then of the sample among those of that time
+    value: Floats
+    row: Indices  #: in the table
+    series: Indices  #: the position of the column in ``Roles.readings``
+    sd: Floats | None = None
+    fraction: Floats | None = None
+
+    def take(self, chosen: Bools) -> "Readings":
+        """The chosen readings."""
+        if chosen.all():
+            return self
+        return replace(self, **{k: x[chosen] for k, x in vars(self).items() if x is not None})
+
+
+def read_cells(table: Table, schema: Schema) -> Readings:
+    """Every cell of each column of readings in turn, but for those of the schema's ``sums``."""
+    roles, size = schema.roles, len(table.places)
+    values = [_values(one, table, schema) for one in roles.readings]
     largest: dict[str, float] = defaultdict(float)
-    for one, cells in zip(readings, values, strict=True):
+    for one, cells in zip(roles.readings, values, strict=True):
         largest[one.species] = np.max(cells, where=np.isfinite(cells), initial=largest[one.species])
-    for k, one in enumerate(readings):
+    axes = [_axis_of(one.column, roles.axes, table) for one in roles.readings]
+    for k, (one, axis) in enumerate(zip(roles.readings, axes, strict=True)):
         values[k] = checked_counts(values[k], largest[one.species], one.column, table)
-    axes = [_axis_of(one.column, schema.roles.axes, table) for one in readings]
-    for axis, cells in zip(axes, values, strict=True):
-        lost = ~np.isfinite(axis.values) & ~np.isnan(cells)
-        remedy = "Fill in the time, or remove the row"
-        _refuse_gaps(lost, f"time in {quoted(axis.name)}. {remedy}", table)
+        if (lost := ~np.isfinite(axis.values) & ~np.isnan(values[k])).any():
+            raise DataError(
+                f"{table.where(lost.argmax()).capitalize()} has a count but no time in "
+                f"{quoted(axis.columns[0].name)}. Fill in the time, or remove the row."
+            )
     _check_labels(~np.isnan(values), table, schema)
-    rows = np.tile(np.arange(size, dtype=np.int32), len(readings))
-    series = np.repeat(np.arange(len(readings), dtype=np.int32), size)
-    headers = [one.species for one in readings]
+    rows = np.tile(np.arange(size), len(values))
+    series = np.repeat(np.arange(len(values)), size)
+    headers = [one.species for one in roles.readings]
     species = pd.Categorical(headers, list(dict.fromkeys(headers)))
-    frame = {
-        "culture": _cultures(schema),
-        "species": species[series] if schema.species is None else schema.species[rows],
-        "time": np.concatenate([axis.values for axis in axes]) + 0.0,  # No -0.
-        "value": np.concatenate(values) + 0.0,
-        "row": rows,
-        "series": series,
-    }
+    species = species[series] if schema.species is None else schema.species[rows]
+    times = np.concatenate([axis.values for axis in axes]) + 0.0  # No -0.
+    moments = combine(times) if len(roles.axes) > 1 else np.tile(axes[0].codes, len(values))
     if schema.samples is not None:
-        frame["sample_id"] = schema.samples[rows]
-    return pd.DataFrame(frame, copy=False)
+        moments = combine(moments, schema.samples[rows])
+    value = np.concatenate(values) + 0.0
+    readings = Readings(_cultures(schema), species, times, moments, value, rows, series)
+    if not schema.sums:
+        return readings.take(np.isfinite(times))
+    summed = np.array([one.culture in schema.sums for one in roles.readings])[series]
+    summed |= schema.cultures.isin(schema.sums)[rows] | species.isin(schema.sums)
+    readings = readings.take(np.isfinite(times) & ~summed)
+    culture, species = (x.remove_unused_categories() for x in (readings.culture, readings.species))
+    return replace(readings, culture=culture, species=species)
 
 
-def _refuse_gaps(rows: Bools, lacking: str, table: Table) -> None:
-    """Refuse the first of the marked ``rows``, which has a count but is ``lacking`` something."""
-    if rows.any():
-        where = table.where(np.argmax(rows)).capitalize()
-        raise DataError(f"{where} has a count but no {lacking}.")
+def _values(one: Series, table: Table, schema: Schema) -> Floats:
+    """The numbers of a column, with any logarithms undone."""
+    values, base = numbers(one.column, table, schema.decimals[one.column]), table.request.log_base
+    if not base or one in schema.roles.totals:
+        return values
+    return np.exp(values) if base == "e" else float(base) ** values
 
 
 def _check_labels(counted: Bools, table: Table, schema: Schema) -> None:
@@ -67,8 +91,10 @@ def _check_labels(counted: Bools, table: Table, schema: Schema) -> None:
     if roles.label:
         gaps[roles.label.name] = (schema.species == "") & counted[: len(roles.series)].any(axis=0)
     for name, rows in gaps.items():
-        remedy = f"Fill it in, or pass ignore={quoted(name)}"
-        _refuse_gaps(rows, f"label in {quoted(name)}. {remedy}", table)
+        if rows.any():
+            where = table.where(rows.argmax()).capitalize()
+            cause = f"{where} has a count but no label in {quoted(name)}. Fill it in."
+            raise Question(cause, [{"ignore": [*table.request.ignore, name]}] * (not roles.label))
 
 
 def _cultures(schema: Schema) -> pd.Categorical:
@@ -78,7 +104,7 @@ def _cultures(schema: Schema) -> pd.Categorical:
     enforce("cultures", len(endings) * len(schema.cultures.categories))
     pairs = itertools.product(schema.cultures.categories, endings)
     names = ["_".join(filter(None, pair)) or ONLY_CULTURE for pair in pairs]
-    cells = codes[:, None] + len(endings) * schema.cultures.codes.astype(np.intp)
+    cells = codes.astype(np.int16)[:, None] + len(endings) * schema.cultures.codes.astype(np.int16)
     return named_cultures(cells.ravel(), names)
 
 
@@ -88,5 +114,7 @@ def _axis_of(column: Column, axes: list[Axis], table: Table) -> Axis:
     position = table.columns.index(column)
     left = [axis for axis in axes if table.columns.index(axis.columns[0]) < position]
     if not left:
-        raise DataError(f"{quoted(column.name)} has no time column to its left. Pass one as time=.")
+        raise DataError(
+            f"{quoted(column.name)} has no time column to its left. Put it after its times."
+        )
     return left[-1]

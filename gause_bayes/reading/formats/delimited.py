@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress, islice
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from gause_bayes.base.errors import DataError, counted
 from gause_bayes.reading.cells import DATE, NUMBER, TEXT, Grid, clean, kind_of, make_grid
 from gause_bayes.reading.errors import enforce
 from gause_bayes.reading.request import Request
-from gause_bayes.reading.vocabulary import means_time
+from gause_bayes.reading.vocabulary import has, means_time
 
 #: In order of preference. Two spaces stand for columns aligned by runs of spaces.
 _SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
@@ -21,6 +22,9 @@ _FIELDS = {
     "  ": re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+(?: [^ \t]+)*)'),
 }
 _COMMENT = re.compile(r"\s*(#|//|```|% )")
+_BROKEN_CELL = re.compile(r'(?<![^\t,;\n])"[^"]{0,200}"(?![^\t,;\n])')
+_HEAD = 2000
+_KEYS = frozenset({"id", "sampleid"})
 _CLOSING_COMMENT = re.compile(r'(?<=\d)[ \t]+# [^",;\t]*$')
 
 
@@ -91,27 +95,32 @@ def _swallows_rows(row: list[str], separator: str) -> bool:
     return any(_figures(line.split(separator)) for line in inner)
 
 
-def _figures(row: list[str]) -> int:
-    return sum(kind_of(clean(cell)) in (NUMBER, DATE) for cell in row[:50])
+def _figures(row: list[str], most: int = 1) -> int:
+    """How many cells are numbers or dates, up to ``most``."""
+    return len(list(islice((x for x in row[:50] if kind_of(clean(x)) in (NUMBER, DATE)), most)))
 
 
 def _separator(lines: list[str]) -> str:
-    filled = [line for line in lines if line.strip(" \t,;")]
+    # A heading in quotes may take several lines, and counts as one.
+    head = _BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", " "), "\n".join(lines[:_HEAD]))
+    filled = [line for line in [*head.split("\n"), *lines[_HEAD:]] if line.strip(" \t,;")]
     filled = [line for line in filled if not _COMMENT.match(line)] or filled
     sample = [line[:2000] for line in filled[:60] + filled[60 :: len(filled) // 40 + 1]]
 
     def score(separator: str) -> float:
-        rows = [row for line in sample if len(row := _split(line, separator)) > 1]
-        data = [row for row in rows if _figures(row)]
-        if not data:
-            return 0
+        mark = separator.strip(" ")
+        rows = [row for line in sample if mark in line and len(row := _split(line, separator)) > 1]
+        figures = [_figures(row, 2) for row in rows]
+        data = list(compress(rows, figures))
+        if all(not mark and row[0].endswith((",", ";")) for row in data):
+            return 0  # There are no data, or the spaces only follow the separator.
         width = Counter(map(len, data)).most_common(1)[0][0]
         names = (sum(kind_of(clean(cell)) == TEXT for cell in row) for row in rows[:30])
         headed = any(
             count > 1 and not _figures(row) and width - 1 <= len(row) <= width
             for row, count in zip(rows, names, strict=False)
         )
-        return sum(min(_figures(row), 2) + headed / 2 for row in data)
+        return sum(figures) + len(data) * headed / 2
 
     scores = [score(separator) for separator in _SEPARATORS]
     if not max(scores):
@@ -140,16 +149,16 @@ def _comments(lines: list[str], separator: str) -> list[int]:
         marked = [n for n in marked if not re.match(r"#\d+\s*[,;\t|]", lines[n])]
     headed = any(n < first and len(fields) >= max(len(row) - 1, 2) for n, fields in plain)
     above = [n for n in marked if n < first and lines[n].strip("#-= ")]
-    if row and above and not headed:
-        line = lines[above[-1]]
-        for header in (line.lstrip("#%/ "), line):
+    # Remarks, or a row of types, may follow the header. Between spaces, any could pass for one.
+    for n in (above if separator.strip(" ") else above[-1:]) if row and not headed else ():
+        for header in (lines[n].lstrip("#%/ "), lines[n]):
             fields = _split(header, separator)
             # Over a column of names, as in "#OTU ID", the other headings may be numbers.
             labelled = all(kind_of(clean(cells[0])) == TEXT for cells in (row, fields or [""]))
-            if len(fields) == len(row) and (labelled or not _figures(fields)):
-                lines[above[-1]] = header
-                marked.remove(above[-1])
-                break
+            named = n == above[-1] or any(has(field, _KEYS) for field in fields[:1])
+            if len(fields) == len(row) and named and (labelled or not _figures(fields)):
+                lines[n] = header
+                return [other for other in marked if other != n]
     return marked
 
 

@@ -141,12 +141,11 @@ def _convert(parsed: Any) -> pd.DataFrame | pd.Series | None:
 
 
 def _local_times(seconds: Any, attributes: Mapping[str, Any]) -> Any:
-    """The clock times in the column's own zone, so that a daily count stays on whole days."""
+    """The times in the column's own zone."""
     times = pd.to_datetime(_floats(seconds), unit="s")
-    zone = str(next(iter(attributes.get("tzone", ())), "") or "UTC")
     try:
-        return times.tz_localize("UTC").tz_convert(zone).tz_localize(None)
-    except (KeyError, ValueError):
+        return times.tz_localize("UTC").tz_convert(str(attributes["tzone"][0]) or "UTC")
+    except (KeyError, IndexError, ValueError):
         return times
 
 

@@ -1,6 +1,7 @@
 """Whatever was passed to ``read`` becomes a grid. A file's content tells its format."""
 
 import bz2
+import functools
 import gzip
 import io
 import lzma
@@ -10,18 +11,19 @@ import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import chardet
 import numpy as np
 import pandas as pd
 
 from gause_bayes.base.errors import DataError
-from gause_bayes.reading.cells import Grid, as_cell, as_text, make_grid
-from gause_bayes.reading.errors import LIMITS, enforce, listed, quoted
+from gause_bayes.base.findings import Finding
+from gause_bayes.reading.cells import BLANK, NUMBER, Grid, as_cell, as_text, clean, make_grid
+from gause_bayes.reading.errors import LIMITS, Question, enforce, listed, quoted
 from gause_bayes.reading.formats.delimited import text_grid
 from gause_bayes.reading.formats.rfiles import is_r_data, r_objects
-from gause_bayes.reading.formats.workbooks import pick, workbook_grid
+from gause_bayes.reading.formats.workbooks import Sheets, workbook_sheets
 from gause_bayes.reading.request import Request
 from gause_bayes.reading.vocabulary import means_time, words
 
@@ -33,34 +35,89 @@ _OTHER_FORMATS = {
 _ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 #: Read as Western, other scripts give runs of accented letters and signs.
 _NOT_WESTERN = re.compile("[ƒ¡-ÿ]{4,}|(ƒ.){2,}")
-_OPENERS: dict[bytes, Callable[..., Any]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh\d1AY": bz2.open,
-    rb"\xfd7zXZ\x00": lzma.open,
-}
 
 
-def source_grid(source: Any, request: Request) -> Grid:
-    """The cells of a path, an open file, a frame, or something that makes a frame."""
-    content = open_source(source, request)
-    return text_grid(content, request) if isinstance(content, str) else content
+class Source(NamedTuple):
+    """What was passed to ``read``, opened."""
+
+    name: str
+    content: Any  #: the text of a text file, the ``Sheets`` of a workbook or an R file, or a grid
+    size: int  #: about how many cells it has
+    notes: list[Finding]
 
 
-def open_source(source: Any, request: Request) -> Grid | str:
-    """The text of a text file, and the cells of any other source."""
+def open_source(source: Any, request: Request) -> Source:
+    """Open a path, an open file, a frame, or something that makes a frame."""
+    request, name, sheet = replace(request, notes=[]), "", ""
     if isinstance(source, str | os.PathLike):
-        return _open_file(_content(os.fsdecode(source)), request)
-    if not isinstance(source, pd.DataFrame | pd.Series) and hasattr(source, "read"):
+        path = os.fsdecode(source)
+        if "#" in os.path.basename(path) and not os.path.exists(os.path.expanduser(path)):
+            path, _, sheet = path.rpartition("#")
+        name, data = sheet or Path(path.removesuffix(".gz")).stem, _content(path)
+    elif not isinstance(source, pd.DataFrame | pd.Series) and hasattr(source, "read"):
         try:
-            content = source.read(LIMITS["bytes"] + 1)
+            data = source.read(LIMITS["bytes"] + 1)
         except (OSError, ValueError) as error:
             raise DataError(f"The open file cannot be read ({error}). Pass its path.") from None
-        enforce("bytes", len(content))
-        if isinstance(content, str):
-            content = content.encode(errors="replace")
-            request = replace(request, encoding="utf-8")
-        return _open_file(content, request)
-    return _frame_grid(_as_frame(source), request)
+        if isinstance(data, str):
+            data, request = data.encode(errors="replace"), replace(request, encoding="utf-8")
+    else:
+        grid = _frame_grid(_as_frame(source), request)
+        return Source(name, grid, grid.cells.size, [])
+    enforce("bytes", len(data))
+    content: Any = _open_file(data := unpack(data), request)
+    if isinstance(content, str) and (sheet or request.sheet):
+        raise DataError("This is a text file, which has no sheets. Leave out the sheet.")
+    if sheet:
+        content = content[_pick(list(content), sheet)]()
+    return Source(name, content, len(data) // 4, request.notes)
+
+
+def chosen_sheets(sheets: Sheets, request: Request) -> dict[str, Grid]:
+    """The sheets that were asked for, or the only one that holds a table of numbers."""
+    if request.sheet or len(sheets) == 1:
+        names = [_pick(list(sheets), name) for name in request.sheet] or list(sheets)
+        return {name: sheets[name]() for name in names}
+    names = [name for name, grid in sheets.items() if _holds_table(grid().kinds >= NUMBER)]
+    if len(names) != 1:
+        raise Question(
+            f"Several sheets or tables could hold the counts: {listed(names or list(sheets), 40)}.",
+            [{"sheet": chosen} for chosen in [*names, names] if chosen],
+            "Choose with sheet=.",
+        )
+    request.note("sheet", f"Read sheet {quoted(names[0])}; the others hold no table of numbers.")
+    return {names[0]: sheets[names[0]]()}
+
+
+def only_grid(source: Any, keyword: str, request: Request) -> Grid:
+    """The cells of a second table, which ``keyword`` gave beside the counts of the ``request``."""
+    quiet = Request(missing=request.missing)
+    content = open_source(source, quiet).content
+    if not isinstance(content, dict):
+        return text_grid(content, quiet) if isinstance(content, str) else content
+    names = [name for name, grid in content.items() if _holds_table(grid().kinds != BLANK)]
+    if len(names) < 2:
+        return content[(names or list(content))[0]]()
+    others = [name for name in names if name not in request.sheet] or names
+    paths = [f"{source}#{name}" for name in others[:4] if isinstance(source, str | os.PathLike)]
+    raise DataError(
+        f"It has several sheets: {listed(names, 40)}. Name one after its path, as in "
+        f"{keyword}={next(iter(paths), 'book.xlsx#' + others[0])!r}.",
+        *({keyword: path} for path in paths),
+    )
+
+
+def _holds_table(cells: Any) -> bool:
+    return bool((cells.sum(axis=1) > 1).sum() > 1)
+
+
+def _pick(names: list[str], wanted: str) -> str:
+    """The sheet that ``wanted`` gives, exactly, loosely or as a position from 1."""
+    loose = [name for name in names if clean(name).casefold() == wanted.casefold()]
+    numbered = [name for n, name in enumerate(names, 1) if str(n) == wanted]
+    for name in [wanted] * (wanted in names) + loose + numbered:
+        return name
+    raise DataError(f"There is no sheet {quoted(wanted)}. Choose from {listed(names, 40)}.")
 
 
 def _as_frame(source: Any) -> pd.DataFrame:
@@ -87,28 +144,27 @@ def _content(name: str) -> bytes:
             raise DataError(f"{name!r} is a folder. Pass the file that holds the counts.")
         enforce("bytes", path.stat().st_size)
         with path.open("rb") as file:
-            data = file.read(LIMITS["bytes"] + 1)  # A pipe has no size to ask for.
+            return file.read(LIMITS["bytes"] + 1)  # A pipe has no size to ask for.
     except FileNotFoundError:
         raise DataError(f"There is no file {name!r}. Check the name and the folder.") from None
     except DataError:
         raise
     except (OSError, ValueError) as error:
         raise DataError(f"{name!r} cannot be opened ({error}).") from None
-    enforce("bytes", len(data))
-    return data
 
 
-def _open_file(data: bytes, request: Request) -> Grid | str:
-    data = unpack(data)
+def _open_file(data: bytes, request: Request) -> Sheets | str:
     for magic, what in _OTHER_FORMATS.items():
         if data.startswith(magic):
             raise DataError(f"This is {what}.")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return workbook_grid(data, request)
+        return workbook_sheets(data)
     if is_r_data(data):
-        return _r_grid(r_objects(data, "table"), request)
-    if request.sheet is not None:
-        raise DataError("This is a text file, which has no sheets. Leave out sheet=.")
+        objects = r_objects(data, "table")
+        tables = [name for name, x in objects.items() if isinstance(x, pd.DataFrame)]
+        if not tables:
+            raise DataError("The R file holds no data frame. Convert it with as.data.frame().")
+        return {x: functools.cache(functools.partial(_r_grid, objects, x, request)) for x in tables}
     return _text(data, request)
 
 
@@ -138,10 +194,15 @@ def _text(data: bytes, request: Request) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
-def _r_grid(objects: dict[str, Any], request: Request) -> Grid:
+def _r_grid(objects: dict[str, Any], chosen: str, request: Request) -> Grid:
     """The table; with the vector that ``time`` names as a column, if it has none of that name."""
-    tables = {name: x for name, x in objects.items() if isinstance(x, pd.DataFrame)}
-    table, (name, *_) = _r_table(tables, request), request.time or ("",)
+    table, (name, *_) = objects[chosen].copy(), request.time or ("",)
+    for k, (_, column) in enumerate(table.items()):
+        if column.dtype.kind == "O" and column.hasnans:
+            # R's NA among labels is a label, as it is after write.csv.
+            if column.dtype == "category" and "NA" not in column.cat.categories:
+                column = column.cat.add_categories("NA")
+            table.isetitem(k, column.fillna("NA"))
     if isinstance(times := objects.get(name), pd.Series) and name not in table:
         if len(times) not in table.shape:
             raise DataError(
@@ -150,41 +211,35 @@ def _r_grid(objects: dict[str, Any], request: Request) -> Grid:
             )
         table = table if len(times) == len(table) else table.T
         table = table.reset_index(drop=True)
-        table.insert(0, name, times.to_numpy())
+        table.insert(0, name, times.array)
     return _frame_grid(table, request)
 
 
-def _r_table(tables: dict[str, pd.DataFrame], request: Request) -> pd.DataFrame:
-    if not tables:
-        raise DataError("The R file holds no data frame. Convert the counts with as.data.frame().")
-    if request.sheet is None and len(tables) > 1:
-        raise DataError(
-            f"The R file holds several tables: {listed(list(tables), 40)}. Choose one with sheet=.",
-            *({"sheet": name} for name in list(tables)[:4]),
-        )
-    name = next(iter(tables)) if request.sheet is None else request.sheet
-    table = tables[pick(list(tables), name, "table")].copy()
-    for k, (_, column) in enumerate(table.items()):
-        if column.dtype.kind == "O":
-            # R's NA among labels is a label, as it is after write.csv.
-            table.isetitem(k, column.astype(object).where(column.notna(), "NA"))
-    return table
-
-
-def unpack(data: bytes) -> bytes:
-    """The content of gzip, bzip2 or xz data. Anything else is returned as it is."""
-    for magic, opener in _OPENERS.items():
-        if re.match(magic, data):
+def unpack(data: bytes, layers: int = 2) -> bytes:
+    """The content of gzip, bzip2, xz or zstd data. R packs its files, which may be packed again."""
+    openers: dict[bytes, Callable[..., Any]] = {
+        rb"\x1f\x8b": gzip.open,
+        rb"BZh\d1AY": bz2.open,
+        rb"\xfd7zXZ\x00": lzma.open,
+        rb"\(\xb5/\xfd": _open_zstd,
+    }
+    for magic, opener in openers.items():
+        if layers and re.match(magic, data):
             try:
                 with opener(io.BytesIO(data)) as stream:
                     content: bytes = stream.read(LIMITS["bytes when unpacked"] + 1)
             except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                raise DataError(
-                    f"The compressed file is damaged ({error}). Copy it again."
-                ) from None
+                text = f"The compressed file is damaged ({error}). Copy it again."
+                raise DataError(text) from None
             enforce("bytes when unpacked", len(content))
-            return content
+            return unpack(content, layers - 1)
     return data
+
+
+def _open_zstd(file: io.BytesIO) -> Any:
+    import pyarrow
+
+    return pyarrow.CompressedInputStream(file, "zstd")
 
 
 def _frame_grid(frame: pd.DataFrame, request: Request) -> Grid:
@@ -208,12 +263,26 @@ def _frame_grid(frame: pd.DataFrame, request: Request) -> Grid:
         names = (as_text(as_cell(name)) for name in header)
         raw[level] = [re.sub(r"^Unnamed: \d+(_level_\d+)?$", "", name) for name in names]
     for position, column in enumerate(columns):
-        raw[depth:, position] = [as_cell(value) for value in column.tolist()]
+        values = _local_times(column) if isinstance(column.dtype, pd.DatetimeTZDtype) else column
+        raw[depth:, position] = [as_cell(value) for value in values.tolist()]
     grid = make_grid(raw, np.concatenate([np.full(depth, -1), places]))
     if frame.columns.name is None and headers[0] == list(range(frame.shape[1])):
         return grid.rows(slice(1, None))  # Positions, as from header=None, are no names.
     titled = np.count_nonzero(raw[0] == "") > max(len(columns) / 2, 1)
-    return replace(grid, headed=depth == 1 and not titled)
+    orders = {
+        name: [clean(as_text(as_cell(level))) for level in column.dtype.categories]
+        for name, column in zip(grid.texts(depth - 1), columns, strict=True)
+        if column.dtype == "category"
+    }
+    return replace(grid, headed=depth == 1 and not titled, orders=orders)
+
+
+def _local_times(column: Any) -> pd.DatetimeIndex:
+    """Times without their zone. Where the clocks change, only daily counts follow them."""
+    times = pd.DatetimeIndex(column)
+    local = times.tz_localize(None)
+    daily = (local - local.normalize()).nunique() <= 1
+    return local if daily else local.min() + (times - times.min())
 
 
 def _index_matters(frame: pd.DataFrame, numbered: bool, request: Request) -> bool:

@@ -8,13 +8,15 @@ import numpy as np
 from gause_bayes.base.errors import DataError
 from gause_bayes.reading import vocabulary
 from gause_bayes.reading.errors import Question, listed, quoted
-from gause_bayes.reading.numbers import numbers
 from gause_bayes.reading.request import Request
 from gause_bayes.reading.schema import Series
 from gause_bayes.reading.table import Column, Table, names_of
 
 _NUMBERED = re.compile(r"(.*?)[ _.#-]*(\d+)")
 _LETTERED = re.compile(r"(.*?)[ _.-]+([A-Za-z])")
+#: The wells of the usual plate, whose rows stop short of a model's N and P.
+_WELL = re.compile(r"[A-H](0?[1-9]|1[0-2])")
+_REMEDY = "Pass them as species= if they are species, and as value= if they are cultures."
 #: Stems under which models number their species.
 _SPECIES_STEMS = (
     vocabulary.SPECIES
@@ -56,17 +58,32 @@ def as_replicates(columns: list[Column], request: Request) -> list[Series]:
         if len({(c.name, c.group) for c in columns}) < len(columns):
             return as_species(columns, request)
         series = [Series(column, column.name, column.group) for column in columns]
-    elif stems and len(stems) > 1:
+    elif len(stems) > 1 and not _may_be_wells(columns):
         series = [Series(c, _species(stem), n) for stem, group in stems.items() for c, n in group]
     else:
-        name = _species(next(iter(stems))) if stems else "abundance"
+        name = _species(next(iter(stems))) if len(stems) == 1 else "abundance"
         series = [Series(column, name, column.name) for column in columns]
-    request.note(
-        "replicates",
-        f"{names_of(columns)} were read as replicate cultures."
-        + " If they are species, pass them as species=." * (request.value is None),
-    )
+    if request.value is None:
+        text = "were read as replicate cultures. If they are species, pass them as species=."
+        request.note("replicates", f"{names_of(columns)} {text}")
     return series
+
+
+def check_wells(columns: list[Column], table: Table) -> None:
+    """Ask about columns named as wells, or only numbered, with no other sign of a plate."""
+    wells = [column for column in columns if _WELL.fullmatch(column.name)]
+    numbered = [column for column in columns if column.name.isdigit()]
+    if _may_be_wells(wells) or len(numbered) > 2:
+        likely = max(wells, numbered, key=len)
+        if len(likely) > len(columns) / 2:
+            cause = f"{names_of(likely, 4)} could be the wells of a plate, or species."
+            options = [{"value": table.naming(likely)}, {"species": table.naming(columns)}]
+            raise Question(cause, options, _REMEDY)
+
+
+def _may_be_wells(columns: list[Column]) -> bool:
+    rows = {column.name[:1] for column in columns}
+    return len(columns) > 3 and len(rows) > 1 and all(_WELL.fullmatch(c.name) for c in columns)
 
 
 def infer_series(columns: list[Column], table: Table) -> list[Series]:
@@ -96,7 +113,7 @@ def infer_series(columns: list[Column], table: Table) -> list[Series]:
     # N1 and N2 are the textbook's two species, however alike they grow.
     textbook = [stem.casefold() for stem in stems] == ["n"]
     groups = [[column for column, _ in group] for group in stems.values()]
-    if not (textbook and len(columns) == 2) and all(_agree(g, table) for g in groups):
+    if not (textbook and len(columns) == 2) and all(map(_agree, groups)):
         return as_replicates(columns, request)
     if textbook or _LETTERED.fullmatch(columns[0].name):
         request.note(
@@ -106,13 +123,12 @@ def infer_series(columns: list[Column], table: Table) -> list[Series]:
         return as_species(columns, request)
     raise _species_or_cultures(
         f"{names_of(columns)} could be different species or numbered replicates.",
-        [column.name for column in columns],
+        table.naming(columns),
     )
 
 
 def _species_or_cultures(cause: str, names: list[str]) -> Question:
-    remedy = "Pass them as species= if they are species, and as value= if they are cultures."
-    return Question(cause, [{"species": names}, {"value": names}], remedy)
+    return Question(cause, [{"species": names}, {"value": names}], _REMEDY)
 
 
 def _names_culture(name: str) -> bool:
@@ -142,9 +158,9 @@ def _stems(columns: list[Column]) -> dict[str, list[tuple[Column, str]]]:
     return {}
 
 
-def _agree(columns: list[Column], table: Table) -> bool:
+def _agree(columns: list[Column]) -> bool:
     """Whether the columns follow one curve: they differ by under a fifth of its variation."""
-    values = np.column_stack([numbers(column, table) for column in columns])
+    values = np.column_stack([column.values for column in columns])
     values = values[np.isfinite(values).all(axis=1)]
     if len(values) < 5:
         return False

@@ -1,5 +1,6 @@
 """Which species ``species=`` keeps, and which others are within their samples and totals."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from gause_bayes.reading import vocabulary
 from gause_bayes.reading.cells import NUMBER, TEXT, as_text
 from gause_bayes.reading.inference.covariates import undoubted
 from gause_bayes.reading.inference.times import is_row_number, is_time_column
-from gause_bayes.reading.numbers import are_shares, counts_of, numbers
+from gause_bayes.reading.numbers import common_sum, counts_of
 from gause_bayes.reading.schema import OTHER_TAXA, Roles, Series
 from gause_bayes.reading.table import Column, Table, names_of, number_column
 from gause_bayes.reading.vocabulary import find_name
@@ -22,14 +23,14 @@ def species_as_columns(table: Table) -> Table:
     names, declared = table.request.species or (), table.request.declared
     if labels := _labels_chosen(table):
         return table.under(species=None, chosen=tuple(labels))
-    columns = tuple(name for name in names if table.matching(name) or not find_name(name, declared))
+    columns = tuple(name for name in names if table.lookup(name) or not find_name(name, declared))
     return table if columns == names else table.under(species=columns or None, chosen=names)
 
 
 def _labels_chosen(table: Table) -> list[str]:
     """The labels that ``species`` lists, if it names no columns but labels in a long table."""
     names = list(table.request.species or ())
-    if not names or any(map(table.matching, names)):
+    if not names or any(map(table.lookup, names)):
         return []
     known = vocabulary.SPECIES | vocabulary.MAYBE_SPECIES
     for column in table.columns:
@@ -57,7 +58,8 @@ def with_other_taxa(roles: Roles, table: Table) -> Roles:
     declared = [column for column in others if find_name(column.name, request.declared)]
     series = [Series(column, column.name) for column in declared]
     rest = [column for column in others if column not in declared]
-    if rest and (values := _values(rest, table)).size and (values > 0).any():
+    values = np.transpose([counts_of(column, table) for column in rest])
+    if (values > 0).any():
         summed = np.where(np.isnan(values).all(axis=1), np.nan, np.nansum(values, axis=1))
         series.append(Series(number_column("the other species", summed), OTHER_TAXA))
         if roles.totals and not taxa:
@@ -68,40 +70,37 @@ def with_other_taxa(roles: Roles, table: Table) -> Roles:
     return replace(roles, others=series)
 
 
-def _values(columns: list[Column], table: Table) -> Floats:
-    return np.column_stack([counts_of(column, table) for column in columns])
-
-
 def _evident_taxa(roles: Roles, table: Table) -> list[Column]:
     """The columns that complete the shares, that hold reads too, or that the totals include."""
 
-    def numeric(columns: list[Column]) -> list[Column]:
+    def numeric(columns: Sequence[Column]) -> list[Column]:
         return [
             column
             for column in columns
             if column.kind == NUMBER
-            and not (is_time_column(column) or is_row_number(column, table))
+            and not (is_time_column(column, table) or is_row_number(column, table))
             and not column.is_called(_NO_TAXA)
             and column.numeric
-            and not (numbers(column, table) < 0).any()
+            and not (column.values < 0).any()
         ]
 
-    asked = [one.column for one in roles.series]
-    kept, candidates = _values(asked, table), numeric(roles.unused(table.columns))
-    cultures, times = table.groups(roles.cultures), roles.axes[0].values
-    likely = undoubted([*asked, *candidates], cultures, times, table)
+    def sums(others: list[Column]) -> Floats:
+        return np.asarray(np.nansum([c.values for c in (*roles.counts, *others)], axis=0))
+
+    candidates = numeric(roles.unused(table.columns))
+    cultures, times = table.groups(roles.cultures), roles.axes[0].codes
+    likely = undoubted([*roles.counts, *candidates], cultures, times)
     likely = [column for column in candidates if column in likely]
     if not table.request.relative:
-        totals = numbers(roles.totals[0].column, table)
-        whole = _values([*asked, *likely], table)
-        rows = ~np.isnan(totals) & ~np.isnan(kept).all(axis=1)
-        gaps = [np.abs(np.nansum(x[rows], axis=1) - totals[rows]).sum() for x in (whole, kept)]
+        totals = roles.totals[0].column
+        rows = totals.filled & np.any([column.filled for column in roles.counts], axis=0)
+        gaps = [np.abs(sums(others) - totals.values)[rows].sum() for others in (likely, [])]
         return likely if gaps[0] < gaps[1] / 2 else []
-    for others in ([], likely, candidates, [*likely, *numeric(list(table.spare))]):
-        if are_shares(_values([*asked, *others], table)):
+    for others in ([], likely, candidates, [*likely, *numeric(table.spare)]):
+        if common_sum(sums(others)):
             return others
-    reads = not (kept % 1 > 0).any()
-    likely = [c for c in likely if not (reads and (numbers(c, table) % 1 > 0).any())]
+    if not any((column.values % 1 > 0).any() for column in roles.counts):
+        likely = [column for column in likely if not (column.values % 1 > 0).any()]
     # The depth of sequencing is the sum of all the others.
-    sums = np.nansum(_values([*asked, *likely], table), axis=1)
-    return [c for c in likely if not np.allclose(2 * numbers(c, table), sums)]
+    half = sums(likely) / 2
+    return [column for column in likely if not np.allclose(column.values, half)]

@@ -61,6 +61,17 @@ def find_header(grid: Grid, request: Request) -> Header:
                 "units_row", f"Left out {grid.where(body)}, under the header, as units or remarks."
             )
         body += 1
+    # Under names that repeat, rows with no time may give each column's replicate or dose.
+    clocks = [k for k, name in enumerate(names) if is_time_name(name, request)]
+    repeats = len(set(names) - {""}) < len(names) - names.count("")
+    while (
+        repeats
+        and len(clocks) == 1
+        and body < len(figures) - 1
+        and grid.cells[body, clocks[0]] == ""
+    ):
+        groups = ["_".join(filter(None, x)) for x in zip(groups, grid.texts(body), strict=True)]
+        body += 1
     _note_title(grid, top, request)
     return Header(names, groups, row, body)
 
@@ -92,6 +103,10 @@ def _header_row(grid: Grid, request: Request) -> int | None:
     rich = figure.sum(axis=1) >= min(figure.sum(axis=1).max(), 2)
     numeric = figure[rich].sum(axis=0) > text[rich].sum(axis=0)
     naming = (text & numeric).any(axis=1) | ~figure.any(axis=1)
+    # The name of the time may be the one word among numbered columns, and stand above "3 h".
+    for row in np.flatnonzero(text[:-1, 0] & text[1:, 0] & ~naming[:-1]).tolist():
+        name, below = grid.cells[row : row + 2, 0]
+        naming[row] = below[0].isdigit() and is_time_name(name, request)
     # One name is a title, unless it stands over the only column after an unnamed index.
     alone = (kinds.shape[1] == 2) & (kinds[:, 0] == BLANK)
     naming &= ((kinds != BLANK).sum(axis=1) > 1) | alone

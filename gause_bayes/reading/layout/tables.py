@@ -17,7 +17,7 @@ from gause_bayes.reading.layout.headers import DEPTH, Header, find_header, is_ti
 from gause_bayes.reading.layout.plates import find_plates, refuse_timeless
 from gause_bayes.reading.layout.turning import upright, with_times
 from gause_bayes.reading.request import Request
-from gause_bayes.reading.table import Column, Table
+from gause_bayes.reading.table import Table, table_of
 
 _FOOTNOTE = re.compile(r"(?i)(source|note|data from)\b|[^\W\d]+( [^\W\d]+)*:|[*†]|(\D+ ){3}")
 Part = TypeVar("Part")
@@ -58,10 +58,10 @@ def _chosen(parts: Sequence[tuple[str, Part]], request: Request) -> Part:
     if request.table is None and len(parts) > 1:
         starts = "; ".join(f"{n}: {start}" for n, (start, _) in enumerate(parts[:12], 1))
         raise Question(
-            f"There are {len(parts)} tables here ({starts}). If they are cultures of one "
-            "experiment, join them under one header, with a column that names each.",
+            f"There are {len(parts)} tables here ({starts}).",
             [{"table": n + 1} for n in range(len(parts))],
-            "Or choose one with table=.",
+            "Choose one with table=.",
+            closing="To fit several together, read each, and then read a list of the results.",
         )
     start, part = parts[_position(request.table or "1", len(parts))]
     if len(parts) > 1:
@@ -123,14 +123,15 @@ def _table(grid: Grid, header: Header, request: Request) -> Table:
     body = body.rows(keep)
     if grid.widths is not None:
         _check_widths(body, None if header.row is None else int(grid.widths[header.row]), request)
+    table = table_of(header.names, body, request)
     columns = [
-        Column(name or f"column {n + 1}", body.cells[:, n], body.kinds[:, n], bool(name), group)
-        for n, (name, group) in enumerate(zip(header.names, header.groups, strict=True))
-        if name or (body.kinds[:, n] > MISSING).any()
+        replace(column, name=column.name or f"column {n}", named=bool(column.name), group=group)
+        for n, (column, group) in enumerate(zip(table.columns, header.groups, strict=True), 1)
+        if column.name or column.filled.any()
     ]
     # Gaps mean nothing in the index of a frame, or where every other line is empty.
     blocks = np.cumsum(gaps & (grid.places[0] >= 0) & (not gaps[1:].all()))
-    return Table(request, tuple(columns), body.places, blocks, grid.unit, grid.separator)
+    return replace(table, columns=tuple(columns), blocks=blocks)
 
 
 def _data_rows(body: Grid, request: Request) -> Bools:

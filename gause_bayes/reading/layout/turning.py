@@ -1,6 +1,5 @@
-"""Tables whose times are not in a column: along a row, in ``time=``, or in a table of samples."""
+"""Tables whose times are not in a column, but along a row or in ``time=``."""
 
-import itertools
 import re
 from dataclasses import replace
 from typing import Any
@@ -9,26 +8,11 @@ import numpy as np
 
 from gause_bayes.base.errors import DataError
 from gause_bayes.reading import vocabulary
-from gause_bayes.reading.cells import (
-    BLANK,
-    DATE,
-    NUMBER,
-    TEXT,
-    Cell,
-    Grid,
-    Objects,
-    as_text,
-    kind_of,
-    make_grid,
-    plain_digits,
-)
-from gause_bayes.reading.errors import enforce, listed, quoted
+from gause_bayes.reading.cells import BLANK, DATE, NUMBER, TEXT, Grid, Objects, as_text, kind_of
+from gause_bayes.reading.errors import enforce, quoted
 from gause_bayes.reading.groups import Indices
 from gause_bayes.reading.layout.headers import DEPTH, is_time_name
-from gause_bayes.reading.layout.plates import is_well
 from gause_bayes.reading.request import Request
-from gause_bayes.reading.table import Column, Table
-from gause_bayes.reading.vocabulary import spelling
 
 _STAMP = re.compile(r"([^\W\d_]*)[ _.]?(-?\d+(?:\.\d+)?) ?([^\W\d_]*)")
 TIME = "time"
@@ -70,7 +54,7 @@ def _extent(grid: Grid, start: int) -> Grid:
 
 def _transposed(grid: Grid, rows: np.ndarray, first: int, request: Request) -> Grid | None:
     """The grid transposed, if each row is a named variable and one of them is the time."""
-    if (grid.kinds[rows, first] >= NUMBER).mean() > 0.4:
+    if (grid.kinds[rows, first] >= NUMBER).mean() > 0.4 or _are_worded(grid.cells[rows, first]):
         return None
     for row in rows[:DEPTH]:
         rest = grid.kinds[row, first + 1 :]
@@ -85,6 +69,13 @@ def _transposed(grid: Grid, rows: np.ndarray, first: int, request: Request) -> G
     return None
 
 
+def _are_worded(cells: Objects) -> bool:
+    """Whether most cells are times such as ``3 h`` or ``day 3``, and not names such as ``H3``."""
+    texts = [" ".join(as_text(cell).split()[:2]) for cell in cells[:DEPTH]]
+    worded = [x for x in texts if _stamp(x) and (x[0].isdigit() or x[:3].isalpha())]
+    return len(worded) > len(texts) / 2
+
+
 def _stamp(text: str) -> tuple[str, str] | None:
     """The unit and the time that a name such as ``1900``, ``X1900`` or ``day 3`` gives."""
     if kind_of(text) in (NUMBER, DATE):
@@ -93,7 +84,7 @@ def _stamp(text: str) -> tuple[str, str] | None:
         return "", text[1:]
     if match := _STAMP.fullmatch(text):
         unit = (match[1] + match[3]).casefold()
-        if unit in vocabulary.TIME_UNITS - {"y", "s"} or match[1] == "X":
+        if unit in vocabulary.TIME_UNITS - {"y", "s"} or match[3] == "s" or match[1] == "X":
             return ("" if match[1] == "X" else unit), match[2]
     return None
 
@@ -127,9 +118,17 @@ def _melted(grid: Grid, rows: np.ndarray, request: Request) -> Grid | None:
     enforce("cells", len(body.cells) * len(timed) * (len(labels) + 2))
     unnamed = [n for n in labels if not names[n] and (body.kinds[:, n] == TEXT).any()]
     if unnamed and not any(vocabulary.has(names[n], vocabulary.SPECIES) for n in labels):
-        names[unnamed[-1]] = "species"
+        wells = vocabulary.are_wells(list(map(as_text, body.cells[:, unnamed[-1]])))
+        names[unnamed[-1]] = "well" if wells else "species"
     unit = next(stamp[0] for stamp in stamps if stamp)
-    time = (request.time or [unit if vocabulary.means_time(unit) else "time"])[0]
+    time = (
+        unit
+        if vocabulary.means_time(unit)
+        else f"{TIME} ({unit})"
+        if unit in ("d", "h", "min", "s")
+        else TIME
+    )
+    time = (request.time or [time])[0]
     times = np.array([stamp[1] for stamp in stamps if stamp], dtype=object)
     header = [*(names[n] for n in labels), time, (request.value or ["abundance"])[0]]
     return _long_grid(header, body.cells[:, labels], times, body, timed, grid.places[top])
@@ -147,8 +146,9 @@ def _refuse_sample_numbers(headings: list[str]) -> None:
 def _names_a_time(names: list[str], labels: list[int], body: Grid, request: Request) -> bool:
     """Whether a column of labels is the time itself, so that the numbers above are names."""
     return any(
-        (is_time_name(names[n], request) and (body.kinds[:, n] >= NUMBER).any())
-        or (body.kinds[:, n] == DATE).all()
+        (body.kinds[:, n] >= NUMBER).any() or _are_worded(body.cells[:, n])
+        if is_time_name(names[n], request)
+        else (body.kinds[:, n] == DATE).all()
         for n in labels
     )
 
@@ -172,7 +172,7 @@ def with_times(grid: Grid, request: Request) -> Grid:
         cells = body.cells[:, labels]
         if not len(labels):
             headings, cells = ["culture"], body.places[:, None].astype(float).astype(object)
-        elif all(map(is_well, cells[:, 0])):
+        elif all(map(vocabulary.is_well, cells[:, 0])):
             headings[0] = "well"
         headings = [name or f"column {k + 1}" for k, name in enumerate(headings)]
         return _long_grid([*headings, TIME, "abundance"], cells, times, body, reads)
@@ -184,70 +184,6 @@ def with_times(grid: Grid, request: Request) -> Grid:
     header = [TIME, *(name if headed else f"column {k + 1}" for k, name in enumerate(names))]
     rows = np.column_stack([times, body.cells])
     return _headed_grid(header, rows, np.append(-1, body.places), body)
-
-
-def with_samples(grid: Grid, samples: Table) -> Table:
-    """A row for each sample, with its description and its counts. ``species`` defaults to all."""
-    request, grid = samples.request, grid.without_empty_rows()
-
-    def matches(way: Grid, column: Column) -> int:
-        headings = set(map(sample_name, way.cells[0, 1:]))
-        return len(headings.intersection(map(sample_name, column.levels[1])))
-
-    choices = itertools.product([grid, grid.transposed()], samples.columns)
-    way, key = max(choices, key=lambda choice: matches(*choice))
-    cells, kinds = way.cells, way.kinds
-    rows = {sample_name(cell): k for k, cell in enumerate(key.cells) if cell != ""}
-    counted = [k for k in range(1, cells.shape[1]) if (kinds[1:, k] == NUMBER).any()]
-    headings = [sample_name(cells[0, k]) for k in counted]
-    if not matches(way, key):
-        raise DataError(
-            f"No column of the table of samples names those of the counts, {listed(headings, 4)}. "
-            "Add one that does."
-        )
-    if len(rows) < np.count_nonzero(key.cells != ""):
-        raise DataError(
-            f"The table of samples repeats a name in {quoted(key.name)}. Keep one row for each."
-        )
-    if lacking := [name for name in headings if name not in rows]:
-        raise DataError(
-            f"The table of samples has no row for {listed(lacking)}, by {quoted(key.name)}. Add "
-            "the rows, or remove those samples from the counts."
-        )
-    request.note("samples_matched", f"Samples were matched by {quoted(key.name)}.")
-    order = [rows[name] for name in headings]
-    about = samples.rows(order)
-    taxa = [
-        Column(as_text(cells[k, 0]), cells[k, counted], kinds[k, counted])
-        for k in range(1, len(cells))
-    ]
-    asked = set(map(spelling, (*request.declared, *request.measures)))
-    seen = [
-        taxon
-        for taxon in taxa
-        if spelling(taxon.name) in asked
-        or not np.isin(taxon.cells[taxon.filled], np.array(["0", "0.0", 0.0], dtype=object)).all()
-    ]
-    if empty := [taxon.name for taxon in taxa if taxon not in seen]:
-        request.note("all_zero", f"Species left out, with no count above zero: {listed(empty)}.")
-    named = {*(request.time or ()), *(request.culture or ()), *request.attributes}
-    kept = [c for c in about.columns if c.name != key.name or c.name in named]
-    table = replace(
-        about,
-        columns=(*kept, *seen),
-        spare=tuple(column for column in about.columns if column not in kept),
-        reordered=order != list(range(len(samples.places))),
-    )
-    measures = {column for name in request.measures for column in table.matching(name)}
-    ignored = table.find(request.ignore, "ignore")
-    taxa = [taxon for taxon in seen if taxon not in measures]
-    species = request.species or tuple(taxon.name for taxon in taxa if taxon not in ignored)
-    return replace(table, taxa=tuple(taxon.name for taxon in taxa)).under(species=species)
-
-
-def sample_name(cell: Cell) -> str:
-    """A sample's name, in which ``7`` and ``7.0`` are the same."""
-    return re.sub(r"^(\d+)\.0+$", r"\1", plain_digits(as_text(cell)))
 
 
 def _long_grid(
@@ -269,5 +205,5 @@ def _long_grid(
 
 def _headed_grid(header: list[str], rows: Objects, places: Indices, source: Grid) -> Grid:
     """Rows that were rearranged from ``source``, under a new header."""
-    made = make_grid(np.vstack([np.array(header, dtype=object), rows]), places)
-    return replace(made, unit=source.unit, separator=source.separator, headed=True)
+    made = source.remade(np.vstack([np.array(header, dtype=object), rows]), places)
+    return replace(made, headed=True)

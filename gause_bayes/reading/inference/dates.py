@@ -1,16 +1,16 @@
-"""Dates in their usual spellings become days."""
+"""Dates in their usual spellings become days since 1970."""
 
 import contextlib
 import datetime as dt
 import re
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.errors import DataError
 from gause_bayes.reading.cells import plain_digits
-from gause_bayes.reading.errors import Question
+from gause_bayes.reading.errors import Question, quoted
 from gause_bayes.reading.table import Column, Table
 from gause_bayes.reading.vocabulary import month_number
 
@@ -49,11 +49,12 @@ _ORDERS = {
     "nn": ("dm", "md", "my"),
 }
 #: Stands in for the year of dates that have none.
-_ANY_YEAR = 4
+ANY_YEAR = 4
+#: Dates with no year that span more days than this may as well run backwards.
+_LONGEST_WINTER = 270
 
 
-@dataclass(frozen=True)
-class _Parts:
+class _Parts(NamedTuple):
     """The numbers of a date as written, the orders that they can be in, and the time of day."""
 
     numbers: tuple[int, ...]
@@ -69,25 +70,32 @@ def clock_hours(clock: re.Match[str]) -> float:
     return hours + int(minute) / 60 + float((second or "0").replace(",", ".")) / 3600 - zone
 
 
-def day_numbers(column: Column, table: Table) -> Floats:
-    """Each date as a count of days from 1 January of the year 1; NaN where there is none."""
-    request = table.request
-    texts = column.texts()
+def calendar_days(year: Any, month: Any, day: Any) -> Floats:
+    """The days since 1970 of the dates with these parts; NaN where they make no date."""
+    parts = np.array(np.broadcast_arrays(year, month, day), dtype=float)
+    whole = ((parts % 1 == 0) & (parts > 0) & (parts < 10_000)).all(axis=0)
+    year, month, day = np.where(whole, parts, 1).astype(int)
+    months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
+    dates = months.astype("datetime64[D]") + (day - 1)
+    real = whole & (month <= 12) & (dates.astype("datetime64[M]") == months)
+    return np.where(real, dates.astype(int), np.nan)
+
+
+def read_dates(column: Column, table: Table) -> tuple[Floats, str]:
+    """Each row's date, or NaN; and the order of day, month and year, if that had to be chosen."""
+    request, texts = table.request, column.texts()
     if all(map(_ISO.fullmatch, texts)):
         with contextlib.suppress(ValueError):  # The slower way below names a bad date.
-            since = np.array(texts, "datetime64[s]") - np.datetime64("0000-12-31")
-            return column.by_row(since / np.timedelta64(1, "D"))
+            return column.by_row(np.array(texts, "datetime64[s]").astype(int) / 86_400), ""
     if not request.dates and all(map(YEAR_MONTH.fullmatch, texts)):
-        request.note("year_month", f"Dates such as {texts[0]} were read as year and month.")
         texts = [f"{text[:4]}-{text[4:]}" for text in texts]
     parts = [_parts(text) for text in texts]
 
-    def cell(position: int) -> str:
-        return table.cell(column, column.first_row(position))
+    def first(marked: Any) -> str:
+        return table.cell(column, np.argmax(column.by_row(marked) == 1))
 
-    for position, part in enumerate(parts):
-        if not part.orders:
-            raise DataError(f"{cell(position)} is not a date. Write it as 2024-01-31.")
+    if any(odd := [not part.orders for part in parts]):
+        raise DataError(f"{first(odd)} is not a date. Write it as 2024-01-31.")
     open_orders = dict.fromkeys(o for part in parts if len(part.orders) > 1 for o in part.orders)
     orders = [request.dates] if request.dates and open_orders else list(open_orders) or [""]
     tried = {order: _days(parts, order) for order in orders}
@@ -95,42 +103,46 @@ def day_numbers(column: Column, table: Table) -> Floats:
     if not readings:
         order, days = min(tried.items(), key=lambda item: np.isnan(item[1]).sum())
         sense = f" in the order {_MEANINGS[order]}" if order else ""
-        raise DataError(
-            f"{cell(int(np.argmax(np.isnan(days))))} is not a date{sense}. Correct it, or give "
-            "the order with dates=."
-        )
-    if "ymd" in readings and any(np.ptp(d) < np.ptp(readings["ymd"]) for d in readings.values()):
-        del readings["ymd"]  # A short year rarely comes first, and here it would scatter the dates.
-    (order, days), *rivals = readings.items()
+        remedy = "Correct it." if request.dates else "Correct it, or give the order with dates=."
+        raise DataError(f"{first(np.isnan(days))} is not a date{sense}. {remedy}")
+    (order, days), *rivals = _plausible(readings).items()
     for rival, other in rivals:
         if (other != days).any():
             raise Question(
-                f"{cell(int(np.argmax(other != days)))} could be {_MEANINGS[order]} or "
-                f"{_MEANINGS[rival]}, and no other date tells.",
+                f"{first(other != days)} could be {_MEANINGS[order]} or {_MEANINGS[rival]}, and no "
+                "other date tells.",
                 [{"dates": order}, {"dates": rival}],
                 "Give the order with dates=.",
             )
-    if order:
-        request.note("date_order", f"Dates were read as {_MEANINGS[order]}.")
-    if days.min() < dt.date(_ANY_YEAR + 1, 1, 1).toordinal():
-        _check_yearless(days, cell(0))
-    return column.by_row(days)
+    return across_new_year(column.by_row(days), column.name), order
+
+
+def _plausible(readings: dict[str, Floats]) -> dict[str, Floats]:
+    """The readings, less one that takes a short number for the year and so scatters the dates."""
+    if "ymd" in readings and any(np.ptp(d) < np.ptp(readings["ymd"]) for d in readings.values()):
+        del readings["ymd"]
+    if "my" in readings and len(readings) > 1 and (np.diff(readings["my"]) < 0).any():
+        del readings["my"]
+    return readings
+
+
+def across_new_year(days: Floats, name: str) -> Floats:
+    """The dates, which may run on from December to February if they have no year."""
+    known, march = days[~np.isnan(days)], calendar_days(ANY_YEAR, 3, 1)
+    if not len(known) or not known.min() < march <= known.max():
+        return days
+    days = np.where(days < march, days + 366, days)
+    if known[0] < march or np.nanmax(days) - np.nanmin(days) > _LONGEST_WINTER:
+        raise DataError(
+            f"{quoted(name)} has no year, and the gaps in its dates depend on it. Add the year."
+        )
+    return days
 
 
 def spell(day: float) -> str:
-    """A count of days as an ISO date, with the time of day if it has one."""
-    moment = dt.datetime.min + dt.timedelta(seconds=round(min(max(day - 1, 0), 3652058) * 86400))
-    text = moment.isoformat(" ").removesuffix(" 00:00:00")
-    return text.removeprefix(f"{_ANY_YEAR:04}-")
-
-
-def _check_yearless(days: Floats, example: str) -> None:
-    """Refuse dates with no year if February or a year ends among them, which hides the gaps."""
-    march = dt.date(_ANY_YEAR, 3, 1).toordinal()
-    if days.min() < march <= days.max() or np.ptp(days) > 366:
-        raise DataError(
-            f"{example} has no year, and the gaps between these dates depend on it. Add the year."
-        )
+    """Days since 1970 as an ISO date, with the time of day if it has one."""
+    text = str(np.datetime64(round(np.clip(day, -1e6, 1e7) * 86_400), "s")).replace("T", " ")
+    return text.removesuffix(" 00:00:00").removeprefix(f"{ANY_YEAR:04}-")
 
 
 def _parts(text: str) -> _Parts:
@@ -167,15 +179,9 @@ def _days(parts: list[_Parts], order: str) -> Floats:
         fields = part.orders[0] if len(part.orders) == 1 else order if order in part.orders else ""
         dates.append(dict(zip(fields, part.numbers, strict=False)))
     years = _full_years({date["y"] for date in dates if date.get("y", 100) < 100})
-    days = np.full(len(parts), np.nan)
-    for position, (part, date) in enumerate(zip(parts, dates, strict=True)):
-        year = years.get(date["y"], date["y"]) if "y" in date else _ANY_YEAR
-        try:
-            day = dt.date(year, date.get("m", 0), date.get("d", 1))
-        except ValueError:
-            continue
-        days[position] = day.toordinal() + part.fraction
-    return days
+    year = [years.get(date["y"], date["y"]) if "y" in date else ANY_YEAR for date in dates]
+    month, day = [date.get("m", 0) for date in dates], [date.get("d", 1) for date in dates]
+    return calendar_days(year, month, day) + [part.fraction for part in parts]
 
 
 def _full_years(short: set[int]) -> dict[int, int]:
