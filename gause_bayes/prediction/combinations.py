@@ -134,8 +134,10 @@ def with_higher_order(
         exact, reach = len(draws), np.full(_HIGHER_ORDER_DRAWS, _HIGHER_ORDER_DRAWS**-0.5)
         uncertainty = with_steps(uncertainty, reach)
         draws = uncertainty.draws
-    errors = np.clip(scale * rng.standard_cauchy(draws.r.shape), -1, 1)
-    errors[:exact] = 0.0
+    # Evenly spaced quantiles in random order, since a limit of an interval lies far out in a tail.
+    count, errors = len(draws) - exact, np.zeros(draws.r.shape)
+    cauchy = np.tan(np.pi * ((np.arange(count) + 0.5) / count - 0.5))
+    errors[exact:] = rng.permuted(np.outer(cauchy, scale).clip(-1, 1), axis=0)
     return replace(uncertainty, draws=replace(draws, A=draws.A * (1 + errors[..., None] * between)))
 
 
