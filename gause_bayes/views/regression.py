@@ -12,6 +12,7 @@ from gause_bayes.base.arrays import Floats
 from gause_bayes.base.checks import check_prob
 from gause_bayes.base.labels import Label
 from gause_bayes.classical.intervals import Linearised
+from gause_bayes.classical.regression import is_ordinary
 from gause_bayes.ecology import capacities
 from gause_bayes.observations.core import colours_of
 
@@ -48,7 +49,8 @@ def plot_regression(
             title += "\nother species at their means"
         else:
             title += _mark_intercepts(panel, r[i], A[i, j]) if i == j else ""
-        style.label(panel, f"{names[j]}, one count earlier", f"{names[i]}: {rate}", title)
+        when = "one count earlier" if is_ordinary(fit.problem.model) else "mean over the step"
+        style.label(panel, f"{names[j]}, {when}", f"{names[i]}: {rate}", title)
     return figure
 
 

@@ -57,7 +57,7 @@ def test_gausers_intervals_are_stretched_to_the_same_probability(fit, signs):
 def test_gausers_starting_values_have_no_intervals():
     yeast = gb.datasets.table("yeast")
     result = gb.gauser.gause_wrapper(yeast.hour, yeast[["yeast"]], doplot=False, doopt=False)
-    comparison = gb.compare(result, gb.fit_regression(yeast))
+    comparison = gb.compare(result, gb.fit_regression(yeast, gb.Model.plain()))
     row = comparison.table.loc["K[yeast]"]
     assert row["gauseR", "estimate"] == pytest.approx(row["regression", "estimate"])
     assert np.isnan(row["gauseR", "lower"]) and "not optimised" in repr(comparison)

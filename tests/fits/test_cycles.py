@@ -85,7 +85,7 @@ def test_responses_are_the_formulas_over_the_range_of_the_data(post, data):
     with pytest.raises(gb.DataError, match="z"):
         post.plot_response("z")
 
-    straight = gb.fit_least_squares(data, "predation")
+    straight = gb.fit_least_squares(data, gb.Model.plain("predation"))
     ax = straight.plot_response("y").axes[0]
     (N, eaten), attack = ax.lines[0].get_data(), straight.summary().loc["a[x,y]"]
     assert_allclose(eaten, -attack.estimate * N)

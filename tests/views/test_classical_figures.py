@@ -54,7 +54,7 @@ def test_regression_panels_take_any_name(comparison):
 
 def test_the_regression_line_runs_from_r_to_capacity():
     table = gb.datasets.table("yeast")
-    ax = gb.fit_regression(table).plot_regression().axes[0]
+    ax = gb.fit_regression(table, gb.Model.plain()).plot_regression().axes[0]
     N = table.yeast.to_numpy()
     np.testing.assert_allclose(ax.lines[0].get_xydata(), np.c_[N[:-1], np.diff(np.log(N))])
     slope, r = np.polyfit(*ax.lines[0].get_data(), 1)
