@@ -394,12 +394,10 @@ def from_pymc(idata: Any, data: Any, model: Model | Equations | str | None = "au
     ...     idata = pm.sample()
     >>> post = gb.from_pymc(idata, data, "logistic")
     """
-    data, model, notes = as_observations(data), as_model(model), list[Finding]()
+    data, model = as_observations(data), as_model(model)
     with long_call(), one_blas_thread:
-        if model.kind == "auto":
-            resolved = resolve_repeatably(data, model)
-            model, notes = resolved.target.problem.model, list(resolved.notes)
-        built = make_problem(data, model).estimable()
+        resolved = resolve_repeatably(data, model)
+        built = make_problem(data, resolved.target.problem.model).estimable()
         problem, draws, remarks = import_draws(idata, built)
         # A default prior is that of the model as it was built, before anything was held still.
         by_label = {
@@ -411,7 +409,7 @@ def from_pymc(idata: Any, data: Any, model: Model | Equations | str | None = "au
         if posterior.diagnostics.divergences:
             advice = "Against divergences, give pm.sample a target_accept of 0.95 or more."
             remarks.append(Finding("raise_target_accept", advice))
-        findings = Findings((*notes, _FROM_PYMC, *remarks))
+        findings = Findings((*resolved.notes, _FROM_PYMC, *remarks), resolved.warnings)
         fit = _checked_fit(data, posterior, findings, np.random.default_rng(0))
     return warned(fit)
 

@@ -237,6 +237,7 @@ def _traits(fit: Fit, number: int) -> list[str]:
         model_name(fit.model),
         noise_name(fit.model),
         "process noise" if fit.model.has_shocks else "no process noise",
+        f"{'different' if fit.model.replicates == 'different' else 'identical'} replicates",
         "pulses" if fit.model.pulses else "no pulses",
         "transfers" if fit.model.transfers else "no transfers",
         "dilution" if fit.model.dilution else "no dilution",

@@ -55,7 +55,7 @@ class CrossValidation:
     refits: pd.DataFrame
     failures: dict[str, str]
     prob: float
-    notes: tuple[str, ...]
+    notes: tuple[Finding, ...]
     warnings: tuple[Finding, ...]
     data: Observations
     refitted: bool = True  #: false for a score of new data

@@ -147,9 +147,9 @@ def _gathered(
         notes.append(
             Finding("never_met_in_refit", f"{text}: {some_of(strange)}.", cultures=strange)
         )
-    warnings = tuple(_warnings(table, refits, reasons, unsaved))
+    doubts = tuple(_warnings(table, refits, reasons, unsaved))
     return CrossValidation(
-        table, refits.set_index("fold"), reasons, prob, tuple(notes), warnings, data
+        table, refits.set_index("fold"), reasons, prob, tuple(notes), doubts, data
     )
 
 

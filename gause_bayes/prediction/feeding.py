@@ -59,12 +59,10 @@ def feeding_trials(problem: Problem) -> list[Trials]:
         key = condition, float(starts[predator]), float(f"{ends[0] - plan.start:.9g}")
         groups[key] += [(starts[prey], starts[prey] - left) for left in culture.values[later, prey]]
     trials = []
-    for (condition, predators, duration), counts in groups.items():
+    for (condition, predators, duration), pairs in groups.items():
         title = f"{data.species[predator]}: {predators:g}; {data.time_name}: {duration:g}"
         title = "; ".join(filter(None, [describe(dict(condition)), title]))
-        trials.append(
-            Trials(prey, predators, duration, dict(condition), title, *np.array(counts).T)
-        )
+        trials.append(Trials(prey, predators, duration, dict(condition), title, *np.array(pairs).T))
     return trials if len(trials) <= _MOST_GROUPS else []
 
 

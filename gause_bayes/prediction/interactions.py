@@ -84,7 +84,7 @@ class Interactions:
         for name in ("estimate", "lower", "upper", "strength", "p_positive"):
             if (values := getattr(self, name)) is not None:
                 columns[name] = values[i, j]
-        index = pd.Index(list(map(self.label, i, j)), name="parameter")
+        index = pd.Index(list(map(self.label, i.tolist(), j.tolist())), name="parameter")
         return pd.DataFrame(columns | {"supported": self.clear[i, j]}, index)
 
     def strongest(self, most: int) -> list[tuple[int, int]]:

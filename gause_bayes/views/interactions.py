@@ -74,7 +74,7 @@ def _write_intervals(ax: Axes, matrix: Interactions, dark: Any) -> list[str]:
             text += " *"
             doubts.add("* the data " + ("hardly changed the prior" if sampled else "leave it open"))
         if matrix.p_positive is not None and matrix.free[i, j] and lower != upper:
-            text += "\n" + _likelier_sign(matrix.p_positive[i, j], " ")
+            text += "\n" + _likelier_sign(float(matrix.p_positive[i, j]), " ")
             doubts.add(_SIGNS)
         if lower < 0 < upper:
             _hatch(ax, i, j)
