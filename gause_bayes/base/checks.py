@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from numbers import Integral, Real
 from sys import float_info
-from typing import Any
+from typing import Any, cast
 
 from gause_bayes.base.errors import DataError
 
@@ -12,7 +12,11 @@ def number(value: Any, name: str) -> float:
     """The value as a finite float."""
     if getattr(value, "ndim", None) == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= float_info.max:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not abs(cast(float, value)) <= float_info.max
+    ):
         raise DataError(f"{name} is {value!r}. Give one finite number.")
     return float(value)
 

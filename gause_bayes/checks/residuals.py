@@ -21,6 +21,7 @@ from gause_bayes.checks.lotka_volterra import (
     saturation,
 )
 from gause_bayes.checks.pooling import Disagreement, disagreement
+from gause_bayes.checks.series import declines
 from gause_bayes.checks.stiffness import stiffness
 from gause_bayes.experiment.parameters import Parameters
 from gause_bayes.prediction.counts import fitted_counts
@@ -76,6 +77,8 @@ def check_residuals(problem: Problem, residuals: Floats, linear: Linearisation |
 
 def _pattern(problem: Problem, residuals: Floats, linear: Linearisation | None) -> Findings:
     """At most one finding about a pattern in the residuals: the gravest and most specific."""
+    if (findings := declines(problem)).warnings:
+        return findings
     if linear is not None and (findings := blanks(linear)).warnings:
         return findings
     correlation = clear_autocorrelation(problem, residuals)

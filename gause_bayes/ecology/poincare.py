@@ -83,11 +83,11 @@ def iterate_map(
     tape = allocate(schedule, _TAPE, _TAPE * STAGES, programs.stage)
     values, stage = np.empty(programs.values), np.empty((1, programs.stage))
     added, keep, shift = np.empty((1, n)), np.ones((1, n)), np.zeros((1, n))
-    leader, stages, rates = np.empty(0, np.int64), tape.series, programs.entries[0]["rates"]
+    stages, rates = tape.series, programs.entries[0]["rates"]
     for k in range(len(draw)):
         d, x, fallen, risen = draw[k], returns.x[k], False, False
         r, A, extra = setup.r[d : d + 1], setup.A[d : d + 1], setup.extra[d : d + 1]
-        inputs = Inputs(r, A, extra, added, keep, shift, leader, address)
+        inputs = Inputs(r, A, extra, added, keep, shift, address)
         load_values(programs, 0, inputs, 0, values, stage)
         leg, left, status = -1, 0.0, CUT_SHORT
         while status == CUT_SHORT and returns.steps[k] < allowed[k]:

@@ -40,7 +40,7 @@ HILL_EXPONENT = Term(
     lower=-1.0,
     holder=Holder.PREDATOR,
     effect="an exponent on the prey",
-    prior=lambda scales: ("TruncatedNormal", {"mu": 0, "sigma": 1, "lower": -1}),
+    prior=lambda scales: ("TruncatedNormal", {"mu": 0.5, "sigma": 1, "lower": -1}),
     guess=lambda rng, duration: rng.uniform(-0.2, 1.0),
     limits=lambda duration: (-0.95, 6.0),
 )
@@ -52,7 +52,7 @@ INTERFERENCE = Term(
     may_vary=True,
     holder=Holder.PREDATOR,
     effect="interference among predators",
-    prior=lambda scales: ("HalfStudentT", {"nu": 2, "sigma": scales.unit}),
+    prior=lambda scales: ("LogNormal", {"mu": float(np.log(scales.unit)), "sigma": 3.0}),
     guess=lambda rng, duration: rng.lognormal(-1, 1),
     limits=lambda duration: (0.0, 1e4),
     near_neutral=0.02,

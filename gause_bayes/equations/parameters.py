@@ -9,6 +9,8 @@ from gause_bayes.equations.forms import TERMS
 AT_MEAN = "a_at_mean"
 #: The terms of the prior that many interactions share.
 SHRINKAGE = "shrinkage"
+#: The exponent of Taylor's power law, by which the variance of a reading grows with its mean.
+POWER = "noise_power"
 #: The groups of the user's equations: all their parameters, and the shorthands of those alone.
 PARAMETER, SHORTHAND = "parameter", "shorthand"
 
@@ -104,11 +106,16 @@ _DECLARED = [
         may_vary=True,
     ),
     Parameter(
+        POWER,
+        "the variance of a count grows as its mean to this power: 1 for sampling, 2 in proportion",
+        SPECIES,
+        Unit(),
+    ),
+    Parameter(
         "process_sigma",
         "the size of the shocks to log abundance, per square root of time",
         SPECIES,
         Unit(time=-0.5),
-        logged=True,
     ),
     Parameter(
         SHRINKAGE,

@@ -41,14 +41,13 @@ class Likelihood:
     known: Floats  #: its sigma where that is known, and else NaN
     sample: Ints  #: the same number for the shares of one sample, which are neighbours
     depth: Floats  #: the sum of that sample's values
+    usual: Floats  #: the mean reading of its channel, at which a noise power leaves sigma as it is
 
     @classmethod
-    def plain(cls, family: Any, limit: Any) -> "Likelihood":
+    def plain(cls, family: Any, limit: Any, usual: Any = 1.0) -> "Likelihood":
         """The likelihood of readings that have no known errors, and are no shares."""
-        family, limit = (np.array(x, ndmin=1) for x in np.broadcast_arrays(family, limit))
-        return cls(
-            family, limit, np.full(len(family), np.nan), np.full(len(family), NONE), 0.0 * limit
-        )
+        arrays = np.broadcast_arrays(family, limit, np.nan, NONE, 0.0, usual)
+        return cls(*(np.array(x, ndmin=1) for x in arrays))
 
     def of(self, entries: Any) -> "Likelihood":
         return Likelihood(*(getattr(self, field.name)[entries] for field in fields(self)))
@@ -73,6 +72,13 @@ class Likelihood:
         """Each reading's sigma, from the ``estimated`` one of its channel."""
         unknown = np.isnan(self.known)
         return estimated if unknown.all() else xp.where(unknown, estimated, self.known)
+
+    def scaled(self, sigma: Any, power: Any, expected: Any, xp: Any = NUMPY) -> Any:
+        """The sigma of the roots of readings whose variance grows as their mean to this ``power``.
+
+        Below the detection limit it levels off, so that a stray count is never impossible.
+        """
+        return sigma * xp.exp((power - 1) / 2 * xp.log((expected + self.limit) / self.usual))
 
     def on_data_scale(self, expected: Floats) -> Floats:
         """The expected values, with the shares of each sample scaled to its sum."""

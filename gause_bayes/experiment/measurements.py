@@ -103,7 +103,8 @@ def make_likelihood(measured: Measurements, observation_model: ObservationModel)
     )
     sums = np.bincount(measured.sample - NONE, measured.value)
     depth = np.where(measured.sample == NONE, 0.0, sums[measured.sample - NONE])
-    each = Likelihood(family, limit, measured.sd, measured.sample, depth)
+    usual = observation_model.mean[measured.channel]
+    each = Likelihood(family, limit, measured.sd, measured.sample, depth, usual)
     return each.with_errors(measured.sd, measured.value)
 
 
@@ -112,7 +113,10 @@ def usual_likelihood(
 ) -> Likelihood:
     """The likelihood of each column in a new row of readings."""
     each = make_likelihood(measured, observation_model)
-    usual = Likelihood.plain(observation_model.family[:columns], observation_model.limit[:columns])
+    usual = Likelihood.plain(
+        observation_model.family, observation_model.limit, observation_model.mean
+    )
+    usual = usual.of(slice(columns))
     for i in np.flatnonzero(~observation_model.scatters[:columns]):
         if (given := (measured.column == i) & ~np.isnan(each.known)).any():
             usual.family[i], usual.known[i] = each.family[given][0], np.median(each.known[given])

@@ -11,7 +11,7 @@ from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.experiment.design import SHARES, Design
 from gause_bayes.experiment.likelihood import NONE
 from gause_bayes.model import noise
-from gause_bayes.model.model import Model, baseline_of, noise_of
+from gause_bayes.model.model import POWER_LAW, Model, baseline_of, noise_of, noise_setting
 from gause_bayes.model.noise import FAMILY_NAMES, NOISE_FAMILIES
 from gause_bayes.observations.core import Observations, all_errors, all_readings
 
@@ -23,6 +23,7 @@ class ObservationModel:
     family: Ints  #: its place in ``NOISE_FAMILIES``, or ``NONE`` if it is never read
     limit: Floats  #: the reading, or the share, below which a zero is recorded
     scatters: Bools  #: whether it has a sigma: its family needs one, and some errors are unknown
+    has_power: Bools  #: whether that sigma changes with the size of the reading
     baseline: Sequence[bool | float]  #: false for none, true if it is estimated, or its value
     mean: Floats  #: of its readings; 1 for shares
     low: Floats  #: the lowest decile of those above 0
@@ -64,7 +65,9 @@ def make_observation_model(data: Observations, design: Design, model: Model) -> 
         if model.baseline and not any(blanks):
             raise DataError("Shares have no blank. Drop baseline=, or read a total for it as well.")
     low = np.array([np.quantile(values, 0.1, method="lower") for values in above])
-    return ObservationModel(family, limit, scatters, blanks, mean, low, spread)
+    by_power = np.array([noise_setting(model, name) == POWER_LAW for name in names])
+    has_power = by_power & scatters & (family == noise.SQRT)
+    return ObservationModel(family, limit, scatters, has_power, blanks, mean, low, spread)
 
 
 def channel_readings(data: Observations, design: Design) -> list[Floats]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.equations.forms import TERMS
-from gause_bayes.equations.parameters import DERIVED, PARAMETERS, SHRINKAGE
+from gause_bayes.equations.parameters import DERIVED, PARAMETERS, POWER, SHRINKAGE
 
 _DECLARED = {
     "A" if name == "a" else name: (name, parameter.dims)
@@ -35,7 +35,7 @@ VARIABLES = {
     },
 }
 #: The fields whose last axis is that of ``Design.channels``.
-BY_CHANNEL = ("baseline", "sigma", "sigma_by_culture")
+BY_CHANNEL = ("baseline", "sigma", "sigma_by_culture", POWER)
 
 
 def variables(pooled: Sequence[str]) -> dict[str, tuple[str, tuple[str, ...]]]:
@@ -56,6 +56,7 @@ class Parameters:
     N0: Floats  #: (draws, cultures, species): 0 for a species that is not there at the start
     pulse: Floats  #: (draws, pulses): the amounts of the model's pulses, known ones too
     sigma: Floats | None = None  #: (draws, channels)
+    noise_power: Floats | None = None  #: (draws, channels)
     process_sigma: Floats | None = None  #: (draws, species)
     shock: Floats | None = None  #: (draws, cells, species): jumps in log abundance; see ``Cells``
     effect: Floats | None = None  #: (draws, perturbations, species)

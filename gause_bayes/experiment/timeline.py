@@ -132,7 +132,7 @@ def make_timeline(
     regime, segments, cell_count = list[int](), 0, 0
     shocked = design.system.shocked(len(design.species))
     for c, plan in enumerate(design.cultures):
-        wanted = plan.times if times is None else times[c]
+        wanted = plan.times if times is None else plan.on_events(times[c])
         horizon = np.max(wanted, initial=plan.times[-1])
         edges = plan.cell_edges(horizon)
         middles = plan.start + (edges[:-1] + edges[1:]) / 2

@@ -11,7 +11,7 @@ from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.base.labels import group_of, names_effect
 from gause_bayes.equations.declarations import Form
 from gause_bayes.equations.forms import FORMS, GROWTHS, LAGS, RESPONSES
-from gause_bayes.equations.parameters import DERIVED, PARAMETER, PARAMETERS
+from gause_bayes.equations.parameters import DERIVED, PARAMETER, PARAMETERS, POWER
 from gause_bayes.equations.user import Equations
 from gause_bayes.model.events import Perturbation, Pulse, Transfer, describe_event, events_of
 from gause_bayes.model.formulas import parse
@@ -36,12 +36,15 @@ FIRST = "first"
 AUTO = "auto"
 #: The settings under which counts scatter about one curve, and that is the only error.
 PLAIN: dict[str, Any] = {"process_noise": False, "noise": "sqrt", "replicates": "identical"}
+#: The noise under which the roots of counts have a sigma that changes with their size.
+POWER_LAW = "power"
 REPLICATES = (AUTO, "identical", "different")
+NOISE_NAMES = (AUTO, POWER_LAW, *NOISES)
 #: The groups that may differ between cultures.
 VARIABLE = [name for name, parameter in PARAMETERS.items() if parameter.may_vary]
 _BUILT_IN = [name for name in PARAMETERS if name != PARAMETER]
 #: The groups that a model of the user's equations may have besides their parameters.
-_BESIDE_EQUATIONS = ("N0", "pulse", "effect", "baseline", "sigma", "process_sigma")
+_BESIDE_EQUATIONS = ("N0", "pulse", "effect", "baseline", "sigma", POWER, "process_sigma")
 
 
 @dataclass(frozen=True, repr=False)
@@ -310,14 +313,16 @@ def _known(model: Model, label: str, value: Any) -> float | str:
     if declared.lower < 0 and number(value, name) <= declared.lower:
         raise DataError(f"{name} is {value:g}. Give one above {declared.lower:g}.")
     # A K or an e of 0 would leave the interaction that it stands for no meaning.
-    never_zero = declared.logged or (group in DERIVED and declared.lower == 0)
+    never_zero = (
+        declared.logged or group == "process_sigma" or (group in DERIVED and declared.lower == 0)
+    )
     return positive(value, name) if never_zero else number(value, name)
 
 
 def _noise(noise: Any) -> str | dict[str, str]:
     if isinstance(noise, Mapping):
-        return {str(name): one_of(x, "noise", (AUTO, *NOISES)) for name, x in noise.items()}
-    return one_of(noise, "noise", (AUTO, *NOISES))
+        return {str(name): one_of(x, "noise", NOISE_NAMES) for name, x in noise.items()}
+    return one_of(noise, "noise", NOISE_NAMES)
 
 
 def _dilution(rate: Any) -> float | str | None:
@@ -438,9 +443,14 @@ def describe_protocol(model: Model) -> list[str]:
 
 
 def noise_of(model: Model, name: str) -> str:
-    """The noise model of a species, the total or the shares."""
-    noise = model.noise if isinstance(model.noise, str) else model.noise.get(name, AUTO)
-    return "sqrt" if noise == AUTO else noise
+    """The family of noise of a species, the total or the shares."""
+    setting = noise_setting(model, name)
+    return setting if setting in NOISES else "sqrt"
+
+
+def noise_setting(model: Model, name: str) -> str:
+    """What the model's ``noise`` says of a species, the total or the shares."""
+    return model.noise if isinstance(model.noise, str) else model.noise.get(name, AUTO)
 
 
 def noise_name(model: Model) -> str:

@@ -51,13 +51,19 @@ class Sampling:
         readings = np.maximum(self.measured.read_off(states, draws.baseline), 0.0)
         return self.likelihood.on_data_scale(readings)
 
-    def sigma(self, draws: Parameters) -> Floats:
-        """The scale of each reading's noise, ``(draws, readings)``."""
+    def sigma(self, draws: Parameters, expected: Floats | None = None) -> Floats:
+        """Each reading's scale of noise ``(draws, readings)``, by default at its value as read."""
         measured, sigma = self.measured, np.zeros((len(draws), len(self)))
         if draws.sigma_by_culture is not None:
             sigma = draws.sigma_by_culture[:, measured.culture, measured.channel]
         elif draws.sigma is not None:
             sigma = draws.sigma[:, measured.channel]
+        if draws.noise_power is not None:
+            power, level = draws.noise_power[:, measured.channel], measured.value
+            with np.errstate(all="ignore"):
+                sigma = self.likelihood.scaled(
+                    sigma, power, level if expected is None else expected
+                )
         return np.asarray(self.likelihood.sigma(sigma))
 
 
@@ -150,7 +156,7 @@ def predict(
     states = solve(design, draws, sampling.times, rng)
     with np.errstate(all="ignore"):
         counts = sampling.expected(states, draws)
-    sigma = np.broadcast_to(sampling.sigma(draws), counts.shape)
+    sigma = np.broadcast_to(sampling.sigma(draws, counts), counts.shape)
     return Prediction(states, Expected(sampling.likelihood, sampling.measured.value, counts, sigma))
 
 
@@ -169,6 +175,6 @@ def fitted_counts(problem: Problem, parameters: Parameters) -> Floats:
 def expected_counts(problem: Problem, parameters: Parameters) -> Expected:
     """A problem's measurements, with what each draw expects of them."""
     measured, likelihood = problem.measurements, problem.likelihood
-    sigma = Sampling(measured, likelihood).sigma(parameters)
     counts = fitted_counts(problem, parameters)
+    sigma = Sampling(measured, likelihood).sigma(parameters, counts)
     return Expected(likelihood, likelihood.exact(measured.value), counts, sigma)

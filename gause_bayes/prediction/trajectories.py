@@ -100,12 +100,13 @@ def output_times(design: Design, times: ArrayLike | None) -> list[Floats]:
         return [np.unique(plan.times) for plan in design.cultures]
     wanted = distinct_times(times, len(design.cultures))
     first = min(plan.start for plan in design.cultures)
-    if not len(wanted) or wanted[0] < first:
+    each = [wanted[plan.on_events(wanted) >= plan.start] for plan in design.cultures]
+    if not len(wanted) or max(map(len, each)) < len(wanted):
         raise DataError(
             f"The curves begin with the first count or the start, at {design.time_name} "
             f"{first:.10g}. Give times from then on, in the units of the data."
         )
-    return [wanted[wanted >= plan.start] for plan in design.cultures]
+    return each
 
 
 def drawing_times(design: Design, times: ArrayLike | None) -> list[Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gause_bayes.equations.declarations import Scales
 from gause_bayes.equations.forms import TERMS
-from gause_bayes.equations.parameters import SHRINKAGE
+from gause_bayes.equations.parameters import POWER, SHRINKAGE
 from gause_bayes.experiment.likelihood import NONE
 from gause_bayes.model.model import FREE
 from gause_bayes.model.noise import SQRT_SHARES
@@ -48,11 +48,13 @@ def default_prior(problem: Problem, row: Row) -> Prior:
         return _log_normal(0.3 * row.unit, 2)
     if row.group == "baseline":
         return Prior("HalfNormal", sigma=1.5 * problem.observation_model.low[row.species])
+    if row.group == POWER:
+        return Prior("TruncatedNormal", mu=1.4, sigma=0.5, lower=0)
     if row.group == "process_sigma":
         counts = problem.scaling.observed[:, row.species]
         spread = _variety(float(np.nanstd(counts)) if (counts > 0).any() else 1.0)
         rate = problem.scaling.relative_rate[row.species]
-        return _exponential(0.25 * spread * row.unit * math.sqrt(rate))
+        return _may_vanish(0.25 * spread * row.unit * math.sqrt(rate))
     return _noise_prior(problem, row)
 
 
@@ -83,8 +85,15 @@ def _term_prior(problem: Problem, row: Row) -> Prior:
     return Prior(name, **arguments)
 
 
-def _long_tailed(scale: float) -> Prior:
-    return Prior("HalfStudentT", nu=2, sigma=scale)
+def _attack_prior(problem: Problem, unit: float) -> Prior:
+    """The prior of a feeding ``a``. An exponent or interference can raise it many fold.
+
+    A tail that fell as a power would then pull ``q`` or ``w`` toward 0.
+    """
+    terms = [row for row in problem.table.rows if row.group in ("q", "w") and row.fixed != 0]
+    if any(row.group == "q" and row.fixed is None for row in terms):
+        return _log_normal(10 * unit, 4.0)
+    return _log_normal(2 * unit, 3.0) if terms else Prior("HalfStudentT", nu=2, sigma=2 * unit)
 
 
 def _noise_prior(problem: Problem, row: Row) -> Prior:
@@ -139,7 +148,7 @@ def _start_is_seen(problem: Problem, c: int, i: int) -> bool:
 
 def _effect_prior(problem: Problem, row: Row, unit: float) -> Prior:
     if row.group == "group_sd":
-        return _exponential(0.4 * unit)
+        return _may_vanish(0.3 * unit)
     # Columns that nearly repeat each other, as x and x² may, need large coefficients that cancel.
     overlap = problem.table.variation.columns[row.index[0]].overlap
     return Prior("Normal", mu=0, sigma=1.5 * overlap * unit)
@@ -176,7 +185,7 @@ def _rate_prior(problem: Problem, row: Row, unit: float) -> Prior:
         x.group == "h" and x.fixed != 0 and {*x.index} == {*row.index} for x in problem.table.rows
     ):
         # This is the effect while prey are rare, which may be many times the one that is seen.
-        return _long_tailed(2 * unit)
+        return _attack_prior(problem, unit)
     # Predator and prey hold each other in check, and need less self-limitation.
     checked = row.own and (signs.A * signs.A.T)[row.species].min() < 0
     return _exponential(0.5 * unit if checked else unit)
@@ -184,6 +193,11 @@ def _rate_prior(problem: Problem, row: Row, unit: float) -> Prior:
 
 def _exponential(mean: float) -> Prior:
     return Prior("Exponential", lam=1 / mean)
+
+
+def _may_vanish(mean: float) -> Prior:
+    """The prior of an sd that may be 0. Its square root is half-normal."""
+    return Prior("Gamma", alpha=0.5, beta=0.5 / mean)
 
 
 def _log_normal(median: float, spread: float) -> Prior:

@@ -37,7 +37,7 @@ from gause_bayes.observations.core import Observations, is_direct
 from gause_bayes.problem.influences import Influences, influence, make_influences
 from gause_bayes.problem.magnitudes import with_magnitudes
 from gause_bayes.problem.products import Product, multiply, pack, with_one
-from gause_bayes.problem.rows import Row, unit_of
+from gause_bayes.problem.rows import NOISE_SCALES, Row, unit_of
 from gause_bayes.problem.shrinkage import pack_shrunk
 from gause_bayes.problem.table import ParameterTable, make_rows
 from gause_bayes.reading.reader import read
@@ -244,7 +244,7 @@ def make_problem(data: Observations, model: Model) -> Problem:
         remedy = "For one that was there from the start, add a pulse just after the start."
         notes.append(Finding("absent_until_pulse", note, remedy, species=arrivals))
     steady = _steady(data, design, model, rows)
-    rows = [row for row in rows if not (row.group == "sigma" and row.species in steady)]
+    rows = [row for row in rows if not (row.group in NOISE_SCALES and row.species in steady)]
     table = ParameterTable(tuple(rows), signs, _shapes(design, model, rows), variation)
     return Problem(
         data, model, design, observation_model, apparent, table, scaling, tuple(notes), steady
@@ -294,7 +294,9 @@ def _steady(
         row.species
         for row in rows
         if not (
-            row.label.group in feeding or row.group == "sigma" or (row.field == "N0" and row.fixed)
+            row.label.group in feeding
+            or row.group in NOISE_SCALES
+            or (row.field == "N0" and row.fixed)
         )
     }
     starts = np.zeros((len(data.series), len(data.species)))

@@ -18,6 +18,7 @@ from gause_bayes.equations.parameters import (
     DERIVED,
     PARAMETER,
     PARAMETERS,
+    POWER,
     SHORTHAND,
     SHRINKAGE,
 )
@@ -36,7 +37,7 @@ RATES = ("r", "a", *DERIVED)
 #: All the groups in the equations of an undisturbed culture.
 DYNAMICS = (*RATES, *TERMS, PARAMETER, SHORTHAND)
 #: Groups that say how the counts scatter, and not where the curves go.
-NOISE_SCALES = ("sigma", "process_sigma")
+NOISE_SCALES = ("sigma", POWER, "process_sigma")
 #: Groups that only a Bayesian fit has.
 BESIDE_CURVES = (*NOISE_SCALES, SHRINKAGE)
 
@@ -175,6 +176,8 @@ def term_rows(
             )
     for i in np.flatnonzero(observation_model.scatters).tolist():
         rows.append(Row(Label("sigma", design.channels[i]), (i,), i))
+    for i in np.flatnonzero(observation_model.has_power).tolist():
+        rows.append(Row(Label(POWER, design.channels[i]), (i,), i))
     if model.has_shocks:
         shocked = np.flatnonzero(system.shocked(len(names))).tolist()
         rows += [Row(Label("process_sigma", names[i]), (i,), i) for i in shocked]

@@ -18,7 +18,7 @@ from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.base.findings import Finding
 from gause_bayes.base.labels import Label
 from gause_bayes.equations.forms import TERMS
-from gause_bayes.equations.parameters import AT_MEAN, DERIVED, SHORTHAND
+from gause_bayes.equations.parameters import AT_MEAN, DERIVED, POWER, SHORTHAND
 from gause_bayes.experiment.design import Design
 from gause_bayes.experiment.observation_model import ObservationModel
 from gause_bayes.experiment.parameters import Parameters
@@ -163,7 +163,8 @@ class ParameterTable:
 
     def blank(self, field: str) -> Floats:
         """One draw of a field of ``Parameters``, as it is where it has no rows."""
-        return np.full(self.shapes[field], TERMS[field].neutral if field in TERMS else 0.0)
+        neutral = TERMS[field].neutral if field in TERMS else float(field == POWER)
+        return np.full(self.shapes[field], neutral)
 
     def places(self, rows: Iterable[Row]) -> dict[str, Ints]:
         """Arrays like one draw of ``Parameters``, with the place of each of ``rows``, else -1."""

@@ -1,5 +1,7 @@
 """Turning ``Model.vary`` into a ``Variation``, and into the rows of its coefficients."""
 
+import contextlib
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,21 +26,30 @@ from gause_bayes.problem.products import Product
 from gause_bayes.problem.rows import Row
 from gause_bayes.problem.variation import Deviation, Recipe, Variation, Varied
 
+#: The formula of differences between replicates.
+EACH_CULTURE = "(1|culture)"
+
 
 def with_variation(
     terms: Sequence[Row], textbook: Sequence[Row], data: Observations, design: Design, model: Model
 ) -> tuple[list[Row], Variation]:
     """The terms and then the rows of their effects; and what varies, as yet without recipes."""
-    if not model.vary:
+    if not model.vary and model.replicates != "different":
         return list(terms), Variation()
     names = data.species
     present = np.array([design.channels_of(c) for c in range(len(data.series))])
     started = {row.species for row in terms if row.group == "N0"}
     starts = [Row(Label("N0", names[i]), (i,), i, stored="N0_typical") for i in sorted(started)]
     open_to = [row for row in terms if row.group in VARIABLE and row.group != "N0"]
-    chosen = _formulas(key_choices([*open_to, *starts], textbook), model)
+    choices = key_choices([*open_to, *starts], textbook)
+    chosen = _formulas(choices, model)
+    differing = _differing(choices, model) if len(data.series) > 1 else {}
+    # A term that the user lets vary keeps the form in which it does.
+    given = [_term(row) for row, _ in chosen]
+    chosen += [(row, EACH_CULTURE) for term, row in differing.items() if term not in given]
     formulas = {text: parse(text) for _, text in chosen}
-    attributes = make_attributes(data, formulas.values())
+    by_culture = [parse(EACH_CULTURE)] if differing else []
+    attributes = make_attributes(data, [*formulas.values(), *by_culture])
     cultures = tuple(culture.condition for culture in data.series)
     varied, coefficients, sds = [], list[Row](), list[Row]()
     for row, text in chosen:
@@ -49,6 +60,15 @@ def with_variation(
             continue
         groupings = formulas[text].groupings
         columns = make_columns(formulas[text], attributes, cultures, partial(_is_fixed, row, model))
+        if _term(row) in differing:
+            # The formula that was only added here comes out again where it cannot be estimated.
+            groupings = groupings if _term(row) in given else ()
+            with contextlib.suppress(DataError):
+                more = *groupings, *by_culture[0].groupings
+                check_distinct("", columns, more, list(itertools.compress(cultures, active)))
+                groupings = more
+            if not groupings and _term(row) not in given:
+                continue
         one = Varied(row, text, columns, groupings, active, len(coefficients), len(sds))
         for column in one.columns:
             coefficient = _effect(row, "coefficient", len(coefficients), column.name, column.term)
@@ -60,6 +80,33 @@ def with_variation(
     rows = [shared.get(row.species, row) if row.group == "N0" else row for row in terms]
     rows = list({row.label: row for row in rows}.values())
     return [*rows, *coefficients, *sds], Variation(attributes, cultures, tuple(varied))
+
+
+def _term(row: Row) -> tuple[str, tuple[int, ...]]:
+    """What the forms of one term, such as ``K`` and its ``a``, have in common."""
+    return row.field, row.index
+
+
+def _differing(
+    choices: list[list[tuple[Label, Row]]], model: Model
+) -> dict[tuple[str, tuple[int, ...]], Row]:
+    """The terms in which ``replicates="different"`` lets cultures differ, each in its form.
+
+    They are every r and K, the effects of predators and prey on each other, and the user's
+    parameters. A competitor's effect is left to the K that it acts on.
+    """
+    forms = {(row.group, row.index): row for keys in choices for _, row in keys}
+    fixed, differing = {"".join(key.split()) for key in model.fixed}, {}
+    for keys in choices if model.replicates == "different" else ():
+        if any("".join(str(key).split()) in fixed or row.fixed is not None for key, row in keys):
+            continue
+        for _, row in keys:
+            other = forms.get(("a", row.index[::-1]))
+            feeds = row.group == "a" and other and row.sign * other.sign == -1
+            own = row.system and row.label.group not in row.system.equations.exponents
+            if row.group in ("r", "K") or feeds or own:
+                differing[_term(row)] = row
+    return differing
 
 
 def _formulas(choices: list[list[tuple[Label, Row]]], model: Model) -> list[tuple[Row, str]]:

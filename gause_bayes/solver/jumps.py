@@ -10,27 +10,12 @@ from gause_bayes.solver.schedule import Inputs, Schedule
 
 
 @inlined
-def lead(inputs: Inputs, arrival: Floats, s: int, p: int) -> float:
-    """The new state of the leader that species ``p`` follows in segment ``s``; 0 with none."""
-    first = inputs.leader[s] if len(inputs.leader) else -1
-    if first < 0 or first == p or arrival[s, first] == -np.inf:
-        return 0.0
-    return float(inputs.keep[s, first] * arrival[s, first] + inputs.shift[s, first])
-
-
-@inlined
-def _shifted(inputs: Inputs, arrival: Floats, s: int, p: int) -> float:
-    """A species' state after any shock or transfer, which leaves an absent one absent."""
-    x, keep = arrival[s, p], inputs.keep[s, p]
-    if x == -np.inf:
-        return -np.inf
-    return float(keep * x + inputs.shift[s, p] + (1 - keep) * lead(inputs, arrival, s, p))
-
-
-@inlined
 def after_jump(inputs: Inputs, arrival: Floats, s: int, p: int) -> float:
     """The log abundance with which species ``p`` begins segment ``s``."""
-    x, added = _shifted(inputs, arrival, s, p), float(inputs.added[s, p])
+    added = float(inputs.added[s, p])
+    if arrival[s, p] == -np.inf:  # A shock or a transfer leaves an absent species absent.
+        return added
+    x = float(inputs.keep[s, p] * arrival[s, p] + inputs.shift[s, p])
     if x == -np.inf:
         return added
     if added == -np.inf:
@@ -66,11 +51,4 @@ def jump_adjoint(
         old, new = shares(inputs, arrival, s, p)
         d_added[s, p] += d_state[p] * new
         d_shift[s, p] = d_state[p] * old
-    first = inputs.leader[s] if len(inputs.leader) else -1
-    if first >= 0 and arrival[s, first] > -np.inf:
-        for p in range(d_shift.shape[1]):
-            if p != first:
-                d_shift[s, first] += (1 - inputs.keep[s, p]) * d_shift[s, p]
-    for i in range(schedule.size[c]):
-        p = schedule.members[c, i]
         d_state[p] = d_shift[s, p] * inputs.keep[s, p] + d_arrival[s, p]

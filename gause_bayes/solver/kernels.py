@@ -150,10 +150,10 @@ def _solve_each(
     out: Floats,
 ) -> None:
     r, A, extra, added, shift = draws
-    keep, leader = np.empty((len(schedule.begin), r.shape[2])), np.empty(0, np.int64)
+    keep = np.empty((len(schedule.begin), r.shape[2]))
     keep[:] = 1.0
     for d in range(len(r)):
-        inputs = Inputs(r[d], A[d], extra[d], added[d], keep, shift[d], leader, programs)
+        inputs = Inputs(r[d], A[d], extra[d], added[d], keep, shift[d], programs)
         x = solve_at(address, schedule, inputs, tolerance, max_steps, False)[1].states
         for row in range(out.shape[1]):
             for i in range(out.shape[2]):

@@ -83,7 +83,7 @@ def log_outputs(programs: Programs, schedule: Schedule, inputs: Inputs, states: 
     out = np.empty(states.shape)
     size, a_state = programs.entries[OUTPUTS]["size"], programs.species[0, 0]
     for row in range(len(out)):
-        for p in range(out.shape[1]):
+        for p in range(states.shape[1]):
             x = stages[row, size + p]
             blown_up = math.isnan(states[row, a_state])
             out[row, p] = np.nan if blown_up else -np.inf if x == ABSENT else x

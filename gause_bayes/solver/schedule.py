@@ -47,8 +47,7 @@ class Inputs(NamedTuple):
     """The numbers of one solution.
 
     Where a segment begins, log abundance ``x`` becomes ``logaddexp(keep · x + shift, added)``. A
-    culture starts empty, so its first ``added`` is log N0. If the segment has a ``leader``, that
-    species moves first, and each other's shift gains ``1 − keep`` times where it has moved to.
+    culture starts empty, so its first ``added`` is log N0.
     """
 
     r: Matrix  #: (regimes, species)
@@ -57,7 +56,6 @@ class Inputs(NamedTuple):
     added: Matrix  #: (segments, species): the log of an amount, or -inf for none
     keep: Matrix  #: (segments, species): 1, unless a shock is guided toward a count
     shift: Matrix  #: (segments, species): the log of a factor
-    leader: Ints = np.zeros(0, np.int64)  #: (segments,): a species or -1; empty if there is none
     programs: int = 0  #: as in ``Layout``
 
 
@@ -168,8 +166,7 @@ def inputs_of(flat_inputs: Floats, layout: Layout) -> Inputs:
     r, A, extra, added = split(flat_inputs, layout)
     keep = np.empty(added.shape)
     keep[:] = 1.0
-    shift, leader = layout.shift.copy(), np.empty(0, np.int64)
-    return Inputs(r, A, extra, added, keep, shift, leader, layout.programs)
+    return Inputs(r, A, extra, added, keep, layout.shift.copy(), layout.programs)
 
 
 @inlined

@@ -40,6 +40,7 @@ def counts_group(data: Observations) -> xr.Dataset:
         "notes": findings_record(data.notes),
         "palette": data.palette,
         "relative": data.relative,
+        "orders": {name: list(levels) for name, levels in data.orders.items()},
         "attributes": [dict(culture.attributes) for culture in data.series],
     }
     variables: dict[str, Any] = {
@@ -78,6 +79,7 @@ def read_counts(group: xr.Dataset) -> Observations:
         read_findings(about["notes"]),
         tuple(about["palette"]),
         about["relative"],
+        about.get("orders", {}),
     )
 
 

@@ -35,7 +35,7 @@ def test_a_noisy_first_count_does_not_narrow_the_interval_of_r():
     rng, covered = np.random.default_rng(0), 0
     for _ in range(40):
         data = read(TIMES, x=[(np.sqrt(logistic(8)) + rng.normal(0, 0.7, len(TIMES))) ** 2])
-        post = gb.fit_bayes(data, as_fitted(data, FIRST)[0], seed=0, cores=1, progress=False)
+        post = gb.fit_bayes(data, FIRST, seed=0, cores=1, progress=False)
         covered += post.summary().lower["r[x]"] < 0.7 < post.summary().upper["r[x]"]
     assert covered >= 34
 

@@ -148,8 +148,8 @@ def test_a_first_count_that_is_the_start_leaves_the_likelihood():
 
 
 def test_a_start_with_no_first_count_is_estimated_and_named():
-    frame = pd.DataFrame({"culture": np.repeat(["a", "b"], 12), "time": [*TIMES] * 2})
-    data = gb.read(frame.assign(x=[*COUNTS, 0, *COUNTS[1:]]))
+    frame = pd.DataFrame({"culture": np.repeat(list("abcde"), 12), "time": [*TIMES] * 5})
+    data = gb.read(frame.assign(x=[*COUNTS, 0, *COUNTS[1:], *COUNTS, *COUNTS, *COUNTS]))
     fit = gb.fit_least_squares(data, gb.Model.plain(fixed={"N0": "first"}))
     assert [name for name in fit.labels if "N0" in name] == ["N0[b,x]"]
     assert any("N0[b,x]" in note for note in fit.notes)

@@ -12,7 +12,7 @@ def likelihood(family, sizes, depth, limit=1e-9):
     sample = np.repeat(np.arange(len(sizes)), sizes)
     ones = np.ones(len(sample))
     return Likelihood(
-        np.full(len(sample), family), limit * ones, np.nan * ones, sample, depth * ones
+        np.full(len(sample), family), limit * ones, np.nan * ones, sample, depth * ones, ones
     )
 
 

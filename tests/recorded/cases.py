@@ -1,5 +1,7 @@
 """A dozen varied models, whose data and results at release b7dce17 are in ``results.json``."""
 
+from dataclasses import replace
+
 import gause_bayes as gb
 
 PULSES = [gb.Pulse(2.5, "y", 3), gb.Pulse(5, "x")]
@@ -24,3 +26,27 @@ MODELS = {
         "competition", growth="theta", lag=True, vary={"lag": "treatment"}
     ),
 }
+
+
+def _shocks(x, y):
+    rates = {"process_sigma[x]": x, "process_sigma[y]": y}
+    return {label: gb.Prior("Exponential", lam=rate) for label, rate in rates.items()}
+
+
+def _feeding(scale):
+    return gb.Prior("HalfStudentT", nu=2, sigma=scale)
+
+
+#: The default priors of that release that have changed since.
+PRIORS = {
+    "treatments": {"r:sd[culture]": gb.Prior("Exponential", lam=2.5)},
+    "process noise": _shocks(5.544564236721337, 5.846822873921665),
+    "holling3": {"a_at_mean[x,y]": _feeding(0.04591839177176559)},
+    "hill": {
+        "a_at_mean[x,y]": _feeding(0.04115683897657954),
+        "a_at_mean[y,x]": _feeding(0.026697137885210685),
+        "q": gb.Prior("TruncatedNormal", mu=0, sigma=1, lower=-1),
+        **_shocks(6.6022379060365095, 9.317958643656194),
+    },
+}
+MODELS |= {name: replace(MODELS[name], priors=priors) for name, priors in PRIORS.items()}

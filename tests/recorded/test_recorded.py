@@ -25,8 +25,9 @@ def data_of(name):
     return gb.read(table, **({"attributes": "treatment"} if "treatment" in table else {}))
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [name for name in MODELS if not MODELS[name].has_shocks])
 def test_the_log_density_and_its_gradient(name):
+    """Shocks have other coordinates by now, so only their posteriors can be compared."""
     target = make_target(make_problem(data_of(name), MODELS[name]))
     exact = replace(target, packed=target.packed._replace(tolerance=1e-10, max_steps=10**6))
     density = Density(exact, identity_transport(target))

@@ -15,7 +15,7 @@ def batched(schedule, inputs, tolerance, limit):
 
 
 def experiment(cultures, species, seed):
-    """Cultures of every size and length, with late arrivals, new rates, shocks and leaders."""
+    """Cultures of every size and length, with late arrivals, new rates and shocks."""
     rng, times, jumps = np.random.default_rng(seed), [], []
     for _ in range(cultures):
         end = rng.uniform(0.5, 12)
@@ -37,7 +37,6 @@ def experiment(cultures, species, seed):
         added,
         rng.uniform(0.3, 1, held.shape),
         rng.normal(0, 0.3, held.shape),
-        np.where(rng.random(len(held)) < 0.5, held.argmax(axis=1), -1),
     )
 
 

@@ -92,7 +92,7 @@ def check_fit(
         return warning(Finding("no_noise", text))
     if not problem.model.has_shocks and draws.sigma_by_culture is None:
         best = np.argmax(np.nan_to_num(counts.log_likelihood().sum(axis=1), nan=-np.inf))
-        linear = linearise(problem, some.take([best]))
+        linear = linearise(problem, some.take([best]), by_adjoints=True)
     residuals = np.nan_to_num(counts.residuals(rng))
     findings = check_residuals(problem, residuals, linear) + _too_wide(problem, residuals)
     if problem.model.has_shocks:

@@ -16,7 +16,7 @@ def without_duplicates(problem: Problem, packed: Packed) -> Packed:
     """The same density, in which identical cultures share the curve of the first of them."""
     first = first_identical(problem)
     solved = np.unique(first)
-    if len(solved) == len(first):
+    if len(solved) == len(first) or len(packed.shocks):
         return packed
     rows = packed.schedule.culture_rows
     schedule, layout, parameter_map, influences, _ = lay_out(

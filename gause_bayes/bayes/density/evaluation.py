@@ -37,9 +37,11 @@ def _evaluate(
     full: Full,
 ) -> float:
     packed, transport, kernel = bundle
-    size = len(coordinates)
-    point, memos, d_point = result[:size], scratch(size, MEMO), scratch(size)
+    mapped, size = len(transport.order), len(transport.order) + len(packed.shocks)
+    point, memos, d_point = result[:size], scratch(mapped, MEMO), scratch(size)
     total = to_point(transport, coordinates, point, memos, full)
+    for k in range(mapped, size):
+        point[k] = coordinates[k] if k < len(coordinates) else 0.0
     if with_gradient or len(result) > size:
         natural, denominators = point, point[:0]
         if full is not None and len(packed.meals):
@@ -54,7 +56,9 @@ def _evaluate(
         return 0.0
     to_point_adjoint(transport, point, memos, d_point, gradient, full)
     check = total
-    for k in range(size):
+    for k in range(len(coordinates)):
+        if k >= mapped:
+            gradient[k] = d_point[k]
         check += gradient[k]
     return total if math.isfinite(check) else -np.inf
 
@@ -65,8 +69,9 @@ def evaluate(
 ) -> float:
     """The log density at ``coordinates``, or -inf. Fills in its ``gradient``, and the ``result``.
 
-    The result is the point, and then the shocks or the conditional modes of log sigma. Without
-    ``with_gradient``, only the result is worked out.
+    The result is the point, the innovations, and the shocks or the conditional modes of log sigma.
+    Innovations that the coordinates leave out are 0. Without ``with_gradient``, only the result is
+    worked out.
     """
     return _evaluate(_open_bundle(address), coordinates, gradient, result, with_gradient, True)
 

@@ -5,14 +5,13 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats, Ints, Matrix, Records
+from gause_bayes.base.arrays import Floats, Records
 from gause_bayes.bayes.density.conditional_modes import SIGMA_MODE, conditional_mode, squared_errors
-from gause_bayes.bayes.density.drift import drift_adjoint, fill_drift
 from gause_bayes.bayes.density.priors import PRIOR, deviation_density, log_prior, shrunk_density
 from gause_bayes.bayes.density.readings import COUNT, log_likelihood, read_off, readings_adjoint
 from gause_bayes.bayes.density.shocks import (
-    GUIDE,
     SHOCK,
+    Guide,
     guide_shocks,
     shock_density,
     shocks_adjoint,
@@ -40,7 +39,7 @@ class Packed(NamedTuple):
     layout: Layout
     parameter_map: Annotated[Records, PRODUCT]  #: (solver inputs,)
     influences: Influences  #: on the solver's inputs
-    #: Each species' log sigma, each log process_sigma, and then any other log sigmas.
+    #: Each species' log sigma, each process_sigma, any other log sigmas, and any noise powers.
     scales: Annotated[Records, PRODUCT]
     scale_influences: Influences
     priors: Annotated[Records, PRIOR]
@@ -50,8 +49,7 @@ class Packed(NamedTuple):
     units: Floats  #: (species,): of abundance, by which they weigh in a total
     baselines: Annotated[Records, PRODUCT]  #: (channels,)
     shocks: Annotated[Records, SHOCK]
-    nearby: Matrix  #: (shocks, species): the abundances at the end of each one's cell
-    leaders: Ints  #: as in ``Inputs``
+    guide: Guide
     sigma_modes: Annotated[Records, SIGMA_MODE]
     meals: Annotated[Records, MEAL]  #: see ``problem/feeding.py``
     tolerance: float
@@ -71,8 +69,8 @@ def log_posterior(
     """The log posterior, up to a constant. With ``with_gradient``, fills in its ``gradient``.
 
     ``extras`` gets the shocks' sizes, or else the conditional modes of log sigma, which are also
-    added to the ``point``. Without ``with_gradient``, any room left in it gets the logs of the
-    expected readings. Unless it is ``full``, there may be no shocks, effects or learnt prior.
+    added to the ``point``. Without ``with_gradient``, any room left in it gets the other
+    ``Workings``. Unless it is ``full``, there may be no shocks, effects or learnt prior.
     """
     schedule, layout, counts = packed.schedule, packed.layout, packed.counts
     shocks, sigma_modes = packed.shocks, packed.sigma_modes
@@ -85,13 +83,12 @@ def log_posterior(
     keep[:] = 1.0
     if full is not None:
         shift = shift.copy()  # Shocks will add to it.
-    inputs = Inputs(r, A, extra, added, keep, shift, packed.leaders, layout.programs)
+    inputs = Inputs(r, A, extra, added, keep, shift, layout.programs)
     if full is not None:
         factors = influence(packed.influences, point, flat_inputs)
         scale_factors = influence(packed.scale_influences, point, log_scales)
-        innovations, guides = point[first_innovation:], np.empty(len(shocks), GUIDE)
-        fill_drift(schedule, shocks, packed.nearby, inputs, guides)
-        guide_shocks(shocks, guides, innovations, log_scales, inputs)
+        innovations, guide = point[first_innovation:], packed.guide
+        smoothing = guide_shocks(shocks, guide, flat_inputs, log_scales, innovations, inputs)
     solved, solution = solve_at(
         kernel.solve, schedule, inputs, packed.tolerance, packed.max_steps, True
     )
@@ -102,9 +99,6 @@ def log_posterior(
     blanks, expected = scratch(len(packed.baselines)), scratch(len(counts))
     fill_values(packed.baselines, point, blanks)
     read_off(counts, x, packed.units, blanks, expected)
-    first_expected = len(shocks) + len(sigma_modes)
-    for k in range(0 if with_gradient else len(extras) - first_expected):
-        extras[first_expected + k] = expected[k]
     squares, square_derivatives = (
         scratch(len(log_scales)),
         scratch(len(counts) if len(sigma_modes) else 0),
@@ -128,7 +122,14 @@ def log_posterior(
     if full is not None:
         total += deviation_density(packed.deviation_sds, len(packed.priors), point, gradient)
         total += shrunk_density(packed.shrunk, point, gradient)
-        total += shock_density(shocks, guides, innovations, inputs, arrival, extras, d_arrival)
+        total += shock_density(shocks, guide, smoothing, arrival, extras, d_arrival)
+    end = len(shocks) + len(sigma_modes)
+    if len(extras) > end and not with_gradient:
+        for values in (expected, d_expected, log_scales, flat_inputs):
+            for value in values:
+                extras[end], end = value, end + 1
+        for k in range(len(shocks)):
+            extras[end + k] = arrival[shocks[k]["segment"], shocks[k]["species"]] + extras[k]
     if not math.isfinite(total):
         return -np.inf
     if not with_gradient:
@@ -146,10 +147,8 @@ def log_posterior(
     d_inputs, d_shift = adjoint_at(kernel.adjoint, schedule, inputs, solution, d_x, d_arrival)
     if full is not None:
         d_innovations = gradient[first_innovation:]
-        shocks_adjoint(
-            shocks, guides, innovations, extras, inputs, arrival, d_shift, d_scales, d_innovations
-        )
-        drift_adjoint(schedule, shocks, packed.nearby, inputs, guides, d_inputs)
+        forward = shocks, guide, smoothing, innovations, extras, arrival
+        shocks_adjoint(*forward, d_shift, d_inputs, d_scales, d_innovations)
         influences_adjoint(packed.influences, point, flat_inputs, factors, d_inputs, gradient)
         influences_adjoint(
             packed.scale_influences, point, log_scales, scale_factors, d_scales, gradient

@@ -4,6 +4,7 @@ import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints, Records
 from gause_bayes.bayes.density.readings import COUNT
+from gause_bayes.equations.parameters import POWER
 from gause_bayes.experiment.likelihood import NONE
 from gause_bayes.model.noise import NOISE_FAMILIES
 from gause_bayes.problem.problem import Problem
@@ -16,10 +17,11 @@ def scale_places(problem: Problem) -> Ints:
     return np.where(channels < n, channels, n + channels)
 
 
-def pack_scales(problem: Problem) -> tuple[Records, Ints, Ints]:
+def pack_scales(problem: Problem) -> tuple[Records, Ints, Ints, Ints]:
     """The ``scales`` of ``Packed``, and the places there of the sigmas.
 
-    Those are first by ``(cultures, channels)``, and then for each measurement.
+    Those are first by ``(cultures, channels)``, and then for each measurement. Last comes the place
+    of each measurement's noise power, or -1.
     """
     table, measured, shared = problem.table, problem.measurements, scale_places(problem)
     n, cultures = len(problem.data.species), len(problem.data.cultures)
@@ -36,7 +38,11 @@ def pack_scales(problem: Problem) -> tuple[Records, Ints, Ints]:
     powers = np.array([family.power for family in NOISE_FAMILIES])[likelihood.family[known]]
     sigmas = likelihood.known[known] / reading_units(problem)[measured.channel[known]] ** powers
     places[known] = len(scales) + np.arange(len(known))
-    return np.append(scales, pack(map(Product, np.log(sigmas)))), by_culture, places
+    scales = np.append(scales, pack(map(Product, np.log(sigmas))))
+    rows, power_places = [row for row in table.rows if row.group == POWER], np.full(len(shared), -1)
+    power_places[[row.species for row in rows]] = len(scales) + np.arange(len(rows))
+    power_places = np.where(np.isnan(likelihood.known), power_places[measured.channel], -1)
+    return np.append(scales, problem.products(rows)), by_culture, places, power_places
 
 
 def reading_units(problem: Problem) -> Floats:
@@ -44,7 +50,7 @@ def reading_units(problem: Problem) -> Floats:
     return np.where(problem.observation_model.whole, 1.0, problem.observation_model.mean)
 
 
-def pack_counts(problem: Problem, scales: Ints) -> Records:
+def pack_counts(problem: Problem, scales: Ints, powers: Ints) -> Records:
     """The ``counts`` of ``Packed``."""
     measured, likelihood, observation_model = (
         problem.measurements,
@@ -53,6 +59,7 @@ def pack_counts(problem: Problem, scales: Ints) -> Records:
     )
     unit, counts = reading_units(problem)[measured.channel], np.zeros(len(measured), COUNT)
     counts["row"], counts["column"], counts["scale"] = measured.row, measured.column, scales
+    counts["power"], counts["floor"] = powers, likelihood.limit / unit
     counts["family"], counts["depth"] = likelihood.family, likelihood.depth
     counts["censored"] = (measured.value == 0) & ~likelihood.whole
     counts["level"] = likelihood.levels(measured.value, unit)

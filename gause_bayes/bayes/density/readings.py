@@ -12,6 +12,7 @@ from gause_bayes.model.noise import LOG_SHARES, count_density, sample_density
 #: A measurement. ``offset`` leads from log scaled abundance to the log of its expected value.
 #: ``scale`` is the place of its sigma, and ``blank`` that of its baseline or -1, which is
 #: multiplied by ``blank_unit``. The last share of a sample ``closes`` so many, of that ``depth``.
+#: ``power`` is the place of its noise power or -1, and ``floor`` its detection limit.
 COUNT = record_type(
     row=int,
     column=int,
@@ -24,6 +25,8 @@ COUNT = record_type(
     blank_unit=float,
     closes=int,
     depth=float,
+    power=int,
+    floor=float,
 )
 
 
@@ -119,10 +122,18 @@ def log_likelihood(
     for k in range(len(counts)):
         count = counts[k]
         family, scale = count["family"], count["scale"]
-        value, d_expected[k], d_log_sigma = count_density(
-            family, count["level"], count["censored"], expected[k], sigma[scale], log_scales[scale]
+        own_sigma, log_sigma, level, d_level = sigma[scale], log_scales[scale], 0.0, 0.0
+        if count["power"] >= 0:  # See ``Likelihood.scaled``.
+            mean, exponent = math.exp(expected[k]), (log_scales[count["power"]] - 1) / 2
+            level = math.log(mean + count["floor"])
+            log_sigma += exponent * level
+            own_sigma, d_level = math.exp(log_sigma), exponent * mean / (mean + count["floor"])
+        value, d_x, d_log_sigma = count_density(
+            family, count["level"], count["censored"], expected[k], own_sigma, log_sigma
         )
         total += value
+        d_expected[k] = d_x + d_log_sigma * d_level
+        d_scales[count["power"]] += d_log_sigma * level / 2
         d_scales[scale] += d_log_sigma
         if count["closes"]:
             value, d_log_sigma = sample_density(

@@ -1,7 +1,9 @@
 """A problem and its priors, packed for the compiled density and unpacked from it."""
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +12,11 @@ from gause_bayes.base.batches import for_batches
 from gause_bayes.bayes.density.conditional_modes import SIGMA_MODE
 from gause_bayes.bayes.density.duplicates import first_identical, without_duplicates
 from gause_bayes.bayes.density.evaluation import Bundle, evaluator_of, fill_gradients
-from gause_bayes.bayes.density.guides import pack_shocks
+from gause_bayes.bayes.density.guides import guide_by_counts, pack_shocks
 from gause_bayes.bayes.density.log_posterior import Packed
 from gause_bayes.bayes.density.packing import pack_counts, pack_scales, scale_places
 from gause_bayes.bayes.density.priors import PRIOR
+from gause_bayes.bayes.density.shocks import Guide
 from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.compiler.addresses import address_of
 from gause_bayes.compiler.handles import make_handle
@@ -39,9 +42,10 @@ _ONE_SD = np.array([0.16, 0.5, 0.84])
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """The unnormalised posterior. Its points are the table's, then any shocks' innovations.
+    """The unnormalised posterior, of the table's points and of any shocks' innovations.
 
-    They have saturations in place of handling times: see ``problem/feeding.py``.
+    The points have saturations in place of handling times: see ``problem/feeding.py``. With the
+    innovations at 0, the density is Laplace's approximation of that of the points alone.
     """
 
     problem: Problem
@@ -54,6 +58,15 @@ class Target:
     def size(self) -> int:
         """The length of a point."""
         return len(self.lower)
+
+    @property
+    def dimension(self) -> int:
+        """The length of a point with its innovations."""
+        return self.size + len(self.packed.shocks)
+
+    def guided(self, guide: Guide) -> "Target":
+        """The same posterior, with the innovations of another guide."""
+        return replace(self, packed=self.packed._replace(guide=guide))
 
     def solver_steps(self, point: Floats) -> Ints:
         """The steps that each culture takes at a point. Identical cultures count once."""
@@ -81,7 +94,7 @@ class Target:
         Shocks need ``sigma`` before there is a curve, and a bound on it would move with the curve.
         """
         packed, sigma_modes = self.packed, []
-        if len(packed.shocks):
+        if len(packed.shocks) or (packed.counts["power"] >= 0).any():
             return self
         if "sigma" in self.problem.table.variation.recipes or len(packed.counts) > _MANY_COUNTS:
             return self
@@ -98,8 +111,8 @@ class Target:
         return replace(self, packed=packed._replace(sigma_modes=np.array(sigma_modes, SIGMA_MODE)))
 
     def without_sigma_modes(self, results: Floats) -> Floats:
-        """The points of these results as the transport gave them, less any conditional modes."""
-        points, entries = results[..., : self.size].copy(), self.packed.sigma_modes["entry"]
+        """The points and innovations of these results, less any conditional modes."""
+        points, entries = results[..., : self.dimension].copy(), self.packed.sigma_modes["entry"]
         points[..., entries] -= results[..., self.size : self.size + len(entries)]
         return points
 
@@ -108,7 +121,23 @@ class Target:
         parameters = self.problem.table.parameters(from_saturations(self.packed.meals, results))
         if not len(self.packed.shocks):
             return parameters
-        return with_shocks(self.problem, parameters, results[:, self.size :])
+        return with_shocks(self.problem, parameters, results[:, self.dimension :])
+
+
+class Workings(NamedTuple):
+    """Some intermediate results of the density."""
+
+    sizes: Floats  #: (shocks,)
+    logs: Floats  #: (readings,): of their expected values
+    scores: Floats  #: (readings,): the derivative of the log likelihood in each of those
+    scales: Floats  #: the values of ``Packed.scales``
+    inputs: Floats  #: the solver's, end to end
+    states: Floats  #: (shocks,): the log of each shocked abundance, just after its shock
+
+    @property
+    def fitted(self) -> Floats:
+        """The logs of the expected readings, and then the shocks' sizes."""
+        return np.append(self.logs, self.sizes)
 
 
 class Density:
@@ -121,18 +150,18 @@ class Density:
         self._bundle = Bundle(target.packed, transport, kernel)
         self.handle = make_handle(self._bundle)
         self._address, self.size = self.handle.ctypes.data, target.size
-        #: The point of the last call, then its shocks or the conditional modes of log sigma.
+        #: That of the last call: see ``evaluate``.
         self.result = np.empty(
-            self.size + len(target.packed.shocks) + len(target.packed.sigma_modes)
+            target.dimension + len(target.packed.shocks) + len(target.packed.sigma_modes)
         )
 
     def __call__(self, coordinates: Floats) -> tuple[float, Floats]:
         """The log density and its gradient."""
-        gradient = np.empty(self.size)
+        gradient = np.empty(len(coordinates))
         return self._evaluate(self._address, coordinates, gradient, self.result, True), gradient
 
     def gradients(self, coordinates: Floats) -> Floats:
-        """The gradients at ``(draws, size)``, which are NaN where a draw is rejected."""
+        """The gradients at ``(draws, dimension)``, which are NaN where a draw is rejected."""
         draws, gradients = np.require(coordinates, float, ["C", "W"]), np.empty(coordinates.shape)
 
         def fill(some: slice) -> None:
@@ -141,19 +170,24 @@ class Density:
         for_batches(fill, len(draws), _BATCH)
         return gradients
 
-    def fitted(self, coordinates: Floats) -> Floats:
-        """The logs of the expected readings, then the shocks' sizes; NaN after a blow-up."""
-        packed, known = self._bundle.packed, len(self.result)
-        result = np.full(known + len(packed.counts), np.nan)
-        self._evaluate(self._address, coordinates, np.empty(self.size), result, False)
-        return np.append(result[known:], result[self.size : self.size + len(packed.shocks)])
+    def workings(self, coordinates: Floats) -> Workings:
+        """What the density works out on its way. It is all NaN after a blow-up."""
+        packed = self._bundle.packed
+        lengths = [
+            len(x) for x in (packed.counts, packed.counts, packed.scales, packed.parameter_map)
+        ]
+        result = np.full(len(self.result) + sum(lengths) + len(packed.shocks), np.nan)
+        self._evaluate(self._address, coordinates, np.empty(len(coordinates)), result, False)
+        sizes = result[self.size + len(packed.shocks) :][: len(packed.shocks)]
+        ends = list(itertools.accumulate([len(self.result), *lengths, len(packed.shocks)]))
+        return Workings(sizes, *(result[slice(*pair)] for pair in itertools.pairwise(ends)))
 
 
 def make_target(problem: Problem) -> Target:
     """Put the priors and the counts into scaled units."""
     priors, table = priors_in_force(problem.estimable()), problem.table
-    scales, own_places, count_places = pack_scales(problem)
-    shocks, nearby, leaders = pack_shocks(problem)
+    scales, own_places, *count_places = pack_scales(problem)
+    shocks = pack_shocks(problem)
     bounded = [k for k, e in enumerate(priors) if (e.shape.lower, e.shape.upper) != (0, np.inf)]
     packed = Packed(
         schedule=problem.timeline.schedule,
@@ -167,12 +201,11 @@ def make_target(problem: Problem) -> Target:
         priors=np.array([_pack_prior(entry) for entry in priors], PRIOR),
         deviation_sds=table.packed(table.deviation_sds),
         shrunk=problem.shrunk,
-        counts=pack_counts(problem, count_places),
+        counts=pack_counts(problem, *count_places),
         units=problem.scaling.abundance,
         baselines=problem.baselines,
         shocks=shocks,
-        nearby=nearby,
-        leaders=leaders,
+        guide=guide_by_counts(problem, shocks),
         sigma_modes=np.empty(0, SIGMA_MODE),
         meals=find_meals(table, bounded),
         tolerance=SAMPLING_TOLERANCE,
@@ -181,7 +214,7 @@ def make_target(problem: Problem) -> Target:
     packed = without_duplicates(problem, packed)
     with np.errstate(divide="ignore"):
         bounds = table.point_of(np.transpose([(e.shape.lower, e.shape.upper) for e in priors]))
-    unbounded = np.full(len(table.deviation_sds) + len(shocks), np.inf)
+    unbounded = np.full(len(table.deviation_sds), np.inf)
     return Target(
         problem, priors, packed, np.append(bounds[0], -unbounded), np.append(bounds[1], unbounded)
     )

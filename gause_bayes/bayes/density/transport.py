@@ -20,6 +20,7 @@ from gause_bayes.compiler.scratch import scratch
 from gause_bayes.problem.shrinkage import SHRUNK, entry_prior, entry_prior_adjoint
 
 #: How an entry is set. Within ``softness`` of a lone bound it is in effect logged (a softplus).
+#: With a softness of 0 it is *folded*: it is its lower bound plus the square of what is sampled.
 #: Links read it as its distance from ``pivot``, and as a ``curve`` of this ``width``.
 #: A deviation has the entry of its ``sd``, and a shrunk interaction its place among those that
 #: are ``shrunk``; all others have -1. Either has the ``error`` of the counts.
@@ -114,6 +115,8 @@ def constrain(unbounded: float, entry: Any) -> tuple[float, float, float]:
         return math.log(entry["linear_above"] * amount), rise / amount, 1 - rise - rise / amount
     if lower == -np.inf and upper == np.inf:
         return unbounded, 1.0, 0.0
+    if not softness:
+        return lower + unbounded**2, 2 * unbounded, 1 / unbounded
     if lower > -np.inf and upper < np.inf:
         share = 1 / (1 + math.exp(-unbounded))
         derivative = (upper - lower) * share / (1 + math.exp(unbounded))
@@ -185,7 +188,7 @@ def to_point(
         )
         memo["line"] = lines[place] = point[k] - entry["pivot"]
         memo["curve"], memo["curve_slope"] = curve(point[k], entry)
-        total += math.log(memo["slope"] * memo["spread"])
+        total += math.log(abs(memo["slope"]) * memo["spread"])
     return total
 
 

@@ -11,9 +11,18 @@ from gause_bayes.bayes.convergence import bulk_ess
 from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.nuts.runs import Run, Settings, run_nuts
-from gause_bayes.bayes.search.coordinates import coordinates_of, laplace_transport, widest_first
+from gause_bayes.bayes.search.coordinates import (
+    coordinates_of,
+    laplace_transport,
+    widest_first,
+    with_folds,
+)
+from gause_bayes.bayes.search.guiding import fitted_guide
 from gause_bayes.bayes.search.hierarchy import for_hierarchy
 from gause_bayes.bayes.search.modes import Mode
+
+#: A guide is poor if the mean square of an innovation, which should be 1, is above this.
+_POOR_GUIDE = 1.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +40,18 @@ class Chains:
 
         A draw where the density is far too low is moved toward the mode.
         """
+        target = target.guided(mode.guide)
         density = Density(target, mode.plain)
         density(mode.coordinates)
         centre = target.without_sigma_modes(np.append(mode.point, density.result[target.size :]))
         plain = widest_first(target, mode.plain, mode.precision)
-        transport = for_hierarchy(target, laplace_transport(plain, centre, mode.precision))
+        transport = for_hierarchy(
+            target, laplace_transport(plain, centre[: target.size], mode.precision)
+        )
+        transport = with_folds(target, transport)
         density, origin = Density(target, transport), coordinates_of(transport, centre[None])[0]
-        floor, starts = density(origin)[0] - 3 * target.size, []
-        for offset in rng.standard_normal((count, target.size)):
+        floor, starts = density(origin)[0] - 3 * target.dimension, []
+        for offset in rng.standard_normal((count, target.dimension)):
             for share in (*0.5 ** np.arange(30), 0.0):
                 if density(origin + share * offset)[0] > floor:
                     break
@@ -53,6 +66,26 @@ class Chains:
         density = Density(self.target, self.transport)
         return replace(self, run=run_nuts(density, starts, settings, cores, rng))
 
+    def guided_anew(self) -> "Chains | None":
+        """Return chains with a guide that is fitted to their draws, if theirs has proved poor.
+
+        Innovations mean something else under another guide, so they begin again at 0.
+        """
+        target, draws = self.target, self.positions()
+        innovations = draws[:, target.size :]
+        if np.mean(innovations**2, axis=0).max(initial=0) < _POOR_GUIDE:
+            return None
+        target = target.guided(fitted_guide(target, draws[evenly(len(draws), 500)]))
+        ends = self.run.results[:, -1:].copy()
+        ends[..., target.size :] = 0.0
+        density = Density(target, self.transport)
+        if any(
+            density(x)[0] == -np.inf
+            for x in coordinates_of(self.transport, ends[:, 0, : target.dimension])
+        ):
+            return None
+        return replace(self, target=target, run=Run(ends, {}))
+
     def resized(self, count: int) -> "Chains":
         """Return so many chains, which start where these have ended."""
         ends = self.run.results[:, -1:]
@@ -62,6 +95,10 @@ class Chains:
     def points(self) -> Floats:
         """The last run's points, ``(chains, draws, size)``."""
         return self.run.results[..., : self.target.size]
+
+    def positions(self, first: int = 0) -> Floats:
+        """Return what the transport gave, and any innovations, from the ``first`` draw on."""
+        return self.target.without_sigma_modes(np.concatenate(self.run.results[:, first:]))
 
     @property
     def pooled(self) -> Floats:

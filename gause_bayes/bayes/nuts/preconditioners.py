@@ -16,7 +16,12 @@ from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.nuts.chains import Chains
 from gause_bayes.bayes.nuts.regression import learnt_transport, prior_tails, with_learnt_links
-from gause_bayes.bayes.search.coordinates import coordinates_of, equation_amounts
+from gause_bayes.bayes.search.coordinates import (
+    coordinates_of,
+    equation_amounts,
+    is_folded,
+    with_folds,
+)
 from gause_bayes.bayes.search.hessian import mean_hessian, scale_precisions, whitening
 from gause_bayes.bayes.search.residuals import Residuals
 
@@ -31,19 +36,19 @@ _DIFFERENCE_STEP = 1e-4
 
 def adapt_by_regression(chains: Chains) -> Chains:
     """Give the chains a transport that is regressed on their draws, and a stable step size."""
-    target = chains.target
-    points = target.without_sigma_modes(np.concatenate(chains.run.results))
+    target, points = chains.target, chains.positions()
 
     def at_most(count: int) -> Floats:
         return points[:: math.ceil(len(points) / count)]
 
     with stage("learning the posterior's shape"):
-        transport = learnt_transport(chains.transport, at_most(4000), equation_amounts(target))
+        some = at_most(4000)[:, : target.size]
+        transport = learnt_transport(chains.transport, some, equation_amounts(target))
         entries = transport.entries.copy()
         entries["spread"] *= mass_matrix_scales(target, transport, at_most(400))
         transport = transport._replace(entries=entries)
     # Even a standard normal needs shorter steps in more dimensions, where their errors add up.
-    step = min(stable_steps(target, transport, at_most(800), 3).min(), target.size**-0.25)
+    step = min(stable_steps(target, transport, at_most(800), 3).min(), target.dimension**-0.25)
     return replace(chains, transport=transport, step=float(step))
 
 
@@ -53,34 +58,34 @@ def adapt_by_hessian(chains: Chains, hessians: int = 16, settled: bool = True) -
     Until the chains have ``settled``, a run's first third is left out, and the step may be bold.
     """
     target, statistics = chains.target, chains.run.statistics
-    points = np.concatenate(chains.points[:, 0 if settled else chains.points.shape[1] // 3 :])
+    points = chains.positions(0 if settled else chains.points.shape[1] // 3)
     transport = hessian_transport(target, points, hessians)
     # A smaller posterior is further from a Gaussian, so its stiffness is probed at more draws.
-    probed = points[evenly(len(points), max(150, 100_000 // target.size) if settled else 20)]
+    probed = points[evenly(len(points), max(150, 100_000 // target.dimension) if settled else 20)]
     steps = stable_steps(target, transport, probed)
     stable = steps.min() if settled else np.quantile(steps, 0.2)
     # Rejections grow with the square of the step, until it nears the stable one.
     rejected = max(1 - statistics["acceptance_rate"].mean(), 0.002)
     accurate = statistics["step_size"].mean() * math.sqrt((1 - ACCEPTANCE) / rejected)
-    step = min(stable, accurate, 1.2 * target.size**-0.25)
+    step = min(stable, accurate, 1.2 * target.dimension**-0.25)
     return replace(chains, transport=transport, step=float(f"{step:.2g}"))
 
 
-def hessian_transport(target: Target, points: Floats, hessians: int) -> Transport:
-    """Whiten the mean Hessian at some of the ``points``, and learn more from them if they allow."""
-    residuals = Residuals(target)
+def hessian_transport(target: Target, draws: Floats, hessians: int) -> Transport:
+    """Whiten the mean Hessian at some of the ``draws``, and learn more from them if they allow."""
+    residuals, points = Residuals(target), draws[:, : target.size]
     hessian = mean_hessian(residuals, points, hessians)
     guess = scale_precisions(residuals, hessian.centre)
-    transport = whitening(hessian, guess, points)
+    transport = with_folds(target, whitening(hessian, guess, points))
     if len(points) >= FEW_DRAWS and len(residuals.scales):
-        some = points[evenly(len(points), 2 * MANY_DRAWS)]
+        some = draws[evenly(len(points), 2 * MANY_DRAWS)]
         spreads = mass_matrix_scales(target, transport, some)[residuals.scales]
-        transport = whitening(hessian, guess / spreads**2, points)
+        transport = with_folds(target, whitening(hessian, guess / spreads**2, points))
     if len(points) >= MANY_DRAWS:
         transport = with_learnt_links(transport, points)
     transport.entries["tail"] = prior_tails(transport, points)
     if len(points) >= MANY_DRAWS:
-        some = points[evenly(len(points), 2000)]
+        some = draws[evenly(len(points), 2000)]
         transport.entries["spread"] *= mass_matrix_scales(target, transport, some)
     return transport
 
@@ -93,7 +98,10 @@ def mass_matrix_scales(target: Target, transport: Transport, points: Floats) -> 
     draws = coordinates_of(transport, points)
     gradients = Density(target, transport).gradients(draws)
     with np.errstate(all="ignore"):
-        scales = np.sqrt(draws.std(axis=0) / gradients.std(axis=0))
+        scales = np.sqrt(draws.std(axis=0) / gradients.std(axis=0))[: target.size]
+        # The draws of a folded entry are all of one sign, but its gradients show its curvature.
+        folded = np.flatnonzero(is_folded(transport.entries))
+        scales[folded] = np.mean(gradients[:, folded] ** 2, axis=0) ** -0.5
     return np.where(np.isfinite(scales) & (scales > 0), scales, 1.0)
 
 

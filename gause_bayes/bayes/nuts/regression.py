@@ -78,9 +78,10 @@ def learnt_transport(before: Transport, points: Floats, amounts: Collection[int]
     with stage(total=len(order)) as bar:
         for place, k in enumerate(order):
             sources = order[:place] if small else coordinates.links_at(before, place)["source"]
+            sources = sources[:0] if coordinates.is_folded(entries[k]) else sources
             nonlinear = small | (np.arange(len(sources)) < FEW)
             if hierarchical and not small:
-                nonlinear = bounded[sources]
+                nonlinear = bounded[sources] | (np.arange(len(sources)) < FEW)
             regressors = features.regressors(sources, nonlinear)
             entries[k], mean, log_spread = _best_entry(
                 entries[k], points, k, k in amounts, *regressors
@@ -117,6 +118,8 @@ def _best_entry(
     if entry["sd"] >= 0:
         trials = np.repeat(entry, len(ERROR_FACTORS))
         trials["error"] *= ERROR_FACTORS
+    elif coordinates.is_folded(entry):
+        trials = np.repeat(entry, 1)
     elif is_amount and entry["width"] > _WIDE:
         trials = np.repeat(entry, 4)
         trials["linear_above"] = np.append(0, np.exp(np.quantile(points[:, k], [0.2, 0.5, 0.9])))
@@ -157,6 +160,7 @@ def with_learnt_links(transport: Transport, points: Floats) -> Transport:
         for k in transport.order:
             # Forward selection: each source is chosen for what those before it leave unexplained.
             allowed, errors = moving[k] & (place_of[candidates] < place_of[k]), draws[:, k]
+            allowed &= ~coordinates.is_folded(entries[k])
             sources, mean, log_spread = candidates[:0], np.zeros(1), np.zeros(1)
             while allowed.any() and len(sources) < _MOST_SOURCES:
                 gains = _gains(predictors, coordinates.without_tails(errors, tails[k])) * allowed

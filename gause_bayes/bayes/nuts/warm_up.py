@@ -31,6 +31,8 @@ USUAL_PILOTS = 4
 MIXING = 0.06
 #: A run that is known to fail is kept short by this greatest tree depth.
 SHALLOW = 3
+#: A trajectory of this length leaves two draws of a standard normal nearly independent.
+_LONG_ENOUGH = 2.0
 
 
 def warm_up(
@@ -69,7 +71,7 @@ def _run_pilots(
 
     With the chains come the first run's settings and the budget, or the reason to give up.
     """
-    pilot, size = _pilot(min(request.tune, ENOUGH_TUNING)), chains.target.size
+    pilot, size = _pilot(min(request.tune, ENOUGH_TUNING)), chains.target.dimension
     # Under wide priors even a pilot may take long, so a few draws go ahead of it.
     ahead = [replace(pilot, draws=5, tune=15)] if obstacles.wide_priors(chains.target) else []
     for settings in (*ahead, pilot):
@@ -77,9 +79,15 @@ def _run_pilots(
         if reason := obstacles.priors_too_wide(chains):
             return chains, reason
     chains = preconditioners.adapt_by_regression(chains)
+    if guided := chains.guided_anew():
+        chains = preconditioners.adapt_by_regression(guided.advance(pilot, request.cores, rng))
     gradients = budget(chains, request, *BUDGET)
     first = plan_run(request, LEAST_TUNE, chains.step, 1, gradients / 3)
     if chains.step > SMOOTH * size**-0.25:
+        if len(chains.target.packed.shocks):
+            # Among so many innovations, a trajectory turns back only after half a period.
+            depth = math.ceil(math.log2(_LONG_ENOUGH / chains.step + 1))
+            first = replace(first, depth=min(first.depth, depth))
         return chains, (first, gradients)
     # A pilot may diverge, so its steps can be longer.
     pilot = _pilot(request.tune)
@@ -88,7 +96,7 @@ def _run_pilots(
         chains = preconditioners.adapt_by_regression(chains.advance(second, request.cores, rng))
     if reason := obstacles.priors_too_wide(chains):
         return chains, reason
-    if size > MANY_PARAMETERS and obstacles.far_apart(chains.points):
+    if chains.target.size > MANY_PARAMETERS and obstacles.far_apart(chains.points):
         return chains, obstacles.not_converging(chains_met=False)
     # Those steps also hold its ESS down, so the run may expect about twice as much from a draw.
     expected = 2 * chains.least_ess() * request.draws / second.draws
@@ -101,14 +109,16 @@ def _warm_up_community(
     target: Target, modes: list[Mode], request: Request, rng: np.random.Generator
 ) -> NutsSampler:
     """Run ever longer pilots, each in the coordinates that were learnt from the one before it."""
-    adapt, best = preconditioners.adapt_by_hessian, modes[0].point[None]
+    adapt, target = preconditioners.adapt_by_hessian, target.guided(modes[0].guide)
+    rivals = [mode.point for mode in modes if mode.log_mass > modes[0].log_mass - NEAR]
+    points = np.pad(rivals, [(0, 0), (0, target.dimension - target.size)])
+    best = points[:1]
     with stage("warming up"):
         transport = preconditioners.hessian_transport(target, best, 1)
         step = preconditioners.stable_steps(target, transport, best)[0] / 2
     # Chains that start at rival modes will fail the checks, unless they meet.
-    rivals = [mode.point for mode in modes if mode.log_mass > modes[0].log_mass - NEAR]
-    starts = np.resize(rivals, (request.chains, 1, target.size))
-    chains = Chains(target, transport, Run(starts, {}), min(step, target.size**-0.25))
+    starts = np.resize(points, (request.chains, 1, target.dimension))
+    chains = Chains(target, transport, Run(starts, {}), min(step, target.dimension**-0.25))
     for number, (share, depth, hessians) in enumerate(PILOTS, 1):
         with stage(f"warming up, pilot {number} of {max(number, USUAL_PILOTS)}"):
             pilot = Settings(max(round(share * request.tune), 6), 1, chains.step, depth=depth)

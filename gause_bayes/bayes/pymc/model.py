@@ -30,7 +30,7 @@ from gause_bayes.bayes.variables import (
 from gause_bayes.ecology import capacities
 from gause_bayes.equations.declarations import PAIR, Cell
 from gause_bayes.equations.forms import TERMS
-from gause_bayes.equations.parameters import DERIVED, PARAMETER
+from gause_bayes.equations.parameters import DERIVED, PARAMETER, POWER
 from gause_bayes.equations.user import Equations
 from gause_bayes.equations.user_system import UserSystem
 from gause_bayes.experiment.design import Action
@@ -255,6 +255,8 @@ def _add_counts(built: pm.Model, problem: Problem, values: Mapping[str, Any]) ->
     sigma = values["sigma"][measured.channel] if "sigma" in values else pt.zeros(len(measured))
     if "sigma_by_culture" in values:
         sigma = _take(values["sigma_by_culture"], (measured.culture, measured.channel))
+    if POWER in values:
+        sigma = likelihood.scaled(sigma, values[POWER][measured.channel], pt.exp(x), pt)
     built.register_rv(
         Abundance.rv_op(
             x, likelihood.sigma(sigma, pt), *fields_of(likelihood), size=(len(measured),)

@@ -23,7 +23,7 @@ class Abundance(SymbolicRandomVariable):
     """
 
     name = "abundance"
-    extended_signature = "[rng],[size],(),(),(),(),(),(),()->[rng],()"
+    extended_signature = "[rng],[size],(),(),(),(),(),(),(),()->[rng],()"
     _print_name = ("Abundance", "\\operatorname{Abundance}")
 
     @classmethod

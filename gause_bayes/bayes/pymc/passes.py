@@ -24,9 +24,9 @@ def _solve(layout: Layout, tolerance: float, max_steps: int, arrays: Any) -> Any
     r, A, extra, added, shift = arrays[:5]
     members, size, first_segment, begin, end, regime, first_row, times, read = arrays[5:]
     # Copies are contiguous and writable, so one compiled solver serves whatever comes in.
-    keep, leader = np.ones(added.shape), np.empty(0, np.int64)
+    keep = np.ones(added.shape)
     rates = r.copy(), A.copy(), extra.copy()
-    inputs = Inputs(*rates, added.copy(), keep, shift.copy(), leader, layout.programs)
+    inputs = Inputs(*rates, added.copy(), keep, shift.copy(), layout.programs)
     cultures = members.copy(), size.copy(), first_segment.copy()
     segments = begin.copy(), end.copy(), regime.copy(), first_row.copy()
     schedule = Schedule(*cultures, *segments, times.copy(), read.copy())

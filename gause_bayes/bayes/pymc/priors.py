@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from pymc.distributions import transforms
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
 from pymc.logprob.abstract import _logprob
+from scipy import linalg
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.bayes.density.target import Density, Target
@@ -104,8 +105,9 @@ class Shrunk(transforms.Transform):
 
 def starting_values(target: Target, mode: Mode) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """Each free variable at ``mode``, and its deviations there when all else is held still."""
-    density, results, step = Density(target, mode.plain), [], 1e-5
-    for coordinates in mode.coordinates + step * np.eye(target.size + 1, target.size, k=-1):
+    density, results, step = Density(target.guided(mode.guide), mode.plain), [], 1e-5
+    size, shocks = target.dimension, target.dimension - target.size
+    for coordinates in np.pad(mode.coordinates, (0, shocks)) + step * np.eye(size + 1, size, k=-1):
         density(coordinates)
         results.append(density.result.copy())
     named = free_values(target.problem, target.priors, target.parameters(np.array(results)))
@@ -114,7 +116,9 @@ def starting_values(target: Target, mode: Mode) -> tuple[dict[str, Floats], dict
     # Rows of one size, since the user's units may differ by many powers of ten.
     unit = np.abs(jacobian).max(axis=1).clip(1e-300)
     inverse = np.linalg.pinv(jacobian / unit[:, None])
-    precision = np.sum(inverse * (mode.precision @ inverse), axis=0)
+    precision = np.sum(
+        inverse * (linalg.block_diag(mode.precision, np.eye(shocks)) @ inverse), axis=0
+    )
     ends = np.cumsum([block.shape[1] for block in named.values()])[:-1]
     deviations = np.split(unit / np.sqrt(precision.clip(1e-2)), ends)
     return {name: block[0] for name, block in named.items()}, dict(

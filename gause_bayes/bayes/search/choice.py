@@ -8,13 +8,19 @@ import numpy as np
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.findings import Finding
 from gause_bayes.base.progress import stage
-from gause_bayes.bayes.density.target import Target, make_target
+from gause_bayes.bayes.density.priors import log_prior
+from gause_bayes.bayes.density.target import Density, Target, make_target
+from gause_bayes.bayes.error_model import with_error_model
+from gause_bayes.bayes.search.coordinates import identity_transport
 from gause_bayes.bayes.search.modes import Mode, find_modes
+from gause_bayes.checks.findings import Findings
 from gause_bayes.checks.kinds import choose_kind
+from gause_bayes.checks.preparation import as_fitted
 from gause_bayes.model.kinds import each_candidate
 from gause_bayes.model.model import Model
 from gause_bayes.observations.core import Observations
 from gause_bayes.prediction.counts import expected_counts
+from gause_bayes.problem.feeding import from_saturations
 from gause_bayes.problem.problem import make_problem
 
 
@@ -38,15 +44,18 @@ def resolve(
 
     ``check_size`` is given the number of parameters before any search, and may refuse it.
     """
+    model, prepared = as_fitted(data, model)
+    model, left_out = with_error_model(data, model)
+    prepared += Findings(tuple(left_out))
     targets = each_candidate(model, data, lambda kind: make_target(make_problem(data, kind)))
     if check_size is not None:
-        check_size(max(target.size for target in targets))
+        check_size(max(target.dimension for target in targets))
     fits = []
     for target in targets:
         kind = target.problem.model.kind
         with stage(f"searching as {kind}" if model.kind == "auto" else "searching"):
             if modes := find_modes(target, rng):
-                fits.append(Resolved(target, modes))
+                fits.append(Resolved(target, modes, prepared.notes, prepared.warnings))
     if not fits and model.equations:
         raise DataError(
             "The equations could not be solved from any starting point. Either they blow up or "
@@ -65,6 +74,7 @@ def resolve(
     scores = [2 * each.target.problem.table.rates - 2 * mode_likelihood(each) for each in fits]
     estimates = [each.optima[0].parameters(each.target) for each in fits]
     best, chosen = choose_kind([each.target.problem for each in fits], scores, estimates)
+    chosen += prepared
     return replace(fits[best], notes=chosen.notes, warnings=chosen.warnings)
 
 
@@ -77,7 +87,9 @@ def mode_likelihood(resolved: Resolved) -> float:
     """Return the log likelihood at the best mode, up to a constant that all kinds share."""
     target, best = resolved.target, resolved.optima[0]
     if target.problem.model.has_shocks:
-        # Shocks would make any kind fit the counts. Their prior charges for them.
-        return best.log_density
+        # Shocks would make any kind fit the counts, so they are integrated out.
+        density = Density(target.guided(best.guide), identity_transport(target))
+        natural = from_saturations(target.packed.meals, best.point)
+        return density(best.point)[0] - log_prior(target.packed.priors, natural, natural.copy())
     counts = expected_counts(target.problem, best.parameters(target))
     return float(np.nan_to_num(counts.log_likelihood().sum(), nan=-1e300))

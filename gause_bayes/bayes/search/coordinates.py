@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg, special
 
-from gause_bayes.base.arrays import Floats, Ints, Records
+from gause_bayes.base.arrays import Bools, Floats, Ints, Records
 from gause_bayes.bayes.density.target import Target
 from gause_bayes.bayes.density.transport import ENTRY, LINK, Transport
 from gause_bayes.equations.declarations import PAIR
 from gause_bayes.equations.forms import TERMS
-from gause_bayes.equations.parameters import PARAMETER
-from gause_bayes.problem.rows import NOISE_SCALES
+from gause_bayes.equations.parameters import PARAMETER, POWER
+from gause_bayes.model.families import GAMMA
 from gause_bayes.problem.shrinkage import entry_priors, shared_terms
 
 #: A parameter is linked to at most this many others, so a transport's cost is linear in its size.
@@ -39,9 +39,9 @@ def identity_transport(target: Target) -> Transport:
 def conditioning_order(target: Target) -> Ints:
     """Order the parameters, each after those that set its spread or that more cultures share."""
     table, variation = target.problem.table, target.problem.table.variation
-    leading = ["group_sd"]
-    if target.problem.model.has_shocks or "sigma" in variation.recipes:
-        leading += NOISE_SCALES
+    leading = ["group_sd", "process_sigma"]
+    if target.problem.model.has_shocks or "sigma" in variation.recipes or POWER in table.shapes:
+        leading += ["sigma", POWER]
     # Given the nonlinear terms, log abundance is nearly linear in the rest. A pair's come last.
     leading += sorted(TERMS, key=lambda name: TERMS[name].dims == PAIR)
     # Given the entries of A, r is pinned down. But where cultures differ at random, a follows r.
@@ -86,11 +86,38 @@ def unconstrain(points: Floats, entries: Records) -> tuple[Floats, Floats]:
         share = ((points - lower) / (upper - lower)).clip(1e-15, 1 - 1e-15)
         amount = np.exp(points) / entries["linear_above"]
         growth = -np.expm1(-amount)
-        cases = [below & above, below | above, entries["linear_above"] > 0]
+        root, slope = np.sqrt(points - lower), (upper - lower) * share * (1 - share)
+        cases = [is_folded(entries), below & above, below | above, entries["linear_above"] > 0]
         return (
-            np.select(cases, [special.logit(share), one, amount + np.log(growth)], points),
-            np.select(cases, [(upper - lower) * share * (1 - share), rise, growth / amount], 1.0),
+            np.select(cases, [root, special.logit(share), one, amount + np.log(growth)], points),
+            np.select(cases, [2 * root, slope, rise, growth / amount], 1.0),
         )
+
+
+def is_folded(entries: Records) -> Bools:
+    """Tell which entries are sampled as their square roots, of either sign."""
+    return np.asarray(np.isfinite(entries["lower"]) & (entries["softness"] == 0))
+
+
+def with_folds(target: Target, transport: Transport) -> Transport:
+    """Sample the square root of each sd whose prior has a pole of that order at 0.
+
+    The density is then smooth through 0, where in any kind of logarithm it has a long tail. Both
+    signs give the same sd, so no link can set its mean.
+    """
+    shapes = [entry.shape for entry in target.priors]
+    poles = [(x.family, x.a, x.b, x.lower, x.upper) == (GAMMA, 0.5, 1, 0, np.inf) for x in shapes]
+    sds = [entry.row.group in ("group_sd", "process_sigma") for entry in target.priors]
+    folded, entries = np.flatnonzero(np.logical_and(poles, sds)), transport.entries.copy()
+    root = np.sqrt(entries["pivot"][folded])
+    sd = (entries["spread"] * unconstrain(entries["pivot"], entries)[1])[folded]
+    entries["softness"][folded], entries["centre"][folded] = 0.0, root
+    entries["spread"][folded] = np.minimum(sd / (2 * root), root)
+    links = [
+        links_at(transport, place)[: 0 if k in folded else None]
+        for place, k in enumerate(transport.order)
+    ]
+    return with_links(transport._replace(entries=entries), links)
 
 
 def features_of(points: Floats, entries: Records) -> tuple[Floats, Floats]:
@@ -106,7 +133,8 @@ def features_of(points: Floats, entries: Records) -> tuple[Floats, Floats]:
 
 
 def coordinates_of(transport: Transport, points: Floats) -> Floats:
-    """Invert the transport: return the sampler's coordinates of points ``(draws, size)``."""
+    """Invert the transport: return the coordinates of points, and leave any innovations."""
+    points, innovations = np.hsplit(points, [len(transport.order)])
     order, entries, shrunk = transport.order, transport.entries, transport.shrunk
     unbounded, (lines, curves) = unconstrain(points, entries)[0], features_of(points, entries)
     coordinates, centres = np.empty(points.shape), np.zeros(points.shape)
@@ -125,7 +153,7 @@ def coordinates_of(transport: Transport, points: Floats) -> Floats:
         log_spread = line @ links["spread_line"] + curved @ links["spread_curve"]
         spread = entries["spread"][k] * np.exp(log_spread) * np.sqrt(weights[:, k])
         coordinates[:, k] = (unbounded[:, k] - mean) / spread
-    return without_tails(coordinates, entries["tail"])
+    return np.hstack([without_tails(coordinates, entries["tail"]), innovations])
 
 
 def without_tails(deviates: Floats, tails: Floats | float) -> Floats:

@@ -21,17 +21,11 @@ from gause_bayes.problem.problem import Problem
 
 #: A community with more rates than this is large, as is any whose interactions share a prior.
 MANY_RATES = 100
-#: So is one of several species that takes more shocks than this.
-MANY_SHOCKS, SEVERAL_SPECIES = 500, 5
 MOST_ROUNDS = 20
 
 
 def is_large(problem: Problem) -> bool:
     """Tell whether the problem is a whole community, to be searched and sampled by Gauss–Newton."""
-    shocks = problem.timeline.jumps.get("shock")
-    several = len(problem.data.species) >= SEVERAL_SPECIES
-    if several and shocks is not None and len(shocks.species) > MANY_SHOCKS:
-        return True
     return bool(problem.table.shrunk) or problem.table.rates > MANY_RATES
 
 
@@ -57,6 +51,10 @@ class GaussNewton:
             point = self._rounds(point, rescale=False)
         return unconstrain(point, self.plain.entries)[0]
 
+    def improve(self, coordinates: Floats) -> Floats:
+        point = self._rounds(self._point(coordinates), rescale=True)
+        return unconstrain(point, self.plain.entries)[0]
+
     def precision(self, coordinates: Floats) -> Floats:
         point = self._point(coordinates)
         matrix, scales = mean_hessian(self.residuals, point[None]).matrix, self.residuals.scales
@@ -66,14 +64,11 @@ class GaussNewton:
 
     def polish(self, coordinates: Floats, precision: Floats) -> tuple[Floats, Floats]:
         """Return the mode with the noise scales that suit it, and its precision."""
-        point = self._rounds(self._point(coordinates), rescale=True)
-        coordinates = unconstrain(point, self.plain.entries)[0]
+        coordinates = self.improve(coordinates)
         return coordinates, self.precision(coordinates)
 
     def _rounds(self, point: Floats, rescale: bool) -> Floats:
         """Optimise until a round gains little log density, and moves no scale by 5%."""
-        # Shocks take up whatever the scales leave them, so those are left to the warm-up.
-        rescale = rescale and not len(self.target.packed.shocks)
         with stage(total=MOST_ROUNDS, at_most=True) as bar:
             for done in range(MOST_ROUNDS):
                 hessian = mean_hessian(self.residuals, point[None], damping=0.25**done)
@@ -102,8 +97,10 @@ def _one_round(hessian: Hessian) -> tuple[float, Floats]:
 
 def _rescaled(hessian: Hessian, point: Floats) -> tuple[Floats, float]:
     """Return the point with better noise scales, and the greatest change in the log of one."""
-    residuals, new = hessian.residuals, point.copy()
+    residuals, changes = hessian.residuals, np.zeros(len(point))
     target, gradient = residuals.target, residuals.density(point)[1]
+    logged = np.isin(np.arange(len(point)), target.problem.table.logged)
+    gradient = np.where(logged, gradient, gradient * point + 1)
     known, scaled = residuals.variances(point)
     shares, leverages = scaled / (known + scaled), hessian.leverages()
     for k in np.unique(residuals.sigma_entry[residuals.sigma_entry >= 0]):
@@ -111,6 +108,7 @@ def _rescaled(hessian: Hessian, point: Floats) -> tuple[Floats, float]:
         rows = residuals.sigma_entry == k
         used = shares[rows] @ leverages[rows]
         ratio = 1 + (gradient[k] + used) / (shares[rows].sum() - used + 2)
-        new[k] += np.log(np.clip(ratio, 0.2, 5)) / 2
+        changes[k] = np.log(np.clip(ratio, 0.2, 5)) / 2
+    new = np.where(logged, point + changes, point * np.exp(changes))
     inside = (target.lower < new) & (new < target.upper)
-    return np.where(inside, new, point), float(np.abs(new - point).max())
+    return np.where(inside, new, point), float(np.abs(changes).max())

@@ -123,7 +123,11 @@ def scale_precisions(residuals: Residuals, point: Floats) -> Floats:
     """Guess the precision of each scale, from how many residuals and parameters it governs."""
     packed, precisions = residuals.target.packed, np.zeros(len(point))
     precisions[: len(residuals.prior_widths)] = residuals.prior_widths**-2.0
-    np.add.at(precisions, residuals.sigma_entry[residuals.sigma_entry >= 0], 2.0)
+    by_reading, by_shock = (
+        x[x >= 0] for x in np.split(residuals.sigma_entry, [len(packed.counts)])
+    )
+    np.add.at(precisions, by_reading, 2.0)
+    np.add.at(precisions, by_shock, 0.5 * point[by_shock] ** -2.0)
     sds = packed.deviation_sds["first"][packed.deviation_sds["first"] >= 0]
     np.add.at(precisions, sds, point[sds] ** -2.0)
     if len(shrunk := packed.shrunk):

@@ -14,6 +14,7 @@ from gause_bayes.bayes.density.transport import LINK, Transport
 from gause_bayes.bayes.search.coordinates import links_at, with_links
 from gause_bayes.experiment.likelihood import NONE
 from gause_bayes.problem.products import PRODUCT, multiply, with_one
+from gause_bayes.problem.rows import NOISE_SCALES
 
 #: A deviation takes at least this share of its precision from the counts.
 LEAST_WEIGHT = 0.02
@@ -62,8 +63,10 @@ def holding_sds(target: Target, point: Floats) -> Target:
 def for_hierarchy(target: Target, transport: Transport) -> Transport:
     """Make a transport that is right at its pivots right for other sds and typical values too."""
     sds, table = sd_entries(target), target.problem.table
-    if not table.variation.deviations:
+    if not table.variation.deviations and not target.problem.model.has_shocks:
         return transport
+    noises = [k for k, row in enumerate(table.estimated) if row.group in NOISE_SCALES]
+    spreads = [*sds, *noises] if target.problem.model.has_shocks else list(sds)
     order, entries, linked = transport.order, transport.entries.copy(), []
     # A culture's rate is the typical one times exp(deviation), so ridges are straight in its log.
     bounded = np.flatnonzero(np.isfinite(entries["lower"][: table.rates]))
@@ -74,7 +77,7 @@ def for_hierarchy(target: Target, transport: Transport) -> Transport:
     species = [row.species for row in (*table.estimated, *table.deviation_sds)]
     for place, k in enumerate(order):
         links = links_at(transport, place).copy()
-        if k >= table.rates:
+        if k >= table.rates and table.variation.deviations:
             sources = links["source"]
             # A parameter near its bound has a pivot that says little of its log.
             curved = np.isin(sources, bounded) & (gaps > entries["softness"])[sources]
@@ -87,8 +90,8 @@ def for_hierarchy(target: Target, transport: Transport) -> Transport:
             entries["centre"][k] /= weight
             links["mean_line"] /= weight
             links["mean_curve"] /= weight
-        # A parameter's spread depends on its species' sds, which no one mode can show.
-        wanted = [s for s in sds if k < table.size and k not in sds and species[s] == species[k]]
+        # A parameter's spread depends on its species' sds and noise, which no one mode can show.
+        wanted = [s for s in spreads if k not in spreads and species[s] == species[k]]
         unseen = np.zeros(len(wanted), LINK)
         unseen["source"] = wanted
         linked.append(np.concatenate([unseen, links[~np.isin(links["source"], wanted)]]))

@@ -1,15 +1,18 @@
 """The search for the posterior's modes, from which the chains start."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.progress import stage
+from gause_bayes.bayes.density.shocks import Guide
 from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.search.coordinates import plain_transport, unconstrain
 from gause_bayes.bayes.search.gauss_newton import GaussNewton, is_large
+from gause_bayes.bayes.search.guiding import guide_near
 from gause_bayes.bayes.search.hierarchy import first_sds, holding_sds, sd_entries
 from gause_bayes.bayes.search.quasi_newton import QuasiNewton
 from gause_bayes.experiment.parameters import Parameters
@@ -24,11 +27,37 @@ MANY_PARAMETERS = 100
 NEAR = 15
 
 
+#: Under process noise, so many optima get guides of their own, each renewed at most so often.
+_MOST_GUIDED, _MOST_RENEWALS = 4, 12
+#: A guide has settled once the log density moves by less than this.
+_SETTLED = 0.3
+
+Optimiser = QuasiNewton | GaussNewton
+
+
+class End(NamedTuple):
+    """Where an optimiser ended."""
+
+    optimiser: Optimiser
+    coordinates: Floats
+
+    @property
+    def log_density(self) -> float:
+        return self.optimiser.density(self.coordinates)[0]
+
+    @property
+    def point(self) -> Floats:
+        density = self.optimiser.density
+        density(self.coordinates)
+        return density.result[: density.size].copy()
+
+
 @dataclass(frozen=True, eq=False)
 class Mode:
     """A mode of the posterior, and its Laplace approximation in the coordinates of ``plain``."""
 
     plain: Transport
+    guide: Guide  #: of the shocks, near this mode
     point: Floats
     coordinates: Floats
     log_density: float
@@ -37,13 +66,13 @@ class Mode:
 
     def parameters(self, target: Target) -> Parameters:
         """Return the mode in the user's units, as one draw."""
-        density = Density(target, self.plain)
+        density = Density(target.guided(self.guide), self.plain)
         density(self.coordinates)
         return target.parameters(density.result[None])
 
     def approximation(self, points: Floats) -> Floats:
         """Return the log density of the Laplace approximation at points ``(..., size)``."""
-        gap = unconstrain(points, self.plain.entries)[0] - self.coordinates
+        gap = unconstrain(points[..., : len(self.point)], self.plain.entries)[0] - self.coordinates
         return np.asarray(self.log_density - np.sum(gap @ self.precision * gap, axis=-1) / 2)
 
 
@@ -54,15 +83,15 @@ def find_modes(target: Target, rng: np.random.Generator) -> list[Mode]:
     """
     plain = plain_transport(target, SOFTNESS)
     if is_large(target.problem):
-        return _search(GaussNewton(target, plain), rng)
+        return distinct_modes(_search(GaussNewton(target, plain), rng))
     if not len(sd_entries(target)):
-        return _search(QuasiNewton(target, plain), rng)
+        return distinct_modes(_search(QuasiNewton(target, plain), rng))
     held = first_sds(target)
-    modes = _search(QuasiNewton(holding_sds(target, held), plain), rng)
+    modes = distinct_modes(_search(QuasiNewton(holding_sds(target, held), plain), rng))
     return [_with_sds(target, held, mode) for mode in modes]
 
 
-def _search(optimiser: QuasiNewton | GaussNewton, rng: np.random.Generator) -> list[Mode]:
+def _search(optimiser: Optimiser, rng: np.random.Generator) -> list[End]:
     """Optimise one start after another. On easy data most of them agree, and that ends it early."""
     density, most, problem = optimiser.density, optimiser.most_starts, optimiser.target.problem
     ends, values = list[Floats](), np.empty(0)
@@ -81,37 +110,58 @@ def _search(optimiser: QuasiNewton | GaussNewton, rng: np.random.Generator) -> l
             hard = rivals or len(problem.data.species) > 2 or bool(problem.model.equations)
             if len(ends) >= most or agreeing >= max(AGREEING * (1 + hard), len(ends) / 2):
                 break
-    return distinct_modes(optimiser, ends)
+    if not len(optimiser.target.packed.shocks):
+        return [End(optimiser, end) for end in ends]
+    distinct = list[Floats]()
+    for k in np.argsort(-values):
+        if not any(_same_basin(density, ends[k], other) for other in distinct):
+            distinct.append(ends[k])
+    return [_with_own_guide(End(optimiser, end), rng) for end in distinct[:_MOST_GUIDED]]
 
 
-def distinct_modes(optimiser: QuasiNewton | GaussNewton, ends: list[Floats]) -> list[Mode]:
-    """Keep a mode for each basin that comes near the highest or outweighs it, most probable first.
+def _with_own_guide(end: End, rng: np.random.Generator) -> End:
+    """Linearise the states and optimise the parameters in turn, until neither moves."""
+    for _ in range(_MOST_RENEWALS):
+        last, target = end.optimiser, end.optimiser.target
+        optimiser = type(last)(target.guided(guide_near(target, end.point, rng)), last.plain)
+        before = optimiser.density(end.coordinates)[0]
+        if before == -np.inf:
+            break
+        previous, end = end, End(optimiser, optimiser.improve(end.coordinates))
+        if end.log_density - before < _SETTLED and abs(before - previous.log_density) < _SETTLED:
+            break
+    return end
 
-    Density alone misleads: shocks that follow one species exactly make a tall spike of no weight.
-    """
-    density, modes, floor = optimiser.density, list[Mode](), -np.inf
 
-    def is_known(coordinates: Floats) -> bool:
-        return any(_same_basin(density, coordinates, mode.coordinates) for mode in modes)
+def distinct_modes(ends: list[End]) -> list[Mode]:
+    """Keep a mode for each basin that nears the highest or outweighs it, most probable first."""
+    modes, floor = list[Mode](), -np.inf
+
+    def is_known(end: End) -> bool:
+        density = end.optimiser.density
+        return any(_same_basin(density, end.coordinates, mode.coordinates) for mode in modes)
 
     with stage("comparing modes", len(ends), at_most=True) as bar:
-        for done, coordinates in enumerate(sorted(ends, key=lambda end: -density(end)[0])):
+        for done, end in enumerate(sorted(ends, key=lambda end: -end.log_density)):
             bar.done = done
-            if is_known(coordinates):
+            if is_known(end):
                 continue
-            value, precision = density(coordinates)[0], optimiser.precision(coordinates)
+            optimiser, value = end.optimiser, end.log_density
+            precision = optimiser.precision(end.coordinates)
             if value < floor and _log_mass(value, precision) < max(m.log_mass for m in modes):
                 continue
-            polished = optimiser.polish(coordinates, precision)
-            coordinates, precision = polished or (coordinates, precision)
-            value, point = density(coordinates)[0], density.result[: density.size].copy()
+            polished = optimiser.polish(end.coordinates, precision)
+            coordinates, precision = polished or (end.coordinates, precision)
+            end, guide = End(optimiser, coordinates), optimiser.target.packed.guide
+            value = end.log_density
             log_mass, floor = _log_mass(value, precision), max(floor, value - NEAR)
             if polished is None and len(coordinates) > MANY_PARAMETERS:
                 # The correlations on a narrow ridge mislead everywhere else, and only a more
                 # probable mode is worth polishing.
                 precision, floor = np.diag(np.diag(precision)), np.inf
-            if not is_known(coordinates):
-                modes.append(Mode(optimiser.plain, point, coordinates, value, precision, log_mass))
+            if not is_known(end):
+                place = optimiser.plain, guide, end.point, coordinates
+                modes.append(Mode(*place, value, precision, log_mass))
     return sorted(modes, key=lambda mode: -mode.log_mass)
 
 

@@ -41,6 +41,9 @@ class QuasiNewton:
             coordinates = maximise(window, coordinates, 40)
         return maximise(self.density, coordinates, 400)
 
+    def improve(self, coordinates: Floats) -> Floats:
+        return maximise(self.density, coordinates, 100)
+
     def precision(self, coordinates: Floats) -> Floats:
         return precision_at(self.density, coordinates)
 

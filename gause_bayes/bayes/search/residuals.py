@@ -1,6 +1,6 @@
 """A posterior as weighted residuals, one for each reading and each shock, and their Jacobian.
 
-An initial abundance or a shock touches one culture only. So one pass of the solver can take a
+An initial abundance touches one culture only. So one pass of the solver can take a
 finite difference in every culture at once, and their columns cost no more than one culture's.
 """
 
@@ -13,11 +13,10 @@ import numpy as np
 from scipy import special
 
 from gause_bayes.base.arrays import Floats, Ints
+from gause_bayes.bayes.density.guides import culture_of
 from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.search.coordinates import conditioning_order, identity_transport
 from gause_bayes.model.noise import NOISE_FAMILIES, NOISES
-from gause_bayes.problem.influences import influence
-from gause_bayes.problem.products import multiply, with_one
 from gause_bayes.problem.rows import BESIDE_CURVES
 
 _DIFFERENCE_STEP = 1e-7
@@ -48,12 +47,11 @@ class Residuals:
 
     @cached_property
     def local(self) -> list[Ints]:
-        """The parameters that bear on each culture alone: its initial abundances and its shocks."""
+        """The parameters that bear on each culture alone: its initial abundances."""
         problem, owner = self.target.problem, np.full(self.target.size, -1)
         for k, row in enumerate(problem.table.estimated):
             if row.field == "N0":
                 owner[k] = row.index[0]
-        owner[problem.table.size :] = self.culture[len(problem.measurements) :]
         return [np.flatnonzero(owner == c) for c in range(len(problem.data.cultures))]
 
     @cached_property
@@ -74,8 +72,7 @@ class Residuals:
     def culture(self) -> Ints:
         """The culture of each residual."""
         problem, segments = self.target.problem, self.target.packed.shocks["segment"]
-        shocked = np.searchsorted(problem.timeline.schedule.first_segment, segments, "right") - 1
-        return np.append(problem.measurements.culture, shocked)
+        return np.append(problem.measurements.culture, culture_of(problem, segments))
 
     @cached_property
     def _sigma_place(self) -> Ints:
@@ -84,7 +81,7 @@ class Residuals:
 
     @cached_property
     def sigma_entry(self) -> Ints:
-        """The parameter that is the log of each residual's sigma; negative if there is none."""
+        """The parameter that is each reading's log sigma or shock's process_sigma, or -1."""
         return self.target.packed.scales["first"][self._sigma_place]
 
     @cached_property
@@ -100,12 +97,16 @@ class Residuals:
 
     def variances(self, point: Floats) -> tuple[Floats, Floats]:
         """Split each residual's variance into a known part, and the part that its sigma sets."""
-        packed = self.target.packed
-        counts, log_scales = packed.counts, multiply(packed.scales, with_one(point))
-        if len(packed.scale_influences.place):
-            influence(packed.scale_influences, point, log_scales)
-        sigma = np.exp(log_scales)[self._sigma_place]
-        logs = self.density.fitted(point)[: len(counts)].clip(-100, 100)
+        packed, seen = self.target.packed, self.density.workings(point)
+        counts, logs, sigma = (
+            packed.counts,
+            seen.logs.clip(-100, 100),
+            seen.scales[self._sigma_place],
+        )
+        powers = np.where(counts["power"] >= 0, seen.scales[counts["power"]] - 1, 0)
+        sigma[: len(counts)] = np.exp(sigma[: len(counts)]) * (np.exp(logs) + counts["floor"]) ** (
+            powers / 2
+        )
         known, factor = np.zeros(len(sigma)), np.append(0 * logs, packed.shocks["length"])
         for code in np.unique(counts["family"]):
             likelihood: Any = NOISE_FAMILIES[code]
@@ -119,7 +120,7 @@ class Residuals:
 
     def jacobians(self, point: Floats) -> Iterator[Jacobian]:
         """Yield the Jacobian of each culture, by finite differences."""
-        base, groups = self.density.fitted(point), [[k] for k in self.shared]
+        base, groups = self.density.workings(point).fitted, [[k] for k in self.shared]
         for place in range(max(map(len, self.local))):
             groups.append([local[place] for local in self.local if place < len(local)])
         changes = np.empty((len(groups), len(base)))
@@ -127,7 +128,7 @@ class Residuals:
             for change, group in zip(changes, groups, strict=True):
                 moved = point.copy()
                 moved[group] += _DIFFERENCE_STEP
-                change[:] = self.density.fitted(moved) - base
+                change[:] = self.density.workings(moved).fitted - base
         changes[~np.isfinite(changes)] = 0.0
         changes /= _DIFFERENCE_STEP * np.sqrt(np.add(*self.variances(point)))
         for c, local in enumerate(self.local):

@@ -10,15 +10,15 @@ from gause_bayes.base.arrays import Floats, Ints
 from gause_bayes.bayes.density.target import Target
 from gause_bayes.bayes.search.hierarchy import first_sds, sd_entries
 from gause_bayes.classical.starts import filled_series, starting_points, zero_floor
-from gause_bayes.equations.parameters import SHRINKAGE
+from gause_bayes.equations.parameters import POWER, SHRINKAGE
 from gause_bayes.model.model import FREE
 from gause_bayes.problem.feeding import to_saturations
 from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.products import multiply, with_one
 from gause_bayes.problem.rows import BESIDE_CURVES
 
-#: Every scaled noise term starts here.
-_FIRST_NOISE = 0.3
+#: The entries of the noise start here.
+_FIRST_NOISE = {"sigma": math.log(0.3), POWER: 1.0, "process_sigma": 0.3}
 #: Factors on a start's rates. With many species, most starts blow up at full speed.
 _SLOWINGS = (1.0, 0.3, 0.1, 0.03, 0.01)
 #: Of so many random guesses at the user's equations, the best becomes a start.
@@ -73,7 +73,7 @@ def community_starts(target: Target, scales: Ints, rng: np.random.Generator) -> 
     for k, row in enumerate(problem.table.estimated):
         if row.group == "process_sigma":
             # Too little noise would have the rates explain every wiggle, by absurd dynamics.
-            usual[k] = max(usual[k], np.log(_volatility(problem, row.species)))
+            usual[k] = max(usual[k], _volatility(problem, row.species))
     for points in _within_priors(target, guesses, (k > 0 for k in itertools.count())):
         points[:, scales] = usual[scales]
         yield points.clip(target.lower + 1e-3, target.upper - 1e-3)
@@ -100,7 +100,7 @@ def _within_priors(
         guesses = np.tile(guess, (len(slowings), 1))
         guesses[:, : table.rates] *= np.array(slowings)[:, None]
         points = np.zeros((len(slowings), target.size))
-        points[:, : len(table.estimated)] = math.log(_FIRST_NOISE)
+        points[:, : len(table.estimated)] = [_FIRST_NOISE.get(x.group, 0) for x in table.estimated]
         points[:, of_curves] = multiply(products, with_one(guesses)) * direction
         points[:, of_curves] *= curves.table.tilts(rows, guesses)
         points[:, sds] = first_sds(target)[sds]

@@ -8,8 +8,6 @@ import gause_bayes as gb
 from gause_bayes.bayes.density.transport import ENTRY, LINK, Transport
 from gause_bayes.bayes.nuts import warm_up
 from gause_bayes.bayes.search.coordinates import MOST_LINKS, coordinates_of, laplace_transport
-from gause_bayes.bayes.search.gauss_newton import is_large
-from gause_bayes.problem.problem import make_problem
 
 
 @pytest.mark.parametrize("size", [MOST_LINKS // 2, 3 * MOST_LINKS])
@@ -71,14 +69,3 @@ def test_a_community_that_cannot_pass_says_so_early(five_species, monkeypatch, e
     )
     assert fit.idata.sample_stats["n_steps"].max() < 8
     assert {problem.remedy for problem in fit.diagnostics.problems} == {""}
-
-
-@pytest.mark.parametrize(
-    "species, times, shocks, expected",
-    [(5, 102, True, True), (5, 100, True, False), (4, 300, True, False), (5, 300, False, False)],
-)
-def test_long_noisy_series_of_several_species_are_a_large_problem(species, times, shocks, expected):
-    counts = np.random.default_rng(0).lognormal(size=(times, species))
-    table = pd.DataFrame(counts, columns=list("abcde")[:species]).assign(time=range(times))
-    problem = make_problem(gb.read(table), gb.Model.plain("logistic", process_noise=shocks))
-    assert is_large(problem) is expected

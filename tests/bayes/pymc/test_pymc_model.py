@@ -13,9 +13,10 @@ from scipy import stats
 
 import gause_bayes as gb
 from gause_bayes.bayes.density.log_posterior import log_posterior
-from gause_bayes.bayes.density.target import Density, make_target
+from gause_bayes.bayes.density.target import Density
 from gause_bayes.bayes.pymc import model as pymc_model
-from gause_bayes.bayes.search.coordinates import plain_transport
+from gause_bayes.bayes.search.choice import resolve_repeatably
+from gause_bayes.bayes.search.coordinates import identity_transport
 from gause_bayes.bayes.search.modes import find_modes
 from gause_bayes.bayes.variables import free_values
 from gause_bayes.compiler.compilation import compiled
@@ -55,7 +56,7 @@ class Pair:
 
     def __init__(self, data, model):
         self.built = gb.build_pymc_model(data, model)
-        self.posterior = make_target(make_problem(data, model))
+        self.posterior = resolve_repeatably(data, model).target
         variables = self.built.free_RVs
         values = {variable: variable.type() for variable in variables}
         moved = [
@@ -66,12 +67,14 @@ class Pair:
     def positions(self, count):
         rng = np.random.default_rng(0)
         best = find_modes(self.posterior, rng)[0]
-        density = Density(self.posterior, best.plain)
-        spread = 1 / np.sqrt(np.diag(best.precision).clip(4))
+        self.posterior = target = self.posterior.guided(best.guide)
+        density, shocks = Density(target, best.plain), target.dimension - target.size
+        spread = 1 / np.sqrt(np.append(np.diag(best.precision), np.ones(shocks)).clip(4))
+        centre = np.pad(best.coordinates, (0, shocks))
         while count:
-            if density(best.coordinates + spread * rng.standard_normal(len(spread)))[0] > -np.inf:
+            if density(centre + spread * rng.standard_normal(len(spread)))[0] > -np.inf:
                 count -= 1
-                yield density.result[: density.size].copy()
+                yield density.result[: target.dimension].copy()
 
     def ours(self, position):
         """The compiled density, and the parameters in the user's units."""
@@ -102,8 +105,7 @@ class NonlinearPair(Pair):
     """Through the density that fits use, in coordinates that change nothing."""
 
     def ours(self, position):
-        free = replace(self.posterior, lower=position - np.inf, upper=position + np.inf)
-        density = Density(free, plain_transport(free, 1.0))
+        density = Density(self.posterior, identity_transport(self.posterior))
         return density(position)[0], self.posterior.parameters(density.result[None])
 
 
@@ -148,6 +150,11 @@ def test_process_noise(name):
         "competition", noise=name, process_noise=True, pulses=[gb.Pulse(1.5, "y", 1)]
     )
     check_same_posterior(tubes(), model, gradient=name == "lognormal")
+
+
+def test_the_default_error_model():
+    model = gb.Model("competition", noise="power", process_noise=True, replicates="different")
+    check_same_posterior(tubes(), model, gradient=True)
 
 
 FAMILIES = [

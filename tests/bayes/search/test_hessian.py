@@ -24,8 +24,9 @@ MODELS = {
 @pytest.fixture(scope="module", params=MODELS)
 def at_mode(request, five_species):
     model = gb.Model.plain("free", noise="lognormal", **MODELS[request.param])
-    residuals = Residuals(make_target(make_problem(five_species[1], model)))
-    point = find_modes(residuals.target, np.random.default_rng(0))[0].point
+    target = make_target(make_problem(five_species[1], model))
+    mode = find_modes(target, np.random.default_rng(0))[0]
+    residuals, point = Residuals(target.guided(mode.guide)), mode.point
     hessian = mean_hessian(residuals, point[None])
     transport = whitening(hessian, scale_precisions(residuals, point), point[None])
     return hessian, transport
@@ -64,7 +65,11 @@ def test_the_transport_has_its_gradient_its_inverse_and_its_jacobian(at_mode, ta
 def test_the_hessian_and_the_leverages_are_those_of_one_difference_at_a_time(at_mode):
     hessian, _ = at_mode
     residuals, point = hessian.residuals, hessian.centre
-    fitted, others = residuals.density.fitted, residuals.others
+    others = residuals.others
+
+    def fitted(at):
+        return residuals.density.workings(at).fitted
+
     steps = 1e-6 * np.eye(len(point))[others]
     jacobian = np.array([fitted(point + h) - fitted(point - h) for h in steps]).T / 2e-6
     jacobian /= np.sqrt(np.add(*residuals.variances(point)))[:, None]

@@ -1,12 +1,14 @@
 """Which modes the search keeps, and in what order."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import special
 
 import gause_bayes as gb
 from gause_bayes.bayes.search.choice import resolve
-from gause_bayes.bayes.search.modes import MANY_PARAMETERS, distinct_modes
+from gause_bayes.bayes.search.modes import MANY_PARAMETERS, End, distinct_modes
 from gause_bayes.bayes.search.quasi_newton import precision_at
 
 
@@ -19,6 +21,7 @@ class Mixture:
     def __init__(self, size, log_weights, sds, converges=True):
         self.size, self.sds, self.converges = size, np.array(sds), converges
         self.density, self.plain = self, None
+        self.target = SimpleNamespace(packed=SimpleNamespace(guide=None))
         self.centres = 10.0 * np.arange(len(sds))[:, None] * np.ones(size)
         self.log_densities = log_weights - size * np.log(self.sds)
 
@@ -34,7 +37,7 @@ class Mixture:
         return mode if self.converges else None
 
     def optima(self):
-        return distinct_modes(self, list(self.centres))
+        return distinct_modes([End(self, centre) for centre in self.centres])
 
 
 @pytest.mark.parametrize("size", [10, MANY_PARAMETERS + 1])

@@ -1,0 +1,83 @@
+"""What a Bayesian fit makes of the settings ``process_noise``, ``noise`` and ``replicates``.
+
+Under ``auto`` it includes every source of scatter that the design could show, and lets each shrink
+to nothing. The choice depends on the design alone: a short series hides noise from any test.
+"""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from gause_bayes.base.findings import Finding
+from gause_bayes.base.labels import group_of
+from gause_bayes.bayes.search.gauss_newton import is_large
+from gause_bayes.equations.parameters import POWER
+from gause_bayes.experiment.design import SHARES
+from gause_bayes.model.kinds import each_candidate
+from gause_bayes.model.model import AUTO, POWER_LAW, Model, is_parameter
+from gause_bayes.observations.core import Observations
+from gause_bayes.problem.problem import Problem, make_problem
+
+#: With fewer times in every culture, neither a shock nor a culture's own rate can be told from an
+#: error of counting.
+FEWEST_TIMES = 3
+#: The most shocks that ``auto`` adds, and the most where so many replicates show their effect.
+MOST_SHOCKS, MOST_BESIDE_REPLICATES, MANY_REPLICATES = 4000, 1000, 8
+#: With fewer counts for each rate, the rates take up nearly all of any shocks.
+COUNTS_FOR_A_RATE = 3
+
+_TOO_SHORT = Finding(
+    "too_short_for_process_noise",
+    "There are too few counts to tell process noise from errors of counting, so sigma stands for "
+    "both.",
+    "To estimate both anyway, give process_noise=True.",
+)
+_TOO_LARGE = Finding(
+    "too_large_for_process_noise",
+    "A fit of this size leaves out process noise, so its intervals may be too narrow.",
+    "For a slower fit that allows for it, give process_noise=True.",
+)
+
+
+def with_error_model(data: Observations, model: Model) -> tuple[Model, list[Finding]]:
+    """The model with no setting of its errors left at ``auto``, and notes on what was left out."""
+    keys = [key for key in (*model.priors, *model.fixed) if not is_parameter(model, key)]
+    if model.process_noise == AUTO and "process_sigma" in map(group_of, keys):
+        model = replace(model, process_noise=True)
+    # Some keys may name the very parameters that are about to be added.
+    known = {
+        key: x for key, x in model.fixed.items() if group_of(key) != POWER and ":sd" not in key
+    }
+    bare = replace(model, priors={}, fixed=known)
+    problem = each_candidate(bare, data, lambda kind: make_problem(data, kind))[0]
+    plans, measured = problem.design.cultures, problem.measurements
+    is_series = max(len(np.union1d(p.times, p.start)) for p in plans) >= FEWEST_TIMES
+    replicates = max(Counter(culture.present.tobytes() for culture in data.series).values())
+    rates = sum(row.dynamic for row in problem.table.estimated)
+    is_short, is_community = len(measured) < COUNTS_FOR_A_RATE * rates, is_large(problem)
+    notes = list[Finding]()
+    if model.replicates == AUTO:
+        differ = is_series and replicates > 1 and not is_community
+        model = replace(model, replicates="different" if differ else "identical")
+    if model.process_noise == AUTO:
+        shocks = sum(len(np.unique(p.times)) * p.present.sum() for p in plans)
+        many = model.replicates == "different" and replicates >= MANY_REPLICATES
+        needed = is_series and not problem.steady and not (many and shocks > MOST_BESIDE_REPLICATES)
+        if needed and (is_community or shocks > MOST_SHOCKS):
+            notes.append(_TOO_LARGE)
+        elif needed and is_short:
+            notes.append(_TOO_SHORT)
+        model = replace(model, process_noise=bool(needed) and not notes)
+    plain = (is_short or is_community) and POWER not in map(group_of, keys)
+    return replace(model, noise=_noise(problem, "sqrt" if plain else POWER_LAW)), notes
+
+
+def _noise(problem: Problem, default: str) -> str | dict[str, str]:
+    """The model's noise, with the ``default`` wherever it names no family."""
+    noise, measured = problem.model.noise, problem.measurements
+    if isinstance(noise, str):
+        return default if noise == AUTO else noise
+    read = [problem.design.channels[i] for i in np.unique(measured.channel)]
+    unnamed = [name for name in read if noise.get(name, AUTO) == AUTO and name != SHARES]
+    return {**noise, **dict.fromkeys(unnamed, default)}

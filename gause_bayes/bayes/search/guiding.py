@@ -1,0 +1,122 @@
+"""The guide of the shocks, fitted to draws by regression (statistical linearisation).
+
+Draws close around a mode give the derivatives there. Those of a pilot run give the best linear
+model of the whole posterior, and what that leaves unexplained makes the guide less sure.
+"""
+
+import numpy as np
+
+from gause_bayes.base.arrays import Floats, Ints, Records
+from gause_bayes.bayes.density.guides import culture_of, pack_cells
+from gause_bayes.bayes.density.shocks import READING, Guide
+from gause_bayes.bayes.density.target import Target, Workings
+from gause_bayes.bayes.search.residuals import Residuals
+from gause_bayes.problem.problem import Problem
+from gause_bayes.solver.schedule import inputs_by_culture
+
+#: Draws around a mode move each parameter and each state by about this much.
+_NEAR = 3e-3
+#: No reading is taken to lie further from the path than this, in logs. The log likelihood of a zero
+#: falls as a power of abundance, so its curvature there is in proportion to its gradient.
+_FURTHEST = 2.0
+
+
+def guide_near(target: Target, point: Floats, rng: np.random.Generator) -> Guide:
+    """Linearise about the path that the target's present guide gives at this point."""
+    residuals, shocks = Residuals(target), target.packed.shocks
+    room = np.minimum(point - target.lower, target.upper - point)
+    steps = np.minimum(_NEAR, room / 10)
+    steps[residuals.scales] = 0.0
+    sizes = residuals.variances(point)[1][-len(shocks) :] ** 0.5
+    count = 3 * (_unknown_inputs(target.problem).shape[1] + len(target.problem.data.species)) + 10
+    offsets = rng.standard_normal((count, target.dimension)) * np.append(steps, _NEAR / sizes)
+    return fitted_guide(target, np.pad(point, (0, len(shocks))) + offsets)
+
+
+def fitted_guide(target: Target, draws: Floats) -> Guide:
+    """Fit a guide to ``draws`` of points, with the innovations of the target's present guide."""
+    problem, shocks, residuals = target.problem, target.packed.shocks, Residuals(target)
+    each = [residuals.density.workings(draw) for draw in draws]
+    each = [one for one in each if np.isfinite(one.scores).all()]
+    if len(each) < len(draws) / 2:
+        return target.packed.guide
+    seen = Workings(*map(np.array, zip(*each, strict=True)))
+
+    # A reading belongs to the latest cell of its culture whose shocks have come.
+    measured, schedule = problem.measurements, problem.timeline.schedule
+    segments, cell = np.unique(shocks["segment"], return_inverse=True)
+    read_in = np.searchsorted(schedule.first_row, measured.row, "right") - 1
+    latest = np.searchsorted(segments, read_in, "right") - 1
+    readings, errors = _gaussian_readings(residuals, seen, draws.mean(axis=0)[: target.size])
+    used = (latest >= 0) & (culture_of(problem, segments)[latest] == measured.culture)
+    used = np.flatnonzero(used & np.isfinite(errors.sum(axis=0) + readings["factor"]))
+    used = used[np.argsort(latest[used], kind="stable")]
+    cells, inputs = pack_cells(problem, shocks, latest[used]), _unknown_inputs(problem).clip(0)
+
+    cultures = np.append(culture_of(problem, shocks["segment"]), measured.culture[used])
+    # Each predictor reads the states of one cell. Before a culture's first there are none.
+    sources = np.append(
+        np.where(cells["follows"][cell], cell - 1, -1 - cultures[: len(cell)]), latest[used]
+    )
+    outcomes = _finite(np.hstack([seen.states - seen.sizes, errors[:, used]]))
+    states, most = _finite(seen.states), cells["size"].max()
+    slopes = np.zeros((len(sources), most + inputs.shape[1]))
+    constants, unexplained = np.empty((2, len(sources)))
+    for source in np.unique(sources).tolist():
+        lines, X = np.flatnonzero(sources == source), np.zeros((len(each), slopes.shape[1]))
+        if source >= 0:
+            first, size = cells[["first", "size"]][source].tolist()
+            X[:, :size] = states[:, first : first + size]
+        X[:, most:] = seen.inputs[:, inputs[cultures[lines[0]]]]
+        constants[lines], slopes[lines], unexplained[lines] = _regress(X, outcomes[:, lines])
+    by_state, by_input = slopes[:, :most].copy(), slopes[:, most:].copy()
+    misses = unexplained[: len(shocks)]
+    return Guide(cells, readings[used], constants, by_state, by_input, cultures, inputs, misses)
+
+
+def _finite(values: Floats) -> Floats:
+    """A species that is absent guides nothing."""
+    return np.where(np.isfinite(values).all(axis=0), values, 0.0)
+
+
+def _unknown_inputs(problem: Problem) -> Ints:
+    """The places of each culture's unknown inputs, padded by -1."""
+    unknown = np.maximum(problem.parameter_map["first"], problem.parameter_map["divisor"]) >= 0
+    unknown[problem.influences.place] = True
+    return inputs_by_culture(problem.timeline.schedule, problem.timeline.layout, unknown)
+
+
+def _regress(X: Floats, Y: Floats) -> tuple[Floats, Floats, Floats]:
+    """The intercepts, the slopes ``(outcomes, regressors)``, and the residual variances."""
+    centred, outcomes = X - X.mean(axis=0), Y - Y.mean(axis=0)
+    spread = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), np.inf)
+    scaled = centred / spread
+    gram = scaled.T @ scaled + 1e-8 * len(X) * np.eye(len(spread))
+    slopes = np.linalg.solve(gram, scaled.T @ outcomes) / spread[:, None]
+    left = outcomes - centred @ slopes
+    return Y.mean(axis=0) - X.mean(axis=0) @ slopes, slopes.T, left.var(axis=0)
+
+
+def _gaussian_readings(
+    residuals: Residuals, seen: Workings, centre: Floats
+) -> tuple[Records, Floats]:
+    """Each reading as a Gaussian one of its log expected value, and its error in each draw.
+
+    The precision is the slope of the score, which for a normal reading is a straight line.
+    """
+    counts, logs = residuals.target.packed.counts, seen.logs.clip(-100, 100)
+    readings = np.empty(len(counts), READING)
+    readings["scale"], readings["power"] = counts["scale"], counts["power"]
+    readings["level"] = np.log(np.exp(logs.mean(axis=0)) + counts["floor"])
+    known, scaled = (x[: len(counts)] for x in residuals.variances(centre))
+    powers = np.where(counts["power"] >= 0, seen.scales[:, counts["power"]] - 1, 0)
+    squares = np.exp(2 * seen.scales[:, counts["scale"]] + powers * readings["level"])
+    with np.errstate(all="ignore"):
+        share, usual = scaled / (known + scaled), np.median(squares, axis=0)
+        # The scores as they would be under the usual sigma.
+        scores = seen.scores * (1 - share + share * squares / usual)
+        mean, moved = scores.mean(axis=0), logs - logs.mean(axis=0)
+        slope = -np.mean(scores * moved, axis=0) / moved.var(axis=0)
+        variance = 1 / np.maximum(slope, np.abs(mean) / _FURTHEST + 1e-6)
+        readings["known"], readings["factor"] = variance * (1 - share), variance * share / usual
+        return readings, moved - mean * variance
