@@ -24,6 +24,7 @@ from .model.events import Transfer as Transfer
 from .model.model import Model as Model
 from .model.prior import Prior as Prior
 from .observations.core import Observations as Observations
+from .planning.designs import Design as Design
 from .prediction.simulation import simulate as simulate
 from .reading.reader import read as read
 

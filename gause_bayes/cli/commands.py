@@ -9,6 +9,7 @@ from gause_bayes.cli.answers import data_document, strict
 from gause_bayes.cli.console import OK, Console, UsageError, with_flags
 from gause_bayes.cli.files import csv_text
 from gause_bayes.cli.fitting import compare, fit
+from gause_bayes.cli.planning import plan
 from gause_bayes.cli.sources import described, read_source
 from gause_bayes.datasets.loading import catalog
 from gause_bayes.observations.core import ONLY_CULTURE, Observations, all_readings, columns_of
@@ -62,4 +63,4 @@ def datasets(arguments: argparse.Namespace, console: Console) -> int:
     return OK
 
 
-COMMANDS = {"fit": fit, "compare": compare, "read": read, "datasets": datasets}
+COMMANDS = {"fit": fit, "compare": compare, "plan": plan, "read": read, "datasets": datasets}

@@ -65,6 +65,7 @@ READING: Flags = {
     "ignore": _several("COLUMN", "columns to leave out"),
     "missing": _several("MARK", "further marks for a missing value, such as -999"),
     "together": _switch("whether the species under one culture's label grew together"),
+    "percent": _switch("whether whole shares that sum to 100 are percentages, and not reads"),
     "time_unit": _one("UNIT", "second to year; for 5:00, that of the 5; clock for times of day"),
     "log_base": _one("BASE", "10, 2 or e, if the values are logarithms"),
     "sheet": _several("NAME", "sheets of a workbook or objects of an R file, or their numbers"),
@@ -116,6 +117,7 @@ SETTINGS: dict[str, Flags] = {
         "cores": _one("N", "how many cores to use", int),
         "seed": _one("N", "the same seed gives the same result", int),
         "retries": _one("N", "how often to sample again after failing the checks", int),
+        "max_time": _one("SECONDS", "stop sampling after so long, and keep the draws", float),
         "sampler": _one("NAME", "nutpie (default), or pymc for pm.sample on the PyMC model"),
         **_PROGRESS,
     },
@@ -135,12 +137,24 @@ QUESTIONS: Flags = {
     "folds": _one("N", "cross-validate with only so many refits", int),
     "leave_out": _several("ATTRIBUTE", "cross-validate by groups of cultures, or by 'species'"),
 }
+PLAN: Flags = {
+    "about": _one("LABEL", "outcome (default), or a label such as 'K[yeast]'"),
+    "at": _several("NAME=VALUE", "the condition that the question is about"),
+    "simulations": _one("N", "how many results of each design (default: 200)", int),
+}
+DESIGN: Flags = {
+    "N0": _several("START", "the start of each culture, as in aurelia=5,caudatum=200"),
+    "times": _several("TIME", "when to count; FIRST:LAST:STEP is a range"),
+    "replicates": _one("N", "how often each culture is run", int),
+    "attributes": _several("NAME=VALUE", "the treatments of these cultures"),
+}
 _SOURCE = "a file, a data set's name, or - for standard input"
 _EPILOG = """examples:
   gause-bayes fit paramecium --kind competition --seed 1 --out results
   gause-bayes fit counts.csv --time day --species moose wolves --method least-squares
   gause-bayes fit cases.csv --equations sir.txt --fixed 'N0[S]=762'
   gause-bayes compare hare_lynx
+  gause-bayes plan results/fit.nc
 
 The flags are the keywords of the Python functions, and some messages name them as keywords.
 
@@ -176,6 +190,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     for name, operands, text in (
         ("fit", " SOURCE [SOURCE ...]", "fit a model to each source"),
         ("compare", " SOURCE [SOURCE ...]", "put methods, or saved fits, side by side"),
+        ("plan", " FIT", "compare next experiments, from a saved Bayesian fit"),
         ("read", " SOURCE", "print a table as it was understood"),
         ("datasets", "", "list the example data sets"),
     ):
@@ -186,7 +201,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
             usage=f"%(prog)s{operands} [flags]",
             allow_abbrev=False,
         )
-    fit, compare, read, datasets = commands.values()
+    fit, compare, plan, read, datasets = commands.values()
     for command, text in ((fit, _SOURCE), (compare, f"{_SOURCE}; or saved fits"), (read, _SOURCE)):
         command.add_argument("sources", nargs="*", metavar="SOURCE", help=text)
         _add(command, "reading", READING | SELECTION)
@@ -205,6 +220,10 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     score = _one("SOURCE", "forecast the cultures of another table, and compare with its counts")
     _add(fit, "output", _OUTPUT | {"times": times, "log": log, "score": score})
     _add(compare, "output", _OUTPUT)
+    plan.add_argument("sources", nargs="*", metavar="FIT", help="a fit.nc that --out wrote")
+    _add(plan, "question", PLAN)
+    _add(plan, "a design of your own, in place of the standard ones", DESIGN)
+    _add(plan, "output", _OUTPUT | {"out": _one("DIR", "write plan.csv and plan.png there")})
     _add(read, "output", _JSON | {"csv": {"action": "store_true", "help": "print every count"}})
     _add(datasets, "output", _JSON)
     return top, commands
@@ -231,7 +250,7 @@ def parse(argv: Sequence[str], console: Console) -> argparse.Namespace:
         return arguments
     sources = [*arguments.sources, *getattr(arguments, "strays", ()), *rest]
     arguments.sources = sources or _swallowed_sources(arguments)
-    if not arguments.sources:
+    if not arguments.sources and arguments.command != "plan":
         parser.error("give a SOURCE: a file, or one of the names in 'gause-bayes datasets'")
     return arguments
 

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from gause_bayes import views
 from gause_bayes.base.arrays import BySpecies
-from gause_bayes.base.checks import number
+from gause_bayes.base.checks import number, whole
+from gause_bayes.base.errors import DataError
 from gause_bayes.base.progress import long_call
 from gause_bayes.bayes.posterior import Posterior, Stream
 from gause_bayes.ecology.communities import Harvest
@@ -17,10 +19,13 @@ from gause_bayes.ecology.user.community import UserHarvest
 from gause_bayes.fits.conditional import CommunityAnswers, ConditionalFit
 from gause_bayes.fits.fit import raise_warnings
 from gause_bayes.model.events import Perturbation
+from gause_bayes.planning.plans import SIMULATIONS, Designs, plan_table
+from gause_bayes.planning.questions import OUTCOME
 from gause_bayes.prediction.combinations import Start
 from gause_bayes.prediction.forecasts import Forecast
 from gause_bayes.prediction.futures import Future, new_times, usual_start
 from gause_bayes.prediction.removals import Transfers
+from gause_bayes.prediction.scenarios import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -246,6 +251,82 @@ class PosteriorAnswers(CommunityAnswers):
         self._warn_if_failed()
         return self._scenario.communities.harvested(rates)
 
+    def plan(
+        self,
+        designs: Designs = None,
+        about: str = OUTCOME,
+        prob: float = 0.95,
+        *,
+        simulations: int = SIMULATIONS,
+    ) -> pd.DataFrame:
+        """What each design would teach, if its counts were added to the data and fitted again.
+
+        Each design's results are simulated from the posterior, with the fitted noise of reading,
+        process noise and differences between cultures. The posterior is then updated with each.
+
+        Parameters
+        ----------
+        designs : Design, or a mapping from names to designs, optional
+            The default is the standard designs, which each cost about as many counts as the data.
+        about : str
+            ``outcome``, or a label of the summary, such as ``alpha[aurelia,caudatum]``.
+        prob : float
+            The probability of a label's interval.
+        simulations : int
+            How many results of each design to simulate, from 10 to 10,000.
+
+        Returns
+        -------
+        DataFrame
+            A row for each design, the best first. ``p_settled`` is the share of results after
+            which one outcome has at least 95%. For a label, ``width`` is the expected width of its
+            interval over today's. ``mc_error`` is the Monte Carlo error of either. The cost is in
+            ``counts``, ``cultures`` and ``replicates``. ``attrs["designs"]`` holds the designs.
+
+        Warns
+        -----
+        FitWarning
+            If the update is in doubt for a design, which the column ``rough`` also says.
+
+        Examples
+        --------
+        >>> invade = gb.Design({"aurelia": 5, "caudatum": 200}, range(15), replicates=3)
+        >>> again = gb.Design([2, 2], range(15), replicates=3)
+        >>> post.plan({"invade": invade, "again": again})  # doctest: +SKIP
+        >>> post.plan(about="alpha[aurelia,caudatum]")  # doctest: +SKIP
+        """
+        self._warn_if_failed()
+        table = plan_table(self.sampled, self._planned(about), designs, about, prob, simulations)
+        raise_warnings(table.attrs["warnings"])
+        return table
+
+    def plot_plan(
+        self,
+        designs: Designs = None,
+        about: str = OUTCOME,
+        prob: float = 0.95,
+        ax: Any = None,
+        *,
+        replicates: ArrayLike = (1, 2, 4, 8, 16),
+        simulations: int = SIMULATIONS,
+    ) -> "Figure":
+        """Draw the gain of :meth:`plan` for each design, against its number of ``replicates``."""
+        from gause_bayes.planning.figure import plot_gains
+
+        counts = sorted({whole(count, "replicates") for count in np.ravel(replicates).tolist()})
+        if not counts:
+            raise DataError("replicates is empty. Give numbers such as [1, 2, 4], or leave it out.")
+        scenario = self._planned(about)
+        table = plan_table(self.sampled, scenario, designs, about, prob, simulations, counts)
+        raise_warnings(table.attrs["warnings"])
+        return self._marked(plot_gains(table, about, scenario.title, ax), ax)
+
+    def _planned(self, about: str) -> Scenario:
+        """The scenario of a plan. An outcome may need a condition, but a label never does."""
+        if isinstance(about, str) and about == OUTCOME and not self.sampled.problem.model.equations:
+            return self._scenario
+        return Scenario(self.sampled.problem, self.sampled.draws.parameters, {})
+
     def plot_outcomes(self, species: Sequence[str] | None = None, ax: Any = None) -> "Figure":
         """Draw the posterior of two competitors on the plane of their four outcomes."""
         return self._marked(views.plot_outcomes(self._scenario, species, ax), ax)
@@ -275,6 +356,9 @@ class ConditionalPosterior(PosteriorAnswers, ConditionalFit):
     def _is_new(self, N0: Start | None) -> bool:
         return True
 
+    def _planned(self, about: str) -> Scenario:
+        return self.scenario
+
     def plot(
         self,
         times: ArrayLike | None = None,
@@ -286,12 +370,14 @@ class ConditionalPosterior(PosteriorAnswers, ConditionalFit):
         transfers: Transfers = None,
         dilution: float | None = None,
         perturbations: Sequence[Perturbation] | None = None,
+        log: bool | None = None,
     ) -> "Figure":
-        """Draw the forecast of :meth:`predict`."""
+        """Draw the forecast of :meth:`predict`. ``log`` chooses a log axis or a linear one."""
         forecast, at = self._asked(
             times, N0, Future(transfers, dilution, perturbations, harvest=harvest)
         )
         name = ", ".join(filter(None, ["new culture", self.scenario.title]))
         return self._marked(
-            views.plot_forecast(self.scenario.problem.data, forecast, at, name, prob, ax), ax
+            views.plot_forecast(self.scenario.problem.data, forecast, at, name, prob, ax, log=log),
+            ax,
         )

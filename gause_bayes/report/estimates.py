@@ -7,6 +7,7 @@ import pandas as pd
 from gause_bayes import views
 from gause_bayes.observations.attributes import describe
 from gause_bayes.prediction.effects import every_contrast
+from gause_bayes.prediction.feeding import feeding_trials
 from gause_bayes.prediction.interactions import is_community
 from gause_bayes.problem.describe import reading_effects
 from gause_bayes.report import protocols, tables
@@ -21,6 +22,8 @@ _STRONGEST, _FEWEST_IN_A_NETWORK, _MOST_ARROWS, _MOST_ROWS = 20, 4, 40, 120
 def estimates(fit: Overview, figures: Figures) -> list[Block]:
     """The fitted curves, the summary, and any nonlinear responses."""
     caption = protocols.figure_caption(fit.record.problem.data, fit.model)
+    if feeding_trials(fit.record.problem):
+        caption = "Prey eaten against prey offered. The key says what any bands hold."
     blocks = [plate(figures["curves"], "The fit", caption), *_summary(fit)]
     if fit.record.nonlinear:
         scenarios = few_of(fit.record.scenarios_of_rates)

@@ -69,8 +69,8 @@ def methods_of(fit: Overview) -> tuple[str, list[str]]:
 
 
 def _count(fit: Overview, code: str) -> int:
-    """How many of the fit's notes have this code."""
-    return sum(isinstance(note, Finding) and note.code == code for note in fit.notes)
+    """How many of the fit's notes and warnings have this code."""
+    return sum(isinstance(x, Finding) and x.code == code for x in (*fit.notes, *fit.warnings))
 
 
 def _user_equations(fit: Overview, system: UserSystem) -> list[str]:
@@ -231,6 +231,8 @@ def _sampling(fit: Overview, posterior: Posterior) -> list[str]:
             f"The chains were doubled in length {counted(doublings, 'time')}, after failing the "
             "checks, and thinned to that number of draws."
         )
+    if _count(fit, "stopped_early"):
+        texts.append("The sampling was stopped early, so its seed will not repeat it exactly.")
     texts.append(
         f"The checks asked for a rank-normalised R-hat of at most {MOST_R_HAT}, bulk and tail "
         f"effective sample sizes (ESS) of at least {LEAST_ESS} (Vehtari et al. 2021), and no "

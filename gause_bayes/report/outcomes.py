@@ -12,12 +12,17 @@ import pandas as pd
 from gause_bayes import views
 from gause_bayes.base.errors import DataError
 from gause_bayes.ecology.communities import Communities
+from gause_bayes.planning.plans import plan_table
+from gause_bayes.planning.questions import SETTLED
 from gause_bayes.prediction.interactions import is_community
 from gause_bayes.prediction.scenarios import Scenario, outcomes_of
 from gause_bayes.report import tables
 from gause_bayes.report.blocks import Block, Table, Text, plate
 from gause_bayes.report.record import Overview, few_of
 from gause_bayes.report.wording import number, percent, titled
+
+#: With more species or counts, a plan would take longer than the rest of the report.
+_MOST_PLANNED, _MOST_COUNTS = 3, 600
 
 
 def probabilities(fit: Overview) -> list[Block]:
@@ -33,7 +38,7 @@ def probabilities(fit: Overview) -> list[Block]:
 
 def long_run(fit: Overview) -> list[Block]:
     """The probabilities, and the tables and figures of a few conditions."""
-    blocks, shown = probabilities(fit), few_of(fit.record.scenarios)
+    blocks, shown = probabilities(fit) + _next_experiment(fit), few_of(fit.record.scenarios)
     for scenario in shown:
         parts = _tables(fit, scenario) + _planes(fit, scenario)
         if parts and len(shown) > 1:
@@ -41,6 +46,30 @@ def long_run(fit: Overview) -> list[Block]:
             blocks.append(Text(" ".join(notes), lead=f"At {scenario.title}"))
         blocks += parts
     return blocks + _dilution(fit)
+
+
+def _next_experiment(fit: Overview) -> list[Block]:
+    """Where the outcome is open, the most useful standard design: for the first such condition."""
+    record, posterior = fit.record, fit.record.posterior
+    if posterior is None or not record.has_outcomes or record.failure or fit.data.relative:
+        return []
+    unsettled = (x for x in record.scenarios if x.communities.outcomes().max() < SETTLED)
+    if (scenario := next(unsettled, None)) is None:
+        return []
+    lead = titled("What to run next", scenario)
+    if len(fit.data.species) > _MOST_PLANNED or len(record.problem.measurements) > _MOST_COUNTS:
+        return [Text("The outcome is open. The fit's plan() compares new experiments.", lead=lead)]
+    try:
+        table = plan_table(posterior, scenario)
+    except DataError as error:
+        return [Text(f"The outcome is open, but there is no plan. {error}", lead=lead)]
+    name, best = table.index[0], table.iloc[0]
+    text = (
+        f"The outcome is open. The most useful standard design is “{name}”. For {best.counts} "
+        f"counts, its chance to bring one outcome to {percent(SETTLED)} is about "
+        f"{best.p_settled:.0%}. It has {table.attrs['designs'][name]}."
+    )
+    return [Text(text, lead=lead), *(Text(x, "note") for x in table.attrs["warnings"])]
 
 
 def _tables(fit: Overview, scenario: Scenario) -> list[Block]:

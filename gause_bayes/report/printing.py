@@ -144,9 +144,7 @@ def _sign_matrix(matrix: Interactions) -> str:
     for k, (name, row) in enumerate(zip(names, signs, strict=True), 1):
         lines.append(f"{k:>2} {name:<{width}}{''.join(f'{sign:>3}' for sign in row)}".rstrip())
     strangers = "; × the pair never met" if matrix.never_met.any() else ""
-    lines.append(
-        f"+ and − have {100 * matrix.prob:g}% intervals clear of 0; · is in doubt{strangers}"
-    )
+    lines.append(f"+ and − are supported by the data; · is in doubt{strangers}")
     return "\n".join(lines)
 
 

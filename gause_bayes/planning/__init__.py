@@ -1,0 +1,1 @@
+"""Which experiment to run next: what each design may teach, given a posterior."""
