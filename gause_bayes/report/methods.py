@@ -17,6 +17,7 @@ from gause_bayes.model.events import describe_event
 from gause_bayes.model.kinds import candidates
 from gause_bayes.model.model import FIRST, SIGN_WORDS, Model, forms_of
 from gause_bayes.model.noise import FAMILY_NAMES, NOISE_FAMILIES
+from gause_bayes.observations.attributes import CULTURE
 from gause_bayes.problem.describe import LEARNT, grouped_priors, is_learnt, span
 from gause_bayes.problem.problem import Problem
 from gause_bayes.report import protocols
@@ -153,9 +154,16 @@ def _known_and_varying(problem: Problem) -> list[str]:
             f"Between cultures, parameters varied as {joined(formulas, len(formulas))}, on the "
             "logarithm where a sign was fixed."
         )
-        if problem.table.variation.deviations:
-            texts.append("Random intercepts were normal.")
-    elif len(problem.data.cultures) > 1:
+    variation = problem.table.variation
+    differing = [str(x.row.label) for x in variation.varied if (CULTURE,) in x.groupings]
+    if differing and model.replicates == "different":
+        texts.append(
+            f"Each culture had a random intercept on {joined(differing, _MOST_NAMED)}, on the "
+            "logarithm where a sign was fixed."
+        )
+    if variation.deviations:
+        texts.append("Random intercepts were normal.")
+    if not variation and len(problem.data.cultures) > 1:
         texts.append("All cultures shared their rates.")
     return texts
 
@@ -166,6 +174,11 @@ def _noise(posterior: Posterior) -> list[str]:
         texts = ["The likelihood was the user's own."]
     else:
         texts = [f"The observation model was {_noise_models(problem)}."]
+        if problem.observation_model.has_power.any():
+            texts.append(
+                "The variance of a reading grew as its mean to an estimated power, noise_power, "
+                "and sigma is that at the mean reading."
+            )
         if (zeros := (problem.measurements.value == 0) & ~problem.likelihood.whole).any():
             limits = span(problem.likelihood.limit[zeros])
             texts.append(f"Zeros ({zeros.sum()}) were censored at a detection limit of {limits}.")

@@ -110,7 +110,7 @@ def _model(fit: Overview, name: str = "") -> list[Block]:
     )
     if fit.model.equations:
         text = "The equations are shown as they were given, with what each name was taken for."
-    if fit.model.vary:
+    if fit.record.problem.table.variation:
         text += " The cultures differ as the formulas say, and share all other rates."
     elif len(data.cultures) > 1:
         shared = "the parameters" if fit.model.equations else "r and a"

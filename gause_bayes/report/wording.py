@@ -217,7 +217,7 @@ def growth(fit: Overview) -> list[str]:
     vague = fit.summary.filter(["uninformed", "undetermined"]).any(axis=1)
     if fit.model.equations:
         derived = [x.label for x in rows if x.group == SHORTHAND and not vague[str(x.label)]]
-        where = " in the typical culture" if fit.model.vary else ""
+        where = " in the typical culture" if fit.record.problem.table.variation else ""
         return [f"{label} is {stated(label)}{where}." for label in derived[:_MOST_DERIVED]]
     shown = {row.label for row in rows}
     if len(species) > 2 or not {Label(g, name) for g in ("r", "K") for name in species} <= shown:

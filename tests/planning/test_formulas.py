@@ -44,6 +44,13 @@ def test_a_start_that_the_model_estimates_is_estimated_again(growing, z):
     assert planned == pytest.approx(narrowing(READING + spread**2, 3), rel=0.05)
 
 
+def test_noise_whose_variance_grows_as_the_square_of_the_mean(growing, z):
+    usual = growing({"r": z}).data.to_frame().abundance.mean()
+    post = growing({"r": SD * z, "sigma": 0.05 * usual**0.5, "noise_power": 2}, noise="power")
+    planned = width(post, gb.Design([1000], T))  # A root within 5% is a count within 10%.
+    assert planned == pytest.approx(narrowing(READING / 9), rel=0.05)
+
+
 def test_poisson_counts_under_transfers_that_are_carried_on(growing, z):
     post = growing({"r": SD * z / 20}, noise="poisson", transfers=[gb.Transfer(range(7), 0.8)])
     times = np.arange(0, 21, 4.0)

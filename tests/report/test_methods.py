@@ -71,7 +71,7 @@ def test_each_classical_method_tells_its_own_story():
     ]:
         text = fit.methods()
         assert expected in text
-        assert not re.search("prior|sampler|noise|nutpie", text)
+        assert not re.search("prior|sampler|nutpie", text)
         cited, listed = cited_and_listed(text)
         assert cited == listed
 
@@ -166,3 +166,13 @@ def test_counts_that_were_not_fitted_are_in_neither_the_size_nor_the_goodness():
     share = 1 - np.mean((expected - left) ** 2) / np.var(left)
     assert fit.goodness_of_fit() == pytest.approx(share, rel=1e-4)
     assert "fitted to 6 counts of 1 species in 6 cultures" in fit.methods()
+
+
+def test_the_error_model_of_the_defaults_is_stated(written_down):
+    data = gb.datasets.load("paramecium")
+    model = gb.Model("competition", noise="power", process_noise=False, replicates="different")
+    problem = make_problem(data, model)
+    draws = draw_prior(problem, priors_in_force(problem), 20, np.random.default_rng(0))
+    text = written_down(data, model, draws).methods()
+    assert "random intercept on r[aurelia]" in text and "to an estimated power" in text
+    assert "shared their rates" not in text
