@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gause_bayes.base.arrays import BySpecies, Floats, ascending
+from gause_bayes.base.arrays import BySpecies, Floats, ascending, finite_array
 from gause_bayes.base.checks import whole
 from gause_bayes.base.errors import DataError, counted
 from gause_bayes.model.events import Perturbation
@@ -106,9 +106,9 @@ def _starts(N0: Any) -> dict[str, Any]:
 
 def _times(times: Any) -> Floats:
     check_times(times, 1)
-    if not np.iterable(times) or not np.size(times):
+    if times is None or not (array := finite_array(times, "times")).ndim or not array.size:
         raise DataError(f"times is {times!r}. List the times of the counts, as in range(15).")
-    return ascending(times)
+    return ascending(array)
 
 
 def _attributes(given: Any, cultures: list[str]) -> dict[str, dict[str, Any]]:

@@ -50,7 +50,7 @@ def _distinct(scenario: Scenario, cultures: list[int], most: int, by_start: bool
     problem, longest = scenario.problem, {}
     for c in sorted(cultures, key=lambda c: len(problem.design.cultures[c].times)):
         plan, condition = problem.design.cultures[c], problem.data.series[c].condition
-        kind = [condition[name] for name in attributes_of(problem).typical]
+        kind: list[object] = [condition[name] for name in attributes_of(problem).typical]
         kind += [plan.protocol.dilution, *np.unique(plan.protocol.log_keep), *plan.protocol.windows]
         if by_start:  # Starts within a factor of about ten are alike.
             starts = np.median(scenario.whole.N0[:, c], axis=0)
@@ -112,9 +112,10 @@ def _within(scenario: Scenario, rows: Floats, conditions: list[int], budget: int
     copies = max(1, round(budget / per_time / max(len(plan.times) for plan in plans)))
     count = max(_FEWEST_TIMES, round(budget / per_time / copies))
     has_protocol = bool(problem.model.transfers or problem.model.perturbations)
-    starts, times, attributes, like = {}, {}, {}, {}
+    starts: dict[str, dict[str, float]] = {}
+    times, attributes, like = {}, {}, {}
     for c, plan in zip(conditions, plans, strict=True):
-        had = problem.data.series[c].condition | scenario.condition
+        had = {**problem.data.series[c].condition, **scenario.condition}
         for row in rows:
             name = f"culture_{len(starts) + 1}"
             starts[name] = _named(scenario, row)
