@@ -9,6 +9,7 @@ import numpy as np
 from gause_bayes import views
 from gause_bayes.base.checks import whole
 from gause_bayes.base.errors import DataError
+from gause_bayes.bayes.error_model import with_error_model
 from gause_bayes.bayes.loo import Loo, cross_validate
 from gause_bayes.bayes.posterior import Posterior, Stream
 from gause_bayes.checks.preparation import as_fitted
@@ -164,7 +165,8 @@ def plot_prior_predictive(
 ) -> "Figure":
     """Draw the counts that a model's priors expect, over the real ones. Nothing is fitted.
 
-    Draws that blow up are left out, and counted on the figure.
+    The noise, shocks and replicates are those that :func:`fit_bayes` would choose. Draws that blow
+    up are left out, and counted on the figure.
 
     Parameters
     ----------
@@ -186,7 +188,8 @@ def plot_prior_predictive(
     >>> figure = gb.plot_prior_predictive(gb.datasets.load("hare_lynx"), model)
     """
     data = as_observations(data)
-    model, *others = candidates(as_fitted(data, as_model(model))[0], data)
+    model, _ = with_error_model(data, as_fitted(data, as_model(model))[0])
+    model, *others = candidates(model, data)
     if others:
         raise DataError(
             "Kind 'auto' is chosen by fitting, and each kind has its own priors. Name the kind, "

@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from gause_bayes.base.signatures import shorten
 from gause_bayes.fits.bayes import BayesFit
 from gause_bayes.fits.fit import Fit
 from gause_bayes.fits.gause import GauseFit
@@ -48,4 +49,5 @@ def load(path: str | os.PathLike[str]) -> Any:
     True
     """
     saved = read_fit(path)
-    return KINDS[saved.method](**saved.fields)
+    shorten(kind := KINDS[saved.method])
+    return kind(**saved.fields)

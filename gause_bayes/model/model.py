@@ -9,6 +9,7 @@ from typing import Any
 from gause_bayes.base.checks import number, one_of, positive
 from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.base.labels import group_of, names_effect
+from gause_bayes.base.spelling import printed
 from gause_bayes.equations.declarations import Form
 from gause_bayes.equations.forms import FORMS, GROWTHS, LAGS, RESPONSES
 from gause_bayes.equations.parameters import DERIVED, PARAMETER, PARAMETERS, POWER
@@ -38,7 +39,19 @@ AUTO = "auto"
 PLAIN: dict[str, Any] = {"process_noise": False, "noise": "sqrt", "replicates": "identical"}
 #: The noise under which the roots of counts have a sigma that changes with their size.
 POWER_LAW = "power"
-REPLICATES = (AUTO, "identical", "different")
+POWER_FORMULA = "√count ~ Normal(√N, sigma (N / mean count)^((noise_power − 1) / 2))"
+_SHOCKS = "log N takes shocks of variance process_sigma² × time"
+#: The values of ``process_noise`` and of ``replicates``, each with its meaning.
+_PROCESS_NOISE = {
+    AUTO: f"auto, {_SHOCKS}, if there are enough counts",
+    True: _SHOCKS,
+    False: "none",
+}
+REPLICATES = {
+    AUTO: "cultures of the same species may differ, and estimates are the typical culture's",
+    "identical": "cultures differ only in their starts, and as any formulas say",
+    "different": "each culture has its own rates, and estimates are the typical culture's",
+}
 NOISE_NAMES = (AUTO, POWER_LAW, *NOISES)
 #: The groups that may differ between cultures.
 VARIABLE = [name for name, parameter in PARAMETERS.items() if parameter.may_vary]
@@ -51,6 +64,9 @@ _BESIDE_EQUATIONS = ("N0", "pulse", "effect", "baseline", "sigma", POWER, "proce
 class Model:
     """Which terms ``dN_i/dt = N_i (r_i + Σ_j a_ij N_j)`` has, and how counts scatter about it.
 
+    By default a fit allows for process noise, for scatter that grows with abundance, and for
+    differences between replicates. :meth:`plain` makes a model with none of these.
+
     Parameters
     ----------
     kind : str or Equations
@@ -62,8 +78,11 @@ class Model:
     priors : dict
         A :class:`Prior` by label, in the user's units. A bare ``"r"`` means every ``r``.
     noise : str or dict
-        ``sqrt``, ``normal``, ``lognormal``, ``student_t``, ``poisson`` or ``negative_binomial``.
-        A dict gives one to each species, ``total`` or ``shares`` that it names.
+        How counts scatter: ``auto``, ``power``, ``sqrt``, ``normal``, ``lognormal``,
+        ``student_t``, ``poisson`` or ``negative_binomial``. Under ``power`` their variance grows
+        as the mean to an estimated ``noise_power`` (Taylor's law), and ``sigma`` is that of
+        ``sqrt`` at the mean count. A dict gives one to each species, ``total`` or ``shares`` that
+        it names.
     prey : str, optional
         The prey under ``predation``, if it is not the first species.
     sampled_fraction : float
@@ -71,13 +90,13 @@ class Model:
     detection_limit : float or dict, optional
         Under continuous noise, a zero means a value below this limit. The default is half the
         species' smallest positive count.
-    process_noise : bool
-        Let log abundance take random shocks, with variance proportional to elapsed time.
+    process_noise : bool or "auto"
+        Let log abundance take random shocks, of variance ``process_sigma``² × elapsed time.
     pulses : sequence of Pulse
         Known additions of individuals.
     fixed : dict
         Known values by label, each with its sign. They are not estimated. For ``N0``, ``"first"``
-        is the first count, which then leaves the likelihood.
+        holds each start at its first count, if those look planned.
     start : float, optional
         The time at which ``N0`` applies, if that is before a culture's first count.
     vary : dict
@@ -103,20 +122,31 @@ class Model:
     shrinkage : bool
         Where 20 or more interactions are free, as among five species, learn their prior from the
         data: its mean, its scale, and how it changes with rarity. If false, each has its own.
+    replicates : {"auto", "identical", "different"}
+        Under ``different``, each culture has its own ``r``, ``K`` and feeding rates, or its own
+        parameters of your equations. Estimates are then the typical culture's, and a row such as
+        ``r[yeast]:sd[culture]`` is the standard deviation of the logarithm between cultures.
 
     Notes
     -----
+    **Auto.** A Bayesian fit settles ``process_noise``, ``noise`` and ``replicates`` by the design
+    alone, and its ``model`` holds the result. It has shocks, ``power`` noise and, where two
+    cultures hold the same species, ``different`` replicates. Shocks and replicates need a culture
+    with three times, and shocks and ``power`` three counts for each rate. A whole community gets
+    none of them, and a very large table no shocks. Least squares keeps its estimates, and widens
+    its intervals for the same three things.
+
     **Keys.** The most specific of ``fixed`` and ``priors`` together wins, in least squares too:
     ``N0[mixed,aurelia]``, then ``N0[aurelia]``, then ``N0``. A prior or a value on ``K`` replaces
     that on ``a_ii``, which then follows ``r``. Likewise ``alpha`` replaces ``a_ij``, and ``e`` the
     predator's gain. A fixed 0 removes a term, and a value against the model's sign is an error.
 
-    **Starts.** ``"first"`` is the first count over the sampled fraction, with replicate counts
-    averaged. Left in the likelihood, those counts would make the noise seem too small. Their error
-    stays in the curve. A start with no count above zero is estimated, with a note. A culture that
-    was counted before ``start`` begins at that count, with a note. With a fixed ``N0``, one count
-    of each of several cultures is enough. A species that has no rates and a known start, and whose
-    counts only repeat it, has no ``sigma``.
+    **Starts.** First counts look planned if they recur across cultures, or are the whole numbers
+    offered in a feeding trial. ``"first"`` holds such a start at that count over the sampled
+    fraction, with replicate counts averaged, and the count then leaves the likelihood. Any other
+    start is estimated, with a note. A culture that was counted before ``start`` begins at that
+    count, with a note. With a fixed ``N0``, one count of each of several cultures is enough. A
+    species that has no rates and a known start, and whose counts only repeat it, has no ``sigma``.
 
     **Formulas** are parsed by ``formulae``, and nothing in them is run as code. Arithmetic goes
     within ``I``, ``log``, ``log2``, ``log10``, ``log1p``, ``exp``, ``sqrt`` or ``abs``, and a name
@@ -138,7 +168,7 @@ class Model:
     >>> gb.Model("logistic", vary={"r": "treatment + (1|culture)", "K": "temperature"})
     >>> gb.Model("predation", signs={"a[lynx,lynx]": 0}, priors={"r": gb.Prior.between(0.1, 3)})
     >>> gb.Model("predation", response="holling2")
-    >>> gb.Model("logistic", fixed={"N0": 2200}, start=0)
+    >>> gb.Model.plain("logistic", fixed={"N0": 2200}, start=0)
     """
 
     kind: str | Equations = "auto"
@@ -258,6 +288,7 @@ class Model:
 
     def __repr__(self) -> str:
         lines = [f"Model: {model_name(self)}", *general_equations(self), *_noise_lines(self)]
+        lines.append(f"  replicates: {self.replicates}, {REPLICATES[self.replicates]}")
         if self.detection_limit is not None:
             lines.append(f"  zeros: censored at the detection limit {self.detection_limit}")
         lines += describe_protocol(self)
@@ -267,9 +298,10 @@ class Model:
         if not self.shrinkage:
             lines.append("  shrinkage: not learnt")
         rest = "other priors" if self.priors else "priors"
-        return "\n".join(
-            [*lines, f"  {rest}: defaults, scaled to the data; printing a fit shows them"]
-        )
+        lines.append(f"  {rest}: defaults, scaled to the data; a fit's details() lists them")
+        return "\n".join(lines)
+
+    __str__ = printed
 
 
 def _by_label(entries: Any, name: str, groups: Collection[str]) -> dict[str, Any]:
@@ -309,6 +341,8 @@ def _known(model: Model, label: str, value: Any) -> float | str:
         return 0.0
     if group not in PARAMETERS:
         raise DataError(f"{group} is one number for all species. Give its label without brackets.")
+    if group == "process_sigma" and number(value, name) == 0:
+        raise DataError(f"{name} is 0. For no shocks, give process_noise=False in its place.")
     declared = PARAMETERS[group]
     if declared.lower < 0 and number(value, name) <= declared.lower:
         raise DataError(f"{name} is {value:g}. Give one above {declared.lower:g}.")
@@ -469,7 +503,8 @@ def baseline_of(model: Model, name: str) -> bool | float:
 def _noise_lines(model: Model) -> list[str]:
     by_name = {"": model.noise} if isinstance(model.noise, str) else model.noise
     families = {
-        name: f"{x}, {NOISES[noise_of(model, name)].formula}" for name, x in by_name.items()
+        name: f"{x}, {NOISES[x].formula if x in NOISES else POWER_FORMULA}"
+        for name, x in (by_name or {"": AUTO}).items()
     }
     return describe_noise(model, families)
 
@@ -486,6 +521,4 @@ def describe_noise(model: Model, families: Mapping[str, str]) -> list[str]:
         if blank:
             size = "an estimated blank" if blank is True else f"{blank:g}"
             lines.append(f"  baseline: {size} is added to every reading{name and ' of '}{name}")
-    if model.has_shocks:
-        lines.append("  process noise: log N takes shocks of variance process_sigma² × time")
-    return lines
+    return [*lines, f"  process noise: {_PROCESS_NOISE[model.process_noise]}"]

@@ -12,20 +12,25 @@ from gause_bayes.base.labels import group_of, names_effect
 from gause_bayes.equations.forms import LAGS, RESPONSES
 from gause_bayes.equations.parameters import AT_MEAN, PARAMETERS, SHRINKAGE
 from gause_bayes.equations.user_system import UserSystem
+from gause_bayes.model.formulas import parse
 from gause_bayes.model.model import (
     FREE,
+    POWER_FORMULA,
+    POWER_LAW,
+    REPLICATES,
     SIGN_WORDS,
     describe_noise,
     describe_protocol,
     general_equations,
 )
 from gause_bayes.model.noise import FAMILY_NAMES, NOISE_FAMILIES
-from gause_bayes.observations.attributes import describe
+from gause_bayes.observations.attributes import CULTURE, describe
 from gause_bayes.problem.priors import PriorInForce
 from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.rows import RATES, Row
 from gause_bayes.problem.shrinkage import DEGREES
 from gause_bayes.problem.variation import Variation
+from gause_bayes.problem.varying import EACH_CULTURE
 
 _MOST_SPECIES, _MOST_LINES = 4, 40
 #: More first counts, or more species with zeros, are told in one line.
@@ -121,10 +126,19 @@ def _formulas(problem: Problem) -> list[str]:
     for one in variation.varied:
         row = one.row
         subject = {FREE: f"{row.label}", 1: f"log {row.label}", -1: f"log −{row.label}"}[row.sign]
-        lines.append(f"  varies: {subject} ~ {one.formula}")
+        added = one.groupings != parse(one.formula).groupings
+        lines.append(f"  varies: {subject} ~ {one.formula}{f' + {EACH_CULTURE}' * added}")
+    if differing(problem):
+        lines.insert(0, f"  replicates: different, {REPLICATES['different']}")
     if variation.attributes.typical:
         lines.append(f"  typical culture: {describe(variation.attributes.typical)}")
     return _cut_short(lines, "that vary")
+
+
+def differing(problem: Problem) -> list[str]:
+    """The labels of the parameters of which each culture has its own value."""
+    varied = problem.table.variation.varied
+    return [str(one.row.label) for one in varied if (CULTURE,) in one.groupings]
 
 
 def _fixed_values(problem: Problem) -> list[str]:
@@ -160,21 +174,30 @@ def _given_elsewhere(problem: Problem, row: Row) -> bool:
     return row.group == "pulse" and bool(problem.model.pulses[row.index[0]].amount)
 
 
+def noises_in_force(problem: Problem) -> dict[tuple[str, str], list[int]]:
+    """The channels that are read under each noise model, by its name and its formula."""
+    measured, noises = problem.measurements, dict[tuple[str, str], list[int]]()
+    kinds = np.unique([measured.channel, problem.likelihood.family, ~np.isnan(measured.sd)], axis=1)
+    for i, code, known in kinds.T:
+        name, formula = FAMILY_NAMES[code], NOISE_FAMILIES[code].formula
+        if known:
+            formula += ", with sigma from each reading's known error"
+        elif problem.observation_model.has_power[i]:
+            name, formula = POWER_LAW, POWER_FORMULA
+        noises.setdefault((name, formula), []).append(i)
+    return noises
+
+
 def describe_likelihood(problem: Problem) -> list[str]:
     """Lines on the noise and on the zeros."""
     measured, likelihood, names = problem.measurements, problem.likelihood, problem.design.channels
-    channels: dict[str, list[str]] = {}
-    for i, code, known in np.unique(
-        [measured.channel, likelihood.family, ~np.isnan(measured.sd)], axis=1
-    ).T:
-        family = f"{FAMILY_NAMES[code]}, {NOISE_FAMILIES[code].formula}"
-        channels.setdefault(f"{family}, with sigma from sd" if known else family, []).append(
-            names[i]
-        )
-    whose = len(channels) > 1 or problem.design.pooled
-    lines = describe_noise(
-        problem.model, {some_of(x) if whose else "": k for k, x in channels.items()}
-    )
+    noises = noises_in_force(problem)
+    whose = len(noises) > 1 or problem.design.pooled
+    families = {
+        some_of([names[i] for i in read]) if whose else "": ", ".join(noise)
+        for noise, read in noises.items()
+    }
+    lines = describe_noise(problem.model, families)
     zeros = Counter(measured.channel[(measured.value == 0) & ~likelihood.whole])
     limits = problem.observation_model.limit
     if len(zeros) > _MOST_ALIKE:
@@ -260,12 +283,17 @@ def _cut_short(lines: list[str], rest: str) -> list[str]:
     return [*lines[: _MOST_LINES // 2], f"  and {len(lines) - _MOST_LINES // 2} more, {rest}"]
 
 
+def typical_culture(variation: Variation) -> str:
+    """What the plain rows of a summary are about, in a model where something varies."""
+    typical = describe(variation.attributes.typical)
+    return f"the typical culture ({typical})" if typical else "the typical culture"
+
+
 def reading_effects(variation: Variation) -> str:
-    """What the rows of a summary mean, in a model where something varies."""
-    where = f", at {describe(typical)}" if (typical := variation.attributes.typical) else ""
+    """What the other rows of such a summary mean."""
     free = any(one.row.sign == FREE for one in variation.varied)
-    scale = ", or in the value if its sign is free" if free else ""
-    return (
-        f"Plain labels are for the typical culture{where}. An effect, after a colon, is a change "
-        f"in the natural log{scale}."
-    )
+    scale = "the natural log" + ", or the value itself if its sign is free" * free
+    texts = [f"An effect, after a colon, is a change in {scale}."] if variation.columns else []
+    if groups := list(dict.fromkeys(f"sd[{':'.join(x.grouping)}]" for x in variation.deviations)):
+        texts.append(f"{' or '.join(groups)} is the standard deviation of {scale}.")
+    return " ".join(texts)

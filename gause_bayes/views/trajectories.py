@@ -215,8 +215,9 @@ def _draw(
     if any(design.cultures[c].interventions for c in shown):
         keys.append(style.key("pulse", marker=7))
     keys += marks.keys()
+    shocks = ", with its shocks" if design.cultures[0].shock_gap is not None else ""
     for limits, alpha, what in (
-        (bands.curve, sum(plotting.ALPHAS), "the curve"),
+        (bands.curve, sum(plotting.ALPHAS), f"the curve{shocks}"),
         (bands.count, plotting.ALPHAS[1], scale.new_reading),
     ):
         if limits is not None and not np.isnan(limits[1]).all():

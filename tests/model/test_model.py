@@ -167,3 +167,19 @@ def test_long_small_cycles_keep_their_pace():
     # The angular frequency is 1, and the prior on r reaches to five paces.
     rates = characteristic_rates(data, [Protocol.none(2)])
     assert ((rates > 1 / 5) & (rates < 2)).all()
+
+
+def test_a_printed_model_states_its_three_sources_of_scatter():
+    def lines(model):
+        return dict(line.strip().split(": ", 1) for line in str(model).splitlines() if ": " in line)
+
+    default, plain = lines(gb.Model()), lines(gb.Model.plain())
+    settled = lines(gb.Model(process_noise=True, noise="power", replicates="different"))
+    for shown in (default, settled):
+        assert "noise_power" in shown["noise"] and "process_sigma" in shown["process noise"]
+        assert "typical culture" in shown["replicates"]
+    assert all(
+        default[name].startswith("auto") for name in ("noise", "process noise", "replicates")
+    )
+    assert "auto" not in settled["process noise"]
+    assert "noise_power" not in plain["noise"] and plain["process noise"] == "none"
