@@ -136,7 +136,7 @@ def test_flags_become_the_model_and_the_settings(run, monkeypatch):
             --chains 7 --cores 8 --seed 0 --retries 0 --progress"""
         )
     )
-    model = gb.Model.plain(
+    model = gb.Model(
         "predation",
         prey="hare",
         signs={"a[lynx,lynx]": 0, "r[hare]": "free", "r[lynx]": -1},
