@@ -41,17 +41,17 @@ RESULTS = {
         "fits.gause.GauseFit",
     ],
     "Other results": [
-        "fits.conditional.ConditionalPosterior",
+        "fits.answers.ConditionalPosterior",
         "fits.comparison.Comparison",
         "bayes.loo.Loo",
         "many.scores.CrossValidation",
         "ecology.communities.Harvest",
-        "many.fits.Fits",
+        "many.plans.Fits",
     ],
 }
 #: Modules whose docstrings give a function's method.
 METHODS = {
-    "fit_least_squares": ["classical.search", "classical.curvature", "classical.aliasing"],
+    "fit_least_squares": ["classical.search", "classical.intervals", "classical.aliasing"],
     "fit_regression": ["classical.regression"],
 }
 ENTRIES_MENU = """

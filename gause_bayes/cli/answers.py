@@ -38,6 +38,7 @@ class Answer:
     asked: Mapping[str, Any] = field(default_factory=dict)
     scored: Observations | None = None  #: the cultures of ``--score``
     log: bool | None = None  #: whether the figures of the fit have a log axis
+    details: bool = False  #: whether the text has the whole of the fit
 
     @property
     def bayesian(self) -> bool:
@@ -150,20 +151,21 @@ class Answer:
 
     def __str__(self) -> str:
         from gause_bayes.fits.fit import overview_of
-        from gause_bayes.report.printing import as_text
+        from gause_bayes.report.printing import as_text, in_full
 
         # The warnings go to stderr.
-        parts = [as_text(overview_of(self.fit, self.prob), folded=False, warnings=False)]
+        fit, lasts = overview_of(self.fit, self.prob), self.fit.record.has_long_run
+        parts = [in_full(fit, warnings=False) if self.details else as_text(fit, False, "--details")]
         if len(self.contrasts):
             table = _table_text(self.contrasts.loc[:, (self.contrasts != "").any()])
             parts.append(f"Contrasts: each level over the baseline\n{table}")
-        if self.has_outcomes:
+        if self.has_outcomes and lasts:
             parts.append(self.outcomes_text())
         if self.has_derived and self.fit.model.equations:
             parts.append(
                 "\n".join(["The long run", _table_text(self.derived), *_notes(self.derived)])
             )
-        elif self.has_derived:
+        elif self.has_derived and lasts:
             parts.append(self.cycles_text())
         for name, result in self.asked.items():
             if name in _SCORES:
@@ -183,7 +185,11 @@ class Answer:
         else:
             width = max(len(name) for name in shown.index)
             rows = [f"  {name:<{width}}  {_chance(p):>6}" for name, p in shown.items()]
-        return "\n".join(["Probability of each long-run outcome", *rows, *_notes(self.outcomes)])
+        varies = self.fit.record.problem.table.variation.deviations
+        whose = ", in the typical culture" if varies else ""
+        return "\n".join(
+            [f"Probability of each long-run outcome{whose}", *rows, *_notes(self.outcomes)]
+        )
 
     def _many_outcomes(self) -> list[str]:
         """The likeliest outcomes under each condition, and the chance of each species to last."""

@@ -14,17 +14,13 @@ from dataclasses import dataclass
 from typing import Any, TextIO
 
 from gause_bayes.base.errors import SEE_MANUAL, DataError, FitWarning
+from gause_bayes.base.spelling import spelt_for
 from gause_bayes.fits.failure import FailedFitWarning
 
 OK, BAD_INPUT, FAILED_CHECKS, INTERRUPTED = 0, 2, 3, 130
 #: The library words its messages for Python.
 KEYWORDS_ARE_FLAGS = "(Keywords are flags here: lag=True is --lag, gb.fit_bayes is --method bayes.)"
 
-_IN_ASCII = {
-    **{"−": "-", "–": "-", "—": "-", "×": "x", "·": "*", "≤": "<=", "≥": ">=", "≈": "~"},
-    **{"√": "sqrt ", "Σ": "sum", "²": "^2", "±": "+-", "→": "->", "…": "...", "∞": "inf"},
-    **{"α": "alpha", "β": "beta", "σ": "sigma", "\u0302": "-hat", "′": "'"},
-}
 #: In a name, these could move the cursor or recolour the terminal.
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -114,24 +110,14 @@ def _write(stream: TextIO | None, text: str) -> None:
     if stream is None:
         return
     text = _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
-    encoding = getattr(stream, "encoding", None) or "utf-8"
-    spellings = {ord(sign): _spelling(sign, encoding) for sign in set(text)}
     try:
-        stream.write(text.translate(spellings) + "\n")
+        stream.write(spelt_for(stream, text) + "\n")
         stream.flush()
     except OSError:
         # Otherwise the interpreter meets the same error again as it ends.
         with contextlib.suppress(OSError), open(os.devnull, "wb") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())
         raise
-
-
-def _spelling(sign: str, encoding: str) -> str:
-    try:
-        sign.encode(encoding)
-    except UnicodeError:
-        return _IN_ASCII.get(sign) or ascii(sign)[1:-1]
-    return sign
 
 
 @contextlib.contextmanager

@@ -15,7 +15,7 @@ from gause_bayes.base.threads import ignoring
 from gause_bayes.cli import files
 from gause_bayes.cli.answers import SCORE, Answer, comparison_rows, fit_document, strict
 from gause_bayes.cli.console import BAD_INPUT, FAILED_CHECKS, OK, Console, UsageError, flag
-from gause_bayes.cli.parser import METHODS, MODEL, READING, SAMPLERS, SELECTION, SETTINGS
+from gause_bayes.cli.parser import METHODS, MODEL, PLAIN, READING, SAMPLERS, SELECTION, SETTINGS
 from gause_bayes.cli.questions import ask, check_questions, has_questions
 from gause_bayes.cli.sources import described, is_saved_fit, read_source
 from gause_bayes.cli.values import given, methods_of, model_of, times_of
@@ -83,7 +83,7 @@ def _answer(
             asked[SCORE] = made.score(scored, prob)
         except DataError as error:
             refusals.append(f"No score. {error}")
-    return Answer(made, prob, times, asked, scored, arguments.log), refusals
+    return Answer(made, prob, times, asked, scored, arguments.log, arguments.details), refusals
 
 
 def _fit_several(
@@ -156,7 +156,7 @@ def compare(arguments: argparse.Namespace, console: Console) -> int:
     saved = {method: f"{method.replace('-', '_')}.nc" for method in methods}
     if all(map(is_saved_fit, sources)):
         settings = [k for flags in SETTINGS.values() for k in flags if k != "progress"]
-        if unused := given(arguments, [*READING, *SELECTION, *MODEL, *settings, "method"]):
+        if unused := given(arguments, [*READING, *SELECTION, *MODEL, *PLAIN, *settings, "method"]):
             raise UsageError(f"Saved fits are not fitted again. Drop {flag(next(iter(unused)))}.")
         fits, saved = {str(k): gb.load(source) for k, source in enumerate(sources)}, {}
         _check_names(arguments.names, len(fits))
@@ -178,7 +178,8 @@ def compare(arguments: argparse.Namespace, console: Console) -> int:
         console.document(strict({"prob": prob, "table": table, "fits": documents}))
     else:
         unwarned = {name: replace(made, warnings=()) for name, made in comparison.fits.items()}
-        outcomes = [f"{n}: {a.outcomes_text()}" for n, a in answers.items() if a.has_outcomes]
+        lasting = {n: a for n, a in answers.items() if a.has_outcomes and a.fit.record.has_long_run}
+        outcomes = [f"{name}: {answer.outcomes_text()}" for name, answer in lasting.items()]
         inferred = _inferred(next(iter(fits.values())).data) if saved else []
         console.result(
             "\n\n".join([*inferred, repr(replace(comparison, fits=unwarned)), *outcomes])

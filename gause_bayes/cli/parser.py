@@ -10,8 +10,7 @@ from typing import Any, NoReturn
 from gause_bayes import __version__
 from gause_bayes.cli.console import Console, UsageError, flag
 from gause_bayes.equations.forms import GROWTHS, RESPONSES
-from gause_bayes.model.model import KINDS
-from gause_bayes.model.noise import NOISES
+from gause_bayes.model.model import KINDS, NOISE_NAMES, REPLICATES
 
 METHODS = ("regression", "least-squares", "bayes")
 SAMPLERS = ("nutpie", "pymc")
@@ -89,11 +88,12 @@ MODEL: Flags = {
     "shrinkage": _switch("learn the prior of 20 or more free interactions (default: on)"),
     "signs": _several("LABEL=SIGN", "+1, -1, 0 or free, as in 'a[lynx,lynx]=0'"),
     "priors": _several("LABEL=PRIOR", "as in 'K=between(200,800)' or 'r=HalfNormal(sigma=2)'"),
-    "noise": _several("[SPECIES=]NOISE", ", ".join(NOISES)) | {"action": _Noise},
+    "noise": _several("[SPECIES=]NOISE", f"{', '.join(NOISE_NAMES)} (default: auto)")
+    | {"action": _Noise},
     "sampled_fraction": _one("SHARE", "the share of the culture that is counted", float),
     "detection_limit": _several("[SPECIES=]LIMIT", "a zero means a value below this"),
     "process_noise": _switch("let log abundance take random shocks (default: auto)"),
-    "replicates": _one("HOW", "whether cultures are identical or different (default: auto)"),
+    "replicates": _one("HOW", f"whether cultures differ in their rates: {', '.join(REPLICATES)}"),
     "pulses": _several("PULSE", "TIME,SPECIES[,AMOUNT[,CULTURE]], as in 3,Didinium,1"),
     "fixed": _several("LABEL=VALUE", "known values, as in 'K[yeast]=600' or N0=first"),
     "start": _one("TIME", "when N0 applies, if that is before the first count", float),
@@ -103,10 +103,17 @@ MODEL: Flags = {
     "perturbations": _several("WINDOW", "NAME,START,END[,CULTURE...], as in drug,5,7"),
     "baseline": _several("[SPECIES=]BLANK", "a blank, estimated if not given") | {"nargs": "*"},
 }
+PLAIN: Flags = {
+    "plain": {
+        "action": "store_const",
+        "const": True,
+        "help": "errors of counting alone: --no-process-noise --noise sqrt --replicates identical",
+    }
+}
 _SINGULAR = {"transfers": ["--transfer"], "perturbations": ["--perturbation"]}
 _PROGRESS: Flags = {"progress": _switch("show progress (default: on a terminal)")}
 _LEAST_SQUARES: Flags = {
-    "intervals": _one("HOW", "hessian or profile"),
+    "intervals": _one("HOW", "auto (default), hessian or profile"),
     "aliases": _switch("allow curves that cycle between the counts"),
 }
 SETTINGS: dict[str, Flags] = {
@@ -210,7 +217,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     compare.add_argument("--method", **_several("METHOD", f"{', '.join(METHODS)} (default: all)"))
     compare.add_argument("--names", **_several("NAME", "a name for each fit"))
     for command in (fit, compare):
-        _add(command, "model", MODEL)
+        _add(command, "model", PLAIN | MODEL)
         _add(command, "Bayes", SETTINGS["bayes"])
         _add(command, "least squares", _LEAST_SQUARES)
         command.set_defaults(progress=sys.stderr is not None and sys.stderr.isatty())
@@ -218,7 +225,8 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     _add(fit, "communities", QUESTIONS)
     log = _switch("a log axis of abundance in fit.png (default: as the counts need)")
     score = _one("SOURCE", "forecast the cultures of another table, and compare with its counts")
-    _add(fit, "output", _OUTPUT | {"times": times, "log": log, "score": score})
+    details = {"action": "store_true", "help": "print all estimates, the model and the priors"}
+    _add(fit, "output", _OUTPUT | {"details": details, "times": times, "log": log, "score": score})
     _add(compare, "output", _OUTPUT)
     plan.add_argument("sources", nargs="*", metavar="FIT", help="a fit.nc that --out wrote")
     _add(plan, "question", PLAN)

@@ -58,7 +58,7 @@ def model_of(arguments: argparse.Namespace) -> Model:
         if "kind" in fields:
             raise UsageError("--equations takes the place of --kind. Drop one of them.")
         fields["kind"] = _equations(fields.pop("equations"))
-    return Model(**fields)
+    return (Model.plain if arguments.plain else Model)(**fields)
 
 
 def _equations(path: str) -> Equations:

@@ -16,6 +16,7 @@ from gause_bayes.base.arrays import Floats
 from gause_bayes.base.checks import check_prob
 from gause_bayes.base.errors import DataError, FitWarning
 from gause_bayes.base.progress import long_call
+from gause_bayes.base.spelling import Printable, printed
 from gause_bayes.base.threads import ignoring
 from gause_bayes.fits.conditional import CommunityAnswers, ConditionalFit
 from gause_bayes.fits.failure import FailedFitWarning
@@ -37,7 +38,7 @@ from gause_bayes.prediction.trajectories import (
 )
 from gause_bayes.problem.problem import as_observations
 from gause_bayes.report.methods import methods_of
-from gause_bayes.report.printing import as_html, as_text
+from gause_bayes.report.printing import as_html, as_text, in_full
 from gause_bayes.report.record import FitRecord, Overview, few_of
 
 if TYPE_CHECKING:
@@ -55,7 +56,8 @@ class Fit(CommunityAnswers):
     data : Observations
         As given.
     model : Model
-        As given, with the kind that ``auto`` chose.
+        As given, with the kind that ``auto`` chose. A Bayesian fit also settles ``process_noise``,
+        ``noise`` and ``replicates``.
     notes : tuple of Finding
         What the fit decided for itself. Each is text with a ``code``, ``figures`` and a ``remedy``.
     warnings : tuple of Finding
@@ -293,7 +295,8 @@ class Fit(CommunityAnswers):
 
         The variance is about the mean of all counts, or with ``by_species`` each species' own.
         Shares and reads are compared as shares. Counts that were not fitted, such as those at
-        which a start is held, are left out.
+        which a start is held, are left out. The curves have each culture's own rates, but take no
+        shocks, which would carry any equations through the counts.
         """
         return self.record.goodness(by_species)
 
@@ -388,6 +391,15 @@ class Fit(CommunityAnswers):
             ax,
         )
 
+    def details(self, prob: float = 0.95) -> str:
+        """All that printing leaves out: each note, the model, the whole summary and any priors.
+
+        Examples
+        --------
+        >>> print(fit.details())  # doctest: +SKIP
+        """
+        return Printable(in_full(overview_of(self, check_prob(prob))))
+
     def methods(self) -> str:
         """A paragraph for a methods section, and then its references, a line each.
 
@@ -400,7 +412,7 @@ class Fit(CommunityAnswers):
         >>> print(fit.methods())  # doctest: +SKIP
         """
         paragraph, references = methods_of(overview_of(self))
-        return "\n".join([paragraph, "", *references])
+        return Printable("\n".join([paragraph, "", *references]))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one netCDF file, which :func:`gause_bayes.load` opens."""
@@ -436,6 +448,8 @@ class Fit(CommunityAnswers):
 
     def __repr__(self) -> str:
         return as_text(overview_of(self))
+
+    __str__ = printed
 
     def _repr_html_(self) -> str:
         return as_html(overview_of(self))

@@ -7,11 +7,9 @@ import pandas as pd
 from gause_bayes import views
 from gause_bayes.observations.attributes import describe
 from gause_bayes.prediction.effects import every_contrast
-from gause_bayes.prediction.feeding import feeding_trials
 from gause_bayes.prediction.interactions import is_community
-from gause_bayes.problem.describe import reading_effects
 from gause_bayes.report import protocols, tables
-from gause_bayes.report.blocks import Block, Figures, Table, Text, plate
+from gause_bayes.report.blocks import Block, Figures, Table, plate
 from gause_bayes.report.printing import is_interaction
 from gause_bayes.report.record import Overview, few_of
 from gause_bayes.report.wording import joined, percent, titled
@@ -21,9 +19,7 @@ _STRONGEST, _FEWEST_IN_A_NETWORK, _MOST_ARROWS, _MOST_ROWS = 20, 4, 40, 120
 
 def estimates(fit: Overview, figures: Figures) -> list[Block]:
     """The fitted curves, the summary, and any nonlinear responses."""
-    caption = protocols.figure_caption(fit.record.problem.data, fit.model)
-    if feeding_trials(fit.record.problem):
-        caption = "Prey eaten against prey offered. The key says what any bands hold."
+    caption = protocols.figure_caption(fit.record.problem)
     blocks = [plate(figures["curves"], "The fit", caption), *_summary(fit)]
     if fit.record.nonlinear:
         scenarios = few_of(fit.record.scenarios_of_rates)
@@ -35,14 +31,14 @@ def estimates(fit: Overview, figures: Figures) -> list[Block]:
 
 def _summary(fit: Overview) -> list[Block]:
     """The summary. A long one is folded, under a table without the starts and the interactions."""
-    whole = tables.estimates_table(fit.summary, fit.prob)
+    whole = tables.estimates_table(fit, fit.summary)
     rows, crowded = fit.record.problem.table.reported, fit.crowded_interactions
     many = [row for row in rows if row.field == "N0" or (crowded and is_interaction(row))]
     rest = fit.summary.drop([str(row.label) for row in many], errors="ignore")
     if len(fit.summary) <= tables.MOST_LISTED or not 0 < len(rest) < len(fit.summary):
         return [whole]
     caption = f"Without the starts{' and the interactions' if crowded else ''}."
-    return [tables.estimates_table(rest, fit.prob, caption), tables.folded_if_long(whole)]
+    return [tables.estimates_table(fit, rest, caption), tables.folded_if_long(whole)]
 
 
 def interactions(fit: Overview) -> list[Block]:
@@ -62,7 +58,7 @@ def interactions(fit: Overview) -> list[Block]:
             blocks.append(plate(draw, titled("The network", scenario), caption))
     if len(strongest := fit.strongest_interactions(_STRONGEST)):
         caption = "The strongest clear interactions, by a × mean abundance."
-        blocks.append(tables.estimates_table(strongest, fit.prob, caption))
+        blocks.append(tables.estimates_table(fit, strongest, caption))
     return blocks
 
 
@@ -71,7 +67,7 @@ def effects(fit: Overview, figures: Figures) -> list[Block]:
     problem, prob = fit.record.problem, fit.prob
     if not (variation := problem.table.variation):
         return []
-    blocks: list[Block] = [Text(reading_effects(variation))]
+    blocks: list[Block] = []
     if variation.attributes.levels:
         caption = "Each parameter that varies, under each condition, and in each culture."
         draw = partial(

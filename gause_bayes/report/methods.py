@@ -1,9 +1,6 @@
 """A paragraph for a methods section. Each sentence is made from what the fit records."""
 
-from collections import defaultdict
 from typing import Any
-
-import numpy as np
 
 from gause_bayes.base.errors import counted
 from gause_bayes.base.findings import Finding
@@ -16,9 +13,15 @@ from gause_bayes.equations.user_system import UserSystem
 from gause_bayes.model.events import describe_event
 from gause_bayes.model.kinds import candidates
 from gause_bayes.model.model import FIRST, SIGN_WORDS, Model, forms_of
-from gause_bayes.model.noise import FAMILY_NAMES, NOISE_FAMILIES
-from gause_bayes.observations.attributes import CULTURE
-from gause_bayes.problem.describe import LEARNT, grouped_priors, is_learnt, span
+from gause_bayes.problem.describe import (
+    LEARNT,
+    differing,
+    grouped_priors,
+    is_learnt,
+    noises_in_force,
+    span,
+    typical_culture,
+)
 from gause_bayes.problem.problem import Problem
 from gause_bayes.report import protocols
 from gause_bayes.report.record import Overview
@@ -155,15 +158,16 @@ def _known_and_varying(problem: Problem) -> list[str]:
             "logarithm where a sign was fixed."
         )
     variation = problem.table.variation
-    differing = [str(x.row.label) for x in variation.varied if (CULTURE,) in x.groupings]
-    if differing and model.replicates == "different":
+    if (own := differing(problem)) and model.replicates == "different":
         texts.append(
-            f"Each culture had a random intercept on {joined(differing, _MOST_NAMED)}, on the "
+            f"Each culture had a random intercept on {joined(own, _MOST_NAMED)}, on the "
             "logarithm where a sign was fixed."
         )
     if variation.deviations:
         texts.append("Random intercepts were normal.")
-    if not variation and len(problem.data.cultures) > 1:
+    if variation:
+        texts.append(f"Estimates are those of {typical_culture(variation)}.")
+    elif len(problem.data.cultures) > 1:
         texts.append("All cultures shared their rates.")
     return texts
 
@@ -176,8 +180,7 @@ def _noise(posterior: Posterior) -> list[str]:
         texts = [f"The observation model was {_noise_models(problem)}."]
         if problem.observation_model.has_power.any():
             texts.append(
-                "The variance of a reading grew as its mean to an estimated power, noise_power, "
-                "and sigma is that at the mean reading."
+                "So the variance of a count grew as its mean to an estimated power, noise_power."
             )
         if (zeros := (problem.measurements.value == 0) & ~problem.likelihood.whole).any():
             limits = span(problem.likelihood.limit[zeros])
@@ -189,17 +192,11 @@ def _noise(posterior: Posterior) -> list[str]:
 
 def _noise_models(problem: Problem) -> str:
     """Each noise model in force, with the species that it applies to."""
-    measured, names, readers = problem.measurements, problem.design.channels, defaultdict(list)
-    kinds = np.unique([measured.channel, problem.likelihood.family, ~np.isnan(measured.sd)], axis=1)
-    for i, code, known in kinds.T:
-        readers[code, known].append(
-            names[i] if i < len(problem.data.species) else f"the {names[i]}"
-        )
-    texts = []
-    for (code, known), species in readers.items():
-        whose = f" for {joined(species, 6)}" if len(readers) > 1 else ""
-        source = ", with sigma from each reading's known error" if known else ""
-        texts.append(f"{FAMILY_NAMES[code]} noise{whose}, {NOISE_FAMILIES[code].formula}{source}")
+    names, noises, texts = problem.design.channels, noises_in_force(problem), []
+    for (name, formula), read in noises.items():
+        species = [names[i] if i < len(problem.data.species) else f"the {names[i]}" for i in read]
+        whose = f" for {joined(species, 6)}" if len(noises) > 1 else ""
+        texts.append(f"{name} noise{whose}, {formula}")
     return "; and ".join(texts)
 
 

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from gause_bayes.base.errors import DataError, counted
 from gause_bayes.base.progress import stage
 from gause_bayes.bayes.loo import rank_posteriors
-from gause_bayes.model.model import form_options, model_name
-from gause_bayes.report import estimates, outcomes, protocols, tables, wording
+from gause_bayes.model.model import form_options
+from gause_bayes.report import estimates, outcomes, protocols, rates, tables, wording
 from gause_bayes.report.blocks import Block, Figures, Lines, Page, Table, Text, plate
 from gause_bayes.report.methods import methods_of
 from gause_bayes.report.record import Overview
@@ -57,10 +57,22 @@ def fit_page(fit: Overview, figures: Figures) -> Page:
     """The verdict, data, model, estimates, outcomes, diagnostics and methods of a fit."""
     with stage("finding the long-run outcomes"):
         long_run = wording.long_run(fit)
-    verdict = [Text(f"{wording.closeness(fit)} {long_run}".strip())]
-    verdict += [
-        Text(" ".join(x)) for x in (wording.growth(fit), estimates.perturbation_sentences(fit)) if x
+    answers = [
+        rates.treatment_sentences(fit),
+        estimates.perturbation_sentences(fit),
+        rates.sentences(fit),
     ]
+    # That a species alone persists is no news, unless something removes it.
+    removed = any(scenario.regime.removes for scenario in fit.record.scenarios)
+    if fit.record.shows_long_run and (removed or fit.model.kind != "logistic"):
+        answers.insert(2, [long_run])
+    answers.append(
+        [wording.closeness(fit), wording.allowances(fit) if fit.record.posterior else ""]
+    )
+    verdict = [Text(text) for part in answers if (text := " ".join(part).strip())]
+    ends: list[Block] = []
+    if fit.record.has_long_run:
+        ends = [Text(f"{long_run} {_EXTRAPOLATION}".strip()), *outcomes.long_run(fit)]
     sections = {
         "Data": _data(fit),
         "Model and priors" if fit.record.posterior else "Model": _model(fit),
@@ -68,10 +80,7 @@ def fit_page(fit: Overview, figures: Figures) -> Page:
         "Interactions": estimates.interactions(fit),
         "Perturbations": estimates.perturbations(fit),
         "Treatments and replicates": estimates.effects(fit, figures),
-        "Long-run outcomes": [
-            Text(f"{long_run} {_EXTRAPOLATION}".strip()),
-            *outcomes.long_run(fit),
-        ],
+        "Long-run outcomes": ends,
         "Diagnostics": _diagnostics(fit, figures),
         "Methods": _methods({"": fit}),
         "All the counts": tables.counts_listing(fit.data),
@@ -105,8 +114,8 @@ def _model(fit: Overview, name: str = "") -> list[Block]:
     lines, data, posterior = fit.record.model_lines(), fit.data, fit.record.posterior
     shape = "depends on" if fit.record.nonlinear else "is linear in"
     text = (
-        f"The model is of kind {model_name(fit.model)}. Each species grows at a per-capita rate "
-        f"that {shape} the abundances N."
+        f"The model is of {wording.model_in_words(fit.model)}. Each species grows at a per-capita "
+        f"rate that {shape} the abundances N."
     )
     if fit.model.equations:
         text = "The equations are shown as they were given, with what each name was taken for."
@@ -155,8 +164,9 @@ def comparison_page(
     for name, fit in fits.items():
         verdict.append(Text(f"{fit.verdict[1]}. {wording.closeness(fit)}", lead=name))
         with stage(f"finding the long-run outcomes of {name}"):
-            text = wording.long_run(fit) or "Its own report has any equilibrium."
-            long_run += [Text(text, lead=name), *outcomes.probabilities(fit)]
+            if fit.record.has_long_run:
+                text = wording.long_run(fit) or "Its own report has any equilibrium."
+                long_run += [Text(text, lead=name), *outcomes.probabilities(fit)]
         diagnostics += [Text(fit.record.verdict, lead=name), *_findings(fit)]
         if effects := estimates.perturbations(fit):
             drugs += [Text(" ".join(estimates.perturbation_sentences(fit)), lead=name), *effects]
@@ -179,7 +189,7 @@ def comparison_page(
         "Estimates": [plate(figure, "The fits", caption), side_by_side],
         "Perturbations": drugs,
         "Prediction": _ranking(fits),
-        "Long-run outcomes": [*long_run, Text(_EXTRAPOLATION)],
+        "Long-run outcomes": long_run and [*long_run, Text(_EXTRAPOLATION)],
         "Models and priors": [
             block for names, fit in models.items() for block in _model(fit, names)
         ],

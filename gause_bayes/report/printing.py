@@ -1,128 +1,176 @@
-"""A fit as text and as a notebook's HTML: the verdict, the answer, and then the details."""
+"""A fit as text and as a notebook's HTML: the answer, the table, and what to worry about."""
 
 import html
+import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from gause_bayes.base.errors import counted
-from gause_bayes.base.labels import group_of
+from gause_bayes.base.labels import group_of, names_effect
 from gause_bayes.equations.forms import TERMS
 from gause_bayes.equations.parameters import PARAMETER, SHORTHAND
-from gause_bayes.model.model import model_name
 from gause_bayes.prediction.interactions import Interactions
-from gause_bayes.problem.describe import describe_priors, reading_effects
+from gause_bayes.problem.describe import describe_priors, reading_effects, typical_culture
 from gause_bayes.problem.rows import TEXTBOOK, Row
+from gause_bayes.report import rates, wording
 from gause_bayes.report.record import Overview
-from gause_bayes.report.wording import joined
 
-#: Rows of one group, such as ``alpha`` or ``N0``, past which its list is folded.
-_MOST_RATES, _MOST_OTHERS = 20, 8
-#: A longer summary is always folded. Of many interactions, so many of the strongest are listed.
-MOST_UNFOLDED, _STRONGEST = 200, 10
-_PRIORS = "Priors, on the magnitude where a sign is fixed"
+#: A printed fit of one or two species has at most so many lines.
+_MOST_LINES = 30
+#: A group, such as ``alpha`` or ``N0``, is folded past so many rows: in the details, only if the
+#: summary is longer than the next limit. Of many interactions, so many of the strongest are listed.
+_MOST_ALIKE, _MOST_UNFOLDED, _STRONGEST = 20, 200, 10
 _ANSWER_ORDER = ("r", *TEXTBOOK, "a", "e", *TERMS, PARAMETER, SHORTHAND, "effect", "N0", "sigma")
+#: The codes of the notes that only say how the sampling went.
+_LESSER = ("run_discarded", "run_extended")
+_COLUMNS, _SPREAD = ["estimate", "lower", "upper", "p_positive"], "sd[culture]"
 
 
-def as_text(fit: Overview, *, folded: bool = True, warnings: bool = True) -> str:
-    """The fit for a terminal. Unless ``folded``, it has every row of a short summary."""
-    (answer, others), record = _tables(fit), fit.record
-    folded = folded or len(fit.summary) > MOST_UNFOLDED or fit.crowded_interactions is not None
-    shown_warnings = _wrapped("Warning: ", fit.warnings) if warnings else []
-    parts = [
-        "\n".join([_heading(fit), f"{fit.verdict[1]}.", *shown_warnings]),
-        f"{_caption(fit)}\n{_table_text(answer, _most_rates(fit) if folded else None)}",
-        *_interaction_blocks(fit),
-        "\n".join([*_wrapped("Note: ", fit.notes), *_wrapped("", [record.verdict])]),
-        "\n".join(["Model", *record.model_lines()]),
-    ]
-    if len(others):
-        parts.append(f"Other estimates\n{_table_text(others, _MOST_OTHERS if folded else None)}")
-    if record.posterior is not None:
-        parts.append("\n".join([_PRIORS, *describe_priors(record.posterior.priors)]))
-    return "\n\n".join(parts)
+def as_text(fit: Overview, warnings: bool = True, details: str = "print(fit.details())") -> str:
+    """The fit for a terminal. Its last line says that the call ``details`` gives the rest."""
+    top = [_heading(fit), *_wrapped(_verdict(fit)), "", *_wrapped([_caption(fit)])]
+    middle = [*_interaction_blocks(fit), "", *_wrapped(_method(fit))]
+    findings = _findings(fit, warnings)
+    pressing = [text for text, lesser in findings.items() if not lesser]
+    room = _MOST_LINES - len(top) - len(middle) - 1 if len(fit.data.species) <= 2 else math.inf
+    # The table leaves room for its own first and last lines, and for the first finding.
+    table, left = _answer(fit, room - 2 - len(_wrapped(pressing[:1])))
+    numbers = table.drop(columns="").to_string().split("\n")
+    rows = [f"{x}  {words}".rstrip() for x, words in zip(numbers, ["", *table[""]], strict=True)]
+    rows += [f"and {left}, in .summary()"] if left else []
+    while len(rows) + len(_wrapped(pressing)) > room and len(pressing) > 1:
+        pressing.pop()
+    kinds = [text.partition(":")[0].lower() for text in findings if text not in pressing]
+    rest = [counted(kinds.count(kind), f"more {kind}") for kind in dict.fromkeys(kinds)]
+    rest += ["all estimates", "the model", *["the priors"] * (fit.record.posterior is not None)]
+    last = f"{details} has {wording.joined(rest, 5)}."
+    return "\n".join([*top, *rows, *middle, *_wrapped(pressing), last])
+
+
+def in_full(fit: Overview, *, warnings: bool = True) -> str:
+    """The fit with all its findings, its model, its whole summary and its priors."""
+    lines = [_heading(fit), *_wrapped([*_verdict(fit), fit.record.verdict])]
+    lines += [*_wrapped(_findings(fit, warnings)), *_interaction_blocks(fit)]
+    return "\n\n".join(["\n".join(lines), *(f"{k}\n{text}" for k, text in _details(fit).items())])
 
 
 def as_html(fit: Overview) -> str:
     """The fit for a notebook, where the details open on a click."""
-    (answer, others), record = _tables(fit), fit.record
-    shown, left = _fold(answer, _most_rates(fit))
-    others = pd.concat([answer.drop(shown.index), others]) if left else others
-    details = {"Model": _lines_html(record.model_lines())}
-    if len(others):
-        some, rest = _fold(others, _MOST_RATES) if len(others) > MOST_UNFOLDED else (others, "")
-        more = _paragraphs([f"{rest} are in .summary()."] if rest else [])
-        details["Other estimates"] = "".join([display_table(some).to_html(border=0), *more])
-    if record.posterior is not None:
-        details[_PRIORS] = _lines_html(describe_priors(record.posterior.priors))
+    (verdict, *outcome), (table, left) = _verdict(fit), _answer(fit, math.inf)
     parts = [
-        f"<p>{html.escape(_heading(fit))}</p>",
-        f"<p><strong>{html.escape(fit.verdict[1])}.</strong></p>",
-        *_paragraphs([*(f"Warning: {text}" for text in fit.warnings), _caption(fit)]),
-        display_table(shown).to_html(border=0),
-        *_paragraphs([f"{left} are under Other estimates, or in .summary()."] if left else []),
-        *(_lines_html([block]) for block in _interaction_blocks(fit)),
-        *_paragraphs([*(f"Note: {note}" for note in fit.notes), record.verdict]),
-        *(f"<details><summary>{k}</summary>{part}</details>" for k, part in details.items()),
+        *_tagged("p", [_heading(fit)]),
+        f"<p><strong>{html.escape(verdict)}</strong></p>",
+        *_tagged("p", [*outcome, _caption(fit)]),
+        table.to_html(border=0),
+        *_tagged("p", [f"{left} are in .summary()."] if left else []),
+        *_tagged("pre", filter(None, _interaction_blocks(fit))),
+        *_tagged("p", [*_method(fit), *_findings(fit, True)]),
     ]
+    for name, text in _details(fit).items():
+        parts += ["<details>", *_tagged("summary", [name]), *_tagged("pre", [text]), "</details>"]
     return notebook_html("".join(parts))
 
 
 def _heading(fit: Overview) -> str:
-    name, equations = fit.record.name, fit.model.equations
-    what = f"equations for {joined(equations.states, 6)}" if equations else model_name(fit.model)
+    name = fit.record.name
     return (
-        f"{name[0].upper()}{name[1:]} fit of {what} to "
+        f"{name[0].upper()}{name[1:]} fit of {wording.model_in_words(fit.model)} to "
         f"{len(fit.record.problem.measurements)} counts in "
         f"{counted(len(fit.data.cultures), 'culture')} (time: {fit.data.time_name})"
     )
 
 
+def _verdict(fit: Overview) -> list[str]:
+    return [f"{fit.verdict[1]}.", *wording.quick_outcome(fit)]
+
+
 def _caption(fit: Overview) -> str:
-    text = f"Estimates, with {100 * fit.prob:g}% intervals"
-    variation = fit.record.problem.table.variation
-    return f"{text}\n{textwrap.fill(reading_effects(variation), 100)}" if variation else text
+    limits = f"with {100 * fit.prob:g}% intervals."
+    if not (variation := fit.record.problem.table.variation):
+        return f"Estimates, {limits}"
+    return f"Estimates for {typical_culture(variation)}, {limits} {reading_effects(variation)}"
 
 
-def _most_rates(fit: Overview) -> int:
-    """How many rows of one group are shown. Beside a matrix of interactions, all species are."""
-    return max(_MOST_RATES, len(fit.data.species)) if fit.crowded_interactions else _MOST_RATES
+def _method(fit: Overview) -> list[str]:
+    """What the intervals allow for, and the figures of a sampling that failed."""
+    if fit.record.posterior is None:
+        return [fit.record.verdict]
+    return [wording.allowances(fit), *[fit.record.verdict] * bool(fit.record.failure)]
+
+
+def _findings(fit: Overview, warnings: bool) -> dict[str, bool]:
+    """The warnings and the notes, each with whether it may be left to the details."""
+    notes = {f"Note: {note}": getattr(note, "code", "") in _LESSER for note in fit.notes}
+    return {f"Warning: {text}": False for text in fit.warnings if warnings} | notes
+
+
+def _details(fit: Overview) -> dict[str, str]:
+    """The model, the summary and any priors, by their headings."""
+    table, left = fit.summary, ""
+    if fit.crowded_interactions is not None:
+        rows = filter(is_interaction, fit.record.problem.table.reported)
+        table = table.drop([str(row.label) for row in rows], errors="ignore")
+    if len(fit.summary) > _MOST_UNFOLDED:
+        table, left = _fold(fit, table)
+    details = {
+        "Model": "\n".join(fit.record.model_lines()),
+        "Summary": display_table(table).to_string() + (left and f"\nand {left}, in .summary()"),
+    }
+    if (posterior := fit.record.posterior) is not None:
+        heading = "Priors, on the magnitude where a sign is fixed"
+        details[heading] = "\n".join(describe_priors(posterior.priors))
+    return details
 
 
 def _interaction_blocks(fit: Overview) -> list[str]:
     if fit.crowded_interactions is None:
         return []
-    blocks = [_sign_matrix(fit.crowded_interactions)]
+    blocks = ["", _sign_matrix(fit.crowded_interactions)]
     if len(strongest := fit.strongest_interactions(_STRONGEST)):
-        blocks.append(
-            f"The strongest of those, by a × mean abundance\n{display_table(strongest).to_string()}"
-            "\nAll are in .summary(), .plot_interactions() and .plot_network()"
-        )
+        table = display_table(strongest.filter(_COLUMNS)).to_string()
+        blocks += ["", f"The strongest of those, by a × mean abundance\n{table}"]
+        blocks.append("All are in .interactions(), .plot_interactions() and .plot_network()")
     return blocks
 
 
-def _tables(fit: Overview) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The equations' parameters, less each ``a`` that a ``K`` or ``alpha`` restates; the rest."""
-    table, summary = fit.record.problem.table, fit.summary
-    rows = [row for row in table.reported if str(row.label) in summary.index]
+def _answer(fit: Overview, most: float) -> tuple[pd.DataFrame, str]:
+    """The main estimates as text, with words in a last column; and what is left out of them."""
+    summary, labels = fit.summary, _main_labels(fit)
+    # The spread between cultures is a column, and not a row under each parameter.
+    spreads = [label for label in labels if label.endswith(f":{_SPREAD}")]
+    table, left = _fold(fit, summary.loc[labels].drop(spreads))
+    if len(table) > most + 1 - bool(left):
+        kept = sorted(table.index, key=names_effect)[: max(int(most), 1)]
+        table = table[table.index.isin(kept)]
+        left = counted(len(labels) - len(spreads) - len(table), "more row")
+    cells = display_table(table.filter(_COLUMNS))
+    if spreads:
+        sds = (summary.estimate.get(f"{label}:{_SPREAD}") for label in table.index)
+        cells[_SPREAD] = ["" if sd is None else f"{sd:.2g}" for sd in sds]
+    cells[""] = rates.notes_on(fit, table)
+    return cells, left
+
+
+def _main_labels(fit: Overview) -> list[str]:
+    """The equations' parameters, less each ``a`` that a ``K`` or an ``alpha`` restates."""
+    table = fit.record.problem.table
+    rows = [row for row in table.reported if str(row.label) in fit.summary.index]
     restated = {row.index for row in rows if row.group in TEXTBOOK}
-    rates = [r for r in rows if r.dynamic and not (r.group == "a" and r.index in restated)]
-    rates += [row for row in rows if row.group == "effect"]
+    main = [r for r in rows if r.dynamic and not (r.group == "a" and r.index in restated)]
+    main += [row for row in rows if row.group == "effect"]
     # Each effect follows what it acts on, which may itself be fixed or a mere start.
     effects = [row for row in rows if row.parent]
     subjects = {row.label.with_effect("") for row in effects}
-    rates += [row for row in rows if row.label in subjects and row not in rates] + effects
+    main += [row for row in rows if row.label in subjects and row not in main] + effects
     place = {row.label: k for k, row in enumerate(table.rows)}
-    rates.sort(
+    main.sort(
         key=lambda x: (_ANSWER_ORDER.index((x.parent or x).group), place[x.label.with_effect("")])
     )
-    answer = [str(row.label) for row in rates or rows]
-    if fit.crowded_interactions is not None:
-        summary = summary.drop([str(row.label) for row in rows if is_interaction(row)])
-        answer = [label for label in answer if label in summary.index]
-    return summary.loc[answer], summary.drop(answer)
+    crowded = fit.crowded_interactions is not None
+    return [str(row.label) for row in main or rows if not (crowded and is_interaction(row))]
 
 
 def is_interaction(row: Row) -> bool:
@@ -148,8 +196,9 @@ def _sign_matrix(matrix: Interactions) -> str:
     return "\n".join(lines)
 
 
-def _fold(table: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
-    """The rows to show, and words for those left out."""
+def _fold(fit: Overview, table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """The rows to show, and words for those left out. There is room for one of each species."""
+    most = max(_MOST_ALIKE, len(fit.data.species))
     groups = pd.Series([group_of(label) for label in table.index], table.index)
     long = groups.map(groups.value_counts()) > most
     hidden = long & (groups.groupby(groups).cumcount() >= most // 2)
@@ -157,23 +206,12 @@ def _fold(table: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
     return table[~hidden], ", ".join(f"{count} more {group}" for group, count in left.items())
 
 
-def _table_text(table: pd.DataFrame, most: int | None) -> str:
-    shown, left = (table, "") if most is None else _fold(table, most)
-    text = display_table(shown).to_string()
-    return f"{text}\nand {left}, in .summary()" if left else text
+def _wrapped(texts: Iterable[str]) -> list[str]:
+    return [line for text in texts for line in textwrap.wrap(text, 100, subsequent_indent="  ")]
 
 
-def _wrapped(lead: str, texts: Sequence[str]) -> list[str]:
-    return [textwrap.fill(lead + text, 100, subsequent_indent="  ") for text in texts]
-
-
-def _paragraphs(texts: Sequence[str]) -> list[str]:
-    return [f"<p>{html.escape(text)}</p>" for text in texts]
-
-
-def _lines_html(lines: Sequence[str]) -> str:
-    text = "\n".join(lines)
-    return f"<pre>{html.escape(text)}</pre>"
+def _tagged(tag: str, texts: Iterable[str]) -> list[str]:
+    return [f"<{tag}>{html.escape(text)}</{tag}>" for text in texts]
 
 
 def notebook_html(page: str) -> str:

@@ -11,6 +11,8 @@ from gause_bayes.observations.core import (
     all_fractions,
     has_totals,
 )
+from gause_bayes.prediction.feeding import feeding_trials
+from gause_bayes.problem.describe import differing
 from gause_bayes.problem.problem import Problem
 from gause_bayes.report.wording import joined
 
@@ -79,14 +81,19 @@ def blanks(problem: Problem) -> list[str]:
     ]
 
 
-def figure_caption(data: Observations, model: Model) -> str:
+def figure_caption(problem: Problem) -> str:
     """The caption of the figure of the fitted curves."""
+    if feeding_trials(problem):
+        return "Prey eaten against prey offered. The key says what any bands hold."
+    data, model = problem.data, problem.model
     points = "counts"
     if data.relative:
         points = "shares times their totals" if has_totals(data) else "shares"
     elif all_fractions(data) is not None:
         points = "counts, each over its row's fraction"
     traits = {
+        "The curves follow the estimated shocks.": model.has_shocks,
+        "Each culture's curves have its own rates.": bool(differing(problem)),
         "Totals are dark grey.": has_totals(data),
         "A curve with no points is of a species that was not counted there.": any(
             (c.present & ~c.counted).any() for c in data.series

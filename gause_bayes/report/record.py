@@ -3,7 +3,7 @@
 import contextlib
 import platform
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import metadata
 from typing import Any
@@ -15,6 +15,7 @@ from gause_bayes import __version__
 from gause_bayes.base.arrays import Floats, evenly
 from gause_bayes.base.errors import counted, some_of
 from gause_bayes.base.threads import ignoring
+from gause_bayes.bayes.error_model import FEWEST_TIMES
 from gause_bayes.bayes.posterior import Posterior
 from gause_bayes.equations.expressions import names_in
 from gause_bayes.equations.forms import GROWTHS, RESPONSES
@@ -90,6 +91,18 @@ class FitRecord:
         return self.posterior is not None and not self.problem.model.equations
 
     @property
+    def has_long_run(self) -> bool:
+        """Whether the equations describe populations. Those of a feeding trial only remove prey."""
+        problem = self.problem
+        return bool(problem.model.equations or (problem.table.signs.r.any() and not problem.steady))
+
+    @property
+    def shows_long_run(self) -> bool:
+        """Whether the long run is among the answers of the experiment, as it is not of an assay."""
+        times = max(len(np.union1d(p.times, p.start)) for p in self.problem.design.cultures)
+        return self.has_long_run and times >= FEWEST_TIMES
+
+    @property
     def has_plane(self) -> bool:
         """Whether one phase plane shows the whole of the dynamics."""
         if (equations := self.problem.model.equations) is None:
@@ -105,12 +118,18 @@ class FitRecord:
 
     @cached_property
     def _compared(self) -> tuple[Floats, Floats]:
-        """The fitted readings and their median curves, ``(rows, columns)``. Shares stay shares."""
+        """The fitted readings and their median curves, ``(rows, columns)``. Shares stay shares.
+
+        The curves take no shocks, which would carry any equations through the counts.
+        """
         design, data, measured = self.problem.design, self.problem.data, self.problem.measurements
         counts = np.full_like(all_readings(data), np.nan)
         counts[measured.row, measured.column] = measured.value
         most = max(_FEWEST_DRAWS, MOST_VALUES // (len(counts) * len(data.species)))
-        fitted = np.median(trajectories(design, self.draws.take(evenly(len(self.draws), most))), 0)
+        draws = replace(self.draws.take(evenly(len(self.draws), most)), shock=None)
+        curves = trajectories(design, draws)
+        fitted = np.median(np.where(np.isnan(curves), np.inf, curves), axis=0)
+        fitted[np.isinf(fitted)] = np.nan  # Most draws have blown up.
         if data.relative:
             counts = counts[:, : len(design.species)]
             both = counts, np.where(np.isnan(counts), np.nan, fitted)
@@ -192,7 +211,8 @@ class Overview:
         if count := len(self.warnings):
             return "doubtful", f"Read with care: the fit gave {counted(count, 'warning')}"
         if not self.record.goodness() >= 0.5:
-            return "doubtful", "Read with care: the curves miss most of the variation in the counts"
+            curves = "without shocks, the curves" if self.model.has_shocks else "the curves"
+            return "doubtful", f"Read with care: {curves} miss most of the variation in the counts"
         if vague := self.record.uninformed_rates:
             return "doubtful", f"Read with care: the data say little of {some_of(vague, 3)}"
         if sampled:

@@ -11,9 +11,15 @@ from gause_bayes.bayes.checks.diagnostics import LEAST_ESS, MOST_R_HAT, Diagnost
 from gause_bayes.equations.parameters import PARAMETERS
 from gause_bayes.observations.core import TOTAL, Observations, columns_of
 from gause_bayes.observations.culture import Culture
-from gause_bayes.problem.describe import LEARNT, grouped_priors, is_learnt
+from gause_bayes.problem.describe import (
+    LEARNT,
+    grouped_priors,
+    is_learnt,
+    reading_effects,
+    typical_culture,
+)
 from gause_bayes.problem.priors import PriorInForce
-from gause_bayes.report import protocols
+from gause_bayes.report import protocols, rates
 from gause_bayes.report.blocks import Block, Listing, Table, Text
 from gause_bayes.report.record import Overview
 from gause_bayes.report.wording import digits_for, interval, number
@@ -137,21 +143,24 @@ def interval_cells(
     return pd.DataFrame(cells, table.index.rename(row), [value, f"{100 * prob:g}% interval"])
 
 
-def estimates_table(summary: pd.DataFrame, prob: float, caption: str = "") -> Table:
-    """The summary, rounded for reading."""
-    cells, bayes = interval_cells(summary, prob), "r_hat" in summary
+def estimates_table(fit: Overview, summary: pd.DataFrame, caption: str = "") -> Table:
+    """Rows of the summary, rounded for reading."""
+    cells, bayes = interval_cells(summary, fit.prob), "r_hat" in summary
     cells["SD" if bayes else "SE"] = summary.sd.apply(number, digits=2)
     if "p_positive" in summary:
         cells["P(> 0)"] = summary.p_positive.map("{:.3f}".format)
     if bayes:
         cells["R-hat"] = summary.r_hat.map("{:.3f}".format)
         cells["ESS"] = np.fmin(summary.ess_bulk, summary.ess_tail).map("{:.0f}".format)
-    flags = summary.select_dtypes(bool)
-    if raised := list(flags.columns[flags.any()]):
-        cells["Note"] = [", ".join(flags.columns[row]) for row in flags.values]
+    flags, notes = summary.select_dtypes(bool), rates.notes_on(fit, summary)
+    if any(notes):
+        cells["Note"] = notes
     what = "Posterior medians" if bayes else "Estimates"
-    caption = f"{caption} {what} and intervals, in the units of the data.".lstrip()
-    return Table(caption, cells, glossary([*_built_in(summary.index), *raised]), ["Note"])
+    variation = fit.record.problem.table.variation
+    whose = f" for {typical_culture(variation)}" if variation else ""
+    caption = f"{caption} {what} and intervals{whose}, in the units of the data.".lstrip()
+    footnote = glossary([*_built_in(summary.index), *flags.columns[flags.any()]])
+    return Table(caption, cells, f"{footnote} {reading_effects(variation)}".strip(), ["Note"])
 
 
 def folded_if_long(estimates: Table) -> Block:
@@ -183,6 +192,7 @@ def goodness_table(fit: Overview) -> Table:
     shares = shares[shares.index.isin(fit.record.problem.frame().species)]
     what = "share" if fit.data.relative else "count"
     caption = f"Goodness of fit: 1 if the curve meets every {what}, 0 if no better than their mean."
+    caption += " The curves take no shocks here." * fit.model.has_shocks
     bars = np.nan_to_num(shares.to_numpy()).clip(0, 1).tolist()
     return Table(caption, shares.map(number).to_frame("Goodness of fit"), bars=bars)
 

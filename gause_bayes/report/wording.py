@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from gause_bayes.base.errors import counted, some_of
-from gause_bayes.base.labels import Label
-from gause_bayes.equations.parameters import SHORTHAND
 from gause_bayes.equations.user import Equations
-from gause_bayes.observations.attributes import describe
+from gause_bayes.model.model import Model, form_name, kind_name
 from gause_bayes.observations.core import columns_of, has_totals
+from gause_bayes.prediction.feeding import feeding_trials
 from gause_bayes.prediction.interactions import MOST_IN_FULL
 from gause_bayes.prediction.scenarios import Scenario
+from gause_bayes.problem.describe import differing
 from gause_bayes.report.record import Overview
 
 _KINDS = {
@@ -30,7 +30,14 @@ _OUTCOMES = {
     "extinction": "every species dies out",
     "undetermined": "the outcome cannot be determined",
 }
-_MOST_OUTCOMES, _MOST_DERIVED, _NEARLY_SURE = 4, 4, 0.95
+#: The forms whose names do not read well as they are.
+_FORMS = {
+    "holling2": "a type II response",
+    "holling3": "a type III response",
+    "theta": "theta-logistic growth",
+    "lag": "a lag",
+}
+_MOST_OUTCOMES, _NEARLY_SURE = 4, 0.95
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -73,10 +80,34 @@ def joined(names: Sequence[str], most: int = 4) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
+def model_in_words(model: Model) -> str:
+    """The kind and any nonlinear forms, such as ``predation with a Hill response``."""
+    if model.equations:
+        return f"equations for {joined(model.equations.states, 6)}"
+    names = filter(None, form_name(model).split(", "))
+    forms = [_FORMS.get(name, f"a {name.title()} response") for name in names]
+    return kind_name(model) + (f" with {joined(forms)}" if forms else "")
+
+
+def allowances(fit: Overview) -> str:
+    """The sources of scatter in a Bayesian fit."""
+    problem = fit.record.problem
+    sources = {
+        "process noise (random shocks)": fit.model.has_shocks,
+        "scatter that is a power of abundance": problem.observation_model.has_power.any(),
+        "differences between replicates": differing(problem),
+    }
+    held = [name for name, holds in sources.items() if holds]
+    return f"Intervals allow for {joined(held) if held else 'errors of counting alone'}."
+
+
 def title(fit: Overview) -> str:
     """What the report is about."""
     if isinstance(fit.model.kind, Equations):
         return f"Equations for {joined(fit.model.kind.states, 6)}"
+    if trials := feeding_trials(fit.record.problem):
+        prey = trials[0].prey
+        return f"Feeding trials of {fit.data.species[1 - prey]} on {fit.data.species[prey]}"
     return f"{_KINDS.get(fit.model.kind, 'A Lotka–Volterra model of')} {joined(fit.data.species)}"
 
 
@@ -104,11 +135,11 @@ def closeness(fit: Overview) -> str:
     share = fit.record.goodness()
     if not math.isfinite(share):
         return "Goodness of fit is undefined: the curves blow up, or the counts do not vary."
+    curves = "Without their shocks, the curves" if fit.model.has_shocks else "The curves"
     if share <= 0:
-        return f"The curves fit worse than a flat line would (goodness of fit {number(share)})."
-    shocks = ", with the help of the estimated shocks" if fit.model.has_shocks else ""
+        return f"{curves} fit worse than a flat line would (goodness of fit {number(share)})."
     what = "shares" if fit.data.relative else "readings" if has_totals(fit.data) else "counts"
-    return f"The curves account for {percent(share)} of the variance of the {what}{shocks}."
+    return f"{curves} account for {percent(share)} of the variance of the {what}."
 
 
 def _clause(outcome: str, species: Sequence[str]) -> str:
@@ -121,12 +152,26 @@ def _clause(outcome: str, species: Sequence[str]) -> str:
     return f"{outcome if len(species) > 1 else name} persists"
 
 
+def quick_outcome(fit: Overview) -> list[str]:
+    """The likely outcome for two species, where a formula gives it and it needs no caveat."""
+    record, model = fit.record, fit.model
+    simple = len(fit.data.species) == 2 and not (record.nonlinear or fit.data.relative)
+    if not (simple and record.has_outcomes and record.shows_long_run) or record.failure:
+        return []
+    if model.vary or model.transfers or model.dilution or model.perturbations:
+        return []
+    if not any(culture.present.all() for culture in fit.data.series):
+        return []
+    text = _likely_outcome(record.scenario)
+    return [f"In the typical culture: {_lower(text)}" if differing(record.problem) else text]
+
+
 def long_run(fit: Overview) -> str:
     """Where the fitted equations lead, under each condition if that makes a difference.
 
     The user's own equations have no named outcomes, so nothing is said of them.
     """
-    if fit.model.equations:
+    if fit.model.equations or not fit.record.has_long_run:
         return ""
     scenarios, sampled = fit.record.scenarios, fit.record.posterior is not None
     where = defaultdict(list)
@@ -148,6 +193,8 @@ def long_run(fit: Overview) -> str:
         shared.insert(0, "Each is judged under its own regime.")
     if scenarios[0].shares_only:
         caveats.append("Shares alone cannot tell whether the whole culture lasts.")
+    if differing(fit.record.problem):
+        caveats.append("That is for the typical culture, and a single one may end otherwise.")
     return " ".join([*texts, *caveats, *shared, *scenarios[0].remarks])
 
 
@@ -201,36 +248,3 @@ def _likely_outcome(scenario: Scenario) -> str:
         f"{percent(most)}). The next possibility is that {_clause(str(second), species)} "
         f"({percent(less)})."
     )
-
-
-def growth(fit: Overview) -> list[str]:
-    """Sentences on the ``r`` and ``K`` of one or two species, or on the user's derived rows."""
-
-    def stated(label: Label) -> str:
-        estimate, lower, upper = fit.summary.loc[str(label), ["estimate", "lower", "upper"]]
-        limits = (
-            "" if math.isnan(lower) else f" ({100 * fit.prob:g}% interval {interval(lower, upper)})"
-        )
-        return number(estimate, digits_for(lower, upper)) + limits
-
-    species, rows = fit.data.species, fit.record.problem.table.reported
-    vague = fit.summary.filter(["uninformed", "undetermined"]).any(axis=1)
-    if fit.model.equations:
-        derived = [x.label for x in rows if x.group == SHORTHAND and not vague[str(x.label)]]
-        where = " in the typical culture" if fit.record.problem.table.variation else ""
-        return [f"{label} is {stated(label)}{where}." for label in derived[:_MOST_DERIVED]]
-    shown = {row.label for row in rows}
-    if len(species) > 2 or not {Label(g, name) for g in ("r", "K") for name in species} <= shown:
-        return []
-    variation, lead = fit.record.problem.table.variation, "On its own"
-    if fit.model.transfers or fit.model.dilution:
-        lead += " and undiluted"
-    if variation:
-        typical = describe(variation.attributes.typical)
-        lead += f" in the typical culture ({typical})" if typical else " in the typical culture"
-    return [
-        f"{lead}, {name} has a growth rate of {stated(Label('r', name))} and a carrying "
-        f"capacity of {stated(Label('K', name))}."
-        for name in species
-        if not vague[[str(Label("r", name)), str(Label("K", name))]].any()
-    ]

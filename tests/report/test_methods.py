@@ -142,7 +142,7 @@ def test_every_form_of_the_equations_is_stated_with_its_source(from_the_prior, o
     form, (cited, listed) = FORMS[option][name], cited_and_listed(text)
     assert form.formula in text and form.description in text
     assert cited == listed
-    equations = str(post).split("\nModel\n")[1].split("\n\n")[0]
+    equations = post.details().split("\nModel\n")[1].split("\n\n")[0]
     for term in form.terms:
         if term.name not in form.known:
             assert f"{term.name}[" in str(post) and term.name in equations
