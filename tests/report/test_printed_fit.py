@@ -133,3 +133,10 @@ def test_the_command_has_the_plain_model_and_the_details(capsys):
     main(["fit", "yeast", "--plain", "--noise", "lognormal", "--details", *short])
     text = capsys.readouterr().out
     assert "noise: lognormal" in text and "process noise: none" in text and "N0[yeast]" in text
+
+
+def test_a_notebook_has_the_details_after_the_answer_and_a_long_summary_is_folded(by_default):
+    starts = {f"well {k}": [5 + k] for k in range(200)}
+    data = gb.simulate(gb.Community.from_capacities(0.7, 300), starts, range(6), sigma=1, seed=0)
+    page = by_default(data, gb.Model.plain("logistic"))._repr_html_()
+    assert re.search(r"K\[N1\].*<details>.*dN\[N1\]/dt.*and 190 more N0", page, re.S)
