@@ -2,6 +2,7 @@
 
 SciPy solves the equations, and log abundance takes a shock four times between counts. Two species
 are competitors and a predator with its prey by turns. Give ``squares`` for least squares.
+Give ``quick`` for two short chains and no retry: enough for coverage, but not for passing or cost.
 """
 
 import itertools
@@ -18,6 +19,7 @@ import gause_bayes as gb
 TIMES, SHOCKS_IN_A_GAP = 18, 4
 #: The sd of the log of each rate between cultures, and that of a proportional error.
 DIFFERENCE, PROPORTION = 0.15, 0.12
+QUICK = {"chains": 2, "draws": 300, "tune": 240, "retries": 0}
 
 
 class Cell(NamedTuple):
@@ -83,20 +85,21 @@ def simulate(cell: Cell, seed: int) -> tuple[gb.Observations, str, pd.Series]:
     return gb.read(pd.concat(tables)), kind, pd.Series(truth)
 
 
-def score(cell: Cell, seed: int, squares: bool, with_plain: bool) -> dict:
+def score(cell: Cell, seed: int, method: str, with_plain: bool) -> dict:
     """Fit one data set by default and, ``with_plain``, by the plain model too."""
     (data, kind, truth), rows = simulate(cell, seed), []
+    settings = QUICK if method == "quick" else {}
     for model in (gb.Model(kind), gb.Model.plain(kind))[: 1 + with_plain]:
         began = time.process_time()
-        if squares:
+        if method == "squares":
             fit = gb.fit_least_squares(data, model, progress=False)
         else:
-            fit = gb.fit_bayes(data, model, seed=seed, cores=1, progress=False)
+            fit = gb.fit_bayes(data, model, seed=seed, cores=1, progress=False, **settings)
         table = fit.summary().loc[truth.index]
         rows.append(
             {
                 "covered": truth.between(table.lower, table.upper).mean(),
-                "passed": fit.converged if squares else fit.diagnostics.ok,
+                "passed": fit.converged if method == "squares" else fit.diagnostics.ok,
                 "widths": table.upper - table.lower,
                 "seconds": time.process_time() - began,
             }
@@ -111,11 +114,11 @@ def score(cell: Cell, seed: int, squares: bool, with_plain: bool) -> dict:
 
 if __name__ == "__main__":
     args = arguments(__doc__, fits=100)
-    squares = "squares" in args.names
+    method = next((name for name in args.names if not name.isdigit()), "bayes")
     chosen = [cells()[int(name)] for name in args.names if name.isdigit()] or cells()
     # The plain model is fitted to all clean data, and to a fifth of the rest.
     jobs = [
-        (cell, args.seed + k, squares, k % 5 == 0 or not (cell.process_sigma or cell.difference))
+        (cell, args.seed + k, method, k % 5 == 4 or not (cell.process_sigma or cell.difference))
         for cell in chosen
         for k in range(args.fits)
     ]

@@ -11,7 +11,7 @@ import numpy as np
 
 from gause_bayes.base.findings import Finding
 from gause_bayes.base.labels import group_of
-from gause_bayes.bayes.search.gauss_newton import is_large
+from gause_bayes.equations.expressions import names_in
 from gause_bayes.equations.parameters import POWER
 from gause_bayes.experiment.design import SHARES
 from gause_bayes.model.kinds import each_candidate
@@ -32,6 +32,11 @@ _TOO_SHORT = Finding(
     "There are too few counts to tell process noise from errors of counting, so sigma stands for "
     "both.",
     "To estimate both anyway, give process_noise=True.",
+)
+_ONLY_CHANGES = Finding(
+    "no_state_for_process_noise",
+    "No state is read itself, so process noise is left out and the intervals may be too narrow.",
+    "For a slower fit that gives the hidden states shocks, give process_noise=True.",
 )
 _TOO_LARGE = Finding(
     "too_large_for_process_noise",
@@ -55,7 +60,7 @@ def with_error_model(data: Observations, model: Model) -> tuple[Model, list[Find
     is_series = max(len(np.union1d(p.times, p.start)) for p in plans) >= FEWEST_TIMES
     replicates = max(Counter(culture.present.tobytes() for culture in data.series).values())
     rates = sum(row.dynamic for row in problem.table.estimated)
-    is_short, is_community = len(measured) < COUNTS_FOR_A_RATE * rates, is_large(problem)
+    is_short, is_community = len(measured) < COUNTS_FOR_A_RATE * rates, problem.table.is_community
     notes = list[Finding]()
     if model.replicates == AUTO:
         differ = is_series and replicates > 1 and not is_community
@@ -64,13 +69,31 @@ def with_error_model(data: Observations, model: Model) -> tuple[Model, list[Find
         shocks = sum(len(np.unique(p.times)) * p.present.sum() for p in plans)
         many = model.replicates == "different" and replicates >= MANY_REPLICATES
         needed = is_series and not problem.steady and not (many and shocks > MOST_BESIDE_REPLICATES)
-        if needed and (is_community or shocks > MOST_SHOCKS):
+        unread = _unread_states(problem)
+        if needed and model.equations and len(unread) == len(model.equations.states):
+            notes.append(_ONLY_CHANGES)
+        elif needed and (is_community or shocks > MOST_SHOCKS):
             notes.append(_TOO_LARGE)
         elif needed and is_short:
             notes.append(_TOO_SHORT)
         model = replace(model, process_noise=bool(needed) and not notes)
+        if model.has_shocks:
+            calm = {f"process_sigma[{name}]": 0.0 for name in unread}
+            model = replace(model, fixed={**model.fixed, **calm})
     plain = (is_short or is_community) and POWER not in map(group_of, keys)
     return replace(model, noise=_noise(problem, "sqrt" if plain else POWER_LAW)), notes
+
+
+def _unread_states(problem: Problem) -> list[str]:
+    """The states of the user's that no column reads, alone or in a shorthand outside ``change``.
+
+    Their shocks would show only through those that are read, whose own shocks stand for them.
+    """
+    if (equations := problem.model.equations) is None:
+        return []
+    columns = [problem.design.channels[i] for i in np.unique(problem.measurements.channel)]
+    read = names_in([equations.values[name] for name in columns])
+    return [name for name in equations.states if name not in read]
 
 
 def _noise(problem: Problem, default: str) -> str | dict[str, str]:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from gause_bayes.base.arrays import BySpecies, Floats, ascending, by_species, finite_array
 from gause_bayes.base.errors import DataError
+from gause_bayes.base.spelling import printed
 from gause_bayes.ecology import capacities, linear, quantities
 from gause_bayes.ecology.dynamics import Dynamics, make_dynamics
 from gause_bayes.ecology.equilibria import (
@@ -275,6 +276,8 @@ class Community:
         if self.terms and np.any(self.terms.forcing):
             table["forcing"] = self.terms.forcing
         return f"Community\n{table.to_string(float_format='{:.4g}'.format)}"
+
+    __str__ = printed
 
 
 def dynamics_of(community: Community, regime: Regime = UNDILUTED) -> Dynamics:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from gause_bayes.base.errors import DataError
+from gause_bayes.base.spelling import printed
 from gause_bayes.equations.expressions import (
     Expression,
     evaluate,
@@ -177,6 +178,8 @@ class Equations:
         }
         lines = [f"  {role}: {', '.join(names)}" for role, names in roles.items() if names]
         return "\n".join(["Equations", *(f"  {line.text.strip()}" for line in self.lines), *lines])
+
+    __str__ = printed
 
 
 def _definitions(lines: Sequence[Line]) -> dict[str, Line]:

@@ -19,6 +19,7 @@ from gause_bayes.base.checks import check_prob, whole
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.machine import usable_cores
 from gause_bayes.base.progress import long_call, stage
+from gause_bayes.base.spelling import printed
 from gause_bayes.many.jobs import Job, describe_failure, request_digest, seed_for
 from gause_bayes.many.processes import as_executor, run_all
 from gause_bayes.model.model import Model
@@ -74,6 +75,8 @@ class Fits(Mapping[Hashable, Any]):
             lines[_MOST_LINES:] = [f"and {more} more, in .failures and each fit's .warnings"]
         heading = f"Fits of {len(self)} of {len(self) + len(self.failures)} data sets{reused}"
         return "\n  ".join([heading, *lines])
+
+    __str__ = printed
 
 
 class Plan:

@@ -12,6 +12,7 @@ import pandas as pd
 from gause_bayes.base.checks import one_of
 from gause_bayes.base.errors import counted
 from gause_bayes.base.findings import Finding
+from gause_bayes.base.spelling import printed
 from gause_bayes.observations.attributes import names_in
 from gause_bayes.observations.core import Observations
 from gause_bayes.report.printing import notebook_html
@@ -132,6 +133,8 @@ class CrossValidation:
         lines = [textwrap.fill(text, 100, subsequent_indent="  ") for text in texts]
         table = self._by_species().to_string(float_format="{:.3g}".format)
         return "\n".join([*lines, "", table] if len(self.table) else lines)
+
+    __str__ = printed
 
     def _repr_html_(self) -> str:
         texts = [self._heading(), self._headline(), *self._remarks()]

@@ -10,6 +10,7 @@ import pandas as pd
 from gause_bayes.base.arrays import Bools, Floats, positions
 from gause_bayes.base.errors import DataError, counted, some_of
 from gause_bayes.base.findings import Finding
+from gause_bayes.base.spelling import printed
 from gause_bayes.observations.attributes import (
     CULTURE,
     Value,
@@ -203,6 +204,8 @@ class Observations:
         if names := attribute_names(self):
             lines.append(f"  attributes: {some_of(names, 12)}")
         return "\n".join([*lines, *(f"  - {note}" for note in self.notes)])
+
+    __str__ = printed
 
 
 def _faults(culture: Culture) -> Iterator[tuple[str, Floats, Bools, str]]:

@@ -49,7 +49,7 @@ def default_prior(problem: Problem, row: Row) -> Prior:
     if row.group == "baseline":
         return Prior("HalfNormal", sigma=1.5 * problem.observation_model.low[row.species])
     if row.group == POWER:
-        return Prior("TruncatedNormal", mu=1.4, sigma=0.5, lower=0)
+        return Prior("TruncatedNormal", mu=1.4, sigma=0.6, lower=0, upper=2)
     if row.group == "process_sigma":
         counts = problem.scaling.observed[:, row.species]
         spread = _variety(float(np.nanstd(counts)) if (counts > 0).any() else 1.0)

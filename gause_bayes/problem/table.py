@@ -41,6 +41,9 @@ from gause_bayes.problem.shrinkage import shared_rows, with_shrunk
 from gause_bayes.problem.variation import Variation
 from gause_bayes.problem.varying import finished, with_variation
 
+#: A model with more rates than this is a whole community, as is any with a learnt prior.
+MANY_RATES = 100
+
 
 @dataclass(frozen=True, eq=False)
 class ParameterTable:
@@ -86,6 +89,11 @@ class ParameterTable:
     def shrunk(self) -> list[Row]:
         """The interactions that share a learnt prior."""
         return [row for row in self.estimated if row.shrunk]
+
+    @property
+    def is_community(self) -> bool:
+        """Whether it is a whole community, to be searched and sampled by Gauss–Newton."""
+        return bool(self.shrunk) or self.rates > MANY_RATES
 
     @cached_property
     def logged(self) -> Ints:

@@ -66,7 +66,7 @@ def with_variation(
             with contextlib.suppress(DataError):
                 more = *groupings, *by_culture[0].groupings
                 check_distinct("", columns, more, list(itertools.compress(cultures, active)))
-                groupings = more
+                groupings = tuple(dict.fromkeys(more))
             if not groupings and _term(row) not in given:
                 continue
         one = Varied(row, text, columns, groupings, active, len(coefficients), len(sds))

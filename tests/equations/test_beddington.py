@@ -52,7 +52,7 @@ def test_the_posterior_holds_the_truth_and_is_saved_and_described(tmp_path):
     table = post.summary().loc[list(TRUTH)]
     assert (abs(table.estimate - list(TRUTH.values())) < 4 * table.sd).all()
     assert table.sd["w[y]"] < 0.3 * TRUTH["w[y]"]
-    assert "w[y] N[y]" in str(post)
+    assert "w[y] N[y]" in post.details()
     assert "Beddington" in post.methods()
     post.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(gb.load(tmp_path / "fit.nc").summary(), post.summary())

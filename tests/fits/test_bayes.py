@@ -114,7 +114,7 @@ def test_summary_and_idata_agree(post):
 
 def test_printing_shows_the_model_the_priors_and_the_verdict(post):
     for text in ("dN[aurelia]/dt", "r[caudatum] > 0", f"{post.priors['r[aurelia]']}", "passed"):
-        assert text in str(post)
+        assert text in post.details()
 
 
 def test_goodness_of_fit_is_gausers(post):

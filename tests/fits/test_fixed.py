@@ -125,7 +125,7 @@ def test_the_posterior_of_one_rate_matches_quadrature():
     np.testing.assert_allclose(post.idata.posterior["K"], 400)
     assert post.predict([0]).iloc[0, 3:].tolist() == pytest.approx([10, 10, 10])
     for text in ("fixed: K[x] = 400", "fixed: sigma[x] = 8", "N0 applies at time 0"):
-        assert text in str(post)
+        assert text in post.details()
 
 
 def test_a_first_count_that_is_the_start_leaves_the_likelihood():

@@ -37,7 +37,7 @@ def post(written_down):
 
 
 def test_it_prints_signs_and_the_strongest_and_not_every_row(post):
-    for text in (repr(post), str(Answer(post, 0.95))):
+    for text in (post.details(), str(Answer(post, 0.95, details=True))):
         lines = text.splitlines()
         assert len(lines) < 130
         rows = {line.split()[1]: line.split()[2:] for line in lines if "  ·  " in line}
@@ -50,7 +50,7 @@ def test_it_prints_signs_and_the_strongest_and_not_every_row(post):
 
 
 def test_a_learnt_prior_is_told_as_such(post, written_down):
-    for text in (repr(post), post.methods()):
+    for text in (post.details(), post.methods()):
         text = " ".join(text.split())
         assert "each a[i,j] ~ StudentT(nu=4, mu=mean, sigma=scale)" in text
         assert f"shrinkage[scale] ~ {post.priors['shrinkage[scale]']}" in text

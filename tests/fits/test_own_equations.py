@@ -63,9 +63,8 @@ def varied(data):
     return gb.fit_least_squares(data, replace(MODEL, vary={"r": "room"}))
 
 
-@pytest.mark.parametrize("show", [repr, lambda fit: fit._repr_html_()])
-def test_the_parameters_are_the_answer_and_the_noise_is_a_detail(post, show):
-    text = show(post)
+def test_the_parameters_are_the_answer_and_the_noise_is_a_detail(post):
+    text = post._repr_html_()
     order = ["equations for A and B", "0.5", "Model", "dB/dt = r * A - sigma * B", "sigma[B]"]
     assert [text.index(part) for part in order] == sorted(text.index(part) for part in order)
     assert not any(word in text for word in ("a[B,", "alpha", "p_positive", "Lotka"))

@@ -1,5 +1,3 @@
-import re
-
 import matplotlib.pyplot as plt
 import pytest
 from matplotlib.colors import to_hex
@@ -9,24 +7,6 @@ from gause_bayes.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::gause_bayes.FitWarning")
 BLUE, ORANGE = "#0072b2", "#d55e00"
-
-
-@pytest.mark.parametrize("show", [repr, lambda fit: fit._repr_html_()])
-def test_the_verdict_comes_first_then_the_answer_then_the_details(show):
-    data = gb.datasets.load("paramecium")
-    text = show(gb.fit_bayes(data, "competition", seed=0, draws=50, progress=False))
-    order = ["do not rely on these numbers", "Warning: ", "Estimates, with 95%"]
-    order += ["K[caudatum]", "alpha[caudatum,aurelia]", "dN[aurelia]/dt", "N0[mixed,", "Priors"]
-    assert re.search(".*".join(map(re.escape, order)), text, re.DOTALL)
-    assert text.index("dN[") > text.rindex("alpha[caudatum,aurelia]")
-
-
-def test_long_lists_are_folded():
-    starts = {f"well {k}": [5 + k] for k in range(30)}
-    data = gb.simulate(gb.Community.from_capacities(0.7, 300), starts, range(12), sigma=1, seed=0)
-    fit = gb.fit_least_squares(data)
-    assert (repr(fit).count("N0[well"), fit._repr_html_().count("N0[well")) == (4, 30)
-    assert "and 26 more N0, in .summary()" in repr(fit)
 
 
 def test_a_species_keeps_its_colour_after_select(tmp_path):

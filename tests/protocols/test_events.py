@@ -103,7 +103,7 @@ def test_a_posterior_gives_the_sign_of_each_effect(lab):
     table = post.summary(0.999).loc[["r[x]", "r[y]", "effect[drug,x]", "effect[drug,y]"]]
     assert post.diagnostics.ok and table.lower.lt([*R, *DRUG]).all()
     assert table.upper.gt([*R, *DRUG]).all() and table.p_positive["effect[drug,x]"] == 0
-    assert "effect[drug,x] while it lasts" in str(post)
+    assert "effect[drug,x] while it lasts" in post.details()
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ RELEASES = {path.stem: json.loads(path.read_text()) for path in HERE.glob("*.jso
 
 
 #: The defaults that have changed on purpose, each with an upgrade step in the changelog.
-CHANGED_DEFAULTS = {"gb.Model": {"noise", "process_noise"}}
+CHANGED_DEFAULTS = {"gb.Model": {"noise", "process_noise"}, "gb.fit_least_squares": {"intervals"}}
 
 
 @pytest.fixture(scope="module")

@@ -37,7 +37,8 @@ def _evaluate(
     full: Full,
 ) -> float:
     packed, transport, kernel = bundle
-    mapped, size = len(transport.order), len(transport.order) + len(packed.shocks)
+    mapped = len(transport.order)
+    size = len(packed.priors) + len(packed.deviation_sds) + len(packed.shocks)
     point, memos, d_point = result[:size], scratch(mapped, MEMO), scratch(size)
     total = to_point(transport, coordinates, point, memos, full)
     for k in range(mapped, size):

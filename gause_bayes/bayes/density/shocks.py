@@ -28,11 +28,8 @@ CELL = record_type(first=int, size=int, first_reading=int, readings=int, follows
 #: ``scale`` and ``power`` are places among the scales, and the second is -1 for a power of 1.
 READING = record_type(scale=int, power=int, known=float, factor=float, level=float)
 #: At one point: a shock's variance before and after the readings, the pull of those on it, its
-#: size under the guide, and the guide's state before it. ``carried`` is its posterior variance
-#: together with the guide's miss, which is all that earlier shocks can know of it.
-_NOTE = record_type(
-    prior=float, posterior=float, carried=float, pull=float, size=float, before=float
-)
+#: size under the guide, and the guide's state before it.
+_NOTE = record_type(prior=float, posterior=float, pull=float, size=float, before=float)
 
 
 class Guide(NamedTuple):
@@ -48,7 +45,6 @@ class Guide(NamedTuple):
     by_input: Matrix  #: (predictors, the most inputs of a culture)
     cultures: Ints  #: (predictors,)
     inputs: Annotated[Ints, 2]  #: (cultures, most): their places among the flat inputs
-    misses: Floats  #: (shocks,): the variance of the true state about its predictor
 
 
 class Smoothing(NamedTuple):
@@ -122,13 +118,12 @@ def _gather(guide: Guide, smoothing: Smoothing, product: Floats) -> None:
         for i in range(m - 1, -1, -1):  # Each shock is integrated out in turn.
             k = first + i
             prior, precision = notes[k]["prior"], max(information[c, i, i], 0.0)
-            carried = (prior + guide.misses[k]) / (1 + (prior + guide.misses[k]) * precision)
-            notes[k]["posterior"], notes[k]["carried"] = prior / (1 + prior * precision), carried
+            notes[k]["posterior"] = posterior = prior / (1 + prior * precision)
             for a in range(m + 1):
                 rows[k, a] = information[c, a, i]
             for a in range(m + 1):
                 for b in range(m):
-                    information[c, a, b] -= carried * rows[k, a] * rows[k, b]
+                    information[c, a, b] -= posterior * rows[k, a] * rows[k, b]
 
 
 @inlined
@@ -299,16 +294,14 @@ def _gather_adjoint(
                 d_information[j, b] = total
                 d_offsets[first + j] -= d_product[m, b] * information[c, j, b]
         for i in range(m):
-            k, note, d_carried = first + i, notes[first + i], 0.0
+            k, posterior = first + i, notes[first + i]["posterior"]
             for a in range(m + 1):
                 for b in range(m):
-                    d_carried -= d_information[a, b] * rows[k, a] * rows[k, b]
-                    d_rows[k, a] -= d_information[a, b] * note["carried"] * rows[k, b]
-                    d_rows[k, b] -= d_information[a, b] * note["carried"] * rows[k, a]
-            alone, both = d_posterior[k] * note["posterior"] ** 2, d_carried * note["carried"] ** 2
-            d_rows[k, i] -= alone + both
-            d_log_prior[k] += alone / note["prior"]
-            d_log_prior[k] += both * note["prior"] / (note["prior"] + guide.misses[k]) ** 2
+                    d_posterior[k] -= d_information[a, b] * rows[k, a] * rows[k, b]
+                    d_rows[k, a] -= d_information[a, b] * posterior * rows[k, b]
+                    d_rows[k, b] -= d_information[a, b] * posterior * rows[k, a]
+            d_rows[k, i] -= d_posterior[k] * posterior**2
+            d_log_prior[k] += d_posterior[k] * posterior**2 / notes[k]["prior"]
             for a in range(m + 1):
                 d_information[a, i] += d_rows[k, a]
         for j in range(guide.cells[c]["readings"]):

@@ -17,12 +17,8 @@ from gause_bayes.bayes.search.coordinates import (
     widest_first,
     with_folds,
 )
-from gause_bayes.bayes.search.guiding import fitted_guide
 from gause_bayes.bayes.search.hierarchy import for_hierarchy
 from gause_bayes.bayes.search.modes import Mode
-
-#: A guide is poor if the mean square of an innovation, which should be 1, is above this.
-_POOR_GUIDE = 1.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,26 +61,6 @@ class Chains:
         )
         density = Density(self.target, self.transport)
         return replace(self, run=run_nuts(density, starts, settings, cores, rng))
-
-    def guided_anew(self) -> "Chains | None":
-        """Return chains with a guide that is fitted to their draws, if theirs has proved poor.
-
-        Innovations mean something else under another guide, so they begin again at 0.
-        """
-        target, draws = self.target, self.positions()
-        innovations = draws[:, target.size :]
-        if np.mean(innovations**2, axis=0).max(initial=0) < _POOR_GUIDE:
-            return None
-        target = target.guided(fitted_guide(target, draws[evenly(len(draws), 500)]))
-        ends = self.run.results[:, -1:].copy()
-        ends[..., target.size :] = 0.0
-        density = Density(target, self.transport)
-        if any(
-            density(x)[0] == -np.inf
-            for x in coordinates_of(self.transport, ends[:, 0, : target.dimension])
-        ):
-            return None
-        return replace(self, target=target, run=Run(ends, {}))
 
     def resized(self, count: int) -> "Chains":
         """Return so many chains, which start where these have ended."""

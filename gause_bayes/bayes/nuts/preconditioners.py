@@ -21,6 +21,7 @@ from gause_bayes.bayes.search.coordinates import (
     equation_amounts,
     is_folded,
     with_folds,
+    with_innovations,
 )
 from gause_bayes.bayes.search.hessian import mean_hessian, scale_precisions, whitening
 from gause_bayes.bayes.search.residuals import Residuals
@@ -31,6 +32,9 @@ MARGIN = 0.55
 ACCEPTANCE = 0.88
 #: So many draws can show the spread of the scales, and so many that of every parameter.
 FEW_DRAWS, MANY_DRAWS = 20, 300
+#: The shocks' guide is poor if the mean square of an innovation, which should be 1, is above this.
+#: The transport then corrects it, in up to so many dimensions.
+POOR_GUIDE, MOST_MAPPED = 1.8, 150
 _DIFFERENCE_STEP = 1e-4
 
 
@@ -42,8 +46,15 @@ def adapt_by_regression(chains: Chains) -> Chains:
         return points[:: math.ceil(len(points) / count)]
 
     with stage("learning the posterior's shape"):
-        some = at_most(4000)[:, : target.size]
-        transport = learnt_transport(chains.transport, some, equation_amounts(target))
+        transport, squares = chains.transport, np.mean(points[:, target.size :] ** 2, axis=0)
+        unmapped = len(transport.order) < target.dimension <= MOST_MAPPED
+        if unmapped and squares.max() > POOR_GUIDE:
+            transport = with_innovations(target, transport)
+        some, innovations = (
+            at_most(4000)[:, : len(transport.order)],
+            len(transport.order) - target.size,
+        )
+        transport = learnt_transport(transport, some, equation_amounts(target), innovations)
         entries = transport.entries.copy()
         entries["spread"] *= mass_matrix_scales(target, transport, at_most(400))
         transport = transport._replace(entries=entries)
@@ -98,7 +109,7 @@ def mass_matrix_scales(target: Target, transport: Transport, points: Floats) -> 
     draws = coordinates_of(transport, points)
     gradients = Density(target, transport).gradients(draws)
     with np.errstate(all="ignore"):
-        scales = np.sqrt(draws.std(axis=0) / gradients.std(axis=0))[: target.size]
+        scales = np.sqrt(draws.std(axis=0) / gradients.std(axis=0))[: len(transport.order)]
         # The draws of a folded entry are all of one sign, but its gradients show its curvature.
         folded = np.flatnonzero(is_folded(transport.entries))
         scales[folded] = np.mean(gradients[:, folded] ** 2, axis=0) ** -0.5

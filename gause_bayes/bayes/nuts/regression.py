@@ -54,14 +54,17 @@ class Features(NamedTuple):
         return links
 
 
-def learnt_transport(before: Transport, points: Floats, amounts: Collection[int] = ()) -> Transport:
+def learnt_transport(
+    before: Transport, points: Floats, amounts: Collection[int] = (), innovations: int = 0
+) -> Transport:
     """Fit a transport to draws ``(draws, size)``, with the links of the transport ``before``.
 
     That one is returned as it was if the draws are too few to learn from. The ``amounts`` are
-    the entries that are logs of parameters which may be poorly known.
+    the entries that are logs of parameters which may be poorly known, and the last so many are
+    ``innovations``.
     """
     order, entries = before.order, before.entries.copy()
-    deviation, small = points.std(axis=0), len(order) <= SMALL
+    deviation, small = points.std(axis=0), len(order) - innovations <= SMALL
     distinct = len(np.unique(points[:, 0]))
     if distinct < 50 + 6 * np.diff(before.first_link).max() or not deviation.all():
         return before
@@ -71,15 +74,17 @@ def learnt_transport(before: Transport, points: Floats, amounts: Collection[int]
         given = entries["width"] / (entries["pivot"] - entries["lower"])
         shares[bounded] = given[bounded].clip(max=0.3)
     entries["pivot"], entries[["offset", "linear_above"]] = np.median(points, axis=0), 0.0
+    shares[np.isfinite(entries["upper"])] = 3.0  # Between two bounds, a line does better.
     entries["width"] = np.where(bounded, shares * (entries["pivot"] - entries["lower"]), deviation)
     if small and len(amounts):
-        _choose_offsets(entries, order, points, amounts)
+        _choose_offsets(entries, order[: len(order) - innovations], points, amounts)
     features, links = Features(*coordinates.features_of(points, entries), bounded), []
     with stage(total=len(order)) as bar:
         for place, k in enumerate(order):
-            sources = order[:place] if small else coordinates.links_at(before, place)["source"]
+            sources, size = coordinates.links_at(before, place)["source"], len(order) - innovations
+            sources = order[:place] if small and place < size else sources
             sources = sources[:0] if coordinates.is_folded(entries[k]) else sources
-            nonlinear = small | (np.arange(len(sources)) < FEW)
+            nonlinear = (small | (np.arange(len(sources)) < FEW)) & (sources < size)
             if hierarchical and not small:
                 nonlinear = bounded[sources] | (np.arange(len(sources)) < FEW)
             regressors = features.regressors(sources, nonlinear)

@@ -14,7 +14,6 @@ from gause_bayes.bayes.nuts.rivals import allot_chains, separate_basins, several
 from gause_bayes.bayes.nuts.runs import Run, Settings
 from gause_bayes.bayes.nuts.sampler import LEAST_TUNE, TRAJECTORY, NutsSampler, budget, plan_run
 from gause_bayes.bayes.sampling import WANTED_ESS, Request
-from gause_bayes.bayes.search.gauss_newton import is_large
 from gause_bayes.bayes.search.modes import MANY_PARAMETERS, NEAR, Mode
 
 #: The budget in cheap gradients, and the least in any: enough for one full run and a retry.
@@ -31,15 +30,13 @@ USUAL_PILOTS = 4
 MIXING = 0.06
 #: A run that is known to fail is kept short by this greatest tree depth.
 SHALLOW = 3
-#: A trajectory of this length leaves two draws of a standard normal nearly independent.
-_LONG_ENOUGH = 2.0
 
 
 def warm_up(
     target: Target, modes: list[Mode], request: Request, rng: np.random.Generator
 ) -> NutsSampler:
     """Run pilot chains at the best mode, and give some to any rival that they do not reach."""
-    if is_large(target.problem):
+    if target.problem.table.is_community:
         return _warm_up_community(target, modes, request, rng)
     adapt, pilot = preconditioners.adapt_by_regression, _pilot(request.tune)
     with stage("warming up"):
@@ -79,15 +76,9 @@ def _run_pilots(
         if reason := obstacles.priors_too_wide(chains):
             return chains, reason
     chains = preconditioners.adapt_by_regression(chains)
-    if guided := chains.guided_anew():
-        chains = preconditioners.adapt_by_regression(guided.advance(pilot, request.cores, rng))
     gradients = budget(chains, request, *BUDGET)
     first = plan_run(request, LEAST_TUNE, chains.step, 1, gradients / 3)
     if chains.step > SMOOTH * size**-0.25:
-        if len(chains.target.packed.shocks):
-            # Among so many innovations, a trajectory turns back only after half a period.
-            depth = math.ceil(math.log2(_LONG_ENOUGH / chains.step + 1))
-            first = replace(first, depth=min(first.depth, depth))
         return chains, (first, gradients)
     # A pilot may diverge, so its steps can be longer.
     pilot = _pilot(request.tune)

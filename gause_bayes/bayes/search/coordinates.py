@@ -20,13 +20,20 @@ MOST_LINKS = 48
 
 def plain_transport(target: Target, softness: float) -> Transport:
     """Make the transport that only keeps each parameter within its bounds."""
-    entries = np.ones(target.size, ENTRY)
-    entries["centre"], entries["softness"], entries["sd"] = 0.0, softness, -1
-    entries["shrunk"], entries[["tail", "offset", "linear_above"]] = -1, 0.0
+    entries = _unbounded(target.size, softness)
     entries["lower"], entries["upper"] = target.lower, target.upper
     entries["pivot"] = target.lower.clip(0)
     no_links = np.zeros(target.size + 1, np.int64), np.zeros(0, LINK)
     return Transport(conditioning_order(target), entries, *no_links)
+
+
+def _unbounded(count: int, softness: float) -> Records:
+    """Make entries that leave their coordinates as they are."""
+    entries = np.ones(count, ENTRY)
+    entries[["centre", "pivot", "tail", "offset", "linear_above"]] = 0.0
+    entries[["sd", "shrunk"]], entries["softness"] = -1, softness
+    entries["lower"], entries["upper"] = -np.inf, np.inf
+    return entries
 
 
 def identity_transport(target: Target) -> Transport:
@@ -187,6 +194,22 @@ def with_links(transport: Transport, links: Sequence[Records]) -> Transport:
     """Give each place in the transport's order these ``links`` in place of its present ones."""
     first_link = np.cumsum([0, *map(len, links)], dtype=np.int64)
     return transport._replace(first_link=first_link, links=np.concatenate(links, dtype=LINK))
+
+
+def with_innovations(target: Target, transport: Transport) -> Transport:
+    """Extend a transport over the innovations, each linked to the point and to its neighbours."""
+    places, reach = (
+        np.arange(target.size, target.dimension),
+        2 * target.packed.guide.by_state.shape[1],
+    )
+    links = [links_at(transport, place) for place in range(target.size)]
+    for k in places:
+        sources = np.append(transport.order, places[(k - reach <= places) & (places < k)])
+        links.append(np.zeros(len(sources), LINK))
+        links[-1]["source"] = sources
+    entries = np.append(transport.entries, _unbounded(len(places), 1.0))
+    order = np.append(transport.order, places)
+    return with_links(transport._replace(order=order, entries=entries), links)
 
 
 def reverse_cholesky(precision: Floats) -> Floats:

@@ -17,16 +17,8 @@ from gause_bayes.bayes.search.hessian import Hessian, mean_hessian, scale_precis
 from gause_bayes.bayes.search.quasi_newton import maximise
 from gause_bayes.bayes.search.residuals import Residuals
 from gause_bayes.bayes.search.starts import community_starts
-from gause_bayes.problem.problem import Problem
 
-#: A community with more rates than this is large, as is any whose interactions share a prior.
-MANY_RATES = 100
 MOST_ROUNDS = 20
-
-
-def is_large(problem: Problem) -> bool:
-    """Tell whether the problem is a whole community, to be searched and sampled by Gauss–Newton."""
-    return bool(problem.table.shrunk) or problem.table.rates > MANY_RATES
 
 
 class GaussNewton:

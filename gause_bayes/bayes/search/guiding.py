@@ -1,7 +1,7 @@
-"""The guide of the shocks, fitted to draws by regression (statistical linearisation).
+"""The guide of the shocks, which is the model linearised about one path.
 
-Draws close around a mode give the derivatives there. Those of a pilot run give the best linear
-model of the whole posterior, and what that leaves unexplained makes the guide less sure.
+Its derivatives come from a regression on draws close to that path. That needs nothing but the
+density itself, so it serves all equations and all ways of reading.
 """
 
 import numpy as np
@@ -30,12 +30,13 @@ def guide_near(target: Target, point: Floats, rng: np.random.Generator) -> Guide
     sizes = residuals.variances(point)[1][-len(shocks) :] ** 0.5
     count = 3 * (_unknown_inputs(target.problem).shape[1] + len(target.problem.data.species)) + 10
     offsets = rng.standard_normal((count, target.dimension)) * np.append(steps, _NEAR / sizes)
-    return fitted_guide(target, np.pad(point, (0, len(shocks))) + offsets)
+    return _fitted_guide(residuals, np.pad(point, (0, len(shocks))) + offsets)
 
 
-def fitted_guide(target: Target, draws: Floats) -> Guide:
+def _fitted_guide(residuals: Residuals, draws: Floats) -> Guide:
     """Fit a guide to ``draws`` of points, with the innovations of the target's present guide."""
-    problem, shocks, residuals = target.problem, target.packed.shocks, Residuals(target)
+    target = residuals.target
+    problem, shocks = target.problem, target.packed.shocks
     each = [residuals.density.workings(draw) for draw in draws]
     each = [one for one in each if np.isfinite(one.scores).all()]
     if len(each) < len(draws) / 2:
@@ -61,17 +62,16 @@ def fitted_guide(target: Target, draws: Floats) -> Guide:
     outcomes = _finite(np.hstack([seen.states - seen.sizes, errors[:, used]]))
     states, most = _finite(seen.states), cells["size"].max()
     slopes = np.zeros((len(sources), most + inputs.shape[1]))
-    constants, unexplained = np.empty((2, len(sources)))
+    constants = np.empty(len(sources))
     for source in np.unique(sources).tolist():
         lines, X = np.flatnonzero(sources == source), np.zeros((len(each), slopes.shape[1]))
         if source >= 0:
             first, size = cells[["first", "size"]][source].tolist()
             X[:, :size] = states[:, first : first + size]
         X[:, most:] = seen.inputs[:, inputs[cultures[lines[0]]]]
-        constants[lines], slopes[lines], unexplained[lines] = _regress(X, outcomes[:, lines])
+        constants[lines], slopes[lines] = _regress(X, outcomes[:, lines])
     by_state, by_input = slopes[:, :most].copy(), slopes[:, most:].copy()
-    misses = unexplained[: len(shocks)]
-    return Guide(cells, readings[used], constants, by_state, by_input, cultures, inputs, misses)
+    return Guide(cells, readings[used], constants, by_state, by_input, cultures, inputs)
 
 
 def _finite(values: Floats) -> Floats:
@@ -86,15 +86,14 @@ def _unknown_inputs(problem: Problem) -> Ints:
     return inputs_by_culture(problem.timeline.schedule, problem.timeline.layout, unknown)
 
 
-def _regress(X: Floats, Y: Floats) -> tuple[Floats, Floats, Floats]:
-    """The intercepts, the slopes ``(outcomes, regressors)``, and the residual variances."""
+def _regress(X: Floats, Y: Floats) -> tuple[Floats, Floats]:
+    """The intercepts, and the slopes ``(outcomes, regressors)``."""
     centred, outcomes = X - X.mean(axis=0), Y - Y.mean(axis=0)
     spread = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), np.inf)
     scaled = centred / spread
     gram = scaled.T @ scaled + 1e-8 * len(X) * np.eye(len(spread))
     slopes = np.linalg.solve(gram, scaled.T @ outcomes) / spread[:, None]
-    left = outcomes - centred @ slopes
-    return Y.mean(axis=0) - X.mean(axis=0) @ slopes, slopes.T, left.var(axis=0)
+    return Y.mean(axis=0) - X.mean(axis=0) @ slopes, slopes.T
 
 
 def _gaussian_readings(
@@ -109,14 +108,12 @@ def _gaussian_readings(
     readings["scale"], readings["power"] = counts["scale"], counts["power"]
     readings["level"] = np.log(np.exp(logs.mean(axis=0)) + counts["floor"])
     known, scaled = (x[: len(counts)] for x in residuals.variances(centre))
-    powers = np.where(counts["power"] >= 0, seen.scales[:, counts["power"]] - 1, 0)
-    squares = np.exp(2 * seen.scales[:, counts["scale"]] + powers * readings["level"])
+    powers = np.where(counts["power"] >= 0, seen.scales[0, counts["power"]] - 1, 0)
+    squares = np.exp(2 * seen.scales[0, counts["scale"]] + powers * readings["level"])
     with np.errstate(all="ignore"):
-        share, usual = scaled / (known + scaled), np.median(squares, axis=0)
-        # The scores as they would be under the usual sigma.
-        scores = seen.scores * (1 - share + share * squares / usual)
-        mean, moved = scores.mean(axis=0), logs - logs.mean(axis=0)
-        slope = -np.mean(scores * moved, axis=0) / moved.var(axis=0)
+        share = scaled / (known + scaled)
+        mean, moved = seen.scores.mean(axis=0), logs - logs.mean(axis=0)
+        slope = -np.mean(seen.scores * moved, axis=0) / moved.var(axis=0)
         variance = 1 / np.maximum(slope, np.abs(mean) / _FURTHEST + 1e-6)
-        readings["known"], readings["factor"] = variance * (1 - share), variance * share / usual
+        readings["known"], readings["factor"] = variance * (1 - share), variance * share / squares
         return readings, moved - mean * variance

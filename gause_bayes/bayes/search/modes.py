@@ -11,7 +11,7 @@ from gause_bayes.bayes.density.shocks import Guide
 from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.search.coordinates import plain_transport, unconstrain
-from gause_bayes.bayes.search.gauss_newton import GaussNewton, is_large
+from gause_bayes.bayes.search.gauss_newton import GaussNewton
 from gause_bayes.bayes.search.guiding import guide_near
 from gause_bayes.bayes.search.hierarchy import first_sds, holding_sds, sd_entries
 from gause_bayes.bayes.search.quasi_newton import QuasiNewton
@@ -82,7 +82,7 @@ def find_modes(target: Target, rng: np.random.Generator) -> list[Mode]:
     There are none if no start has a finite solution.
     """
     plain = plain_transport(target, SOFTNESS)
-    if is_large(target.problem):
+    if target.problem.table.is_community:
         return distinct_modes(_search(GaussNewton(target, plain), rng))
     if not len(sd_entries(target)):
         return distinct_modes(_search(QuasiNewton(target, plain), rng))

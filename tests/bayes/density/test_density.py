@@ -14,7 +14,6 @@ from gause_bayes.bayes.nuts.chains import Chains
 from gause_bayes.bayes.nuts.regression import learnt_transport
 from gause_bayes.bayes.nuts.runs import Settings
 from gause_bayes.bayes.search.coordinates import coordinates_of
-from gause_bayes.bayes.search.guiding import fitted_guide
 from gause_bayes.bayes.search.modes import find_modes
 from gause_bayes.model.noise import NOISES
 from gause_bayes.problem.problem import make_problem
@@ -38,10 +37,6 @@ def learnt(noise, process_noise):
     rng = np.random.default_rng(0)
     chains = Chains.around(target, find_modes(target, rng)[0], 2, rng)
     chains = chains.advance(Settings(200, 50, depth=4), 1, rng)
-    if process_noise:  # A guide to the whole posterior has misses, and one to a mode has none.
-        chains = replace(
-            chains, target=target.guided(fitted_guide(chains.target, chains.positions()))
-        )
     target = replace(chains.target, packed=chains.target.packed._replace(tolerance=1e-12))
     return target, learnt_transport(chains.transport, chains.pooled), chains.positions()
 
