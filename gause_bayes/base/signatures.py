@@ -30,6 +30,7 @@ def _functions(public: Any) -> Iterator[Any]:
     elif inspect.isclass(public):
         for name, member in inspect.getmembers_static(public):
             if not inspect.isclass(member) and (name == "__init__" or not name.startswith("_")):
-                yield from _functions(getattr(member, "__func__", member))
+                inner = member.fget if isinstance(member, property) else member
+                yield from _functions(getattr(inner, "__func__", inner))
     elif inspect.isfunction(public) and (public.__module__ or "").startswith("gause_bayes."):
         yield public

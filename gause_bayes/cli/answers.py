@@ -185,11 +185,7 @@ class Answer:
         else:
             width = max(len(name) for name in shown.index)
             rows = [f"  {name:<{width}}  {_chance(p):>6}" for name, p in shown.items()]
-        varies = self.fit.record.problem.table.variation.deviations
-        whose = ", in the typical culture" if varies else ""
-        return "\n".join(
-            [f"Probability of each long-run outcome{whose}", *rows, *_notes(self.outcomes)]
-        )
+        return "\n".join(["Probability of each long-run outcome", *rows, *_notes(self.outcomes)])
 
     def _many_outcomes(self) -> list[str]:
         """The likeliest outcomes under each condition, and the chance of each species to last."""

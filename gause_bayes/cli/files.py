@@ -63,7 +63,8 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
         temporary.write_bytes(csv_text(table).encode(errors="backslashreplace"))
 
 
-def _write_figure(draw: Callable[[], Any], path: Path) -> None:
+def write_figure(draw: Callable[[], Any], path: Path) -> None:
+    """Draw a figure, write it whole, and close it."""
     from matplotlib import pyplot
 
     figure = draw()
@@ -145,7 +146,7 @@ def write_fit(answer: Answer, folder: Path, saved: bool, progress: bool) -> list
         for name, table in answer.tables().items():
             write_table(table, staging / f"{name}.csv")
         for name, draw in _figures(answer).items():
-            _write_figure(draw, staging / name)
+            write_figure(draw, staging / name)
         answer.fit.report(staging / "report.html", answer.prob, progress=progress)
     return [name for name in FIT_FILES if (folder / name).exists()]
 
@@ -159,6 +160,6 @@ def write_comparison(
             fit.save(staging / name)
         table, figure, report = (staging / name for name in COMPARISON_FILES)
         write_table(comparison_rows(comparison), table)
-        _write_figure(comparison.plot, figure)
+        write_figure(comparison.plot, figure)
         comparison.report(report, progress=progress)
     return [*fits, *COMPARISON_FILES]

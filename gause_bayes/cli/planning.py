@@ -46,13 +46,9 @@ def plan(arguments: argparse.Namespace, console: Console) -> int:
     if fit.failure:
         console.warn(f"{fit.failure}, so do not rely on this plan.")
     if folder:
-        from matplotlib import pyplot
-
         with atomic_files(folder, _FILES) as staging, ignoring(FitWarning):
             files.write_table(table.reset_index(), staging / _TABLE)
-            figure = asked.plot_plan(designs, **keywords)
-            figure.savefig(staging / _FIGURE, dpi=150)
-            pyplot.close(figure)
+            files.write_figure(lambda: asked.plot_plan(designs, **keywords), staging / _FIGURE)
         console.wrote(folder, list(_FILES))
     return FAILED_CHECKS if fit.failure else OK
 

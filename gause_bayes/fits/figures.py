@@ -76,11 +76,13 @@ class CheckPlots(MayHaveFailed):
     def plot_residuals(self, prob: float = 0.95, ax: Any = None) -> "Figure":
         """Draw residuals against time, against the fitted count, and against normal quantiles.
 
-        Under every noise model they are standard normal if the model is right.
+        Under every noise model they are standard normal if the model is right. With process noise
+        they are those of one draw, since the median curve leans toward every count.
         """
         posterior = self.sampled
         count = _within(2 * CURVES, len(posterior.problem.measurements), CURVES // 5)
-        typical = expected_counts(posterior.problem, posterior.thinned(count)).median()
+        draws = posterior.thinned(1 if posterior.problem.model.has_shocks else count)
+        typical = expected_counts(posterior.problem, draws).median()
         residuals = typical.residuals(posterior.rng(Stream.RESIDUALS))[0]
         return self._marked(
             views.plot_residuals(posterior.problem, typical.counts[0], residuals, prob, ax), ax

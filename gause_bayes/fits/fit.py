@@ -353,7 +353,7 @@ class Fit(CommunityAnswers):
     ) -> "Figure":
         problem, prob = self.record.problem, check_prob(prob)
         if by is not None and (cultures is not None or against is not None):
-            raise DataError("by groups all the fitted cultures. Drop it, or cultures and against.")
+            raise DataError("by= draws every fitted culture. Drop it, or cultures= and against=.")
         for name in (name for name in events if events[name] is not None and against is None):
             raise DataError(f"{name} here says what was done to other cultures. Give against= too.")
         with long_call():

@@ -91,7 +91,7 @@ class Model:
         Under continuous noise, a zero means a value below this limit. The default is half the
         species' smallest positive count.
     process_noise : bool or "auto"
-        Let log abundance take random shocks, of variance ``process_sigma``² × elapsed time.
+        Let log abundance take random shocks, of variance ``process_sigma²`` × elapsed time.
     pulses : sequence of Pulse
         Known additions of individuals.
     fixed : dict

@@ -294,6 +294,6 @@ def reading_effects(variation: Variation) -> str:
     free = any(one.row.sign == FREE for one in variation.varied)
     scale = "the natural log" + ", or the value itself if its sign is free" * free
     texts = [f"An effect, after a colon, is a change in {scale}."] if variation.columns else []
-    if groups := " or ".join(dict.fromkeys(":".join(x.grouping) for x in variation.deviations)):
-        texts.append(f"An sd is the standard deviation, from one {groups} to another, of {scale}.")
+    for group in dict.fromkeys(":".join(x.grouping) for x in variation.deviations):
+        texts.append(f"sd[{group}] is the standard deviation of {scale}, from {group} to {group}.")
     return " ".join(texts)

@@ -11,6 +11,7 @@ from gause_bayes.base.errors import DataError, counted
 from gause_bayes.base.progress import stage
 from gause_bayes.bayes.loo import rank_posteriors
 from gause_bayes.model.model import form_options
+from gause_bayes.prediction.feeding import feeding_trials
 from gause_bayes.report import estimates, outcomes, protocols, rates, tables, wording
 from gause_bayes.report.blocks import Block, Figures, Lines, Page, Table, Text, plate
 from gause_bayes.report.methods import methods_of
@@ -29,7 +30,8 @@ _CHECKS = {
     ),
     "predicted": (
         "Predicted counts",
-        "If the model is right, about {percent:g}% of the counts have no ring.",
+        "If the model is right, about {percent:g}% of the counts have no ring: more, if the curves "
+        "follow estimated shocks.",
     ),
     "residuals": (
         "Residuals",
@@ -54,7 +56,7 @@ def _methods(fits: Mapping[str, Overview]) -> list[Block]:
 
 
 def fit_page(fit: Overview, figures: Figures) -> Page:
-    """The verdict, data, model, estimates, outcomes, diagnostics and methods of a fit."""
+    """The answers of a fit, and then its data, model, diagnostics and methods."""
     with stage("finding the long-run outcomes"):
         long_run = wording.long_run(fit)
     answers = [
@@ -74,13 +76,13 @@ def fit_page(fit: Overview, figures: Figures) -> Page:
     if fit.record.has_long_run:
         ends = [Text(f"{long_run} {_EXTRAPOLATION}".strip()), *outcomes.long_run(fit)]
     sections = {
-        "Data": _data(fit),
-        "Model and priors" if fit.record.posterior else "Model": _model(fit),
         "Estimates": estimates.estimates(fit, figures),
         "Interactions": estimates.interactions(fit),
         "Perturbations": estimates.perturbations(fit),
         "Treatments and replicates": estimates.effects(fit, figures),
         "Long-run outcomes": ends,
+        "Data": _data(fit),
+        "Model and priors" if fit.record.posterior else "Model": _model(fit),
         "Diagnostics": _diagnostics(fit, figures),
         "Methods": _methods({"": fit}),
         "All the counts": tables.counts_listing(fit.data),
@@ -114,8 +116,8 @@ def _model(fit: Overview, name: str = "") -> list[Block]:
     lines, data, posterior = fit.record.model_lines(), fit.data, fit.record.posterior
     shape = "depends on" if fit.record.nonlinear else "is linear in"
     text = (
-        f"The model is of {wording.model_in_words(fit.model)}. Each species grows at a per-capita "
-        f"rate that {shape} the abundances N."
+        f"The kind of model is {wording.model_in_words(fit.model)}. Each species grows at a "
+        f"per-capita rate that {shape} the abundances N."
     )
     if fit.model.equations:
         text = "The equations are shown as they were given, with what each name was taken for."
@@ -142,8 +144,10 @@ def _diagnostics(fit: Overview, figures: Figures) -> list[Block]:
     if fit.record.posterior is not None:
         blocks.append(tables.checks_table(fit.record.posterior.diagnostics))
     blocks.append(tables.goodness_table(fit))
+    # The counts of feeding trials would take a panel for every two points.
+    left_out = ["predicted"] if feeding_trials(fit.record.problem) else []
     for name, (title, caption) in _CHECKS.items():
-        if name in figures:
+        if name in figures and name not in left_out:
             blocks.append(plate(figures[name], title, caption.format(percent=100 * fit.prob)))
     return blocks
 

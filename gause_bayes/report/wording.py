@@ -92,10 +92,11 @@ def model_in_words(model: Model) -> str:
 def allowances(fit: Overview) -> str:
     """The sources of scatter in a Bayesian fit."""
     problem = fit.record.problem
+    has_power = problem.observation_model.has_power.any()
     sources = {
-        "process noise (random shocks)": fit.model.has_shocks,
-        "scatter that is a power of abundance": problem.observation_model.has_power.any(),
+        "process noise (shocks)": fit.model.has_shocks,
         "differences between replicates": differing(problem),
+        "scatter that grows with abundance (noise_power)": has_power,
     }
     held = [name for name, holds in sources.items() if holds]
     return f"Intervals allow for {joined(held) if held else 'errors of counting alone'}."
@@ -193,8 +194,6 @@ def long_run(fit: Overview) -> str:
         shared.insert(0, "Each is judged under its own regime.")
     if scenarios[0].shares_only:
         caveats.append("Shares alone cannot tell whether the whole culture lasts.")
-    if differing(fit.record.problem):
-        caveats.append("That is for the typical culture, and a single one may end otherwise.")
     return " ".join([*texts, *caveats, *shared, *scenarios[0].remarks])
 
 

@@ -98,6 +98,7 @@ def plot_posterior_counts(forecast: Forecast, cultures: Names, prob: float, ax: 
         f"Posterior predictive: {total - missed} of {total} counts "
         f"({1 - missed / max(total, 1):.0%}) lie in {where}.{rest}"
     )
+    remark += " The bands follow the estimated shocks." * forecast.problem.model.has_shocks
     if unlike:
         keys.append(style.key("a count's own interval", marker="|"))
     keys.append(style.key("outside it" if unlike else "outside the band", style.ALARM, **ring))

@@ -6,6 +6,7 @@ import re
 from contextlib import redirect_stdout
 from dataclasses import replace
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -140,3 +141,13 @@ def test_a_notebook_has_the_details_after_the_answer_and_a_long_summary_is_folde
     data = gb.simulate(gb.Community.from_capacities(0.7, 300), starts, range(6), sigma=1, seed=0)
     page = by_default(data, gb.Model.plain("logistic"))._repr_html_()
     assert re.search(r"K\[N1\].*<details>.*dN\[N1\]/dt.*and 190 more N0", page, re.S)
+
+
+def test_the_priors_predict_with_shocks_by_default():
+    data = gb.datasets.load("yeast")
+    for model, wanders in ((gb.Model("logistic"), True), (gb.Model.plain("logistic"), False)):
+        figure = gb.plot_prior_predictive(data, model)
+        steps = [np.diff(np.log(x.get_ydata())) for x in figure.axes[0].lines if x.get_lw() == 0.5]
+        plt.close(figure)
+        # A logistic curve never turns.
+        assert any(step.min() < -1e-4 and step.max() > 1e-4 for step in steps) == wanders
