@@ -18,7 +18,7 @@ def shorten(public: Any) -> None:
         bare = [one.replace(annotation=one.empty) for one in full.parameters.values()]
         function.__signature__ = inspect.Signature(bare)
         for result in get_args(full.return_annotation) or [full.return_annotation]:
-            if inspect.isclass(result):
+            if getattr(result, "__module__", "").startswith("gause_bayes."):
                 shorten(result)
 
 
