@@ -9,17 +9,23 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from gause_bayes.base.arrays import Floats
+from gause_bayes.base.arrays import Floats, evenly
 from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.base.findings import Finding
+from gause_bayes.base.progress import long_call
+from gause_bayes.base.threads import one_blas_thread
 from gause_bayes.bayes.compat import pointwise_loo
+from gause_bayes.bayes.draws import USER
 from gause_bayes.bayes.posterior import Posterior
+from gause_bayes.checks.latent import mixed_model
 from gause_bayes.experiment.likelihood import NONE
 from gause_bayes.model.noise import FAMILY_NAMES
 from gause_bayes.prediction.counts import expected_counts
 from gause_bayes.problem.problem import Problem
 
 _LEAST_DRAWS = 100
+#: Shocks and deviations are integrated out of at most so many draws, and with about so much work.
+_MOST_DRAWS, _MOST_WORK = 4000, 3e10
 #: Log weights within this range of each other need no smoothing, and have no tail to fit.
 _FLAT = 0.1
 _READING = ["culture", "species", "time", "abundance"]
@@ -76,7 +82,9 @@ def cross_validate(posterior: Posterior) -> Loo:
             f"Leave-one-out needs at least {_LEAST_DRAWS} draws, and the fit has {draws}. Fit "
             "again with more draws."
         )
-    log_likelihood, notes = _log_likelihood(posterior)
+    with long_call(), one_blas_thread:
+        log_likelihood, notes = _log_likelihood(posterior)
+    draws = len(log_likelihood)
     if posterior.problem.model.has_shocks:
         notes.append(_INTERPOLATES)
     if not np.isfinite(log_likelihood).all():
@@ -89,7 +97,7 @@ def cross_validate(posterior: Posterior) -> Loo:
     varied = np.ptp(log_likelihood, axis=0) > _FLAT
     if varied.any():
         efficiency = np.nan_to_num(np.mean(posterior.convergence[:, 1]) / draws, nan=1.0)
-        chains = log_likelihood[:, varied].reshape(*posterior.draws.diverging.shape, -1)
+        chains = log_likelihood[:, varied].reshape(1, draws, -1)
         smoothed, shape = pointwise_loo(chains, float(np.clip(efficiency, 0.01, 1)))
         elpd[varied] = np.where(np.isfinite(smoothed), smoothed, elpd[varied])
         k[varied] = np.where(np.isnan(shape), np.inf, shape)
@@ -121,7 +129,12 @@ def _log_likelihood(posterior: Posterior) -> tuple[Floats, list[Finding]]:
     """``(draws, left out)``: that which came with the draws, if any did; and notes on it."""
     draws, measured = posterior.draws, posterior.problem.measurements
     given, notes = draws.groups.get("log_likelihood"), []
-    if given is None and not draws.other_likelihood:
+    mixed = mixed_model(posterior.problem, posterior.priors, draws.parameters)
+    if mixed and draws.sampler != USER:
+        count = int(np.clip(_MOST_WORK / mixed.work, _LEAST_DRAWS, _MOST_DRAWS))
+        some = draws.parameters.take(evenly(len(draws.parameters), count))
+        values = mixed.left_out(some)
+    elif given is None and not draws.other_likelihood:
         values = expected_counts(posterior.problem, draws.parameters).log_likelihood()
     else:
         variables, count = {} if given is None else dict(given.items()), len(draws.parameters)
@@ -151,11 +164,9 @@ def _warnings(posterior: Posterior, pointwise: pd.DataFrame, good_k: float) -> l
     if len(high):
         worst = high.loc[high.pareto_k.idxmax()]
         where = f" in {worst.culture}" if len(problem.data.cultures) > 1 else ""
-        cause = (
-            "That is usual under process noise, where each count steers a shock of its own."
-            if problem.model.has_shocks
-            else "Such counts steer the fit: check them, or try noise with heavier tails."
-        )
+        cause = "Such counts steer the fit: check them, or try noise with heavier tails."
+        if problem.model.has_shocks and (problem.data.relative or posterior.draws.sampler == USER):
+            cause = "That is usual for these draws, where each count steers a shock of its own."
         text = (
             f"Pareto k is above {good_k:.2f} for {len(high)} of {len(pointwise)} counts, so elpd "
             f"may be too high. The largest is {worst.pareto_k:.2f}, for {worst.species} at "

@@ -17,7 +17,9 @@ from gause_bayes.bayes.convergence import convergence
 from gause_bayes.bayes.draws import Draws
 from gause_bayes.experiment.parameters import Parameters
 from gause_bayes.model.model import FREE
+from gause_bayes.prediction.effects import interval_of
 from gause_bayes.prediction.forecasts import Forecast, make_forecast
+from gause_bayes.prediction.uncertainty import Interval, Sampled
 from gause_bayes.problem.priors import PriorInForce, draw_prior, shock_layout
 from gause_bayes.problem.problem import Problem
 
@@ -57,9 +59,9 @@ class Posterior:
 
     def summary(self, prob: float) -> pd.DataFrame:
         """The table of :meth:`BayesFit.summary`."""
-        tail, draws = (1 - prob) / 2, np.array(list(self.values.values()))
-        lower, median, upper = np.quantile(draws, [tail, 0.5, 1 - tail], axis=1)
-        columns = {"estimate": median, "sd": draws.std(axis=1), "lower": lower, "upper": upper}
+        sampled, draws = Sampled(self.draws.parameters), np.array(list(self.values.values()))
+        rows = [interval_of(x, sampled.draws, sampled, prob) for x in self.problem.table.reported]
+        columns = dict(zip(Interval._fields, np.transpose(rows), strict=True))
         columns |= dict(zip(COLUMNS, self.convergence.T, strict=True))
         if any(row.sign == FREE for row in self.problem.table.reported):
             columns["p_positive"] = (draws > 0).mean(axis=1)

@@ -17,13 +17,12 @@ from gause_bayes.equations.forms import RESPONSES, TERMS
 from gause_bayes.equations.parameters import AT_MEAN, DERIVED, PARAMETERS
 from gause_bayes.experiment.parameters import Parameters
 from gause_bayes.model.model import FREE
-from gause_bayes.prediction.uncertainty import NOTHING
+from gause_bayes.observations.attributes import CULTURE
+from gause_bayes.prediction.uncertainty import trails_off
 from gause_bayes.problem.problem import Problem
-from gause_bayes.problem.rows import Row
+from gause_bayes.problem.rows import BESIDE_CURVES, Row
 
 _MOST_DIFFERENCES = 6
-#: An interval is open on one side if its log reaches this many times as far on that side.
-_LOPSIDED = 1.3
 
 
 def blind_spots(problem: Problem, draws: Parameters) -> Findings:
@@ -159,20 +158,24 @@ def _only_shares(problem: Problem, draws: Parameters) -> Findings:
     return _undetermined("only_shares", statement, remedy, rows)
 
 
+def is_scatter(problem: Problem, row: Row) -> bool:
+    """Whether a row is part of the error model, and so no answer to the user's question."""
+    differing = problem.model.replicates == "different" and row.label.effect == f"sd[{CULTURE}]"
+    return differing or row.group in BESIDE_CURVES
+
+
 def effects_near_zero(problem: Problem, summary: pd.DataFrame) -> Findings:
-    """A note on rates of a fixed sign whose intervals in a ``summary`` reach about 0."""
+    """A note on terms of a fixed sign whose intervals in a ``summary`` reach 0."""
     rows = [row for row in problem.table.reported if str(row.label) in summary.index]
     restated = {row.index for row in rows if row.group == "alpha"}
     values, near_zero, unlimited = summary[["lower", "estimate", "upper"]].to_numpy(), [], []
     for row in rows:
-        if (row.logged and not row.system) or row.sign == FREE or row.group == "K":
+        amount = row.logged and not row.system
+        if amount or row.sign == FREE or row.group == "K" or is_scatter(problem, row):
             continue
         lower, estimate, upper = row.sign * values[summary.index.get_loc(str(row.label))]
-        if row.logged and not trails_off(lower, estimate, upper):
-            continue
-        if min(lower, upper) <= NOTHING * estimate and not (
-            row.group == "a" and row.index in restated
-        ):
+        reaches = min(lower, upper) <= 0 or (row.logged and trails_off(lower, estimate, upper))
+        if reaches and not (row.group == "a" and row.index in restated):
             near_zero.append(str(row.label))
             if row.own and problem.table.signs.capacity[row.species]:
                 unlimited.append(problem.data.species[row.species])
@@ -182,11 +185,6 @@ def effects_near_zero(problem: Problem, summary: pd.DataFrame) -> Findings:
     if unlimited:
         text += f" So the K of {some_of(unlimited)} may be far higher than its estimate."
     return note(Finding("may_be_zero", text, labels=near_zero, unlimited=unlimited))
-
-
-def trails_off(far: float, middle: float, near: float) -> bool:
-    """Whether a positive interval reaches far toward 0, and in logs much further than upward."""
-    return bool(far <= NOTHING * middle and far <= middle * (middle / near) ** _LOPSIDED)
 
 
 def what_would_settle(problem: Problem, vague: Collection[str]) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.findings import Finding
 from gause_bayes.checks.findings import Findings, note, warning
-from gause_bayes.checks.residuals import clear_autocorrelation, plain_residuals
+from gause_bayes.checks.residuals import clear_autocorrelation, plain_residuals, with_process_noise
 from gause_bayes.classical.ols import signed_ridge
 from gause_bayes.classical.starts import make_gaps
 from gause_bayes.experiment.parameters import Parameters
@@ -30,9 +30,9 @@ def choose_kind(
     problems: Sequence[Problem], aic: Sequence[float], estimates: Sequence[Parameters]
 ) -> tuple[int, Findings]:
     """The best candidate, from the AIC and the estimate of each one's best curve."""
-    best = int(np.argmin(aic))
+    best = _ranked(problems, aic)[0]
     problem, fitted = problems[best], fitted_counts(problems[best], estimates[best])[0]
-    if len(problems) == 1 or _follows(problem, fitted):
+    if len(problems) == 1 or problem.model.has_shocks or _follows(problem, fitted):
         return _lowest(problems, aic)
     growth = [_growth_aic(candidate) for candidate in problems]
     # Counts that are only noisy have independent residuals, and tell no kind from another.
@@ -45,7 +45,7 @@ def choose_kind(
         f"{kind_name(problems[best].model)} rests on per-capita growth from one count to the next, "
         "and its rates mean little."
     )
-    remedy = "Use gb.fit_bayes with that kind and process_noise=True."
+    remedy = f"Give that kind to {with_process_noise(problem.model)}."
     return best, findings + warning(Finding("no_kind_fits", statement, remedy))
 
 
@@ -77,11 +77,28 @@ def _follows(problem: Problem, fitted: Floats) -> bool:
     return True
 
 
+def _close(problems: Sequence[Problem]) -> float:
+    """The gap in AIC that settles nothing. With few counts to spare, luck makes wider gaps."""
+    counts = len(problems[0].measurements)
+    terms = max(sum(x.dynamic or x.group == "N0" for x in p.table.estimated) for p in problems)
+    return CLOSE_AIC * counts / max(counts - terms, 1)
+
+
+def _ranked(problems: Sequence[Problem], aic: Sequence[float]) -> list[int]:
+    """The candidates, the best first. ``free`` is among them only if it clearly beats the rest."""
+    order = np.argsort(aic, kind="stable").tolist()
+    named = [k for k in order if problems[k].model.kind != "free"]
+    return named if named and aic[named[0]] - aic[order[0]] < _close(problems) else order
+
+
 def _lowest(problems: Sequence[Problem], aic: Sequence[float]) -> tuple[int, Findings]:
-    best, *others = map(int, np.argsort(aic, kind="stable"))
+    best, *others = _ranked(problems, aic)
     findings, chosen = note(kind_chosen(problems[best].model)), kind_name(problems[best].model)
+    if others and problems[best].model.kind == "free":
+        text = f"The data contradict the signs of {kind_name(problems[others[0]].model)}"
+        findings += note(Finding("no_named_kind", f"{text}, and of every other named kind."))
     rivals = {kind_name(problems[k].model): float(aic[k] - aic[best]) for k in others}
-    if rivals := {name: gap for name, gap in rivals.items() if gap < CLOSE_AIC}:
+    if rivals := {name: gap for name, gap in rivals.items() if gap < _close(problems)}:
         listed = " and ".join(f"{name} (AIC {gap:.1f} higher)" for name, gap in rivals.items())
         statement = f"Kind 'auto' chose {chosen}, but {listed} fits about as well."
         remedy = "Name the kind that you mean."

@@ -12,12 +12,14 @@ from gause_bayes.base.findings import Finding
 from gause_bayes.checks.findings import Findings, warning
 from gause_bayes.checks.linearisation import Linearisation, autocorrelation, variance_inflation
 from gause_bayes.equations.forms import GROWTHS, RESPONSES
-from gause_bayes.experiment.design import make_design
+from gause_bayes.experiment.design import Design, make_design
+from gause_bayes.experiment.parameters import Parameters
 from gause_bayes.experiment.timeline import make_timeline
 from gause_bayes.model.model import FREE
 from gause_bayes.prediction.counts import fitted_counts
 from gause_bayes.prediction.trajectories import trajectories
 from gause_bayes.problem.problem import Problem
+from gause_bayes.problem.table import ParameterTable
 
 #: A predator's handling time must be this many standard errors above 0.
 HANDLING_ERRORS = 3.0
@@ -39,21 +41,33 @@ def linear_feeding(problem: Problem) -> Bools:
 
 
 def saturation(linear: Linearisation) -> Findings:
-    """A warning if a handling time would explain the residuals."""
-    problem = linear.problem
+    """A warning if a handling time would explain the residuals.
+
+    The signs are kept, or prey that help each other would stand in for a predator that gets full.
+    """
+    problem, names = linear.problem, []
     predators = np.flatnonzero(linear_feeding(problem).any(axis=1))
     if not len(predators):
         return Findings()
-    before, names = _left_over(linear, np.empty((len(linear.used), 0))), []
-    for c, column in zip(predators, _handling_derivatives(linear, predators), strict=True):
-        after = _left_over(linear, column[:, None])
+    draw, lowest = problem.table.parameters(linear.point), lowest_steps(problem.table, linear.point)
+    design = make_design(problem.data, replace(problem.model, process_noise=True))
+    before = best_step(linear.jacobian, linear.residuals, lowest)[0]
+    for c in predators:
+        shocked = replace(draw, shock=_SHOCK * handling_shocks(problem, draw, design, c)[None])
+        moved = fitted_counts(replace(problem, design=design), shocked)[0, linear.used]
+        column = np.nan_to_num((moved - linear.curve) / _SHOCK * linear.weights, posinf=0, neginf=0)
+        J = np.column_stack([linear.jacobian, column])
+        after = best_step(J, linear.residuals, np.append(lowest, 0.0))[0]
         correlation = autocorrelation(after[np.argsort(linear.column, kind="stable")])
         gain = (before @ before / (after @ after + 1e-300) - 1) * (linear.dof - 1)
         if gain / variance_inflation(correlation) > HANDLING_ERRORS**2:
             names.append(problem.data.species[c])
-    if not names:
-        return Findings()
-    finding = Finding(
+    return warning(gets_full(names)) if names else Findings()
+
+
+def gets_full(names: list[str]) -> Finding:
+    """The finding that these predators' feeding saturates."""
+    return Finding(
         "saturation",
         f"The counts suggest that a predator gets full: the feeding of {some_of(names)} seems to "
         "level off where prey are many. This model has it rise in proportion, which biases the "
@@ -62,48 +76,37 @@ def saturation(linear: Linearisation) -> Findings:
         species=names,
         suggestions=[{"response": "holling2"}],
     )
-    return warning(finding)
 
 
-def _handling_derivatives(linear: Linearisation, predators: np.ndarray) -> Floats:
-    """The curves' derivative in each predator's handling time at 0, up to a factor.
+def handling_shocks(problem: Problem, draw: Parameters, design: Design, c: int) -> Floats:
+    """Shocks ``(cells, species)`` of the ``design``, at most 1, like a short handling time of c.
 
     To first order, handling takes from all its feeding a share in proportion to what it catches.
-    That is given to the curve as small shocks, so the linear model's own solver serves.
     """
-    problem, draw = linear.problem, linear.problem.table.parameters(linear.point)
-    design = make_design(problem.data, replace(problem.model, process_noise=True))
-    cells, eats = make_timeline(design).cells, linear_feeding(problem)
+    cells, eats = make_timeline(design).cells, linear_feeding(problem)[c]
     within = cells.begin[:, None] + cells.length[:, None] * _POINTS
-    times = [p.start + within[cells.culture == c].ravel() for c, p in enumerate(design.cultures)]
+    times = [p.start + within[cells.culture == k].ravel() for k, p in enumerate(design.cultures)]
     N = trajectories(problem.design, draw, times)[0].reshape(*within.shape, -1)
     A = draw.A if draw.A_by_culture is None else draw.A_by_culture[0, cells.culture]
-    shocks = np.zeros((len(predators), len(N), N.shape[-1]))
-    for shock, c in zip(shocks, predators, strict=True):
-        harm, gain = (A[:, :, c] * eats[c])[:, None], (A[:, c] * eats[c])[:, None]
-        feeding = harm * N[..., [c]]
-        feeding[..., c] = np.sum(gain * N, axis=-1)
-        lost = np.sum(harm * N, axis=-1, keepdims=True) * feeding
-        shock[:] = np.nan_to_num(lost.mean(axis=1) * cells.length[:, None])
-        shock *= _SHOCK / (np.abs(shock).max(initial=0) + 1e-300)
-    shocked = replace(draw.take([0] * len(predators)), shock=shocks)
-    moved = fitted_counts(replace(problem, design=design), shocked)[:, linear.used]
-    return np.nan_to_num((moved - linear.curve) / _SHOCK * linear.weights, posinf=0, neginf=0)
+    harm, gain = (A[:, :, c] * eats)[:, None], (A[:, c] * eats)[:, None]
+    feeding = harm * N[..., [c]]
+    feeding[..., c] = np.sum(gain * N, axis=-1)
+    lost = np.sum(harm * N, axis=-1, keepdims=True) * feeding
+    shocks = np.nan_to_num(lost.mean(axis=1) * cells.length[:, None])
+    return np.asarray(shocks / (np.abs(shocks).max(initial=0) + 1e-300))
 
 
-def _left_over(linear: Linearisation, more: Floats) -> Floats:
-    """The residuals after the best step that keeps the signs, with ``more`` positive terms.
+def lowest_steps(table: ParameterTable, point: Floats) -> Floats:
+    """How far each entry of a point may fall before a rate loses its sign."""
+    signed = [k for k, row in enumerate(table.estimated) if row.rate and row.sign != FREE]
+    return np.where(np.isin(range(len(point)), signed), -point, -np.inf)
 
-    Free of the signs, prey that help each other would stand in for a predator that gets full.
-    """
-    J = np.hstack([linear.jacobian, more])
-    lowest = np.append(np.full(len(linear.point), -np.inf), np.zeros(more.shape[1]))
-    for k, row in enumerate(linear.problem.table.estimated):
-        if row.rate and row.sign != FREE:
-            lowest[k] = -linear.point[k]
+
+def best_step(J: Floats, residuals: Floats, lowest: Floats) -> tuple[Floats, Floats]:
+    """The residuals after the least-squares step that is at least ``lowest``; and that step."""
     lengths = np.linalg.norm(J, axis=0) + 1e-100
-    solved = lsq_linear(J / lengths, linear.residuals, (lowest * lengths, np.inf), "bvls")
-    return np.asarray(-solved.fun)
+    solved = lsq_linear(J / lengths, residuals, (lowest * lengths, np.inf), "bvls")
+    return -solved.fun, solved.x / lengths
 
 
 def late_starters(linear: Linearisation) -> list[str]:

@@ -16,7 +16,7 @@ from gause_bayes.base.errors import DataError
 from gause_bayes.base.findings import Finding
 from gause_bayes.base.labels import group_of
 from gause_bayes.base.progress import stage
-from gause_bayes.checks.findings import Findings, warning
+from gause_bayes.checks.findings import Findings, note, warning
 from gause_bayes.checks.linearisation import (
     REFIT,
     Linearisation,
@@ -24,7 +24,15 @@ from gause_bayes.checks.linearisation import (
     refit_and_linearise,
     variance_inflation,
 )
-from gause_bayes.checks.unpooled import RANDOM, Anova, SumOfSquares, Unpooled, indicators, unpooled
+from gause_bayes.checks.unpooled import (
+    RANDOM,
+    Anova,
+    SumOfSquares,
+    Unpooled,
+    indicators,
+    unpooled,
+    without_noise,
+)
 from gause_bayes.equations.parameters import AT_MEAN, PARAMETER
 from gause_bayes.experiment.conditions import in_formula
 from gause_bayes.experiment.parameters import Parameters
@@ -52,17 +60,28 @@ class Disagreement(NamedTuple):
 
 
 def check_pooling(problem: Problem, estimate: Parameters) -> Findings:
-    """Test an estimate that is not that of plain curves: a regression's, or one with shocks."""
-    if not _replicated(problem):
+    """Test an estimate that is not of plain curves: a regression's, or a posterior's.
+
+    Where cultures take shocks or differ by chance, only an attribute counts.
+    """
+    model = problem.model
+    by_chance = model.has_shocks or model.replicates == "different"
+    if not _replicated(problem) or (by_chance and not _attribute_columns(problem)):
         return Findings()
-    plain = replace(problem.model, process_noise=False)
     with stage("comparing the cultures"):
-        linear = refit_and_linearise(curve_problem(problem.data, plain), estimate)
-        return disagreement(linear, problem.model.has_shocks)[0] if linear else Findings()
+        plain = curve_problem(problem.data, without_noise(model)) if by_chance else problem
+        deviations = np.zeros((1, len(plain.table.variation.deviations)))
+        linear = refit_and_linearise(plain.for_curves(), replace(estimate, deviation=deviations))
+        return disagreement(linear, by_chance)[0] if linear else Findings()
 
 
-def disagreement(linear: Linearisation, shocks: bool = False) -> Disagreement:
-    """Test a fit. With ``shocks``, cultures drift apart by chance, so only an attribute counts."""
+def disagreement(
+    linear: Linearisation, by_chance: bool = False, allowed: bool = False
+) -> Disagreement:
+    """Test a fit. If its cultures may differ ``by_chance``, only an attribute counts.
+
+    If its intervals have ``allowed`` for that, other differences get a note.
+    """
     problem, rows = linear.problem, _shared_rates(linear.problem)
     if not rows or not (alone := unpooled(problem, problem.table.parameters(linear.point), rows)):
         return Disagreement()
@@ -84,7 +103,7 @@ def disagreement(linear: Linearisation, shocks: bool = False) -> Disagreement:
     noise, correlation = _noise(linear, alone, noise)
     inflated = SumOfSquares(noise.total * variance_inflation(correlation), noise.dof)
     level = _DOMINANT if between.total > noise.total else CLEAR
-    differ = not shocks and between.p_value(inflated, LARGE) < level
+    differ = not by_chance and between.p_value(inflated, LARGE) < level
 
     def p_value(option: _Option) -> float:
         """The test of an attribute, against both the noise and the spread among replicates."""
@@ -105,6 +124,14 @@ def disagreement(linear: Linearisation, shocks: bool = False) -> Disagreement:
     unreplicated = [option.term for option in options if not option.rest.dof]
     if not terms or not (advice := _advice(problem, terms, unreplicated)):
         return Disagreement()
+    if allowed and all(set(added) <= {RANDOM, *unreplicated} for added in terms.values()):
+        text = (
+            f"The cultures differ in {' and '.join(advice.figures['groups'])}. The estimates are "
+            "of all together, and their intervals allow for the differences."
+        )
+        remedy = advice.remedy if unreplicated else f"gb.fit_bayes estimates those. {_UNREAD}"
+        differing = Finding("cultures_differ", text, remedy, **advice.figures)
+        return Disagreement(note(differing), correlation < UNCORRELATED)
     return Disagreement(warning(advice), correlation < UNCORRELATED)
 
 
@@ -242,8 +269,7 @@ def _advice(
     else:
         cause, remedy = "No attribute explains it.", f"Try gb.fit_bayes with vary={vary}. {_UNREAD}"
     statement = (
-        f"The cultures disagree about {' and '.join(groups)}, so shared values and their "
-        f"intervals mislead. {cause}"
+        f"The cultures disagree about {' and '.join(groups)}, so shared values mislead. {cause}"
     )
     suggestions = [{"vary": vary}]
     return Finding("cultures_disagree", statement, remedy, groups=groups, suggestions=suggestions)

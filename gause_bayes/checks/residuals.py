@@ -23,7 +23,9 @@ from gause_bayes.checks.lotka_volterra import (
 from gause_bayes.checks.pooling import Disagreement, disagreement
 from gause_bayes.checks.series import declines
 from gause_bayes.checks.stiffness import stiffness
+from gause_bayes.classical.scatter.curves import Allowances
 from gause_bayes.experiment.parameters import Parameters
+from gause_bayes.model.model import AUTO, Model
 from gause_bayes.prediction.counts import fitted_counts
 from gause_bayes.problem.problem import Problem
 
@@ -36,6 +38,8 @@ SOME_SHOCKS, CLEAR_SHOCKS = 3.84, 6.63
 #: Clear process noise gets a warning if it widens the rates' intervals this many times.
 TOO_NARROW = 2.0
 _MOST_COUNTS = 800
+#: Intervals that allow for nothing that their curves lack.
+BARE = Allowances(False, False, False)
 
 
 def noiseless(problem: Problem, fitted: Floats) -> bool:
@@ -67,15 +71,27 @@ def clear_autocorrelation(problem: Problem, residuals: Floats) -> float:
     return float(correlation) if correlation * np.sqrt(len(pairs)) > _ERRORS else 0.0
 
 
-def check_residuals(problem: Problem, residuals: Floats, linear: Linearisation | None) -> Findings:
-    """Whether the cultures disagree, and what else is wrong with ``residuals (draws, counts)``."""
-    findings, complete = Disagreement() if linear is None else disagreement(linear)
-    if linear is not None and (full := saturation(linear)).warnings:
-        findings += full
-    return findings if complete else findings + _pattern(problem, residuals, linear)
+def check_residuals(
+    problem: Problem, residuals: Floats, linear: Linearisation | None, allowed: Allowances = BARE
+) -> Findings:
+    """Whether the cultures disagree, and what else is wrong with ``residuals (draws, counts)``.
+
+    ``allowed`` says what the fit's intervals allow for, though its curves do not have it.
+    """
+    findings, complete = Disagreement()
+    if linear is not None:
+        # A posterior's own differences between cultures leave none in its residuals.
+        if problem.model.replicates != "different":
+            findings, complete = disagreement(linear, allowed=allowed.differing_cultures)
+        findings += saturation(linear)
+    if complete:
+        return findings
+    return findings + _pattern(problem, residuals, linear, allowed.process_noise)
 
 
-def _pattern(problem: Problem, residuals: Floats, linear: Linearisation | None) -> Findings:
+def _pattern(
+    problem: Problem, residuals: Floats, linear: Linearisation | None, allowed: bool
+) -> Findings:
     """At most one finding about a pattern in the residuals: the gravest and most specific."""
     if (findings := declines(problem)).warnings:
         return findings
@@ -84,16 +100,19 @@ def _pattern(problem: Problem, residuals: Floats, linear: Linearisation | None) 
     correlation = clear_autocorrelation(problem, residuals)
     remedy = "other equations" if problem.model.equations else "another kind"
     if not problem.model.has_shocks:
-        remedy = f"gb.fit_bayes with process_noise=True, or {remedy}"
+        remedy = f"{with_process_noise(problem.model)}, or {remedy}"
     suggestions = [] if problem.model.has_shocks else [{"process_noise": True}]
     figures = {"autocorrelation": correlation, "suggestions": suggestions}
     if correlation > _STRONG:
+        harm = "the estimates may be biased" if allowed else "the intervals are too narrow"
         text = (
             f"The model does not fit: its residuals have a lag-1 autocorrelation of "
-            f"{correlation:.2f}, so the intervals are too narrow."
+            f"{correlation:.2f}, so {harm}."
         )
         remedy = f"Try {remedy}.{other_forms(problem)}"
         return warning(Finding("autocorrelated_residuals", text, remedy, **figures))
+    if allowed:
+        return Findings()
     if linear is not None and (findings := process_noise(linear)) != Findings():
         return findings
     if correlation > _MILD:
@@ -105,13 +124,20 @@ def _pattern(problem: Problem, residuals: Floats, linear: Linearisation | None) 
     return Findings()
 
 
-def check_curve(problem: Problem, estimate: Parameters) -> Findings:
+def with_process_noise(model: Model) -> str:
+    """The way to fit curves that take shocks, for a remedy."""
+    if model.process_noise == AUTO:
+        return "gb.fit_bayes, whose curves take process noise"
+    return "gb.fit_bayes with process_noise=True"
+
+
+def check_curve(problem: Problem, estimate: Parameters, allowed: Allowances = BARE) -> Findings:
     """Check the residuals and the signs of a fit that has no noise model."""
     fitted, findings = fitted_counts(problem, estimate)[0], stiffness(problem, estimate)
     if noiseless(problem, fitted):
         return findings
     linear = linearise(problem, estimate)
-    findings += check_residuals(problem, plain_residuals(problem, fitted), linear)
+    findings += check_residuals(problem, plain_residuals(problem, fitted), linear, allowed)
     return findings if linear is None else findings + pressed_signs(linear)
 
 
@@ -134,17 +160,24 @@ def blanks(linear: Linearisation) -> Findings:
             error = np.sqrt(variance / size * variance_inflation(autocorrelation(rest)))
             if blank > max(BLANK_ERRORS * error, BLANK_SHARE * smallest):
                 names.append(name)
-    if not (names := names or late_starters(linear)):
-        return Findings()
+    names = names or late_starters(linear)
+    return warning(on_a_constant(linear.problem, names)) if names else Findings()
+
+
+def on_a_constant(problem: Problem, names: list[str]) -> Finding:
+    """The finding that these species have a blank or a lag, of which the model has at most one."""
     statement = f"The counts of {some_of(names)} seem to sit on a constant"
-    if linear.problem.model.lag or not linear.problem.table.signs.growers.any():
+    if problem.model.lag or not problem.table.signs.growers.any():
         statement += ", such as a blank that was left in. That biases the rates."
         remedy, suggestions = "Give the model baseline=True.", [{"baseline": True}]
+    elif problem.observation_model.baseline[problem.design.columns.index(names[0])] is True:
+        statement += " for longer than a blank explains. A lag before growth biases the rates."
+        remedy, suggestions = "Give the model lag=True.", [{"lag": True}]
     else:
         statement += ": a blank that was left in, or a lag before growth. Either biases the rates."
         remedy = "Give the model baseline=True for a blank, or lag=True."
         suggestions = [{"baseline": True}, {"lag": True}]
-    return warning(Finding("blank", statement, remedy, species=names, suggestions=suggestions))
+    return Finding("blank", statement, remedy, species=names, suggestions=suggestions)
 
 
 def process_noise(linear: Linearisation) -> Findings:
@@ -179,7 +212,7 @@ def process_noise(linear: Linearisation) -> Findings:
         "process_noise",
         "The counts stray from the curves as they would under process noise, which would make the "
         f"rates' intervals about {wider:.1f} times as wide.",
-        "Try gb.fit_bayes with process_noise=True.",
+        f"Try {with_process_noise(linear.problem.model)}.",
         wider=float(wider),
         suggestions=[{"process_noise": True}],
     )

@@ -51,17 +51,17 @@ class Unpooled:
         return objective.bounded(shared, self.start[shared], self.start[shared])
 
 
-def _curves_only(model: Model, vary: dict[str, str]) -> Model:
-    """The model with other formulas, and without its noise or its keys for effects."""
+def without_noise(model: Model, effects: bool = True) -> Model:
+    """The plain model of the same curves, with or without its keys for fixed ``effects``."""
 
     def kept(key: str) -> bool:
         noise = group_of(key) in BESIDE_CURVES and not is_parameter(model, key)
-        return not (noise or names_effect(key))
+        return not (noise or (names_effect(key) and (":sd" in key or not effects)))
 
     fixed = {key: value for key, value in model.fixed.items() if kept(key)}
     priors = {key: prior for key, prior in model.priors.items() if kept(key)}
     noise = PLAIN | {"detection_limit": None}
-    return replace(model, vary=vary, fixed=fixed, priors=priors, **noise)  # type: ignore[arg-type]
+    return replace(model, fixed=fixed, priors=priors, **noise)
 
 
 def unpooled(problem: Problem, estimate: Parameters, rows: Sequence[Row] = ()) -> Unpooled | None:
@@ -70,7 +70,7 @@ def unpooled(problem: Problem, estimate: Parameters, rows: Sequence[Row] = ()) -
     vary = {str(row.label): RANDOM for row in rows if row.group not in BESIDE_CURVES}
     try:
         data = problem.apparent if problem.data.relative else problem.data
-        problem = curve_problem(data, _curves_only(problem.model, vary))
+        problem = curve_problem(data, replace(without_noise(problem.model, False), vary=vary))
     except DataError:
         return None
     table, varied = problem.table, problem.table.variation.varied

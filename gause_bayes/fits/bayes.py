@@ -139,6 +139,8 @@ class BayesFit(PosteriorAnswers, CheckPlots, Fit):
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Each parameter's median (``estimate``), ``sd`` and equal-tailed interval.
 
+        Where a sign is fixed and the data cannot tell the term from zero, the interval reaches 0,
+        and that of a ``K`` or another ratio that divides by it reaches infinity.
         Then come ``r_hat``, ``ess_bulk`` and ``ess_tail``; ``p_positive`` if a term may take either
         sign; and ``uninformed``, which is true where the estimate is mostly the prior's doing.
         """

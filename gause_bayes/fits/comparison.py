@@ -15,6 +15,7 @@ from gause_bayes import views
 from gause_bayes.base.checks import check_prob
 from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.base.labels import Label
+from gause_bayes.base.spelling import printed
 from gause_bayes.base.threads import ignoring
 from gause_bayes.bayes.loo import rank_posteriors
 from gause_bayes.equations.parameters import PARAMETERS
@@ -150,6 +151,8 @@ class Comparison(MayHaveFailed):
         remarks = [textwrap.fill(text, 100, subsequent_indent="  ") for text in self._remarks()]
         table = self._display().to_string(max_rows=MOST_ROWS)
         return "\n".join([self._heading(), table, "", *remarks])
+
+    __str__ = printed
 
     def _repr_html_(self) -> str:
         table = self._display().to_html(max_rows=MOST_ROWS, border=0)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from gause_bayes import views
 from gause_bayes.base.checks import check_prob
+from gause_bayes.base.spelling import printed
 from gause_bayes.ecology.community import Community
 from gause_bayes.ecology.user.community import UserCommunity
 from gause_bayes.fits.failure import MayHaveFailed
@@ -65,8 +66,7 @@ class CommunityAnswers(MayHaveFailed):
         An effect is ``supported`` if its interval excludes 0 and it stands out among so many, by
         Benjamini and Hochberg's rule. At most about ``2 × (1 − prob)`` of those are then false: a
         tenth by default. Its species must have met, and the summary must not mark it uninformed or
-        undetermined. Where the model fixes its sign, the interval must keep a fifth of the
-        estimate away from 0. One that is not supported need not be zero.
+        undetermined. One that is not supported need not be zero.
 
         Examples
         --------
@@ -195,3 +195,5 @@ class ConditionalFit(CommunityAnswers):
         table = display_table(self.summary()).to_string()
         failed = [f"{self.failure}: do not rely on these numbers."] if self.failure else []
         return "\n".join([*failed, heading, table, *self.scenario.remarks])
+
+    __str__ = printed

@@ -169,6 +169,7 @@ def simulate(
     times: Floats,
     max_events: int,
     rng: np.random.Generator,
+    process_sigma: Floats | None = None,
 ) -> Iterator[tuple[int, kernels.Runs]]:
     """Make a run for each entry of ``draw``. Yields how many are made, now and then.
 
@@ -179,7 +180,8 @@ def simulate(
     result = kernels.Runs(counts, np.full((runs, n), np.inf), np.full(runs, np.inf))
     bound = min(whole(max_events, "max_events"), 2**62)  # The kernel counts in 64 bits.
     stop = np.zeros(1, dtype=bool)
-    pauses = kernels.gillespie((*rates, start), draw, times, bound, rng, result, stop)
+    sigma = np.zeros(start.shape) if process_sigma is None else np.array(process_sigma, order="C")
+    pauses = kernels.gillespie((*rates, start, sigma), draw, times, bound, rng, result, stop)
     try:
         yield from ((done, result) for done in pauses)
     finally:

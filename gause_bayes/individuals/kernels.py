@@ -21,6 +21,8 @@ Width = tuple[int, ...]
 BLOCK = 64
 #: A kernel pauses after about so many events × species, so that Ctrl-C is heard.
 WORK = 10_000_000
+#: Shocks of process noise come this often, in the time scale of the fastest rate.
+_SHOCK_GAP = 0.05
 
 
 @compiled
@@ -120,7 +122,7 @@ class Runs(NamedTuple):
 
 @compiled
 def gillespie(
-    draws: tuple[Floats, Floats, Floats],
+    draws: tuple[Floats, Floats, Floats, Floats],
     draw: Ints,
     times: Floats,
     max_events: int,
@@ -130,8 +132,9 @@ def gillespie(
 ) -> Iterator[int]:
     """Fill ``out`` by Gillespie's direct method, with a run for each entry of ``draw``.
 
-    ``draws`` are those of ``base``, ``effects`` and the start. It yields how many runs are made:
-    after each ``WORK``, after a run that is cut short, and at the end. ``stop[0]`` ends it early.
+    ``draws`` are those of ``base``, ``effects``, the start and ``process_sigma``. It yields how
+    many runs are made: after each ``WORK``, after a run that is cut short, and at the end.
+    ``stop[0]`` ends it early.
     """
     n, work = out.lost.shape[1], 0
     x, rates, sums = np.empty(n), np.empty(2 * n), np.empty(2 * n)
@@ -140,6 +143,9 @@ def gillespie(
         for i in range(n):
             x[i] = draws[2][draw[run], i]
         t, row, stale = 0.0, 0, True
+        sigma, parts = draws[3][draw[run]], np.zeros(n)
+        gap = _SHOCK_GAP / (base.max() + sigma.max() ** 2) if sigma.any() else np.inf
+        next_shock = gap / 2
         for events in range(max_events + 1):
             if (work := work + n) > WORK:
                 work = 0
@@ -156,12 +162,24 @@ def gillespie(
                 total += rates[event] * x[event - n * (event >= n)]
                 sums[event] = total
             following = t + rng.standard_exponential() / total if total > 0 else np.inf
+            if next_shock < following and x.any():
+                following = next_shock
             while row < len(times) and (times[row] < following or times[row] == times[0]):
                 for i in range(n):
                     out.counts[run, row, i] = np.int64(x[i])
                 row, work = row + 1, work + n
             if row == len(times) or events == max_events or total == np.inf:
                 break
+            if following == next_shock:
+                t, next_shock, stale = following, following + gap, True
+                for i in np.flatnonzero(x):
+                    # What rounding leaves over is kept, or small shocks would never tell.
+                    exact = (x[i] + parts[i]) * np.exp(sigma[i] * gap**0.5 * rng.standard_normal())
+                    x[i] = np.floor(exact + 0.5)
+                    parts[i] = exact - x[i]
+                    if not x[i]:
+                        out.lost[run, i] = t
+                continue
             pick, event = rng.random() * total, 0
             for k in range(2 * n - 1):
                 event += sums[k] <= pick

@@ -111,7 +111,8 @@ def extinction(
     Parameters
     ----------
     source : fit or Community
-        Each run takes its own draw of a posterior. Anything else gives chance alone. A fit's
+        Each run takes its own draw of a posterior, with its process noise, and from ``N0`` with a
+        new culture's rates. Anything else gives chance alone. A fit's
         washout adds to the death rates. Its transfers and perturbations cannot be followed.
     N0 : array or mapping, optional
         The start, in the units of ``source``. By default it is each draw's fitted start.
@@ -131,9 +132,9 @@ def extinction(
 
     Notes
     -----
-    If the first ten runs are all cut short, it is a ``DataError``. A fit's pulses and process noise
-    are not simulated, and a warning says so. Transfers and perturbations within the horizon are
-    refused, and so is a fit that leaves an abundance without a unit.
+    If the first ten runs are all cut short, it is a ``DataError``. A fit's pulses are left out,
+    and a warning says so. Transfers and perturbations within the horizon are refused, and so is
+    a fit that leaves an abundance without a unit.
 
     Examples
     --------
@@ -142,9 +143,11 @@ def extinction(
     (1, 6)
     """
     horizon = positive(horizon, "horizon")
-    species, r, A, given, washout, notes, omissions = _inputs(source, N0, culture, horizon)
+    rng = generator(seed)
+    species, draws, washout, notes, omissions = _inputs(source, N0, culture, horizon, rng)
+    r, A, given = draws.r, draws.A, draws.N0[:, 0]
     runs = checked_runs(runs, 2, len(species))
-    factor, rng = factors(per_unit, species), generator(seed)
+    factor = factors(per_unit, species)
     present: Bools = np.asarray((given > 0).any(axis=0))
     start = np.where(given > 0, np.maximum(np.round(given * factor), 1), 0.0)
     if not 0 < start.max() <= MOST_INDIVIDUALS:
@@ -156,7 +159,9 @@ def extinction(
     # The kernel is compiled for one memory layout, and a posterior's arrays may have another.
     start, span = np.ascontiguousarray(start), np.array([0, horizon])
     with long_call(progress), stage("simulating", runs) as bar:
-        for done, result in simulate(rates, start, draw, span, max_events, rng):
+        for done, result in simulate(
+            rates, start, draw, span, max_events, rng, draws.process_sigma
+        ):
             bar.done = done
             if done == min(runs, _TRIAL_RUNS) and np.isfinite(result.reached[:done]).all():
                 raise DataError(
@@ -189,8 +194,9 @@ def _inputs(
     N0: BySpecies | None,
     culture: str | None,
     horizon: float,
-) -> tuple[tuple[str, ...], Floats, Floats, Floats, float, list[str], list[Finding]]:
-    """The species, the draws of ``r``, ``A`` and the start, the washout, notes and warnings."""
+    rng: np.random.Generator,
+) -> tuple[tuple[str, ...], Parameters, float, list[str], list[Finding]]:
+    """The species, the draws of one culture, its washout, notes and warnings."""
     if N0 is not None and culture is not None:
         raise DataError("N0 and culture both set the start. Give one of them.")
     chance = Finding("chance_only", "Chance only: the parameters are taken as known.")
@@ -199,19 +205,20 @@ def _inputs(
             raise DataError("A Community has no start of its own. Give N0.")
         source = lotka_volterra(source)
         start = by_species(N0, source.species, "N0")
-        return source.species, source.r[None], source.A[None], start[None], 0.0, [chance], []
+        known = Parameters(source.r[None], source.A[None], start[None, None], np.zeros((1, 0)))
+        return source.species, known, 0.0, [chance], []
 
     if not isinstance(source, Fit | ConditionalFit):
         raise DataError(f"source must be a fit or a gb.Community, not a {type(source).__name__}.")
     if (source.record if isinstance(source, Fit) else source.scenario).problem.model.equations:
         raise DataError(
             "An individual-based model needs the Lotka–Volterra equations: yours do not say which "
-            "terms are births and which are deaths. For the chance of a low abundance, fit with "
-            "process_noise=True and use predict()."
+            "terms are births and which are deaths. For the chance of a low abundance, use a "
+            "posterior's probability_below()."
         )
     if N0 is not None:
         scenario = source.record.scenario if isinstance(source, Fit) else source.scenario
-        problem, draws, notes = scenario.problem, scenario.draws, list(scenario.remarks)
+        problem, draws, notes = scenario.problem, scenario.replicate(rng), list[str]()
         start = np.tile(by_species(N0, problem.data.species, "N0"), (len(draws), 1))
         begin = min(plan.start for plan in problem.design.cultures)
         if len(scenario.regimes) > 1:
@@ -245,17 +252,10 @@ def _inputs(
         text = "The runs leave out the fit's pulses: nothing is added after the start."
         omissions.append(Finding("pulses_left_out", text))
     if problem.model.has_shocks:
-        text = "The runs leave out the fit's process noise, so they understate the risk."
-        omissions.append(Finding("process_noise_left_out", text))
-    return (
-        problem.data.species,
-        draws.r,
-        draws.A,
-        start,
-        protocol.dilution,
-        [chance, *notes],
-        omissions,
-    )
+        text = "The runs have the fit's process noise, besides the chance of births and deaths."
+        notes.append(Finding("process_noise_included", text))
+    draws = replace(draws, N0=start[:, None])
+    return problem.data.species, draws, protocol.dilution, [chance, *notes], omissions
 
 
 def _refuse_what_cannot_run(

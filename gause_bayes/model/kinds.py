@@ -8,7 +8,7 @@ import numpy as np
 
 from gause_bayes.base.arrays import Bools, Ints
 from gause_bayes.base.errors import DataError
-from gause_bayes.base.labels import Label, find_labels
+from gause_bayes.base.labels import Label, find_labels, group_of
 from gause_bayes.ecology.terms import who_eats_whom
 from gause_bayes.equations.system import LOTKA_VOLTERRA, System, system_of
 from gause_bayes.model.model import FREE, Model, form_options, forms_of
@@ -112,10 +112,28 @@ def candidates(model: Model, data: Observations) -> list[Model]:
     ]
 
 
+def _unnamed(model: Model, data: Observations) -> list[Model]:
+    """For ``auto`` to fall back on: a model with the signs that no named kind has, if it could.
+
+    A species keeps its ``r`` above 0, and so its ``K``, unless it dwindles when alone.
+    """
+    if model.kind != "auto" or len(data.species) > 2:
+        return []
+    growers = dict.fromkeys(data.species)
+    for culture in (culture for culture in data.series if culture.present.sum() == 1):
+        counts = culture.means(i := int(culture.present.argmax()))[1]
+        if len(counts) and counts[-1] < counts[0] / 2:
+            growers.pop(data.species[i], None)
+    if len(candidates(model, data)) == 1 and (growers or len(data.species) > 1):
+        return []
+    signs = {} if "r" in map(group_of, model.signs) else {str(Label("r", x)): 1 for x in growers}
+    return [replace(model, kind="free", signs={**signs, **model.signs})]
+
+
 def each_candidate(model: Model, data: Observations, make: Callable[[Model], Made]) -> list[Made]:
     """Call ``make`` on each candidate that it accepts. A label may suit only some kinds."""
     made, errors = [], []
-    for candidate in candidates(model, data):
+    for candidate in candidates(model, data) + _unnamed(model, data):
         try:
             made.append(make(candidate))
         except DataError as error:

@@ -10,19 +10,20 @@ import pandas as pd
 from gause_bayes.base.arrays import Floats
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.findings import Finding
-from gause_bayes.equations.parameters import AT_MEAN
+from gause_bayes.equations.parameters import AT_MEAN, DERIVED, POWER
 from gause_bayes.experiment.parameters import Parameters
 from gause_bayes.model.model import FREE
 from gause_bayes.observations.attributes import Condition, describe, shown
 from gause_bayes.prediction.removals import attributes_of, equation_attributes
 from gause_bayes.prediction.scenarios import asked_condition, conditions_over, doubts_about
-from gause_bayes.prediction.uncertainty import Interval, Sampled, Uncertainty
+from gause_bayes.prediction.uncertainty import Interval, Sampled, Uncertainty, near_zero, trails_off
 from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.rows import TEXTBOOK, Row
 
 #: Values that differ by less than this share differ only by rounding.
 _ROUNDING = 1e-12
 _MOST_GROUPS = 24
+_NEVER_ZERO = ("N0", "pulse", POWER)
 
 
 def shared_rows(problem: Problem) -> list[Row]:
@@ -33,12 +34,21 @@ def shared_rows(problem: Problem) -> list[Row]:
 
 def interval_of(row: Row, draws: Parameters, uncertainty: Uncertainty, prob: float) -> Interval:
     """A row's interval, within its sign, in ``draws`` made from those of ``uncertainty``."""
-    interval = uncertainty.interval(row.of(draws), prob, row.logged)
-    if row.sign * interval.estimate < 0 or row.sign == FREE:  # A regression does not keep to signs.
+    values = row.of(draws)
+    interval = uncertainty.interval(values, prob, row.logged)
+    if row.sign * interval.estimate <= 0 or row.sign == FREE:  # A regression does not keep signs.
         return interval
-    if row.sign > 0:
-        return interval._replace(lower=max(interval.lower, 0.0))
-    return interval._replace(upper=min(interval.upper, 0.0))
+    near, far = sorted([row.sign * interval.lower, row.sign * interval.upper])
+    if isinstance(uncertainty, Sampled) and row.group not in _NEVER_ZERO:
+        # No draw of a fixed sign is 0, so no quantile is. A ratio is infinite if its divisor is 0.
+        median, ratio = abs(interval.estimate), row.group in DERIVED and not row.prior
+        if ratio and near_zero(median, far, prob):
+            far = np.inf
+        # A posterior that is merely wide in logs does not lean on 0.
+        leans = ratio or trails_off(*np.quantile(np.abs(values), [0.025, 0.5, 0.975]))
+        near = 0.0 if leans and near_zero(near, median, prob) else near
+    lower, upper = sorted([row.sign * max(near, 0.0) + 0.0, row.sign * far])
+    return interval._replace(lower=lower, upper=upper)
 
 
 def condition_table(

@@ -11,8 +11,9 @@ from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.base.labels import Label
 from gause_bayes.model.model import FREE
 from gause_bayes.prediction.combinations import have_met
+from gause_bayes.prediction.effects import interval_of
 from gause_bayes.prediction.scenarios import Scenario
-from gause_bayes.prediction.uncertainty import NOTHING, Sampled, Uncertainty
+from gause_bayes.prediction.uncertainty import Sampled, Uncertainty
 from gause_bayes.problem.problem import Problem
 
 #: With more species, a cell of the matrix has no room for an interval.
@@ -65,11 +66,9 @@ class Interactions:
     def clear(self) -> Bools:
         """Where the data set the interval apart from 0, and not by chance among so many.
 
-        A sign that the model fixes always does so, and then the interval must keep well away.
         Between species, the ``tail`` must also pass Benjamini and Hochberg's step-up rule.
         """
-        near = np.where(self.estimate > 0, self.lower, -self.upper)
-        apart = near > np.where(self.free, 0.0, NOTHING * np.abs(self.estimate))
+        apart = (self.lower > 0) | (self.upper < 0)
         tested = self.between & (self.lower != self.upper) & ~self.never_met
         tails = np.sort(self.tail[tested])
         passed = tails[tails <= self.false_share * np.arange(1, len(tails) + 1) / len(tails)]
@@ -110,10 +109,14 @@ def interactions_of(
     """``flags`` is a summary, or its columns ``uninformed`` and ``undetermined``."""
     scenario.refuse_equations("A matrix of interactions")
     problem, names = scenario.problem, scenario.problem.data.species
-    A = problem.table.variation.at(uncertainty.draws, scenario.condition).A
+    draws = problem.table.variation.at(uncertainty.draws, scenario.condition)
+    A = draws.A
     marked = set(flags.index[flags.filter(["uninformed", "undetermined"]).any(axis=1)])
     vague = np.array([[str(Label("a", one, other)) in marked for other in names] for one in names])
     estimate, lower, upper = uncertainty.limits(A, prob)
+    for row in problem.table.rows:
+        if row.group == "a" and row.sign != FREE:
+            lower[row.index], upper[row.index] = interval_of(row, draws, uncertainty, prob)[2:]
     with np.errstate(all="ignore"):
         if isinstance(uncertainty, Sampled):
             chance, tail = (A > 0).mean(axis=0), 2 * special.ndtr(-np.abs(estimate) / A.std(axis=0))

@@ -37,7 +37,7 @@ from gause_bayes.experiment.parameters import Parameters
 from gause_bayes.experiment.protocol import Subject, effect_names, make_protocols
 from gause_bayes.experiment.rounding import with_events_on_counts
 from gause_bayes.model.events import Names, Perturbation, Pulse, Transfer
-from gause_bayes.model.model import Model
+from gause_bayes.model.model import AUTO, POWER_LAW, Model
 from gause_bayes.observations.attributes import CULTURE, Condition, as_value
 from gause_bayes.observations.core import ONLY_CULTURE, Observations
 from gause_bayes.observations.culture import Culture
@@ -168,6 +168,13 @@ def simulate(
             "relative=, and add a line such as 'both = A + B' or 'share = A / (A + B)'."
         )
     species, copies = _species(community), whole(replicates, "replicates")
+    if any(
+        x in (AUTO, POWER_LAW) for x in (noise.values() if isinstance(noise, Mapping) else [noise])
+    ):
+        raise DataError(
+            "noise='auto' and 'power' are settled by a fit. To simulate, give 'sqrt' for a noise "
+            "power of 1, 'lognormal' for 2, or 'negative_binomial' for one between."
+        )
     model = Model(
         noise="normal" if noise is None else noise,
         sampled_fraction=sampled_fraction,

@@ -4,15 +4,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.base.threads import ignoring
 from gause_bayes.experiment.parameters import Parameters
 
-#: An estimate cannot be told from zero if its near limit is under this share of the estimate.
-#: For a normal estimate, that is about 2.4 standard errors from 0.
+#: A 95% interval reaches far toward 0 if its near limit is under this share of the estimate.
 NOTHING = 0.2
+#: An interval is open on one side if its log reaches this many times as far on that side.
+_LOPSIDED = 1.3
 #: Stands for infinity while quantiles are interpolated.
 _HUGE = 1e300
 
@@ -83,6 +84,22 @@ class DeltaMethod:
 
 
 Uncertainty = Sampled | DeltaMethod
+
+
+def trails_off(far: float, middle: float, near: float) -> bool:
+    """Whether a positive interval reaches far toward 0, and in logs much further than upward."""
+    return bool(far <= NOTHING * middle and far <= middle * (middle / near) ** _LOPSIDED)
+
+
+def near_zero(limit: float, median: float, prob: float) -> bool:
+    """Whether the ``limit`` of a posterior that is cut at 0 says that the data allow 0.
+
+    It is then at most the share of the median that it has for a normal estimate whose own
+    interval just reaches 0: 0.16 at 95%.
+    """
+    tail = (1 - prob) / 2
+    lower, middle = ndtri(tail + (1 - tail) * np.array([tail, 0.5])) - ndtri(tail)
+    return bool(limit * middle <= median * lower)
 
 
 def quantiles(values: Floats, lost: Bools, prob: float, shares: Bools) -> Floats:

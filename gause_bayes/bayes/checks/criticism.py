@@ -8,17 +8,18 @@ import numpy as np
 from gause_bayes.base.arrays import Floats, evenly
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.findings import Finding
-from gause_bayes.base.progress import stage
-from gause_bayes.bayes.checks.sensitivity import against_priors
+from gause_bayes.bayes.checks.sensitivity import against_priors, led_by_priors
 from gause_bayes.bayes.draws import Draws
 from gause_bayes.bayes.search.choice import Resolved, mode_likelihood, resolve
 from gause_bayes.checks.findings import Findings, note, warning
 from gause_bayes.checks.identifiability import blind_spots
+from gause_bayes.checks.latent import MixedModel, mixed_model
 from gause_bayes.checks.linearisation import linearise
 from gause_bayes.checks.lotka_volterra import contradicted
 from gause_bayes.checks.pooling import check_pooling
 from gause_bayes.checks.residuals import check_residuals, noiseless
 from gause_bayes.checks.series import absent_species, flat_series
+from gause_bayes.checks.shocks import check_shocks
 from gause_bayes.checks.stiffness import stiffness
 from gause_bayes.experiment.parameters import Parameters
 from gause_bayes.model.model import FREE
@@ -30,17 +31,8 @@ from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.rows import TEXTBOOK, Row
 
 _DRAWS = 100
-#: Power-scaling uses at most this many draws.
-_SCALED_DRAWS = 2000
-#: Their likelihood is worked out for about so many readings at once.
-_BATCH_READINGS = 250_000
 #: With more fixed signs, a search with all of them freed costs about as much as the fit.
 _MOST_SIGNS = 200
-#: By whether the counts are reads.
-_WIDER_NOISE = {
-    False: "Try noise='negative_binomial' or 'sqrt'",
-    True: "Try process_noise=True, or noise={'shares': 'lognormal'}",
-}
 
 
 def check_model(
@@ -51,55 +43,51 @@ def check_model(
     resolved: Resolved | None,
 ) -> Findings:
     """Every check of a posterior against its data and its priors."""
-    parameters, likelihood = draws.parameters, None
+    parameters, led = draws.parameters, None
     some = parameters.take(evenly(len(parameters), _DRAWS))
     findings = flat_series(problem, np.median(trajectories(problem.design, some), axis=0))
     if not draws.other_likelihood:
-        findings += check_fit(problem, parameters, rng, resolved)
-        # Where there are shocks or deviations, the likelihood bears on those and not on the rates.
-        if parameters.shock is None and parameters.deviation is None:
-            parameters = parameters.take(evenly(len(parameters), _SCALED_DRAWS))
-            likelihood = _log_likelihoods(problem, parameters)
+        mixed = mixed_model(problem, priors, parameters)
+        mixed = mixed if mixed and mixed.is_quick else None
+        findings += _check_fit(problem, parameters, mixed, rng, resolved)
+        led = led_by_priors(problem, priors, parameters, mixed)
     blind = blind_spots(problem, draws.parameters)
     findings += stiffness(problem, draws.parameters) + blind
     explained = blind.unknown if problem.model.equations else ()
-    findings += against_priors(problem, priors, parameters, likelihood, explained)
+    findings += against_priors(problem, priors, parameters, led, explained)
     return findings + absent_species(problem.data, problem.design.system)
 
 
-def _log_likelihoods(problem: Problem, draws: Parameters) -> Floats:
-    """Each draw's log likelihood, in batches, since Ctrl-C is not heard while the solver runs."""
-    size, totals = max(1, _BATCH_READINGS // len(problem.likelihood.family)), []
-    with stage(total=len(draws)) as bar:
-        for first in range(0, len(draws), size):
-            batch = draws.take(slice(first, first + size))
-            totals.append(expected_counts(problem, batch).log_likelihood().sum(axis=1))
-            bar.advance(len(batch))
-    return np.concatenate(totals)
-
-
-def check_fit(
-    problem: Problem, draws: Parameters, rng: np.random.Generator, resolved: Resolved | None = None
+def _check_fit(
+    problem: Problem,
+    draws: Parameters,
+    mixed: MixedModel | None,
+    rng: np.random.Generator,
+    resolved: Resolved | None,
 ) -> Findings:
     """Notes and warnings from the residuals, and warnings of signs that the data contradict.
 
     ``resolved`` saves a search of the problem, if there has been one.
     """
-    some = draws.take(slice(None, None, max(1, len(draws) // _DRAWS)))
+    some, model = draws.take(slice(None, None, max(1, len(draws) // _DRAWS))), problem.model
     counts, linear = expected_counts(problem, some), None
     if noiseless(problem, counts.counts):
         text = "The counts have almost no noise: the intervals show only the solver's error."
         return warning(Finding("no_noise", text))
-    if not problem.model.has_shocks and draws.sigma_by_culture is None:
+    residuals = np.nan_to_num(counts.residuals(rng))
+    findings = _too_wide(problem, residuals)
+    if model.has_shocks or model.replicates == "different":
+        findings += check_pooling(problem, some.median())
+    if mixed and model.has_shocks and (hidden := check_shocks(mixed, rng)):
+        return hidden + findings
+    if not model.has_shocks and draws.sigma_by_culture is None:
         best = np.argmax(np.nan_to_num(counts.log_likelihood().sum(axis=1), nan=-np.inf))
         linear = linearise(problem, some.take([best]), by_adjoints=True)
-    residuals = np.nan_to_num(counts.residuals(rng))
-    findings = check_residuals(problem, residuals, linear) + _too_wide(problem, residuals)
-    if problem.model.has_shocks:
-        findings += check_pooling(problem, some.median())
-    # Freed self-limitation would only blow up, and a fixed K or alpha needs the sign of its r.
+    findings = check_residuals(problem, residuals, linear) + findings
+    # Freed self-limitation would only blow up, and a K that is fixed or varies needs its r > 0.
     table = problem.table
     needed = {i for row in table.rows if row.group in TEXTBOOK and row.fixed for i in row.index}
+    needed |= {one.row.species for one in table.variation.varied if one.row.group in TEXTBOOK}
     signed = [
         term
         for term, governing in zip(table.terms, table.governing, strict=True)
@@ -124,6 +112,8 @@ def _too_wide(problem: Problem, residuals: Floats) -> Findings:
     """Warnings of residuals that are wider than count noise, or the known errors, allow."""
     likelihood, findings = problem.likelihood, Findings()
     known, codes = ~np.isnan(likelihood.known), np.unique(likelihood.family[likelihood.whole])
+    shocks = "" if problem.model.has_shocks else "process_noise=True, or "
+    for_reads = f"Try {shocks}noise={{'shares': 'lognormal'}}"
     for entries, what, remedy in (
         (
             known,
@@ -134,7 +124,7 @@ def _too_wide(problem: Problem, residuals: Floats) -> Findings:
             (
                 likelihood.family == code,
                 f"{FAMILY_NAMES[code]} noise allows",
-                _WIDER_NOISE[code == READS],
+                for_reads if code == READS else "Try noise='negative_binomial' or 'sqrt'",
             )
             for code in codes
         ),

@@ -3,6 +3,7 @@
 Raising the prior or the likelihood to a power near 1 reweights the draws, and the mean of any
 quantity then changes at the rate of its covariance with that log density. The rate is taken for a
 parameter's normal scores and their squares, so the heavy tails of a ratio do not disturb it.
+Shocks and deviations screen the rates from the likelihood, so there Fisher's information is used.
 """
 
 from collections.abc import Collection, Sequence
@@ -10,16 +11,20 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from scipy import special
 
-from gause_bayes.base.arrays import Floats
+from gause_bayes.base.arrays import Floats, evenly
 from gause_bayes.base.errors import some_of
 from gause_bayes.base.findings import Finding
+from gause_bayes.base.progress import stage
 from gause_bayes.checks.findings import Findings, note, warning
-from gause_bayes.checks.identifiability import grown_alone, trails_off, what_would_settle
+from gause_bayes.checks.identifiability import grown_alone, is_scatter, what_would_settle
+from gause_bayes.checks.latent import SHARED, MixedModel
 from gause_bayes.classical.combinations import hidden_states, known_pairs
-from gause_bayes.equations.parameters import PARAMETER, SHORTHAND, SHRINKAGE
+from gause_bayes.equations.parameters import PARAMETER, SHORTHAND
 from gause_bayes.experiment.parameters import Parameters
 from gause_bayes.model.model import FREE
-from gause_bayes.prediction.uncertainty import NOTHING
+from gause_bayes.prediction.counts import expected_counts
+from gause_bayes.prediction.trajectories import batches
+from gause_bayes.prediction.uncertainty import NOTHING, trails_off
 from gause_bayes.problem.priors import PriorInForce, draw_prior
 from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.rows import TEXTBOOK, Row
@@ -33,7 +38,12 @@ MOST_ERROR = 0.16
 ORDINARY = 0.25
 #: A median with less of the prior than this beyond it is at odds with that prior.
 PRIOR_TAIL = 5e-4
-_PRIOR_DRAWS = 1000
+_PRIOR_DRAWS, _SCALED_DRAWS = 1000, 2000
+
+
+def _scores(values: Floats) -> Floats:
+    """The normal quantile of each value's rank."""
+    return np.asarray(special.ndtri((np.argsort(np.argsort(values)) + 0.5) / len(values)))
 
 
 def sensitivity(values: Floats, log_densities: Floats) -> Floats:
@@ -41,7 +51,7 @@ def sensitivity(values: Floats, log_densities: Floats) -> Floats:
 
     It is a distance in Fisher's metric, on which a shift of one sd is 1.
     """
-    scores = special.ndtri((np.argsort(np.argsort(values)) + 0.5) / len(values))
+    scores = _scores(values)
     weights = (log_densities - log_densities.mean(axis=-1, keepdims=True)) / len(values)
     shift, stretch = weights @ scores, weights @ scores**2 / 2
     return np.asarray(np.sqrt(shift**2 + 2 * stretch**2))
@@ -51,21 +61,21 @@ def against_priors(
     problem: Problem,
     priors: Sequence[PriorInForce],
     draws: Parameters,
-    likelihood: Floats | None,
+    led: list[Row] | None,
     explained: Collection[str] = (),
 ) -> Findings:
     """The estimates that are mostly the priors' doing, and any that fight their priors.
 
-    Without each draw's log ``likelihood``, a posterior is only compared with its own prior.
+    Without the rows that are ``led`` by them, a posterior is only compared with its own prior.
     The labels that another note has ``explained`` are marked, but not named again.
     """
     unchanged, conflicts, vanishing = _unchanged_shorthands(problem, priors, draws), {}, []
     for entry, values in zip(priors, problem.table.magnitudes(draws).T, strict=True):
         row = entry.row
         low, middle, high = entry.shape.share_below(np.quantile(values, [0.1, 0.5, 0.9]))
-        # A ceiling is answer enough on the self-limitation of a species that has no K.
-        ceiling_will_do = row.own and not problem.table.signs.capacity[row.species]
-        if high - low > HALF_NARROWED or (_one_sided(entry, values) and not ceiling_will_do):
+        if high - low > HALF_NARROWED or (
+            _one_sided(entry, values) and not _ceiling_will_do(problem, row)
+        ):
             unchanged.add((row.field, row.index))
         # A noise scale near 0 only says that the counts are precise.
         two_sided = row.group in (*TEXTBOOK, "N0", "coefficient", "effect") or (
@@ -75,16 +85,12 @@ def against_priors(
             conflicts[str(row.label)] = f"(median {np.median(values):.3g}, prior {entry.prior})"
             if problem.model.equations and middle < PRIOR_TAIL and row.logged:
                 vanishing.append(str(row.label))
-    scaled = [] if likelihood is None else _led_by_priors(problem, priors, draws, likelihood)
     # A K can be well known where its a is not, if the rise to it was not seen.
     marked = [
         row
         for row in problem.table.reported
-        if row in scaled
-        or (
-            (row.field, row.index) in unchanged
-            and (row.group != "K" or row.prior or likelihood is None)
-        )
+        if row in (led or ())
+        or ((row.field, row.index) in unchanged and (row.group != "K" or row.prior or led is None))
     ]
     # A species that never grew alone shows its K only through its interactions.
     vague = {row.species for row in marked if row.field == "A" and not row.own}
@@ -98,7 +104,8 @@ def against_priors(
     named = [
         row
         for row in marked
-        if (row.dynamic or not row.logged or _hidden_start(problem, row)) and row.group != SHRINKAGE
+        if (row.dynamic or not row.logged or _hidden_start(problem, row))
+        and not is_scatter(problem, row)
     ]
     named = [row for row in named if str(row.label) not in explained]
     if rates := [str(row.label) for row in named]:
@@ -165,15 +172,50 @@ def _one_sided(entry: PriorInForce, magnitudes: Floats) -> bool:
     return bool(least <= NOTHING * median and entry.shape.share_below(most) > ORDINARY)
 
 
-def _led_by_priors(
-    problem: Problem, priors: Sequence[PriorInForce], draws: Parameters, likelihood: Floats
+def led_by_priors(
+    problem: Problem, priors: Sequence[PriorInForce], draws: Parameters, mixed: MixedModel | None
+) -> list[Row] | None:
+    """The rates that the priors or the signs hold in more than the data do; None if unknown."""
+    if problem.table.shrunk:  # A learnt prior has no one density to raise to a power.
+        return None
+    rows = [row for row in problem.table.reported if row.dynamic or row.group == "effect"]
+    if draws.shock is None and draws.deviation is None:
+        rows += [row for row in problem.table.reported if _hidden_start(problem, row)]
+        return _by_power_scaling(
+            problem, priors, draws.take(evenly(len(draws), _SCALED_DRAWS)), rows
+        )
+    if mixed is None:
+        return None
+    points = problem.table.points(draws)[:, np.flatnonzero(mixed.owner == SHARED)]
+    information, led = mixed.information(), []
+    for row in rows:
+        # The parameters move so far with one sd of this row. For a normal posterior, the
+        # information along that step is the share of its precision that is from the data.
+        step = _scores(row.of(draws)) @ (points - points.mean(axis=0)) / len(points)
+        if step @ information @ step < 0.5 and not _ceiling_will_do(problem, row):
+            led.append(row)
+    return led
+
+
+def _ceiling_will_do(problem: Problem, row: Row) -> bool:
+    """A ceiling is answer enough on the self-limitation of a species that has no K."""
+    return row.own and not problem.table.signs.capacity[row.species]
+
+
+def _by_power_scaling(
+    problem: Problem, priors: Sequence[PriorInForce], draws: Parameters, rows: list[Row]
 ) -> list[Row]:
-    """The rates that the likelihood moves little, or less than the priors do.
+    """The ``rows`` that the likelihood moves little, or less than the priors do.
 
     The first also finds those that only the signs hold in, which no power of a prior would move.
     """
-    # A learnt prior has no one density to raise to a power.
-    if problem.table.shrunk or not likelihood.std() / np.sqrt(len(likelihood)) < MOST_ERROR:
+    likelihood = np.empty(len(draws))
+    with stage(total=len(draws)) as bar:  # Ctrl-C is not heard while the solver runs.
+        for some in batches(len(draws), 8 * len(problem.measurements)):
+            counts = expected_counts(problem, draws.take(some))
+            likelihood[some] = counts.log_likelihood().sum(axis=1)
+            bar.advance(len(counts.counts))
+    if not likelihood.std() / np.sqrt(len(likelihood)) < MOST_ERROR:
         return []
     # Only a species' own priors are scaled: the others would mostly add Monte Carlo error.
     log_priors = np.zeros((len(problem.design.channels), len(draws)))
@@ -183,11 +225,10 @@ def _led_by_priors(
         log_priors[entry.row.species] += np.nan_to_num(density, posinf=0, neginf=0)
     if problem.model.equations:
         log_priors[:] = log_priors.sum(axis=0)  # No parameter belongs to one species.
-    rows = []
-    for row in problem.table.reported:
-        if row.dynamic or row.group == "effect" or _hidden_start(problem, row):
-            both = np.array([log_priors[row.species], likelihood])
-            by_prior, by_data = sensitivity(row.of(draws), both)
-            if by_data < max(by_prior, HALF_INFORMED):
-                rows.append(row)
-    return rows
+    led = []
+    for row in rows:
+        both = np.array([log_priors[row.species], likelihood])
+        by_prior, by_data = sensitivity(row.of(draws), both)
+        if by_data < max(by_prior, HALF_INFORMED):
+            led.append(row)
+    return led

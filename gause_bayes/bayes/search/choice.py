@@ -86,10 +86,12 @@ def resolve_repeatably(data: Observations, model: Model) -> Resolved:
 def mode_likelihood(resolved: Resolved) -> float:
     """Return the log likelihood at the best mode, up to a constant that all kinds share."""
     target, best = resolved.target, resolved.optima[0]
-    if target.problem.model.has_shocks:
-        # Shocks would make any kind fit the counts, so they are integrated out.
+    deviations = slice(len(target.priors), target.size)
+    if target.problem.model.has_shocks or target.problem.table.variation.deviations:
+        # Shocks and deviations would make any kind fit the counts, so they are integrated out.
         density = Density(target.guided(best.guide), identity_transport(target))
         natural = from_saturations(target.packed.meals, best.point)
-        return density(best.point)[0] - log_prior(target.packed.priors, natural, natural.copy())
+        joint = density(best.point)[0] - log_prior(target.packed.priors, natural, natural.copy())
+        return float(joint - np.linalg.slogdet(best.precision[deviations, deviations])[1] / 2)
     counts = expected_counts(target.problem, best.parameters(target))
     return float(np.nan_to_num(counts.log_likelihood().sum(), nan=-1e300))
