@@ -7,6 +7,7 @@ The runs are short, of two chains.
 import sys
 import warnings
 from collections import Counter
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,15 @@ SEED = 2029
 ERRORS = 0, 0.05, 0.12
 
 
-def culture(growth, start, times, process_sigma, error, rng, names="xy"):
+def culture(
+    growth: Callable,
+    start: list,
+    times: int,
+    process_sigma: float,
+    error: float,
+    rng: np.random.Generator,
+    names: str = "xy",
+) -> pd.DataFrame:
     """A table of counts, from per-capita ``growth(N, t)`` and four shocks between counts."""
     x = [np.log(start)]
     for t in np.arange(0, times - 1, 0.25):
@@ -30,7 +39,7 @@ def culture(growth, start, times, process_sigma, error, rng, names="xy"):
     return pd.DataFrame(counts, columns=list(names[: len(start)])).assign(time=range(times))
 
 
-def pair(r, A, *noise):
+def pair(r: np.ndarray, A: np.ndarray, *noise: object) -> pd.DataFrame:
     """Two species together, and each alone."""
     tables = [culture(lambda N, _: r + A @ N, [10, 10], 17, *noise).assign(culture="both")]
     for i, name in enumerate("xy"):
@@ -39,13 +48,13 @@ def pair(r, A, *noise):
     return pd.concat(tables)
 
 
-def fit(table, model, seed):
+def fit(table: pd.DataFrame, model: gb.Model | str, seed: int) -> gb.BayesFit:
     """A short run."""
     options = {"chains": 2, "draws": 400, "retries": 0, "cores": 1, "progress": False}
     return gb.fit_bayes(table, model, seed=seed, **options)
 
 
-def zero_cases(rng):
+def zero_cases(rng: np.random.Generator) -> Iterator[tuple]:
     """For each case: the counts, the model, the label and its true value."""
     r = np.array([0.8, 0.6])
     for alpha in (0, 0.1, 0.6):
@@ -58,7 +67,7 @@ def zero_cases(rng):
     yield table, gb.Model.plain(gb.Equations("dx/dt = b * x - c * x^2")), "c", 0
 
 
-def zeros(fits):
+def zeros(fits: int) -> None:
     """The coverage of each truth, beside that of the equal-tailed interval."""
     rows = []
     for seed in range(SEED, SEED + fits):
@@ -73,19 +82,19 @@ def zeros(fits):
     print(table.groupby(["label", "truth"], sort=False).mean().round(3))
 
 
-def misfit_cases(k, rng):
+def misfit_cases(k: int, rng: np.random.Generator) -> Iterator[tuple]:
     """For each case: its name, the counts and the kind."""
     shocks, error = (0, 0.03, 0.1, 0.2)[k % 4], ERRORS[k % 3]
     mild = min(shocks, 0.05), error, rng
 
-    def logistic(N, _):
+    def logistic(N: np.ndarray, _: float) -> np.ndarray:
         return 0.6 * (1 - N / 500)
 
-    def lagging(N, t):
+    def lagging(N: np.ndarray, t: float) -> np.ndarray:
         return logistic(N, t) / (1 + np.expm1(3) * np.exp(-0.6 * t))
 
-    def feeding(h):
-        def growth(N, _):
+    def feeding(h: float) -> Callable:
+        def growth(N: np.ndarray, _: float) -> np.ndarray:
             eaten = np.array([-0.02 * N[1], 0.006 * N[0]]) * (1 + 100 * h) / (1 + h * N[0])
             return np.array([0.8 - 0.001 * N[0], -0.6]) + eaten
 
@@ -106,7 +115,7 @@ def misfit_cases(k, rng):
     yield "an omnivore", pair(*omnivore, *mild), "competition"
 
 
-def misfits(fits):
+def misfits(fits: int) -> None:
     """The warnings about the model in each case, and how often a process_sigma of 0 is covered."""
     codes, zero = {}, []
     for k in range(fits):

@@ -67,7 +67,13 @@ def test_an_empty_well_has_no_profile_interval_either():
 
 
 @pytest.mark.parametrize(
-    "counts", [[5, 498, 503, 501, 497, 502], [100, 103, 108, 112, 118], [8, 30, 9, 28, 11, 25]]
+    "counts",
+    [
+        [5, 498, 503, 501, 497, 502],
+        [100, 103, 108, 112, 118],
+        [8, 30, 9, 28, 11, 25],
+        5 * [9, 20, 31, 20],
+    ],
 )
 def test_a_jump_a_gentle_rise_and_a_coarse_cycle_are_not_flat(counts):
     table = pd.DataFrame({"time": range(len(counts)), "x": counts})

@@ -8,14 +8,16 @@ import pytest
 import gause_bayes as gb
 from gause_bayes.checks.linearisation import linearise
 from gause_bayes.checks.lotka_volterra import saturation
+from gause_bayes.checks.residuals import check_curve
+from gause_bayes.classical.scatter.curves import Allowances
 from gause_bayes.experiment.parameters import Parameters
-from gause_bayes.problem.problem import make_problem
+from gause_bayes.problem.problem import curve_problem, make_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::gause_bayes.FitWarning")
 
 
 def bayes(data, model):
-    return gb.fit_bayes(data, model, seed=1, progress=False)
+    return gb.fit_bayes(data, model, seed=1, draws=300, retries=0, progress=False)
 
 
 def with_shocks(data, kind):
@@ -52,7 +54,7 @@ def test_the_advice_ends_the_warning(flasks):
     data = flasks(slope=0.03)
     vary = advice(gb.fit_least_squares(data, "logistic"))
     assert vary["r"] == "treatment" and "K" in vary
-    assert not bayes(data, gb.Model.plain("logistic", vary=vary)).warnings
+    assert not advice(bayes(data, gb.Model.plain("logistic", vary=vary)))
 
 
 def test_the_advice_keeps_the_formulas_that_are_there(flasks):
@@ -62,9 +64,17 @@ def test_the_advice_keeps_the_formulas_that_are_there(flasks):
 
 def test_replicates_that_differ_get_a_random_effect(flasks):
     data = flasks((0.6, 0.6), sd=0.15)
-    vary = advice(gb.fit_least_squares(data, "logistic"))
+    vary = advice(gb.fit_least_squares(data, gb.Model.plain("logistic")))
     assert vary == {"K": "(1|culture)"}
-    assert not bayes(data, gb.Model.plain("logistic", vary=vary)).warnings
+    assert not advice(bayes(data, gb.Model.plain("logistic", vary=vary)))
+
+
+def test_differences_that_the_intervals_allow_for_get_only_a_note(flasks):
+    data = flasks((0.6, 0.6), sd=0.15)
+    problem = curve_problem(data, gb.Model("logistic"))
+    estimate = gb.fit_least_squares(data, "logistic").parameters
+    findings = check_curve(problem, estimate, Allowances(True, True, True))
+    assert ([x.code for x in findings.notes], findings.warnings) == (["cultures_differ"], ())
 
 
 def test_an_interaction_that_differs(warmed_rivals):
@@ -102,7 +112,7 @@ def test_a_dose_series():
     attributes = {name: {"dose": dose} for name, dose in doses.items()}
     options = {"sigma": 0.5, "seed": 0}
     unread = gb.simulate(truths, [10], range(25), **options)
-    assert advice(gb.fit_least_squares(unread))["r"] == "(1|culture)"
+    assert advice(gb.fit_least_squares(unread, gb.Model.plain()))["r"] == "(1|culture)"
     data = gb.simulate(truths, [10], range(25), attributes=attributes, **options)
     vary = advice(gb.fit_least_squares(data))
     assert "dose" in vary["r"]

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import gause_bayes as gb
 from gause_bayes.experiment.parameters import Parameters
@@ -60,10 +61,15 @@ def test_draws_that_run_away_are_counted(drawn):
         extinction(gb.Community(1, 1), 2, horizon=20, max_events=1000)
 
 
-def test_process_noise_is_not_left_out_in_silence(drawn):
-    with pytest.warns(gb.FitWarning) as caught:
-        extinction(drawn([-1], [0], [[2]], process_noise=True), horizon=1, runs=5)
-    assert "process_noise_left_out" in [w.message.args[0].code for w in caught]
+def test_the_runs_take_the_process_noise_of_a_fit(drawn, written_down):
+    # With no births or deaths, log abundance is a Brownian motion, and 0.5 rounds to none.
+    still = drawn([0], [0], [[20]], process_noise=True)
+    draws = still.record.draws.updated({"process_sigma": np.ones((1, 1))})
+    risk = extinction(written_down(still.data, still.model, draws), horizon=25, runs=4000, seed=1)
+    # Steps of 0.05 overshoot a level by 0.58 of their sd (Siegmund's correction).
+    exact = 2 * stats.norm.cdf(-(np.log(40) + 0.58 * 0.05**0.5) / 5)
+    assert risk.summary().probability.iloc[0] == pytest.approx(exact, abs=0.03)
+    assert not risk.warnings
 
 
 def test_an_absent_species_does_not_die_out():

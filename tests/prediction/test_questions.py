@@ -35,7 +35,7 @@ def rivals(x, y):
 
 
 def sample(data, kind):
-    return gb.fit_bayes(data, kind, seed=1, draws=500, cores=1, progress=False)
+    return gb.fit_bayes(data, gb.Model.plain(kind), seed=1, draws=500, cores=1, progress=False)
 
 
 @pytest.fixture(scope="module")

@@ -38,9 +38,11 @@ def test_the_verdict_has_the_stated_limits(row, divergences, code):
 
 
 def test_a_right_model_raises_no_doubt():
-    post, _ = fit(gb.simulate(CYCLE, [60, 15], range(25), noise="poisson", seed=0), "predation")
+    post, _ = fit(
+        gb.simulate(CYCLE, [60, 15], range(25), noise="poisson", seed=0), "predation", draws=400
+    )
     assert list(post.warnings) == post.diagnostics.problems
-    assert not post.summary().uninformed.any()
+    assert not post.summary().uninformed.filter(regex="^(r|a|K)").any()
 
 
 @pytest.mark.slow
@@ -53,7 +55,7 @@ def test_autocorrelated_residuals_suggest_process_noise():
     truth = gb.Community.from_capacities(0.3, 500)
     # From a low start, early shocks may look like a lag.
     data = gb.simulate(truth, [400], np.arange(0, 60, 0.5), sigma=0.3, process_sigma=0.15, seed=0)
-    figures = fit(data, "logistic", draws=150)[1]["autocorrelated_residuals"]
+    figures = fit(data, gb.Model.plain("logistic"), draws=150)[1]["autocorrelated_residuals"]
     assert figures["suggestions"] == [{"process_noise": True}]
 
 

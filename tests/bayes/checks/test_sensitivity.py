@@ -14,7 +14,9 @@ THREE = {"x": [10, 0], "y": [0, 10], "both": [10, 10]}
 def rivals(alpha, starts, seed, **options):
     truth = gb.Community.from_capacities([0.8, 0.6], [500, 300], [[1, alpha], [0.4, 1]], ["x", "y"])
     data = gb.simulate(truth, starts, range(17), sigma=1, seed=seed)
-    return gb.fit_bayes(data, "competition", seed=seed, progress=False, retries=0, **options)
+    return gb.fit_bayes(
+        data, gb.Model.plain("competition"), seed=seed, progress=False, retries=0, **options
+    )
 
 
 @pytest.mark.parametrize(("share", "gap"), [(1, 0), (0.5, 0), (0.01, 0), (0.2, 3)])
