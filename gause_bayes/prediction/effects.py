@@ -16,7 +16,7 @@ from gause_bayes.model.model import FREE
 from gause_bayes.observations.attributes import Condition, describe, shown
 from gause_bayes.prediction.removals import attributes_of, equation_attributes
 from gause_bayes.prediction.scenarios import asked_condition, conditions_over, doubts_about
-from gause_bayes.prediction.uncertainty import Interval, Sampled, Uncertainty, near_zero, trails_off
+from gause_bayes.prediction.uncertainty import Interval, Sampled, Uncertainty, lopsided, near_zero
 from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.rows import TEXTBOOK, Row
 
@@ -45,7 +45,7 @@ def interval_of(row: Row, draws: Parameters, uncertainty: Uncertainty, prob: flo
         if ratio and near_zero(median, far, prob):
             far = np.inf
         # A posterior that is merely wide in logs does not lean on 0.
-        leans = ratio or trails_off(*np.quantile(np.abs(values), [0.025, 0.5, 0.975]))
+        leans = ratio or lopsided(*np.quantile(np.abs(values), [0.025, 0.5, 0.975]))
         near = 0.0 if leans and near_zero(near, median, prob) else near
     lower, upper = sorted([row.sign * max(near, 0.0) + 0.0, row.sign * far])
     return interval._replace(lower=lower, upper=upper)

@@ -87,8 +87,13 @@ Uncertainty = Sampled | DeltaMethod
 
 
 def trails_off(far: float, middle: float, near: float) -> bool:
-    """Whether a positive interval reaches far toward 0, and in logs much further than upward."""
-    return bool(far <= NOTHING * middle and far <= middle * (middle / near) ** _LOPSIDED)
+    """Whether a positive interval reaches far toward 0, and is lopsided."""
+    return bool(far <= NOTHING * middle and lopsided(far, middle, near))
+
+
+def lopsided(far: float, middle: float, near: float) -> bool:
+    """Whether a positive interval reaches much further down than up, in logs."""
+    return bool(far <= middle * (middle / near) ** _LOPSIDED)
 
 
 def near_zero(limit: float, median: float, prob: float) -> bool:
