@@ -20,6 +20,7 @@ from gause_bayes.problem.problem import Problem
 from gause_bayes.problem.variation import Varied
 
 _MOST_PANELS, _MOST_SERIES, _MOST_NAMES = 16, 6, 30
+_ENDLESS = "no upper limit"
 #: For the levels of a second attribute, since the species' colours would mislead.
 _SHADES = (style.INK, "#C98B00", "#3E9C9C", "#A23B72", "#7A9E3A", "#8C8C8C")
 
@@ -81,6 +82,8 @@ def plot_effects(
     for panel, (one, name) in zip(axes, wanted, strict=True):
         if dots := _draw_panel(panel, source, one, name):
             keys[dots] = style.key(dots, marker="o", markerfacecolor="none", markersize=4)
+    if any(line.get_gid() == _ENDLESS for panel in axes for line in panel.lines):
+        keys[_ENDLESS] = style.key(_ENDLESS, style.INK, "^")
     remark = f"{left} more panels are not shown." if left > 0 else ""
     return style.finish(figure, axes[0], ax is None, list(keys.values()), remark)
 
@@ -119,8 +122,12 @@ def _draw_panel(ax: Axes, source: _Source, one: Varied, name: str) -> str:
             places = grid[[levels.index(cultures[c][name]) for c in members]] + step / 4
             conditions = cultures if name == CULTURE else [{**given, name: x} for x in levels]
             middle, *band = source.limits(one, [x for x in conditions if x[name] in had])
-            ax.vlines(grid, *band, color=shade, linewidth=1.5)
+            upper = np.where(np.isinf(band[1]), middle, band[1])
+            ax.vlines(grid, band[0], upper, color=shade, linewidth=1.5)
             ax.plot(grid, middle, "s", markersize=5 if len(levels) < 20 else 2, **look)
+        if (endless := np.isinf(band[1])).any():
+            edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "gid": _ENDLESS}
+            ax.plot(grid[endless], np.full(endless.sum(), 0.97), "^", color=shade, **edge)
         ax.plot(places, values[members], "o", color=shade, mfc="none", markersize=4, alpha=0.7)
     if name not in attributes.covariates:
         _name_levels(ax, levels)

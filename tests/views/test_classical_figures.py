@@ -1,5 +1,6 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 
 import gause_bayes as gb
@@ -67,3 +68,18 @@ def test_many_species_get_a_panel_each():
     table = table.assign(**{f"s{i}": table.yeast * row for i, row in enumerate(noise)})
     data = gb.read(table, time="hour", species=list(table.columns[1:]))
     assert len(gb.fit_regression(data).plot_regression().axes) == 6
+
+
+def test_an_effect_with_no_upper_limit_is_marked():
+    """The cold flask grows faster than exponentially, so nothing bounds its K."""
+    t = np.arange(10.0)
+    counts = {"cold": 10 * np.exp(0.2 * t + 0.01 * t**2), "warm": 500 / (1 + 49 * np.exp(-t))}
+    frames = [pd.DataFrame({"day": t, "y": y, "treatment": k}) for k, y in counts.items()]
+    data = gb.read(pd.concat(frames), culture="treatment", attributes="treatment")
+    fit = gb.fit_least_squares(
+        data, gb.Model("logistic", vary={"r": "treatment", "K": "treatment"})
+    )
+    endless = [np.isinf(fit.at(treatment=x).summary().upper["K[y]"]) for x in ("cold", "warm")]
+    figure = fit.plot_effects()
+    marks = [x for ax in figure.axes for x in ax.lines if x.get_gid() == "no upper limit"]
+    assert endless[0] and [list(x.get_xdata()) for x in marks] == [list(np.flatnonzero(endless))]
