@@ -43,6 +43,8 @@ def test_competition(lesson):
         "assert 0.05 < mixed.outcomes()['coexistence'] < 0.95",
         "assert chances['coexistence'] < 0.05 and other.outcomes()['coexistence'] < 0.05",
         "assert min(chances['only aurelia'], chances['priority effect']) > 0.05",
+        "assert default.diagnostics.ok and default.outcomes()['coexistence'] < 0.05",
+        "assert default.outcomes()['priority effect'] > chances['priority effect']",
         "assert after.lower > before.upper",
     ]
     seen = lesson("3_competition", claims)

@@ -14,10 +14,13 @@ def test_what_an_interval_means(lesson):
         "assert not hasty.diagnostics.ok and fits[0].diagnostics.ok and wrong.diagnostics.ok",
         "assert 'low_ess' in [problem.code for problem in hasty.diagnostics.problems]",
         "assert missed['K[yeast]'] > 100",
+        "total = pd.Series(shaken_misses).groupby(level=0).sum()",
+        "assert total['plain'] > 2 * max(high, total['default'])",
+        "assert wider > 1.2 and np.median(prices) > 1",
         "assert stubborn.summary().estimate['K[yeast]'] < 300",
     ]
     seen = lesson("5_what_an_interval_means", claims)
-    assert (seen.figures, seen.sliders) == (8, 1)
+    assert (seen.figures, seen.sliders) == (9, 1)
     assert "FitWarning" in seen.warnings
 
 
@@ -48,8 +51,10 @@ def test_treatments_and_replicates(lesson):
         "assert post.diagnostics.ok and r.lower > 1",
         "assert 'cultures_disagree' in [warning.code for warning in pooled.warnings]",
         "assert false_alarms['naive'] > 2 >= false_alarms['random effect']",
+        "spread = np.log(on_K.loc['upper'] / on_K.loc['lower'])",
+        "assert min(spread['default'], spread['random effect']) > 2 * spread['naive']",
         "assert new.upper - new.lower > typical.upper - typical.lower > own.upper - own.lower",
-        "assert ranking.index[0] == 'Bayesian (varying)'",
+        "assert ranking.index[0] == 'varying'",
         "assert more.upper / more.lower < K.upper / K.lower",
     ]
     seen = lesson("8_treatments_and_replicates", claims)
