@@ -24,13 +24,6 @@ def load(name: str) -> gb.Observations:
         sys.exit(2)
 
 
-def during(data: gb.Observations, first: float, last: float) -> gb.Observations:
-    """The counts of one culture from ``first`` to ``last``."""
-    counts = data.to_frame().pivot(index="time", columns="species", values="abundance")
-    counts = counts.loc[first:last, list(data.species)].rename_axis(data.time_name)
-    return gb.read(counts.reset_index(), time=data.time_name, species=list(data.species))
-
-
 def show(title: str, fits: Mapping[str, Any], published: Mapping[str, Any] | None = None) -> None:
     """Print estimates with 95% intervals side by side, then each fit's verdict and warnings."""
     table = gb.compare(*fits.values(), names=list(fits)).table

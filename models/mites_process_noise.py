@@ -13,7 +13,6 @@ import gause_bayes as gb
 data = load("huffaker_1963").select(cultures="60 weeks")
 post = gb.fit_bayes(data, gb.Model("predation", process_noise=True), seed=1)
 show("Huffaker's mites, with process noise", {"Bayesian": post})
-print("The curves follow the estimated shocks, so their goodness of fit tests little.")
 print("", post.derived().round(3).to_string(), sep="\n")
 save(post.plot(times=75), "mites_process_noise")
 if not post.diagnostics.ok:

@@ -1,4 +1,7 @@
-"""Gause took a tenth of each Paramecium culture every day to count it. What does that change?"""
+"""Gause took a tenth of each Paramecium culture every day to count it. What does that change?
+
+The models are plain, so that the removal is the only thing that disturbs a culture.
+"""
 
 import pandas as pd
 from _study import load, save, show
@@ -8,8 +11,10 @@ import gause_bayes as gb
 data = load("paramecium")
 daily = gb.Transfer(range(1, 26), keep=0.9)
 fits = {
-    "removal ignored": gb.fit_bayes(data, "competition", seed=1),
-    "with the removal": gb.fit_bayes(data, gb.Model("competition", transfers=[daily]), seed=1),
+    "removal ignored": gb.fit_bayes(data, gb.Model.plain("competition"), seed=1),
+    "with the removal": gb.fit_bayes(
+        data, gb.Model.plain("competition", transfers=[daily]), seed=1
+    ),
 }
 show("Paramecium", fits)
 

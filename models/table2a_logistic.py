@@ -11,8 +11,9 @@ import gause_bayes as gb
 PUBLISHED = {"r[caudatum]": "0.96 ± 0.12", "K[caudatum]": "202.31 ± 3.03"}
 
 data = load("gause_1934_science_f02_03").select(cultures="Pc")
-best = gb.fit_least_squares(data, "logistic")
-post = gb.fit_bayes(data, "logistic", seed=1)
+model = gb.Model.plain("logistic")  # As in the paper, only the counting errs.
+best = gb.fit_least_squares(data, model)
+post = gb.fit_bayes(data, model, seed=1)
 show("Table 2a: logistic growth", {"least squares": best, "Bayesian": post}, PUBLISHED)
 
 back = [-data.to_frame()["time"].min()]

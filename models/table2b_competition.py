@@ -20,8 +20,9 @@ PUBLISHED = {
 }
 
 data = load("gause_1934_science_f02_03").select(cultures="Mixture")
-best = gb.fit_least_squares(data, "competition")
-post = gb.fit_bayes(data, "competition", seed=1)
+model = gb.Model.plain("competition")  # As in the paper, only the counting errs.
+best = gb.fit_least_squares(data, model)
+post = gb.fit_bayes(data, model, seed=1)
 show("Table 2b: competition", {"least squares": best, "Bayesian": post}, PUBLISHED)
 print("", post.outcomes().round(3).to_string(), sep="\n")
 save(gb.compare(best, post).plot(["r", "a"]), "table2b_competition")

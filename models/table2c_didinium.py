@@ -1,6 +1,7 @@
 """Part c of Table 2 of the gauseR paper: Didinium preying on Paramecium caudatum.
 
-Like the paper, this ignores the animals that Gause added. didinium_pulses.py does not.
+Like the paper, this ignores the animals that Gause added. didinium_pulses.py does not. The plain
+model gives the paper's ordinary regression, which takes the counts for exact.
 """
 
 from _study import load, save, show
@@ -27,9 +28,10 @@ OPTIMISER = {
 }
 
 data = load("gause_1934_book_f32")
-steps = gb.fit_regression(data, "predation")
-best = gb.fit_least_squares(data, "predation")
-post = gb.fit_bayes(data, "predation", seed=1)
+model = gb.Model.plain("predation")
+steps = gb.fit_regression(data, model)
+best = gb.fit_least_squares(data, model)
+post = gb.fit_bayes(data, model, seed=1)
 show("Table 2c: predation, by regression", {"regression": steps}, REGRESSION)
 show("Table 2c: predation, by the optimiser", {"least squares": best, "Bayesian": post}, OPTIMISER)
 save(gb.compare(steps, best, post).plot(["r", "a"]), "table2c_didinium")

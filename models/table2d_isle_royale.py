@@ -2,9 +2,10 @@
 
 The signs and zeros are those of the published values: every r is positive, and moose do not limit
 themselves. The paper's starting values are not known here, so its optimum need not be ours.
+As in the paper, only the counting errs.
 """
 
-from _study import during, load, save, show, stacked
+from _study import load, save, show, stacked
 
 import gause_bayes as gb
 
@@ -23,8 +24,8 @@ PUBLISHED = {
     "N0[wolf]": 24.31,
 }
 
-data = during(load("mclaren_1994_f03"), 1960, 1994)
-model = gb.Model("food_chain", signs={"r": +1, "a[moose,moose]": 0})
+data = load("mclaren_1994_f03").select(times=(1960, 1994))
+model = gb.Model.plain("food_chain", signs={"r": +1, "a[moose,moose]": 0})
 fits = {
     "least squares": gb.fit_least_squares(data, model),
     "Bayesian": gb.fit_bayes(data, model, seed=1),

@@ -1,7 +1,7 @@
 """Part e of Table 2 of the gauseR paper: Huffaker's mites, over 60 weeks.
 
-The zeros are those of the published values. The cycles are uneven, so no fixed curve follows them
-and the fits say so. mites_process_noise.py fits a model that can.
+The zeros are those of the published values. The cycles are uneven, so the plain model's curves
+cannot follow them, and the fits say so. mites_process_noise.py fits a model that can.
 """
 
 from _study import load, save, show, stacked
@@ -21,7 +21,7 @@ PARTS = {
 data = load("huffaker_1963").select(cultures="60 weeks")
 for part, (sign, values) in PARTS.items():
     signs = {f"a[{PREY},{PREY}]": 0, f"a[{PREDATOR},{PREDATOR}]": sign}
-    model = gb.Model("predation", signs=signs)
+    model = gb.Model.plain("predation", signs=signs)
     fits = {
         "least squares": gb.fit_least_squares(data, model),
         "Bayesian": gb.fit_bayes(data, model, seed=1),

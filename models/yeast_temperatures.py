@@ -8,8 +8,8 @@ import gause_bayes as gb
 data = load("gause_1932_QR_t05")
 hump = "temperature + I(temperature**2) + (1|culture)"
 fits = {
-    name: gb.fit_bayes(data, gb.Model("logistic", vary=vary), seed=1)
-    for name, vary in {"pooled": {}, "humped": {"r": hump, "K": hump}}.items()
+    "pooled": gb.fit_bayes(data, gb.Model.plain("logistic"), seed=1),  # one curve for all
+    "humped": gb.fit_bayes(data, gb.Model("logistic", vary={"r": hump, "K": hump}), seed=1),
 }
 show("Saccharomyces cerevisiae", fits)
 

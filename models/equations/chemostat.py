@@ -2,7 +2,8 @@
 
 Run it as ``python chemostat.py PATH``. The counts are those of Blasius et al. (2020, Nature 577,
 226), in their CSV file of a run of 374 days. They are not ours to ship. Over a year the cycles
-drift out of step with any one curve, so this fits five regular ones, from days 33 to 63.
+drift out of step with any one curve, so this fits the plain model to five regular ones, from days
+33 to 63.
 
 The equations find the period, but have no eggs or juveniles. Their death rate is far above what
 the file's few dead animals suggest, so take it as a sign that something is missing.
@@ -42,7 +43,7 @@ counts["species"] = counts["species"].str.split().str[0]
 table = counts.pivot(index="time", columns="species", values="abundance").loc[32.5:63.5]
 data = gb.read(table.rename_axis("day").reset_index())
 
-post = gb.fit_bayes(data, gb.Model(chemostat, fixed=known, noise="lognormal"), seed=1)
+post = gb.fit_bayes(data, gb.Model.plain(chemostat, fixed=known, noise="lognormal"), seed=1)
 print(post)
 print("\nThe steady state, and the cycles about it\n")
 print(post.derived().round(3).rename_axis(None).to_string())

@@ -1,6 +1,7 @@
 """Influenza at a boarding school: how many boys does one case infect, and how many escape?
 
 Only the boys in bed were counted. The answer depends on whether a boy is infectious at once.
+The models are plain, since random shocks would not keep the number of boys at 763.
 """
 
 import warnings
@@ -24,9 +25,10 @@ latent = gb.Equations("""
     R0 = beta / gamma
 """)
 one_case = {"N0[S]": 762, "N0[I]": 1}
+settings = {"start": 0, "noise": "negative_binomial"}
 models = {
-    "SIR": gb.Model(at_once, start=0, fixed=one_case, noise="negative_binomial"),
-    "SEIR": gb.Model(latent, start=0, fixed=one_case | {"N0[E]": 0}, noise="negative_binomial"),
+    "SIR": gb.Model.plain(at_once, fixed=one_case, **settings),
+    "SEIR": gb.Model.plain(latent, fixed=one_case | {"N0[E]": 0}, **settings),
 }
 
 data = gb.datasets.load("influenza")

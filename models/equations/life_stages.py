@@ -29,7 +29,8 @@ except gb.DataError as error:
 
 for days in (20, 40):
     fixed = {"N0[young]": 0, "development": days}  # We take the founders to be adults.
-    post = gb.fit_bayes(data, gb.Model(beetles, start=0, fixed=fixed, noise="lognormal"), seed=1)
+    model = gb.Model.plain(beetles, start=0, fixed=fixed, noise="lognormal")
+    post = gb.fit_bayes(data, model, seed=1)
     print(f"If the young mature in {days} days\n\n{post}\n")
 
 Path("output").mkdir(exist_ok=True)

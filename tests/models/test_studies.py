@@ -40,6 +40,7 @@ def test_the_daily_removal_hides_a_part_of_each_growth_rate(script):
         assert counted - ignored == pytest.approx(-math.log(0.9), abs=0.02)
 
 
+@pytest.mark.slow
 def test_hare_lynx(script):
     run = script("hare_lynx").drew(2)
     # The hare peaks in 1903 and 1913, and the lynx in 1904 and 1915.
