@@ -14,6 +14,7 @@ import pandas as pd
 from scipy.integrate import odeint
 
 import gause_bayes as gb
+from gause_bayes.fits.bayes import BayesFit
 
 SEED = 2029
 #: Each is the sd of a proportional error, or 0 for Poisson counts.
@@ -48,7 +49,7 @@ def pair(r: np.ndarray, A: np.ndarray, *noise: object) -> pd.DataFrame:
     return pd.concat(tables)
 
 
-def fit(table: pd.DataFrame, model: gb.Model | str, seed: int) -> gb.BayesFit:
+def fit(table: pd.DataFrame, model: gb.Model | str, seed: int) -> BayesFit:
     """A short run."""
     options = {"chains": 2, "draws": 400, "retries": 0, "cores": 1, "progress": False}
     return gb.fit_bayes(table, model, seed=seed, **options)

@@ -79,9 +79,7 @@ class MixedModel:
     @property
     def is_quick(self) -> bool:
         """Whether checks that use it take little time beside the fit."""
-        return (
-            self.work <= _MOST_WORK and 0 < np.count_nonzero(self.owner == SHARED) <= _MOST_SHARED
-        )
+        return self.work <= _MOST_WORK and 0 < self.owner.tolist().count(SHARED) <= _MOST_SHARED
 
     def vectors(self, draws: Parameters) -> Floats:
         """The vector of each draw."""
@@ -114,7 +112,7 @@ class MixedModel:
         """How far each entry is from its prior's centre, and that prior's sd, in each draw."""
         table, gaps = self.problem.table, self.vectors(draws)
         sds, first = np.zeros(gaps.shape), len(table.estimated)
-        for k in np.flatnonzero(self.owner[:first] != SHARED):
+        for k in np.flatnonzero(self.owner[:first] != SHARED).tolist():
             entry = self.priors[k]
             low, high = np.log(entry.shape.quantile(np.array([0.16, 0.84])) / entry.row.unit)
             gaps[:, k], sds[:, k] = gaps[:, k] - (low + high) / 2, (high - low) / 2

@@ -52,7 +52,7 @@ def saturation(linear: Linearisation) -> Findings:
     draw, lowest = problem.table.parameters(linear.point), lowest_steps(problem.table, linear.point)
     design = make_design(problem.data, replace(problem.model, process_noise=True))
     before = best_step(linear.jacobian, linear.residuals, lowest)[0]
-    for c in predators:
+    for c in predators.tolist():
         shocked = replace(draw, shock=_SHOCK * handling_shocks(problem, draw, design, c)[None])
         moved = fitted_counts(replace(problem, design=design), shocked)[0, linear.used]
         column = np.nan_to_num((moved - linear.curve) / _SHOCK * linear.weights, posinf=0, neginf=0)

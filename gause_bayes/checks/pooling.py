@@ -118,6 +118,10 @@ def disagreement(
     terms: dict[Row, list[str]] = {}
     if differ and not (best and best.rest.dof):
         terms = _group_by_group(anova, mixtures, options, inflated)
+    elif by_chance and not best:
+        # Chance differences in K may drown what an attribute does to r.
+        found = _group_by_group(anova, mixtures, options, inflated)
+        terms = {row: added[:1] for row, added in found.items() if added != [RANDOM]}
     if best and all(formula == [RANDOM] for formula in terms.values()):
         error = best.rest if best.rest.mean > inflated.mean else inflated
         terms = {row: [best.term] for row in anova.needed(best.columns, best.shared, error, LIKELY)}

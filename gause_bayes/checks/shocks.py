@@ -4,6 +4,7 @@ Each term is tested by a likelihood ratio in the mixed model, with the size of t
 both with and without it. So mere process noise is no evidence for any.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -93,7 +94,7 @@ class _Regression:
             used, lowest = [*used, len(used) + 1 + term], np.append(lowest, 0.0)
         for columns, log_jacobian in whitened:
             left, step = best_step(columns[:, used], columns[:, 0], lowest)
-            fits.append((log_jacobian - self.dof / 2 * np.log(left @ left + 1e-300), step))
+            fits.append((log_jacobian - self.dof / 2 * math.log(left @ left + 1e-300), step))
         return max(fits, key=lambda fit: fit[0])
 
 
@@ -156,7 +157,7 @@ def _lags(mixed: MixedModel) -> Iterator[_Term]:
 
 def _handling_times(mixed: MixedModel) -> Iterator[_Term]:
     problem = mixed.problem
-    for c in np.flatnonzero(linear_feeding(problem).any(axis=1)):
+    for c in np.flatnonzero(linear_feeding(problem).any(axis=1)).tolist():
         shocks = handling_shocks(problem, mixed.reference, problem.design, c)
         yield _Term(gets_full([problem.data.species[c]]), _response(mixed, shocks), 0.0)
 

@@ -60,8 +60,7 @@ def without_noise(model: Model, effects: bool = True) -> Model:
 
     fixed = {key: value for key, value in model.fixed.items() if kept(key)}
     priors = {key: prior for key, prior in model.priors.items() if kept(key)}
-    noise = PLAIN | {"detection_limit": None}
-    return replace(model, fixed=fixed, priors=priors, **noise)
+    return replace(model, fixed=fixed, priors=priors, detection_limit=None, **PLAIN)
 
 
 def unpooled(problem: Problem, estimate: Parameters, rows: Sequence[Row] = ()) -> Unpooled | None:

@@ -172,7 +172,9 @@ def gillespie(
                 break
             if following == next_shock:
                 t, next_shock, stale = following, following + gap, True
-                for i in np.flatnonzero(x):
+                for i in range(n):
+                    if not x[i]:
+                        continue
                     # What rounding leaves over is kept, or small shocks would never tell.
                     exact = (x[i] + parts[i]) * np.exp(sigma[i] * gap**0.5 * rng.standard_normal())
                     x[i] = np.floor(exact + 0.5)

@@ -86,6 +86,12 @@ def test_rates_that_one_mixture_cannot_settle_are_marked():
     assert {label.split("[")[0] for label in labels} <= {"r", "a", "K", "alpha"}
 
 
+@pytest.mark.slow
+def test_a_treatment_is_named_among_cultures_that_differ_by_chance(flasks):
+    warned = {x.code: x.figures for x in fit(flasks(sd=0.2), "logistic").warnings}
+    assert warned["cultures_disagree"]["suggestions"] == [{"vary": {"r": "treatment"}}]
+
+
 def test_a_count_left_out_of_a_random_walk_has_its_normal_density():
     """The logs of exponential growth are jointly normal, whatever shocks a draw has."""
     times, rng = np.arange(8.0), np.random.default_rng(0)
