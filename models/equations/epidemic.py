@@ -36,7 +36,7 @@ figure, axes = plt.subplots(1, 2, figsize=(11, 4.5), layout="constrained")
 for ax, (name, model) in zip(axes, models.items(), strict=True):
     post = gb.fit_bayes(data, model, seed=1)
     end = post.predict(times=[60]).set_index("species").loc["S"]
-    print(f"{name}\n\n{post}\n")
+    print(f"{name}\n\n{post}\n{post.diagnostics}\n")
     print(f"Never infected: {end.estimate:.0f} [{end.lower:.0f}, {end.upper:.0f}] boys\n")
     post.plot(ax=ax)
     ax.set_title(name, loc="left")

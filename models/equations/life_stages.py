@@ -31,7 +31,7 @@ for days in (20, 40):
     fixed = {"N0[young]": 0, "development": days}  # We take the founders to be adults.
     model = gb.Model.plain(beetles, start=0, fixed=fixed, noise="lognormal")
     post = gb.fit_bayes(data, model, seed=1)
-    print(f"If the young mature in {days} days\n\n{post}\n")
+    print(f"If the young mature in {days} days\n\n{post}\n{post.diagnostics}\n")
 
 Path("output").mkdir(exist_ok=True)
 post.plot().savefig("output/life_stages.png", dpi=120)

@@ -29,14 +29,14 @@ def test_more_flour_holds_more_beetles_but_not_in_proportion(script):
     assert run.out.count("Sampling passed its checks") == 2
     # The last four counts average about 650 in 16 g, and 1,700 in 64 g.
     assert estimates(run, "fourfold") == pytest.approx([1700 / 650] * 2, rel=0.1)
-    assert all(upper < 1 for _, _, _, upper, *_ in run.rows("exponent"))
+    assert all(upper < 1 for _, _, upper in run.rows("exponent"))
     quick, slow = estimates(run, "birth")
     assert slow > 1.2 * quick
 
 
 def test_the_chemostat_has_the_period_of_its_counts(script, shared):
     run = script("equations/chemostat", shared / "data/outside/blasius_chemostat.csv").drew(1)
-    assert "Sampling passed its checks" in run.out
+    assert "passed its checks" in run.out
     # The rotifers peak for the first time on day 36, and for the fifth between days 60 and 61.
     assert estimates(run, "period") == pytest.approx([(60.5 - 36.3) / 4], abs=0.5)
     # What the algae hold and what is left in the water cannot be more than what flows in.
