@@ -50,6 +50,11 @@ def test_a_file_gives_what_it_gave_also_when_saved_again_in_the_newest_format(na
     summary = pd.read_csv(HERE / f"{name}_summary.csv", index_col=0)
     predictions = pd.read_csv(HERE / f"{name}_predictions.csv")
     for fit in (first, gb.load(tmp_path / "again.nc")):
+        if isinstance(fit, gb.BayesFit):  # Limits of 0 and infinity were once quantiles.
+            limits = fit.summary()[["lower", "upper"]]
+            summary[limits.columns] = summary[limits.columns].mask(
+                np.abs(limits).isin([0, np.inf]), limits
+            )
         pd.testing.assert_frame_equal(fit.summary()[summary.columns], summary, rtol=1e-9, atol=0)
         curves = fit.predict([0, 3, 7] if name.endswith("five_species") else None)
         pd.testing.assert_frame_equal(
@@ -177,3 +182,11 @@ def test_equations_in_a_file_are_never_run(tmp_path):
     with pytest.raises(gb.DataError, match="Line 1 of the equations"):
         gb.load(path)
     assert not (tmp_path / "ran").exists()
+
+
+def test_format_8_keeps_the_error_model_and_the_order_of_levels():
+    fit = gb.load(HERE / "format_8/bayes.nc")
+    model, labels = fit.model, set(fit.summary().index)
+    assert (model.process_noise, model.noise, model.replicates) == (True, "power", "different")
+    assert {"noise_power[x]", "K[x]:sd[culture]", "r[x]:medium[poor]"} <= labels
+    assert gb.load(HERE / "format_7/bayes.nc").model.replicates == "identical"
