@@ -1,7 +1,7 @@
 """The fit that minimises gauseR's objective."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from gause_bayes.base.progress import long_call, stage
 from gause_bayes.base.threads import one_blas_thread
 from gause_bayes.checks.findings import Findings
 from gause_bayes.checks.kinds import choose_kind
-from gause_bayes.checks.residuals import check_curve
+from gause_bayes.checks.residuals import BARE, check_curve
 from gause_bayes.classical import descent
 from gause_bayes.classical.diagnostics import boundary_notes, consider_aliases, search_warnings
 from gause_bayes.classical.intervals import standard_errors, without_ceiling
@@ -30,8 +30,6 @@ from gause_bayes.problem.problem import Problem, as_observations, curve_problem
 
 #: The search holds several matrices of this size squared.
 MOST_PARAMETERS = 5000
-#: The findings that say only that the intervals leave out process noise.
-_NARROW_UNDER_SHOCKS = ("process_noise", "mild_autocorrelation")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -212,13 +210,7 @@ def _fit(data: Observations, model: Model, intervals: str, aliases: bool) -> Lea
         profile_values=traces[0],
         profile_taus=traces[1],
     )
-    findings = check_curve(problem, fit.parameters)
-    if intervals == "auto" and allowed.process_noise:
-        findings = replace(
-            findings,
-            notes=tuple(x for x in findings.notes if x.code not in _NARROW_UNDER_SHOCKS),
-            warnings=tuple(x for x in findings.warnings if x.code not in _NARROW_UNDER_SHOCKS),
-        )
+    findings = check_curve(problem, fit.parameters, allowed if intervals == "auto" else BARE)
     return reviewed(fit, problem, findings)
 
 
