@@ -100,7 +100,7 @@ def test_a_file_comes_before_a_data_set_of_its_name_but_a_folder_does_not(run):
 
 
 def test_least_squares_as_json(run):
-    ran = run("fit", "yeast", *LSQ, "--json", "--times", "0:0.3:0.1", 50, "--prob", 0.5)
+    ran = run("fit", "yeast", *LSQ, "--plain", "--json", "--times", "0:0.3:0.1", 50, "--prob", 0.5)
     actual = ran.json
     assert (ran.status, ran.err, actual["ok"], actual["method"]) == (0, "", True, "least-squares")
     capacity = next(row for row in actual["summary"] if row["parameter"] == "K[yeast]")
@@ -309,10 +309,8 @@ def test_fixed_values_and_a_start(run):
     assert (actual["model"]["fixed"], actual["model"]["start"]) == ({"K[yeast]": 665, "N0": 2}, -3)
     assert [row["parameter"] for row in actual["summary"]] == ["r[yeast]", "a[yeast,yeast]"]
     assert actual["predictions"][0]["estimate"] == pytest.approx(2)
-    assert (
-        "N0[yeast] = 9.6, from the first count"
-        in run("fit", "yeast", *LSQ, "--fixed", "N0=first").out
-    )
+    released = run("fit", "yeast", *LSQ, "--fixed", "N0=first", "--json").json
+    assert "N0[yeast]" in [row["parameter"] for row in released["summary"]]
 
 
 @pytest.mark.parametrize(

@@ -127,7 +127,7 @@ def sample(*args, real=nutpie.sample, **keywords):
     return running
 nutpie.sample = sample
 """
-    words = "fit hare_lynx --kind predation --draws 1000000 --cores 1 --out out"
+    words = "fit hare_lynx --kind predation --plain --draws 1000000 --cores 1 --out out"
     interrupt(start(*with_hook(hook, *words.split())), b"sampling", wait=0.3)
     assert list((tmp_path / "out").iterdir()) == []
 

@@ -52,7 +52,7 @@ def _files(run):
 def test_the_model(words, fields, source_first):
     words = ["yeast", *shlex.split(words)] if source_first else [*shlex.split(words), "yeast"]
     arguments = parse(["fit", *words], None)
-    assert model_of(arguments) == gb.Model.plain(**fields) and arguments.sources == ["yeast"]
+    assert model_of(arguments) == gb.Model(**fields) and arguments.sources == ["yeast"]
 
 
 def test_sources_may_follow_the_noise():

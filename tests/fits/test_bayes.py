@@ -13,7 +13,7 @@ def fit(data, model="auto", **options):
 
 @pytest.fixture(scope="module")
 def post():
-    return fit(gb.datasets.load("paramecium"), "competition")
+    return fit(gb.datasets.load("paramecium"), gb.Model.plain("competition"))
 
 
 @pytest.mark.parametrize(
@@ -204,6 +204,6 @@ def test_the_defaults_do_not_overrule_a_short_precise_series_near_its_capacity()
         return K / (1 + (K / N0 - 1) * np.exp(-r * (t - 12)))
 
     (_, r, K), _ = optimize.curve_fit(logistic, table.hour, table.yeast, (600, 0.5, 660))
-    found = fit(gb.read(table), "logistic").summary()
+    found = fit(gb.read(table), gb.Model.plain("logistic")).summary()
     assert r / 3 < found.lower["r[yeast]"] < r < found.upper["r[yeast]"] < 2 * r
     assert 0.95 * K < found.lower["K[yeast]"] < K < found.upper["K[yeast]"] < 1.05 * K

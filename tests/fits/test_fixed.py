@@ -131,19 +131,21 @@ def test_the_posterior_of_one_rate_matches_quadrature():
 def test_a_first_count_that_is_the_start_leaves_the_likelihood():
     priors = {"sigma": gb.Prior("Uniform", lower=0, upper=100)}
     fixed = {"r": 0.6, "K": 800, "N0": "first"}
+    copies = {"culture": np.repeat(list("abcd"), 12), "time": [*TIMES] * 4, "x": [*COUNTS] * 4}
+    data = gb.read(pd.DataFrame(copies))  # A first value that recurs was planned.
     post = bayes(
-        DATA,
+        data,
         gb.Model.plain(fixed=fixed, priors=priors, noise="normal", sampled_fraction=0.5),
         draws=4000,
     )
-    errors = (COUNTS - logistic(TIMES - 3, 0.6, 400, COUNTS[0]))[1:]
+    errors = np.tile((COUNTS - logistic(TIMES - 3, 0.6, 400, COUNTS[0]))[1:], 4)
     # Under a flat prior on sigma, the sum of n squares over sigma² is chi-squared on n − 1.
     ratio = errors @ errors / post.idata.posterior["sigma"].values.ravel() ** 2
-    assert ratio.mean() == pytest.approx(len(errors) - 1, abs=0.35)
-    np.testing.assert_array_equal(post.idata.observed_data["abundance"], COUNTS[1:])
-    assert post.loo().pointwise.time.tolist() == TIMES[1:].tolist()
+    assert ratio.mean() == pytest.approx(len(errors) - 1, abs=0.7)
+    np.testing.assert_array_equal(post.idata.observed_data["abundance"], [*COUNTS[1:]] * 4)
+    assert post.loo().pointwise.time.tolist() == TIMES[1:].tolist() * 4
     assert (
-        gb.fit_least_squares(DATA, gb.Model.plain(fixed={"N0": "first"})).dof[0] == len(errors) - 2
+        gb.fit_least_squares(data, gb.Model.plain(fixed={"N0": "first"})).dof[0] == len(errors) - 2
     )
 
 

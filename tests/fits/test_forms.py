@@ -79,8 +79,8 @@ def lagging():
 def test_posteriors_find_the_truth(saturated, lagging):
     near(saturated, HUNT)
     near(lagging, GROWTH)
-    assert "a[y,x] N[x] / D[y]" in str(saturated)
-    assert "ready[x] (r[x] − r[x] (N[x] / K[x])^theta[x])" in str(lagging)
+    assert "a[y,x] N[x] / D[y]" in saturated.details()
+    assert "ready[x] (r[x] − r[x] (N[x] / K[x])^theta[x])" in lagging.details()
 
 
 def test_a_linear_fit_names_the_option_and_loses_by_leave_one_out(saturated):

@@ -97,5 +97,6 @@ def test_hundreds_of_signs_are_not_searched_again_and_a_note_says_so(post, monke
     draws = replace(post.record.draws, A=-np.abs(post.record.draws.A))
     monkeypatch.setattr(criticism, "_MOST_SIGNS", 99)
     monkeypatch.setattr(criticism, "resolve", None)
-    result = criticism.check_fit(problem, draws.take(slice(0, None, 5)), np.random.default_rng(0))
+    some, rng = draws.take(slice(0, None, 5)), np.random.default_rng(0)
+    result = criticism._check_fit(problem, some, None, rng, None)
     assert ("signs_untested", {"count": 100}) in [(x.code, x.figures) for x in result.notes]

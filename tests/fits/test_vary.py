@@ -265,7 +265,7 @@ def test_a_bad_condition_names_its_cause(fit, condition, cause):
 @pytest.mark.filterwarnings("ignore:.*Pareto k")
 def test_leave_one_out_prefers_the_varying_model(post):
     with pytest.warns(gb.FitWarning, match="disagree"):
-        pooled = bayes(post.data, "logistic")
+        pooled = bayes(post.data, gb.Model.plain("logistic"))
     assert gb.compare(pooled, post).loo().index[0] == "Bayesian (varying)"
 
 

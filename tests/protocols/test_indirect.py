@@ -1,5 +1,6 @@
 """Totals, uncounted species, shares and instruments."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import gause_bayes as gb
 from gause_bayes.experiment.parameters import Parameters
+from gause_bayes.model.model import as_model
 from gause_bayes.problem.problem import make_problem
 
 R, A = np.array([1.0, 0.7]), np.array([[-0.002, -0.001], [-0.0012, -0.002]])
@@ -49,6 +51,8 @@ def test_a_total_from_before_the_pulses_needs_founders(before, starts):
 
 def bayes(lab, name):
     data, model, truth = lab.EXPERIMENTS[name](np.random.default_rng(0))
+    model = replace(as_model(model), process_noise=False, replicates="identical")
+    model = replace(model, noise="sqrt") if model.noise == "auto" else model
     return gb.fit_bayes(data, model, seed=0, progress=False), pd.Series(truth)
 
 
@@ -104,7 +108,7 @@ def test_known_errors_leave_no_sigma_and_warn_if_they_are_too_small(lab):
     frame = post.data.to_frame().eval("sd = sd / 3")
     data = gb.read(frame, time="time", species="species", value="abundance", sd="sd")
     with pytest.warns(gb.FitWarning, match="times as wide as the known errors allow"):
-        gb.fit_bayes(data, "competition", seed=0, progress=False)
+        gb.fit_bayes(data, gb.Model.plain("competition"), seed=0, progress=False)
 
 
 def test_a_predator_that_went_uncounted_in_one_tube_is_still_there(lab):

@@ -50,7 +50,7 @@ def test_a_file_gives_what_it_gave_also_when_saved_again_in_the_newest_format(na
     summary = pd.read_csv(HERE / f"{name}_summary.csv", index_col=0)
     predictions = pd.read_csv(HERE / f"{name}_predictions.csv")
     for fit in (first, gb.load(tmp_path / "again.nc")):
-        if isinstance(fit, gb.BayesFit):  # Limits of 0 and infinity were once quantiles.
+        if hasattr(fit, "diagnostics"):  # Limits of 0 and infinity were once quantiles.
             limits = fit.summary()[["lower", "upper"]]
             summary[limits.columns] = summary[limits.columns].mask(
                 np.abs(limits).isin([0, np.inf]), limits

@@ -172,7 +172,7 @@ def test_these_tests_use_every_argument_of_a_model(saved):
 @pytest.mark.parametrize(
     ("name", "function", "given"),
     [
-        ("poisson", gb.fit_bayes, {"seed": 1, "sampler": "nutpie"} | SHORT),
+        ("poisson", gb.fit_bayes, {"seed": 1, "sampler": "nutpie", "max_time": None} | SHORT),
         ("least squares", gb.fit_least_squares, {"aliases": False, "intervals": "hessian"}),
         ("profiles", gb.fit_least_squares, {"aliases": True, "intervals": "profile"}),
         ("regression", gb.fit_regression, {}),
@@ -186,7 +186,7 @@ def test_every_keyword_that_shapes_a_fit_is_saved(saved, name, function, given):
         "cores",
         "progress",
     }
-    known = vars(loaded) | loaded._recipe()[1]
+    known = loaded._recipe()[1] | vars(loaded)
     assert {key: known[key] for key in keywords} == {key: given[key] for key in keywords}
 
 

@@ -44,7 +44,7 @@ def edited(idata, **groups):
 
 
 def test_an_extended_model_gives_a_whole_fit(extended, tmp_path):
-    post = gb.from_pymc(extended, YEAST)
+    post = gb.from_pymc(extended, YEAST, gb.Model.plain())
     assert post.summary().estimate["r[yeast]"] == np.median(extended.posterior["r"])
     assert post.summary().estimate["r[yeast]"] == pytest.approx(0.56, abs=0.01)
     assert post.outcomes()["only yeast"] == 1
