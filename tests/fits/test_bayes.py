@@ -71,7 +71,7 @@ def test_units_do_not_matter(post):
     frame = post.data.to_frame()
     frame["time"] = 1.7e9 + 86400 * frame.time
     frame["abundance"] *= frame.species.map({"aurelia": 1e7, "caudatum": 1e-4})
-    other, ours = fit(gb.read(frame), "competition", seed=1).summary(), post.summary()
+    other, ours = fit(gb.read(frame), post.model, seed=1).summary(), post.summary()
     factors = {
         "r[aurelia]": 1 / 86400,
         "a[aurelia,caudatum]": 1e4 / 86400,
