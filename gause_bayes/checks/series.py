@@ -155,9 +155,10 @@ def _is_flat(times: Floats, counts: Floats, curve: Floats) -> bool:
     # A quick rise from a low start is lost in the scatter of the plateau, but not in logarithms.
     logs, log_curve = np.log(np.maximum([counts, curve], 0) + 0.05 * counts.mean())
     p_values.append(_p_value(log_curve, logs - logs.mean(), 2))
-    # In a cycle of about four counts, neighbours are not alike. This is Fisher's test of a period.
+    # In a cycle of about four counts, neighbours are not alike. This is Fisher's test of a period,
+    # which must span three counts: any less is only a zigzag.
     power = np.abs(np.fft.rfft(deviations)[1:]) ** 2
-    p_values.append(len(power) * (1 - power.max() / power.sum()) ** (len(power) - 1))
+    p_values.append(len(power) * (1 - power[: n // 3].max() / power.sum()) ** (len(power) - 1))
     return bool(min(p_values) > min(0.02, 0.1 / n))
 
 
