@@ -181,9 +181,9 @@ def test_a_term_that_do_has_set_is_fixed_in_the_fit(tmp_path):
 @pytest.mark.slow
 def test_both_samplers_find_one_posterior(name, kind, capfd, monkeypatch):
     monkeypatch.setattr("gause_bayes.base.progress.LEAST_LOG_INTERVAL", 0.05)
-    data = gb.datasets.load(name)
-    ours = gb.fit_bayes(data, kind, seed=1, draws=4000, progress=False).summary()
-    post = gb.fit_bayes(data, kind, seed=1, sampler="pymc", progress=name == "yeast")
+    data, model = gb.datasets.load(name), gb.Model.plain(kind)
+    ours = gb.fit_bayes(data, model, seed=1, draws=4000, progress=False).summary()
+    post = gb.fit_bayes(data, model, seed=1, sampler="pymc", progress=name == "yeast")
     assert post.diagnostics.ok
     assert ((post.summary().estimate - ours.estimate).abs() < 0.15 * ours.sd).all()
     assert post.idata.posterior.attrs["inference_library"] == "pymc"
