@@ -146,7 +146,7 @@ def test_mild_process_noise_is_noticed_far_more_often_than_none():
         noise = {"noise": "lognormal", "sigma": 0.15, "process_sigma": process_sigma}
         data = gb.simulate(CYCLE, [60, 15], range(30), seed=seed, **noise)
         codes = {"process_noise", "mild_autocorrelation", "autocorrelated_residuals"}
-        return bool(codes & findings(least_squares(data, "predation")).keys())
+        return bool(codes & findings(least_squares(data, gb.Model.plain("predation"))).keys())
 
     assert sum(noticed(0, seed) for seed in range(20)) <= 2
     assert sum(noticed(0.12, seed) for seed in range(20)) >= 5

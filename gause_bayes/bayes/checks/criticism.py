@@ -44,7 +44,8 @@ def check_model(
 ) -> Findings:
     """Every check of a posterior against its data and its priors."""
     parameters, led = draws.parameters, None
-    some = parameters.take(evenly(len(parameters), _DRAWS))
+    # With its shocks, a curve would follow even the noise of a blank.
+    some = replace(parameters.take(evenly(len(parameters), _DRAWS)), shock=None)
     findings = flat_series(problem, np.median(trajectories(problem.design, some), axis=0))
     if not draws.other_likelihood:
         mixed = mixed_model(problem, priors, parameters)
