@@ -72,9 +72,10 @@ def sentences(fit: Overview) -> list[str]:
     alone = "On its own" + " and undiluted" * bool(fit.model.transfers or fit.model.dilution)
     clauses: dict[str, list[str]] = {}
     for row in rows if len(species) <= 2 else ():
-        name, own = _name(problem, row), species[row.species]
+        name = _name(problem, row)
         if row.group in ("r", "K"):
-            clauses.setdefault(f"{alone}{where}, {own}", []).append(f"a {name} of {stated(row)}")
+            subject = f"{alone}{where}, {species[row.species]}"
+            clauses.setdefault(subject, []).append(f"a {name} of {stated(row)}")
         elif name == _ATTACK or row.group == "h":
             prey, predator = row.label.names[:: 1 if name == _ATTACK else -1]
             clause = f"{'an' if name == _ATTACK else 'a'} {name} of {stated(row)}"

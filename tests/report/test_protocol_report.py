@@ -46,7 +46,6 @@ def test_least_squares_is_reported_under_its_regime(words):
     assert f"both time a b total sd fraction 0 {a:.10g} – {total:.10g} 0.5 0.5" in text
 
 
-@pytest.mark.slow
 def test_a_posterior_gives_each_sign_each_noise_and_each_regime(words, written_down):
     done = {"dilution": "D", "perturbations": [gb.Perturbation("drug", 4, 6)]}
     done["noise"] = {"total": "lognormal"}
