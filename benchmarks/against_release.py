@@ -19,14 +19,16 @@ import numpy as np
 from benchmarks.speed.timing import ROOT, markdown
 
 # These programs run in either checkout, and print a figure for each row of the table.
-FIRST_FIT = """
+PRELUDE = """
 import gause_bayes as gb
 
-gb.fit_bayes(gb.datasets.load("hare_lynx"), "predation", seed=1, progress=False)
+plain = getattr(gb.Model, "plain", gb.Model)  # Before version 0.3, every model was plain.
+"""
+FIRST_FIT = """
+gb.fit_bayes(gb.datasets.load("hare_lynx"), plain("predation"), seed=1, progress=False)
 """
 WARM_FITS = """
 import json, sys, time
-import gause_bayes as gb
 from benchmarks.speed.reference import MODEL
 
 def seconds(name, model):
@@ -38,25 +40,24 @@ def seconds(name, model):
     return (time.process_time() - began) / 3
 
 fits = {
-    "yeast": ("yeast", "logistic"),
-    "Paramecium": ("paramecium", "competition"),
-    "hare–lynx": ("hare_lynx", "predation"),
+    "yeast": ("yeast", plain("logistic")),
+    "Paramecium": ("paramecium", plain("competition")),
+    "hare–lynx": ("hare_lynx", plain("predation")),
     "posteriordb's hare–lynx": ("hare_lynx", MODEL),
 }
 print(json.dumps({f"Warm fit, {row}, CPU s": seconds(*fit) for row, fit in fits.items()}))
 """
 GRADIENTS = """
 import json
-import gause_bayes as gb
 from benchmarks.speed.fit_ours import gradient_time
 
 truth = gb.Community([0.8, -0.3], [[-0.0013, -0.025], [0.005, 0]], ["prey", "predator"], h=0.3)
 starts = {"alone": [20, 0], "few": [100, 10], "many": [400, 60]}
 feeding = gb.simulate(truth, starts, range(25), sigma=0.5, seed=1)
 cases = {
-    "Lotka–Volterra": (gb.datasets.load("hare_lynx"), gb.Model("predation")),
-    "Holling II": (feeding, gb.Model("predation", response="holling2")),
-    "theta-logistic": (gb.datasets.load("paramecium"), gb.Model("competition", growth="theta")),
+    "Lotka–Volterra": (gb.datasets.load("hare_lynx"), plain("predation")),
+    "Holling II": (feeding, plain("predation", response="holling2")),
+    "theta-logistic": (gb.datasets.load("paramecium"), plain("competition", growth="theta")),
 }
 print(json.dumps({f"Gradient, {row}, µs": gradient_time(*case) for row, case in cases.items()}))
 """
@@ -64,7 +65,7 @@ print(json.dumps({f"Gradient, {row}, µs": gradient_time(*case) for row, case in
 
 def run(program: str, checkout: Path, *arguments: object, **variables: str) -> str:
     """Run a program with the package of that checkout, and return what it prints."""
-    command = [sys.executable, "-W", "ignore", "-c", program, *map(str, arguments)]
+    command = [sys.executable, "-W", "ignore", "-c", PRELUDE + program, *map(str, arguments)]
     variables = os.environ | variables | {"PYTHONPATH": str(checkout)}
     return subprocess.check_output(command, cwd=checkout, env=variables, text=True)
 

@@ -216,7 +216,7 @@ def cdiff(seed: int, kind: str) -> None:
 
 STUDIES = {
     "25 species": lambda seed: simulated(seed, 25, 85, 1.0, 0.0),
-    "nil": lambda seed: simulated(seed, 10, 30, 0.0, 0.0),
+    "no interactions": lambda seed: simulated(seed, 10, 30, 0.0, 0.0),
     "strong": lambda seed: simulated(seed, 10, 30, 3.0, 0.0),
     "rare and potent": lambda seed: simulated(seed, 10, 30, 1.0, 1.0),
     "noisy series": lambda seed: noisy_series(seed, 0.3, 0.2),

@@ -22,7 +22,7 @@ def rosenbaum(seed: int) -> None:
     """A tenth of each culture is counted; the published K is 10041."""
     data = gb.read(OUTSIDE / "rosenbaum_logistic.csv")
     for noise in ("sqrt", "poisson", "negative_binomial"):
-        model = gb.Model("logistic", noise=noise, sampled_fraction=0.1)
+        model = gb.Model.plain("logistic", noise=noise, sampled_fraction=0.1)
         post = gb.fit_bayes(data, model, seed=seed, progress=False)
         K = post.summary().filter(regex=r"^K\[", axis=0).iloc[0]
         print(f"{noise}: K {K.estimate:.0f} ({K.lower:.0f} to {K.upper:.0f}).", post.diagnostics)

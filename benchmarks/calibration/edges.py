@@ -2,13 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from study import arguments, in_parallel, print_table
+from study import QUICK, arguments, in_parallel, print_table
 
 import gause_bayes as gb
 
 NAMES, TIMES = ["x", "y"], range(17)
 THREE = {"x": [10, 0], "y": [0, 10], "both": [10, 10]}
-ALPHAS = (0.03, 0.1, 0.3, 1, 3)
+ALPHAS = (0, 0.03, 0.1, 0.3, 1, 3)
 
 
 def rivals(alpha: float, other: float = 0.4) -> gb.Community:
@@ -27,25 +27,22 @@ CELLS = {
     **{f"alpha {a}": ("competition", rivals(a), THREE, "alpha[x,y]") for a in ALPHAS},
     "weak predation": ("predation", hunters(0.00005, 0.0016), HUNTS, "a[x,y]"),
     "strong predation": ("predation", hunters(0.01), HUNTS, "a[x,y]"),
+    "no self-limitation": ("predation", hunters(0.005, 0), [150, 60], "a[x,x]"),
     "weak self-limitation": ("predation", hunters(0.005, 0.00002), [150, 60], "a[x,x]"),
     "strong self-limitation": ("logistic", gb.Community([1.5], [[-0.005]], "x"), [10], "a[x,x]"),
     "weak mutualism": ("mutualism", rivals(-0.03, -0.2), THREE, "alpha[x,y]"),
     "strong mutualism": ("mutualism", rivals(-1.5, -0.3), THREE, "alpha[x,y]"),
 }
 #: Too few data to settle alpha. These get a fifth of the fits.
-MIXTURES = {
-    f"mixture {a}": ("competition", rivals(a), [10, 10], "alpha[x,y]") for a in (*ALPHAS, 0.02)
-}
+MIXTURES = {f"mixture {a}": ("competition", rivals(a), [10, 10], "alpha[x,y]") for a in ALPHAS}
 
 
 def score(cell: str, seed: list[int]) -> dict:
-    """Simulate with ``sqrt`` noise of 1, and fit with the default priors."""
+    """Simulate with ``sqrt`` noise of 1, and make a short default fit."""
     kind, truth, starts, label = (CELLS | MIXTURES)[cell]
     rng = np.random.default_rng(seed)
     data = gb.simulate(truth, starts, TIMES, sigma=1, seed=rng)
-    post = gb.fit_bayes(
-        data, kind, seed=int(rng.integers(2**32)), cores=1, progress=False, retries=1
-    )
+    post = gb.fit_bayes(data, kind, seed=seed[-1], cores=1, progress=False, **QUICK)
     value = truth.A[0, -1 if label.endswith("y]") else 0]
     if label.startswith("alpha"):
         value /= truth.A[0, 0]
@@ -54,11 +51,10 @@ def score(cell: str, seed: list[int]) -> dict:
         "cell": cell,
         "covered": row.lower <= value <= row.upper,
         "marked": row.uninformed,
-        "warned": bool(post.warnings),
+        "warned": bool(set(post.warnings) - set(post.diagnostics.problems)),
         "may be zero": any(
             note.code == "may_be_zero" and label in note.figures["labels"] for note in post.notes
         ),
-        "first run": post.diagnostics.ok and not post.sampled.draws.attrs["retries_made"],
     }
 
 

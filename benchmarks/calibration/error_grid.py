@@ -2,7 +2,7 @@
 
 SciPy solves the equations, and log abundance takes a shock four times between counts. Two species
 are competitors and a predator with its prey by turns. Give ``squares`` for least squares.
-Give ``quick`` for two short chains and no retry: enough for coverage, but not for passing or cost.
+Give ``quick`` for short runs.
 """
 
 import itertools
@@ -12,14 +12,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.integrate import odeint
-from study import arguments, in_parallel, print_table
+from study import QUICK, arguments, in_parallel, print_table
 
 import gause_bayes as gb
 
 TIMES, SHOCKS_IN_A_GAP = 18, 4
 #: The sd of the log of each rate between cultures, and that of a proportional error.
 DIFFERENCE, PROPORTION = 0.15, 0.12
-QUICK = {"chains": 2, "draws": 300, "tune": 240, "retries": 0}
 
 
 class Cell(NamedTuple):

@@ -48,7 +48,7 @@ def solve(
 
 
 def rivals(rng: Rng, n: int = 2) -> tuple[np.ndarray, np.ndarray, dict[str, float]]:
-    """``r``, ``A`` and the truth of competitors whose effects are nil, weak, usual or strong."""
+    """``r``, ``A`` and the truth of competitors whose effects are zero, weak, usual or strong."""
     r, K = rng.uniform(0.6, 1.2, n), rng.uniform(200, 600, n)
     pressure = rng.choice([1e-3, 0.05, 0.5, 0.8, 1.4], (n, n)) * rng.uniform(0.8, 1.2, (n, n))
     alpha = np.where(np.eye(n), 1.0, pressure * K[:, None] / K)
@@ -85,7 +85,7 @@ def transfers(rng: Rng) -> Experiment:
     (r, A, truth), kept = rivals(rng), dict.fromkeys([5.0, 10.0, 15.0], 0.1)
     times = np.arange(21.0)
     counts = {c: roots(rng, solve(r, A, N0, times, kept)) for c, N0 in STARTS.items()}
-    model = gb.Model("competition", transfers=[gb.Transfer(list(kept), 0.1)])
+    model = gb.Model.plain("competition", transfers=[gb.Transfer(list(kept), 0.1)])
     return Experiment(read(table(times, counts)), model, truth)
 
 
@@ -96,7 +96,7 @@ def ends_of_cycles(rng: Rng) -> Experiment:
     starts = {"x": [20, 0], "y": [0, 20], "even": [100, 100], "x first": [200, 10]}
     starts |= {"y first": [10, 200]}
     counts = {c: roots(rng, solve(r, A, N0, times, kept), 0.4) for c, N0 in starts.items()}
-    model = gb.Model("competition", transfers=[gb.Transfer(times, 0.01)])
+    model = gb.Model.plain("competition", transfers=[gb.Transfer(times, 0.01)])
     return Experiment(read(table(times, counts)), model, truth)
 
 
@@ -107,17 +107,19 @@ def washout(rng: Rng) -> Experiment:
     counts = {c: roots(rng, solve(r - D, A, N0, 1.5 * DAYS)) for c, (N0, D) in rates.items()}
     frame = table(1.5 * DAYS, counts)
     frame["D"] = [rates[name][1] for name in frame.culture]
-    return Experiment(read(frame, attributes="D"), gb.Model("competition", dilution="D"), truth)
+    return Experiment(
+        read(frame, attributes="D"), gb.Model.plain("competition", dilution="D"), truth
+    )
 
 
 def drug(rng: Rng) -> Experiment:
-    """Two days of a drug whose effects are nil, weak or deadly, or a help."""
+    """Two days of a drug whose effects are zero, weak or deadly, or a help."""
     (r, A, truth), times = rivals(rng), np.arange(21.0)
     effect = rng.choice([0, -0.1, -0.8, -2.5, 0.4], 2)
     counts = {
         c: roots(rng, solve(r, A, N0, times, drug=(8, 10, effect))) for c, N0 in STARTS.items()
     }
-    model = gb.Model("competition", perturbations=[gb.Perturbation("drug", 8, 10)])
+    model = gb.Model.plain("competition", perturbations=[gb.Perturbation("drug", 8, 10)])
     truth |= {f"effect[drug,{name}]": size for name, size in zip(NAMES, effect, strict=False)}
     return Experiment(read(table(times, counts)), model, truth)
 
@@ -131,7 +133,7 @@ def totals(rng: Rng) -> Experiment:
     frame["OD"] = np.concatenate([roots(rng, N.sum(axis=1)) for N in true.values()])
     frame.loc[mixed, ["x", "y"]], frame.loc[~mixed, "OD"] = np.nan, np.nan
     data = read(frame, total="OD", present={"even": ["x", "y"], "uneven": ["x", "y"]})
-    return Experiment(data, gb.Model("competition"), truth)
+    return Experiment(data, gb.Model.plain("competition"), truth)
 
 
 def _hunted(rng: Rng, starts: Mapping[str, list[float]]) -> tuple[pd.DataFrame, dict[str, float]]:
@@ -147,14 +149,14 @@ def uncounted(rng: Rng) -> Experiment:
     """A predator that was not counted in one of two tubes."""
     frame, truth = _hunted(rng, {"1": [60, 20], "2": [200, 30]})
     frame.loc[frame.culture == "2", "y"] = np.nan
-    return Experiment(read(frame, present=["x", "y"]), gb.Model("predation"), truth)
+    return Experiment(read(frame, present=["x", "y"]), gb.Model.plain("predation"), truth)
 
 
 def never_counted(rng: Rng) -> Experiment:
     """A predator that was counted nowhere."""
     frame, truth = _hunted(rng, {"1": [60, 20], "2": [200, 30]})
     data = read(frame.drop(columns="y"), present=["x", "y"])
-    return Experiment(data, gb.Model("predation"), truth)
+    return Experiment(data, gb.Model.plain("predation"), truth)
 
 
 def _sequenced(
@@ -169,7 +171,7 @@ def _sequenced(
     frame["OD"] = np.concatenate([rng.lognormal(np.log(N.sum(axis=1)), 0.1) for N in true.values()])
     truth |= {"rate_difference[x,y]": r[0] - r[1], "rate_difference[x,z]": r[0] - r[2]}
     data = read(frame, relative=True, total="OD" if total else None)
-    return Experiment(data, gb.Model("competition", **options), truth)
+    return Experiment(data, gb.Model.plain("competition", **options), truth)
 
 
 def _reads(rng: Rng) -> Callable[[np.ndarray], np.ndarray]:
@@ -211,12 +213,14 @@ def lognormal_shares(rng: Rng) -> Experiment:
 
 
 def blank(rng: Rng) -> Experiment:
-    """Readings on a blank that is nil, like the inoculum, or ten times that."""
+    """Readings on a blank that is zero, like the inoculum, or ten times that."""
     (r, A, truth), blanks = rivals(rng), rng.choice([0.01, 10, 100], 2)
     true = {c: solve(r, A, N0, DAYS) for c, N0 in STARTS.items()}
     counts = {c: roots(rng, (N + blanks) * (N > 0), 0.3) for c, N in true.items()}
     truth |= {f"baseline[{name}]": size for name, size in zip(NAMES, blanks, strict=False)}
-    return Experiment(read(table(DAYS, counts)), gb.Model("competition", baseline=True), truth)
+    return Experiment(
+        read(table(DAYS, counts)), gb.Model.plain("competition", baseline=True), truth
+    )
 
 
 def known_errors(rng: Rng) -> Experiment:
@@ -226,7 +230,7 @@ def known_errors(rng: Rng) -> Experiment:
     frame["se"] = np.exp(rng.uniform(np.log(2), np.log(20), len(frame)))
     for name in NAMES[:2]:
         frame[name] = rng.normal(frame[name], frame.se).clip(0) * (frame[name] > 0)
-    return Experiment(read(frame, sd="se"), gb.Model("competition"), truth)
+    return Experiment(read(frame, sd="se"), gb.Model.plain("competition"), truth)
 
 
 def own_fractions(rng: Rng) -> Experiment:
@@ -236,7 +240,7 @@ def own_fractions(rng: Rng) -> Experiment:
     frame["part"] = rng.choice([0.1, 0.3, 1], len(frame))
     frame["x"] = rng.poisson(frame.x * frame.part)
     frame["y"] *= frame.part * rng.lognormal(0, 0.15, len(frame))
-    model = gb.Model("competition", noise={"x": "poisson", "y": "lognormal"})
+    model = gb.Model.plain("competition", noise={"x": "poisson", "y": "lognormal"})
     return Experiment(read(frame, fraction="part"), model, truth)
 
 

@@ -1,7 +1,7 @@
 """Saturating feeding, curved self-limitation and lags: coverage, leave-one-out, and real data.
 
 SciPy makes the data, from the equations as textbooks write them. A third of each form's data sets
-have a nil term, a third a weak one and a third a strong one.
+have a zero term, a third a weak one and a third a strong one.
 """
 
 import itertools
@@ -16,7 +16,7 @@ from study import SHARED, arguments, in_parallel, print_table
 
 import gause_bayes as gb
 
-STRENGTHS = ("nil", "weak", "strong")
+STRENGTHS = ("zero", "weak", "strong")
 PUBLISHED = {
     "r[prey]": (0.094, 0.111),
     "K[prey]": (18922, 20905),
@@ -82,7 +82,7 @@ def growing(theta: float, lag: float) -> Experiment:
     return Experiment(change, [[5], [15]], np.arange(25.0), truth, {"kind": "logistic"})
 
 
-#: The option, the term in question, and the experiments with a nil, a weak and a strong term.
+#: The option, the term in question, and the experiments with a zero, a weak and a strong term.
 FORMS = {
     "holling2": ({"response": "holling2"}, "h[y,x]", [hunting(s, 0) for s in (0, 0.2, 1.5)]),
     "holling3": ({"response": "holling3"}, "h[y,x]", [hunting(s, 1) for s in (0, 0.3, 3)]),
@@ -92,7 +92,7 @@ FORMS = {
     "trials holling2": ({"response": "holling2"}, "h[y,x]", [trials(s, 0) for s in (0, 0.2, 1.5)]),
     "trials hill": ({"response": "hill"}, "q[y]", [trials(1, q) for q in (0, 0.2, 1)]),
 }
-#: Those whose nil case is Lotka–Volterra, and the words of the warning that names them.
+#: Those whose zero case is Lotka–Volterra, and the words of the warning that names them.
 RIVALS = {"holling2": "holling2", "trials holling2": "holling2", "theta": "theta", "lag": "lag="}
 
 
@@ -113,23 +113,21 @@ def simulate(experiment: Experiment, rng: np.random.Generator) -> gb.Observation
 
 
 def score(form: str, strength: int, seed: list[int]) -> dict:
-    """One default fit and, where the form has a linear rival, that too."""
+    """One fit of the plain model and, where the form has a linear rival, that too."""
     option, term, experiments = FORMS[form]
     experiment, rng = experiments[strength], np.random.default_rng(seed)
     data, settings = simulate(experiment, rng), {"noise": "lognormal", **experiment.settings}
     how = {"seed": int(rng.integers(2**32)), "cores": 1, "progress": False}
     began = time.process_time()
-    post = gb.fit_bayes(data, gb.Model(**settings, **option), **how)
+    post = gb.fit_bayes(data, gb.Model.plain(**settings, **option), **how)
     seconds = time.process_time() - began
     table = post.summary().join(pd.Series(experiment.truth, name="truth"), how="inner")
     covered = (table.lower <= table.truth) & (table.truth <= table.upper)
-    # No interval of a magnitude holds 0 itself. The fit should say that the term may be zero.
-    edge = (table.truth == 0) & ~table.index.str.startswith("q")
     found = {
         "form": form,
         "term": STRENGTHS[strength],
-        "all covered": covered[~edge].mean(),
-        "term covered": np.nan if edge[term] else covered[term],
+        "all covered": covered.mean(),
+        "term covered": covered[term],
         "may be zero": any(
             note.code == "may_be_zero" and term in note.figures["labels"] for note in post.notes
         ),
@@ -138,7 +136,7 @@ def score(form: str, strength: int, seed: list[int]) -> dict:
         "seconds": seconds,
     }
     if form in RIVALS:
-        linear = gb.fit_bayes(data, gb.Model(**settings), **how)
+        linear = gb.fit_bayes(data, gb.Model.plain(**settings), **how)
         ranks = gb.compare(post, linear, names=["curved", "linear"]).loo()
         found["LOO clearly for"] = ranks.elpd_diff.abs()["linear"] > max(
             4, 2 * ranks.diff_se["linear"]
@@ -164,7 +162,7 @@ def rosenbaum(seed: int) -> None:
     """By default, and under their noise."""
     data = consumer_resource()
     for noise in ("sqrt", "negative_binomial"):
-        model = gb.Model("predation", response="holling2", noise=noise, sampled_fraction=0.1)
+        model = gb.Model.plain("predation", response="holling2", noise=noise, sampled_fraction=0.1)
         post = gb.fit_bayes(data, model, seed=seed, progress=False)
         print(f"\n{noise}: {post.diagnostics}", *post.warnings, sep="\n")
         table = post.summary().loc[list(PUBLISHED), ["estimate", "lower", "upper"]]
@@ -178,7 +176,7 @@ def bactgrowth(seed: int) -> None:
     data = gb.read(table, time="time", culture=["conc", "replicate"], species=["value"])
     fits = {}
     for by_dose, lag in itertools.product(("r", "r K"), (True, False)):
-        model = gb.Model("logistic", lag=lag, vary=dict.fromkeys(by_dose.split(), "C(conc)"))
+        model = gb.Model.plain("logistic", lag=lag, vary=dict.fromkeys(by_dose.split(), "C(conc)"))
         name = f"{by_dose} by dose, {'lag' if lag else 'logistic'}"
         fits[name] = post = gb.fit_bayes(data, model, seed=seed, progress=False)
         print(f"\n{name}: {post.diagnostics}", *post.warnings, sep="\n")

@@ -1,4 +1,7 @@
-"""How often 95% intervals of r and a hold fixed truths, and how wide they are, by method."""
+"""How often 95% intervals of r and a hold fixed truths, and how wide they are, by method.
+
+Every method has the plain model, with which the counts were made.
+"""
 
 import contextlib
 
@@ -22,7 +25,7 @@ DESIGNS = {
     "mixture alone": ("competition", RIVALS, [10, 10], range(24)),
     "predation": ("predation", CYCLE, [60, 15], range(24)),
 }
-#: Every fit has the default noise model, whichever made the counts.
+#: Every fit has the `sqrt` noise model, whichever made the counts.
 NOISES = {"sqrt": 0.8, "poisson": None}
 
 
@@ -34,11 +37,12 @@ def intervals(design: str, noise: str, seed: list[int]) -> list[dict]:
     values = {f"r[{name}]": r for name, r in zip(truth.species, truth.r, strict=True)}
     for (i, j), effect in np.ndenumerate(truth.A):
         values[f"a[{truth.species[i]},{truth.species[j]}]"] = effect
+    model = gb.Model.plain(kind)
     post = gb.fit_bayes(
-        data, kind, seed=int(rng.integers(2**32)), cores=1, progress=False, retries=1
+        data, model, seed=int(rng.integers(2**32)), cores=1, progress=False, retries=1
     )
-    fits = {"Bayes": post, "Hessian": gb.fit_least_squares(data, kind, aliases=False)}
-    fits["regression"] = gb.fit_regression(data, kind)
+    fits = {"Bayes": post, "Hessian": gb.fit_least_squares(data, model, aliases=False)}
+    fits["regression"] = gb.fit_regression(data, model)
     if len(data.cultures) == 1:
         wide = data.to_frame().pivot(index="time", columns="species", values="abundance")
         with contextlib.suppress(gb.DataError):  # Where R would crash, there is no interval.

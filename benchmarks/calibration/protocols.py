@@ -1,7 +1,6 @@
 """Coverage and convergence with transfers, drugs, totals, shares and instruments.
 
-Each topic takes its experiments in turn. An interval of a fixed sign cannot hold a truth that is
-all but 0, so such truths are also counted apart: they should be noted as maybe nil, or be marked.
+Each topic takes its experiments in turn. The fits have the plain model, as the data do.
 """
 
 import time
@@ -15,7 +14,7 @@ import gause_bayes as gb
 
 
 def score(topic: str, name: str, seed: list[int]) -> dict:
-    """One default fit, and how many of its 95% intervals hold the truth."""
+    """One fit, and how many of its 95% intervals hold the truth."""
     rng, began = np.random.default_rng(seed), time.process_time()
     data, model, truth = EXPERIMENTS[name](rng)
     post = gb.fit_bayes(data, model, seed=int(rng.integers(2**32)), cores=1, progress=False)
@@ -24,8 +23,6 @@ def score(topic: str, name: str, seed: list[int]) -> dict:
         table = pd.concat([table, post.derived().assign(uninformed=False)])
     table = table.join(pd.Series(truth, name="truth"), how="inner").query("~uninformed")
     covered = (table.lower <= table.truth) & (table.truth <= table.upper)
-    bound = table.index.str.contains("alpha|baseline")
-    nil = bound & (table.truth < np.where(table.index.str.contains("alpha"), 0.005, 0.1))
     return {
         "topic": topic,
         "experiment": name,
@@ -34,24 +31,18 @@ def score(topic: str, name: str, seed: list[int]) -> dict:
         "warned": bool(post.warnings),
         "determined": len(table),
         "covered": covered.sum(),
-        "nil": nil.sum(),
-        "nil covered": (covered & nil).sum(),
-        "nil noted": (table.lower <= 0.2 * table.estimate)[nil].sum(),
         "CPU s": seconds,
     }
 
 
 def summed(fits: pd.DataFrame, by: str) -> pd.DataFrame:
     sums = fits.groupby(by, sort=False).sum(numeric_only=True)
-    others = (sums.covered - sums["nil covered"]) / (sums.determined - sums.nil)
     columns = {
         "fits": sums.fits,
         "passed": sums.passed,
         "warned": sums.warned,
         "determined terms": sums.determined,
         "covered": (sums.covered / sums.determined).map("{:.1%}".format),
-        "but for nil ones": others.map("{:.1%}".format),
-        "nil ones noted": sums["nil noted"].astype(str) + " of " + sums.nil.astype(str),
         "median CPU s": fits.groupby(by)["CPU s"].median().round(1),
     }
     return pd.DataFrame(columns, sums.index).reset_index()

@@ -23,7 +23,7 @@ def ranks(kind: str, seed: list[int]) -> dict:
     """The truth's rank among 99 well-spaced draws, for each parameter."""
     _, community, starts, _ = DESIGNS[KINDS[kind]]
     typical, rng = gb.simulate(community, starts, TIMES, noise=None), np.random.default_rng(seed)
-    problem = make_problem(typical, gb.Model(kind, detection_limit=LIMIT))
+    problem = make_problem(typical, gb.Model.plain(kind, detection_limit=LIMIT))
     in_force = priors_in_force(problem)
     priors = {str(entry.row.label): entry.prior for entry in in_force}
     model = replace(problem.model, priors=priors)

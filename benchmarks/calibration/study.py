@@ -12,6 +12,8 @@ from typing import Any
 import pandas as pd
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
+#: Two short chains and no retry are enough to measure coverage, but not passing or cost.
+QUICK = {"chains": 2, "draws": 300, "tune": 240, "retries": 0}
 
 
 def arguments(description: str | None, fits: int | None = None) -> argparse.Namespace:

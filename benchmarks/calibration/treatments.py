@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from study import arguments, in_parallel, print_table
+from study import QUICK, arguments, in_parallel, print_table
 
 import gause_bayes as gb
 
@@ -42,12 +42,12 @@ def simulate(design: str, rng: np.random.Generator) -> tuple[gb.Observations, di
 
 
 def score(design: str, seed: list[int]) -> dict:
-    """One default fit. A cell is the share of its intervals of that sort that hold the truth."""
+    """One short default fit. A cell is the share of its intervals of that sort that hold the truth."""
     rng = np.random.default_rng(seed)
     data, truth = simulate(design, rng)
     kind = "logistic" if len(data.species) == 1 else "competition"
     model = gb.Model(kind, vary=DESIGNS[design][2])
-    post = gb.fit_bayes(data, model, seed=int(rng.integers(2**32)), cores=1, progress=False)
+    post = gb.fit_bayes(data, model, seed=seed[-1], cores=1, progress=False, **QUICK)
     table = post.summary().join(pd.Series(truth, name="truth"), how="inner")
     covered = (table.lower <= table.truth) & (table.truth <= table.upper)
     sds, effects = covered.index.str.contains(":sd"), covered.index.str.contains(":")
@@ -56,11 +56,10 @@ def score(design: str, seed: list[int]) -> dict:
         "typical values": covered[~effects].mean(),
         "effects": covered[effects & ~sds].mean(),
         "sds": covered[sds].mean(),
-        "passed": post.diagnostics.ok,
-        "warned": bool(post.warnings),
+        "warned": bool(set(post.warnings) - set(post.diagnostics.problems)),
         "pooled fit warned": any(
             warning.code == "cultures_disagree"
-            for warning in gb.fit_least_squares(data, kind).warnings
+            for warning in gb.fit_least_squares(data, gb.Model.plain(kind)).warnings
         ),
     }
     if design == "no effect":

@@ -17,17 +17,17 @@ def prose(page):
     return re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.MULTILINE | re.DOTALL)
 
 
-def sigma_modes(page):
+def anchors(page):
     headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_arrives(page):
-    for path, sigma_mode in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", prose(page)):
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", prose(page)):
         target = page.parent / path if path else page
         assert target.is_file(), path
-        assert not sigma_mode or sigma_mode in sigma_modes(target), f"{path}#{sigma_mode}"
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
 def test_every_page_name_and_study_is_listed():
