@@ -42,7 +42,7 @@ def simulate(design: str, rng: np.random.Generator) -> tuple[gb.Observations, di
 
 
 def score(design: str, seed: list[int]) -> dict:
-    """One short default fit. A cell is the share of its intervals of that sort that hold the truth."""
+    """One short default fit. A cell is the share of such intervals that hold the truth."""
     rng = np.random.default_rng(seed)
     data, truth = simulate(design, rng)
     kind = "logistic" if len(data.species) == 1 else "competition"
