@@ -17,7 +17,7 @@ from gause_bayes.bayes.sampling import WANTED_ESS, Request
 from gause_bayes.bayes.search.modes import MANY_PARAMETERS, NEAR, Mode
 
 #: The budget in cheap gradients, and the least in any: enough for one full run and a retry.
-BUDGET, COMMUNITY_BUDGET = (6_000_000, 2_000_000), (24_000_000, 1_000_000)
+BUDGET, COMMUNITY_BUDGET = (12_000_000, 2_000_000), (24_000_000, 1_000_000)
 #: A posterior is smooth if it allows this share of the step size of a standard normal.
 SMOOTH = 0.4
 #: More tuning than this is spent only on a posterior that is not smooth.

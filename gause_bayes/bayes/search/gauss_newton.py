@@ -102,5 +102,7 @@ def _rescaled(hessian: Hessian, point: Floats) -> tuple[Floats, float]:
         ratio = 1 + (gradient[k] + used) / (shares[rows].sum() - used + 2)
         changes[k] = np.log(np.clip(ratio, 0.2, 5)) / 2
     new = np.where(logged, point + changes, point * np.exp(changes))
-    inside = (target.lower < new) & (new < target.upper)
-    return np.where(inside, new, point), float(np.abs(changes).max())
+    new = np.where((target.lower < new) & (new < target.upper), new, point)
+    if residuals.density(new)[0] == -np.inf:  # Under shocks, the scales also move the curves.
+        return point, 0.0
+    return new, float(np.abs(changes).max())
