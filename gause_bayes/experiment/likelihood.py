@@ -73,12 +73,13 @@ class Likelihood:
         unknown = np.isnan(self.known)
         return estimated if unknown.all() else xp.where(unknown, estimated, self.known)
 
-    def scaled(self, sigma: Any, power: Any, expected: Any, xp: Any = NUMPY) -> Any:
+    def scaled(self, sigma: Any, power: Any, expected: Any) -> Any:
         """The sigma of the roots of readings whose variance grows as their mean to this ``power``.
 
-        Below the detection limit it levels off, so that a stray count is never impossible.
+        Below the detection limit it levels off, so that a stray count is never impossible. A power
+        of 1 leaves sigma as it is, even after a blow-up.
         """
-        return sigma * xp.exp((power - 1) / 2 * xp.log((expected + self.limit) / self.usual))
+        return sigma * ((expected + self.limit) / self.usual) ** ((power - 1) / 2)
 
     def on_data_scale(self, expected: Floats) -> Floats:
         """The expected values, with the shares of each sample scaled to its sum."""

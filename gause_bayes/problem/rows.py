@@ -287,5 +287,7 @@ def unit_of(row: Row, scaling: Scaling, observation_model: ObservationModel) -> 
         return observation_model.sigma_unit(row.species)
     if row.group == "baseline":
         return observation_model.mean[row.species]
+    if row.group == POWER:
+        return 1.0
     partner = row.index[1] if row.declared.dims == PAIR else row.species
     return float(row.declared.unit.size(rate, abundance[row.species], abundance[partner]))

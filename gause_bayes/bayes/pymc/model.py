@@ -256,7 +256,7 @@ def _add_counts(built: pm.Model, problem: Problem, values: Mapping[str, Any]) ->
     if "sigma_by_culture" in values:
         sigma = _take(values["sigma_by_culture"], (measured.culture, measured.channel))
     if POWER in values:
-        sigma = likelihood.scaled(sigma, values[POWER][measured.channel], pt.exp(x), pt)
+        sigma = likelihood.scaled(sigma, values[POWER][measured.channel], pt.exp(x))
     built.register_rv(
         Abundance.rv_op(
             x, likelihood.sigma(sigma, pt), *fields_of(likelihood), size=(len(measured),)

@@ -386,6 +386,7 @@ REAL_PROTOCOLS = {
         {"total": "OD", "present": ["x", "y"], "fraction": "part"},
         {"baseline": {"total": True, "x": 1}, "noise": {"x": "poisson", "total": "lognormal"}},
     ),
+    "totals and powers": ({"total": "OD", "sd": "se"}, {"noise": "power", "baseline": True}),
     "known errors": ({"sd": "se"}, {"noise": {"y": "lognormal"}, "baseline": True}),
     "reads": ({"relative": True, "total": "OD"}, {"process_noise": True}),
     "curved reads": ({"relative": True}, {"process_noise": True, "growth": "theta"}),
