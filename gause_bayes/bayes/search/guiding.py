@@ -11,6 +11,7 @@ from gause_bayes.bayes.density.guides import culture_of, pack_cells
 from gause_bayes.bayes.density.shocks import READING, Guide
 from gause_bayes.bayes.density.target import Target, Workings
 from gause_bayes.bayes.search.residuals import Residuals
+from gause_bayes.model.noise import READS
 from gause_bayes.problem.problem import Problem
 from gause_bayes.solver.schedule import inputs_by_culture
 
@@ -112,8 +113,21 @@ def _gaussian_readings(
     squares = np.exp(2 * seen.scales[0, counts["scale"]] + powers * readings["level"])
     with np.errstate(all="ignore"):
         share = scaled / (known + scaled)
-        mean, moved = seen.scores.mean(axis=0), logs - logs.mean(axis=0)
-        slope = -np.mean(seen.scores * moved, axis=0) / moved.var(axis=0)
+        scores = _free_scores(residuals.target.problem, seen.scores, logs)
+        mean, moved = scores.mean(axis=0), logs - logs.mean(axis=0)
+        slope = -np.mean(scores * moved, axis=0) / moved.var(axis=0)
         variance = 1 / np.maximum(slope, np.abs(mean) / _FURTHEST + 1e-6)
         readings["known"], readings["factor"] = variance * (1 - share), variance * share / squares
         return readings, moved - mean * variance
+
+
+def _free_scores(problem: Problem, scores: Floats, logs: Floats) -> Floats:
+    """The scores ``(draws, readings)``, less the pull that all reads of a sample have in common.
+
+    Each taxon's reads pull its share up, but the shares must sum to 1. That constraint has a
+    Lagrange multiplier, which is the sum of the sample's scores.
+    """
+    reads = np.flatnonzero(problem.likelihood.family == READS)
+    sample, pulls = problem.measurements.sample[reads], np.zeros(scores.shape[1])
+    pulls[reads] = np.bincount(sample, scores[:, reads].mean(axis=0))[sample]
+    return scores - pulls * np.exp(logs)
