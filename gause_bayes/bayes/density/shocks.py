@@ -15,9 +15,20 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints, Matrix, Records, record_type
+from gause_bayes.bayes.density.algebra import (
+    SPARE_ROWS,
+    add_multiple,
+    add_outer,
+    combine_rows,
+    congruence,
+    dot,
+    quadratic_form,
+)
 from gause_bayes.compiler.compilation import inlined, linked
 from gause_bayes.compiler.scratch import scratch
 from gause_bayes.solver.schedule import Inputs
+from gause_bayes.solver.simd import LANES, load, store
+from gause_bayes.solver.taylor import padded
 
 #: A shock's place, and the length of its cell. A cell's shocks come one after the other.
 SHOCK = record_type(segment=int, species=int, length=float)
@@ -48,13 +59,18 @@ class Guide(NamedTuple):
 
 
 class Smoothing(NamedTuple):
-    """What the passes keep for their adjoints. Information is a matrix, above its vector."""
+    """What the passes keep for their adjoints.
 
-    offsets: Floats  #: (predictors,): their values where the states are 0
+    A cell's *vector* is a 1, followed by its states. Each predictor is a linear function of that,
+    and the *information* is the matrix of the quadratic form that is -2 log likelihood.
+    """
+
+    predictors: Floats  #: (predictors, width)
     variances: Floats  #: (readings,)
     notes: Records  #: (shocks,)
-    rows: Floats  #: (shocks, most + 1): that species' column of the information, just after it
-    information: Floats  #: (cells, most + 1, most): about the states before the shocks
+    rows: Floats  #: (shocks, width): that species' row of the information, just after the shock
+    #: (shocks + cells, width): each cell's information, times the transposed transition into it.
+    halves: Floats
 
 
 @linked
@@ -68,18 +84,23 @@ def guide_shocks(
 ) -> Smoothing:
     """Set ``keep`` and ``shift`` at each shock."""
     most, n = guide.by_state.shape[1], inputs.r.shape[1]
+    width = padded(most + 1)
     smoothing = Smoothing(
-        np.empty(len(guide.constants)),
+        np.zeros((len(guide.constants), width)),
         np.empty(len(guide.readings)),
         np.empty(len(shocks), _NOTE),
-        np.empty((len(shocks), most + 1)),
-        np.empty((len(guide.cells), most + 1, most)),
+        np.empty((len(shocks), width)),
+        np.empty((len(shocks) + len(guide.cells) + SPARE_ROWS, width)),
     )
+    places, slopes, count = guide.inputs.ravel(), guide.by_input.ravel(), guide.inputs.shape[1]
+    values = scratch(len(places))
+    for p in range(len(places)):
+        values[p] = flat_inputs[places[p]]
     for j in range(len(guide.constants)):
-        total, c = guide.constants[j], guide.cultures[j]
-        for p in range(guide.inputs.shape[1]):
-            total += guide.by_input[j, p] * flat_inputs[np.uint64(guide.inputs[c, p])]
-        smoothing.offsets[j] = total
+        offset = dot(slopes, j * count, values, guide.cultures[j] * count, count)
+        smoothing.predictors[j, 0] = guide.constants[j] + offset
+        for i in range(most):
+            smoothing.predictors[j, 1 + i] = guide.by_state[j, i]
     for j in range(len(guide.readings)):
         reading = guide.readings[j]
         exponent = 2 * log_scales[reading["scale"]]
@@ -89,68 +110,45 @@ def guide_shocks(
     for k in range(len(shocks)):
         process_sigma = log_scales[n + shocks[k]["species"]]
         smoothing.notes[k]["prior"] = shocks[k]["length"] * process_sigma**2
-    _gather(guide, smoothing, scratch((most + 1, most)))
+    _gather(guide, smoothing)
     _set_shocks(shocks, guide, smoothing, innovations, inputs)
     return smoothing
 
 
-@inlined
-def _gather(guide: Guide, smoothing: Smoothing, product: Floats) -> None:
+@linked
+def _gather(guide: Guide, smoothing: Smoothing) -> None:
     """The backward pass: the information about each state in all later readings."""
-    offsets, variances, notes, rows, information = smoothing
-    slopes = guide.by_state
+    predictors, variances, notes, rows, halves = smoothing
+    shape = rows.shape[1] + SPARE_ROWS, rows.shape[1]
+    information, transition, transposed = scratch(shape), scratch(shape), scratch(shape)
     for c in range(len(guide.cells) - 1, -1, -1):
-        first, m = guide.cells[c]["first"], guide.cells[c]["size"]
-        if c + 1 < len(guide.cells) and guide.cells[c + 1]["follows"]:
-            _carry_back(information, c + 1, slopes, offsets, first + m, m, product)
-        else:
-            for a in range(m + 1):
-                for b in range(m):
-                    information[c, a, b] = 0.0
-        for j in range(guide.cells[c]["readings"]):
-            reading = guide.cells[c]["first_reading"] + j
-            line = len(notes) + reading
-            for b in range(m):
-                weighted = slopes[line, b] / variances[reading]
-                information[c, m, b] -= weighted * offsets[line]
-                for a in range(m):
-                    information[c, a, b] += weighted * slopes[line, a]
+        cell = guide.cells[c]
+        first, m = cell["first"], cell["size"]
+        for j in range(cell["first_reading"], cell["first_reading"] + cell["readings"]):
+            add_outer(m + 1, 1 / variances[j], predictors, len(notes) + j, information)
         for i in range(m - 1, -1, -1):  # Each shock is integrated out in turn.
             k = first + i
-            prior, precision = notes[k]["prior"], max(information[c, i, i], 0.0)
+            prior, precision = notes[k]["prior"], max(information[1 + i, 1 + i], 0.0)
             notes[k]["posterior"] = posterior = prior / (1 + prior * precision)
-            for a in range(m + 1):
-                rows[k, a] = information[c, a, i]
-            for a in range(m + 1):
-                for b in range(m):
-                    information[c, a, b] -= posterior * rows[k, a] * rows[k, b]
+            for b in range(0, m + 1, LANES):
+                store(rows, k, b, load(information, 1 + i, b))
+            add_outer(m + 1, -posterior, rows, k, information)
+        if cell["follows"]:
+            _fill_transition(predictors, first, m, transition, transposed)
+            congruence(m + 1, transposed, transition, information, halves, first + c)
+        else:
+            information[:] = 0.0
 
 
 @inlined
-def _carry_back(
-    information: Floats,
-    c: int,
-    slopes: Floats,
-    offsets: Floats,
-    first: int,
-    m: int,
-    product: Floats,
+def _fill_transition(
+    predictors: Floats, first: int, m: int, transition: Floats, transposed: Floats
 ) -> None:
-    """Carry the information about the states that arrive in cell ``c`` back to the last cell."""
-    for b in range(m):
-        product[m, b] = information[c, m, b]
-        for a in range(m):
-            total = 0.0
-            for j in range(m):
-                total += slopes[first + j, a] * information[c, j, b]
-            product[a, b] = total
-            product[m, b] -= information[c, a, b] * offsets[first + a]
-    for a in range(m + 1):
-        for b in range(m):
-            total = 0.0
-            for j in range(m):
-                total += product[a, j] * slopes[first + j, b]
-            information[c - 1, a, b] = total
+    """The matrix that takes a cell's vector to the next one's, before the shocks from ``first``."""
+    transition[0, 0] = transposed[0, 0] = 1.0
+    for i in range(m):
+        for b in range(m + 1):
+            transition[1 + i, b] = transposed[b, 1 + i] = predictors[first + i, b]
 
 
 @inlined
@@ -158,20 +156,20 @@ def _set_shocks(
     shocks: Records, guide: Guide, smoothing: Smoothing, innovations: Floats, inputs: Inputs
 ) -> None:
     """The forward pass: each shock, given those before it."""
-    offsets, _, notes, rows, _ = smoothing
+    predictors, _, notes, rows, _ = smoothing
     for c in range(len(guide.cells)):
         first, m = guide.cells[c]["first"], guide.cells[c]["size"]
         for k in range(first, first + m):
-            total = offsets[k]
+            total = predictors[k, 0]
             for j in range(m * guide.cells[c]["follows"]):
                 earlier = notes[first - m + j]
                 total += guide.by_state[k, j] * (earlier["before"] + earlier["size"])
             notes[k]["before"], notes[k]["size"] = total, 0.0
         for i in range(m):
-            k, note, pull = first + i, notes[first + i], rows[first + i, m]
+            k, note, pull = first + i, notes[first + i], -rows[first + i, 0]
             for j in range(m):
-                pull -= rows[k, j] * (notes[first + j]["before"] + notes[first + j]["size"])
-            note["pull"], gain = pull, note["posterior"] * rows[k, i]
+                pull -= rows[k, 1 + j] * (notes[first + j]["before"] + notes[first + j]["size"])
+            note["pull"], gain = pull, note["posterior"] * rows[k, 1 + i]
             note["size"] = note["posterior"] * pull + math.sqrt(note["posterior"]) * innovations[k]
             s, species = shocks[k]["segment"], shocks[k]["species"]
             inputs.keep[s, species] = 1 - gain
@@ -196,7 +194,7 @@ def shock_density(
             note, s, species = smoothing.notes[k], shocks[k]["segment"], shocks[k]["species"]
             sizes[k] = note["size"]
             if arrival[s, species] > -np.inf:
-                gain = note["posterior"] * smoothing.rows[k, i]
+                gain = note["posterior"] * smoothing.rows[k, 1 + i]
                 sizes[k] += gain * (note["before"] - arrival[s, species])
                 d_arrival[s, species] += gain * sizes[k] / note["prior"]
             total -= 0.5 * sizes[k] ** 2 / note["prior"]
@@ -232,17 +230,17 @@ def shocks_adjoint(
             d_guided, d_gain, root = d_size + d_offsets[k], 0.0, math.sqrt(posterior)
             if arrival[s, species] > -np.inf:
                 d_gain = d_size * (note["before"] - arrival[s, species])
-                d_offsets[k] += d_size * posterior * rows[k, i]
+                d_offsets[k] += d_size * posterior * rows[k, 1 + i]
             d_innovations[k], d_pull = d_guided * root, d_guided * posterior
             d_posterior[k] = d_guided * (note["pull"] + innovations[k] / (2 * root))
-            d_posterior[k] += d_gain * rows[k, i] + 0.5 / posterior
+            d_posterior[k] += d_gain * rows[k, 1 + i] + 0.5 / posterior
             d_log_prior[k] = 0.5 * sizes[k] ** 2 / note["prior"] - 0.5
             for j in range(m):
                 other = notes[first + j]
-                d_rows[k, j] = -d_pull * (other["before"] + other["size"] * (j < i))
-                d_offsets[first + j] -= d_pull * rows[k, j]
-            d_rows[k, i] += d_gain * posterior
-            d_rows[k, m] = d_pull
+                d_rows[k, 1 + j] = -d_pull * (other["before"] + other["size"] * (j < i))
+                d_offsets[first + j] -= d_pull * rows[k, 1 + j]
+            d_rows[k, 1 + i] += d_gain * posterior
+            d_rows[k, 0] = -d_pull
         for j in range(m * guide.cells[c]["follows"]):
             for k in range(first, first + m):
                 d_offsets[first - m + j] += guide.by_state[k, j] * d_offsets[k]
@@ -257,10 +255,12 @@ def shocks_adjoint(
         d_scales[reading["scale"]] += 2 * d_exponent
         if reading["power"] >= 0:
             d_scales[reading["power"]] += d_exponent * reading["level"]
+    places, slopes, count = guide.inputs.ravel(), guide.by_input.ravel(), guide.inputs.shape[1]
+    d_values = scratch(len(places))
     for j in range(len(d_offsets)):
-        c = guide.cultures[j]
-        for p in range(guide.inputs.shape[1]):
-            d_inputs[np.uint64(guide.inputs[c, p])] += guide.by_input[j, p] * d_offsets[j]
+        add_multiple(d_offsets[j], slopes, j * count, d_values, guide.cultures[j] * count, count)
+    for p in range(len(places)):
+        d_inputs[places[p]] += d_values[p]
 
 
 @linked
@@ -274,42 +274,31 @@ def _gather_adjoint(
     d_variances: Floats,
 ) -> None:
     """The adjoint of :func:`_gather`, which adds to the last three gradients."""
-    offsets, variances, notes, rows, information = smoothing
-    slopes, most = guide.by_state, guide.by_state.shape[1]
-    d_information, d_product = scratch((most + 1, most)), scratch((most + 1, most))
+    predictors, variances, notes, rows, halves = smoothing
+    shape = rows.shape[1] + SPARE_ROWS, rows.shape[1]
+    d_information, transition, transposed = scratch(shape), scratch(shape), scratch(shape)
+    image = scratch(shape)
     for c in range(len(guide.cells)):
-        first, m = guide.cells[c]["first"], guide.cells[c]["size"]
-        for a in range(m + 1):  # The adjoint of `_carry_back`; for a culture's first cell, 0.
-            for j in range(m):
-                total = 0.0
-                for b in range(m * guide.cells[c]["follows"]):
-                    total += d_information[a, b] * slopes[first + j, b]
-                d_product[a, j] = total
-        for b in range(m):
-            d_information[m, b] = d_product[m, b]
-            for j in range(m):
-                total = -d_product[m, b] * offsets[first + j]
-                for a in range(m):
-                    total += slopes[first + j, a] * d_product[a, b]
-                d_information[j, b] = total
-                d_offsets[first + j] -= d_product[m, b] * information[c, j, b]
+        cell = guide.cells[c]
+        first, m = cell["first"], cell["size"]
+        if cell["follows"]:
+            combine_rows(m + 1, d_information, 0, halves, first + c, image, 0)
+            for i in range(m):
+                d_offsets[first + i] += 2 * image[0, 1 + i]
+            _fill_transition(predictors, first, m, transition, transposed)
+            congruence(m + 1, transition, transposed, d_information, image, 0)
+        else:
+            d_information[:] = 0.0
         for i in range(m):
             k, posterior = first + i, notes[first + i]["posterior"]
-            for a in range(m + 1):
-                for b in range(m):
-                    d_posterior[k] -= d_information[a, b] * rows[k, a] * rows[k, b]
-                    d_rows[k, a] -= d_information[a, b] * posterior * rows[k, b]
-                    d_rows[k, b] -= d_information[a, b] * posterior * rows[k, a]
-            d_rows[k, i] -= d_posterior[k] * posterior**2
+            d_posterior[k] -= quadratic_form(m + 1, rows, k, d_information, image)
+            d_rows[k, 1 + i] -= d_posterior[k] * posterior**2
             d_log_prior[k] += d_posterior[k] * posterior**2 / notes[k]["prior"]
-            for a in range(m + 1):
-                d_information[a, i] += d_rows[k, a]
-        for j in range(guide.cells[c]["readings"]):
-            reading = guide.cells[c]["first_reading"] + j
-            line, d_weight = len(notes) + reading, 0.0
-            for b in range(m):
-                d_offsets[line] -= d_information[m, b] * slopes[line, b] / variances[reading]
-                d_weight -= d_information[m, b] * slopes[line, b] * offsets[line]
-                for a in range(m):
-                    d_weight += d_information[a, b] * slopes[line, a] * slopes[line, b]
-            d_variances[reading] = -d_weight / variances[reading] ** 2
+            for a in range(m + 1):  # The adjoint is kept symmetric, as the information is.
+                half = d_rows[k, a] / 2 - posterior * image[0, a]
+                d_information[a, 1 + i] += half
+                d_information[1 + i, a] += half
+        for j in range(cell["first_reading"], cell["first_reading"] + cell["readings"]):
+            d_weight = quadratic_form(m + 1, predictors, len(notes) + j, d_information, image)
+            d_offsets[len(notes) + j] += 2 * image[0, 0] / variances[j]
+            d_variances[j] = -d_weight / variances[j] ** 2

@@ -15,6 +15,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from gause_bayes.base.arrays import Floats, Ints, Records, record_type
+from gause_bayes.bayes.density.algebra import add_multiple, dot
 from gause_bayes.compiler.compilation import Full, inlined, linked
 from gause_bayes.compiler.scratch import scratch
 from gause_bayes.problem.shrinkage import SHRUNK, entry_prior, entry_prior_adjoint
@@ -84,26 +85,6 @@ def _spans(leading: int, first_weight: Ints, place: int) -> tuple[int, int, int]
     return first, early, first_weight[place + 1] - first - early
 
 
-@inlined
-def _dot(a: Floats, first_a: int, b: Floats, first_b: int, count: int) -> float:
-    # Four sums, since each addition to a single one would wait for the last.
-    one = two = three = four = 0.0
-    for k in range(0, count - 3, 4):
-        one += a[np.uint64(first_a + k)] * b[np.uint64(first_b + k)]
-        two += a[np.uint64(first_a + k + 1)] * b[np.uint64(first_b + k + 1)]
-        three += a[np.uint64(first_a + k + 2)] * b[np.uint64(first_b + k + 2)]
-        four += a[np.uint64(first_a + k + 3)] * b[np.uint64(first_b + k + 3)]
-    for k in range(count - count % 4, count):
-        one += a[first_a + k] * b[first_b + k]
-    return one + two + three + four
-
-
-@inlined
-def _add(factor: float, a: Floats, first_a: int, b: Floats, first_b: int, count: int) -> None:
-    for k in range(count):
-        b[np.uint64(first_b + k)] += factor * a[np.uint64(first_a + k)]
-
-
 @linked
 def constrain(unbounded: float, entry: Any) -> tuple[float, float, float]:
     """A value within the bounds, its derivative, and the derivative of the log of that."""
@@ -167,8 +148,8 @@ def to_point(
             log_spread += link["spread_line"] * line + link["spread_curve"] * curve_value
         if full is not None and len(weights):
             first, early, late = _spans(leading, first_weight, place)
-            mean += _dot(weights, first, lines, 0, early)
-            mean += _dot(weights, first + early, lines, place - late, late)
+            mean += dot(weights, first, lines, 0, early)
+            mean += dot(weights, first + early, lines, place - late, late)
         memo["spread"], memo["deviate"] = entry["spread"] * math.exp(log_spread), coordinates[k]
         if full is not None and entry["tail"]:
             memo["deviate"] = math.sinh(entry["tail"] * coordinates[k]) / entry["tail"]
@@ -229,8 +210,8 @@ def to_point_adjoint(
             d_mean *= memo["weight"]
         if full is not None and len(weights):
             first, early, late = _spans(leading, first_weight, place)
-            _add(d_mean, weights, first, d_lines, 0, early)
-            _add(d_mean, weights, first + early, d_lines, place - late, late)
+            add_multiple(d_mean, weights, first, d_lines, 0, early)
+            add_multiple(d_mean, weights, first + early, d_lines, place - late, late)
         for j in range(first_link[place], first_link[place + 1]):
             link = links[j]
             source = link["source"]
