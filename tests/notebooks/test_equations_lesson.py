@@ -9,7 +9,7 @@ def test_your_own_model(lesson):
     claims = [
         "assert typed.diagnostics.ok and simple.diagnostics.ok and latent.diagnostics.ok",
         "assert simple.warnings and not typed.warnings",
-        "assert latent.predict([14]).query('species == \"I\"').estimate.item() > 4",  # The last count.
+        "assert latent.predict([14]).query('species == \"I\"').estimate.item() > 4",  # As counted.
         "assert 9 < typed.summary().estimate['period'] < 11",  # The hare peaks in 1903 and 1913.
         "assert first.upper < second.estimate and min(first.lower, second.lower) > 2",
         "assert second.upper - second.lower > 3 * (first.upper - first.lower)",
