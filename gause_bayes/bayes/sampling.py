@@ -82,7 +82,9 @@ def plan_retry(failed: Diagnostics, resumable: bool) -> Retry:
     if resumable and near_miss and not failed.divergences:
         return Retry(extend=True, step_factor=1, length_factor=2)
     mixed = ess >= LEAST_ESS and failed.r_hat <= MOST_R_HAT
-    length_factor = 1 if mixed else min(max(WANTED_ESS / max(ess, 1), 2), 4)
+    # A chain that diverges also sticks, so shorter steps will mend a part of its slow mixing.
+    longest = 2 if failed.divergences else 4
+    length_factor = 1 if mixed else min(max(WANTED_ESS / max(ess, 1), 2), longest)
     return Retry(False, 0.5 if failed.divergences else 1, length_factor)
 
 

@@ -16,6 +16,8 @@ from gause_bayes.problem.shrinkage import entry_priors, shared_terms
 
 #: A parameter is linked to at most this many others, so a transport's cost is linear in its size.
 MOST_LINKS = 48
+#: The deviations of a random effect with up to so many groups come before the typical values.
+FEW_GROUPS = 3
 
 
 def plain_transport(target: Target, softness: float) -> Transport:
@@ -49,18 +51,19 @@ def conditioning_order(target: Target) -> Ints:
     leading = ["group_sd", "process_sigma"]
     if target.problem.model.has_shocks or "sigma" in variation.recipes or POWER in table.shapes:
         leading += ["sigma", POWER]
+    # With few groups, the data fix a typical value given the deviations, whatever their sds.
+    leading += ["deviation of few"]
     # Given the nonlinear terms, log abundance is nearly linear in the rest. A pair's come last.
     leading += sorted(TERMS, key=lambda name: TERMS[name].dims == PAIR)
     # Given the entries of A, r is pinned down. But where cultures differ at random, a follows r.
     leading += ["r", "A"] if variation.deviations else ["A", "r"]
     leading += [PARAMETER, "effect", "baseline", "N0_typical", "coefficient", "deviation"]
-    fields = [row.field for row in table.estimated] + ["deviation"] * len(variation.deviations)
-    ranks, groups = np.full(target.size, len(leading)), np.zeros(target.size)
-    for k, field in enumerate(fields):
-        ranks[k] = leading.index(field) if field in leading else len(leading)
     sds = np.array([deviation.sd for deviation in variation.deviations], dtype=np.int64)
-    groups[len(table.estimated) : table.size] = np.bincount(sds)[sds]
-    return np.lexsort([groups, ranks]).astype(np.int64)
+    groups = np.bincount(sds)[sds]
+    fields = [row.field for row in table.estimated]
+    fields += ["deviation of few" if count <= FEW_GROUPS else "deviation" for count in groups]
+    ranks = [leading.index(field) if field in leading else len(leading) for field in fields]
+    return np.lexsort([np.pad(groups, (len(table.estimated), 0)), ranks]).astype(np.int64)
 
 
 def equation_amounts(target: Target) -> Ints:
