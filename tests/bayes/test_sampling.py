@@ -25,7 +25,9 @@ REQUEST = Request(draws=1000, tune=400, chains=4, cores=1, retries=2, progress=F
         (1.03, 900, 900, 0, Retry(False, 1, 2)),
         (1.005, 900, 150, 0, Retry(False, 1, 4)),
         (1.005, 900, 900, 1, Retry(False, 0.5, 1)),
-        (1.012, 900, 400, 1, Retry(False, 0.5, 2.5)),
+        (1.012, 900, 400, 0, Retry(True, 1, 2)),
+        (1.03, 900, 400, 0, Retry(False, 1, 2.5)),
+        (1.03, 900, 150, 1, Retry(False, 0.5, 2)),
         (np.nan, np.nan, np.nan, 0, Retry(False, 1, 4)),
     ],
 )
