@@ -115,7 +115,7 @@ def test_many_fits_take_the_forms(data):
 def test_the_command_fits_the_forms_and_gives_the_cycle(data, tmp_path, capsys):
     data.to_frame().to_csv(source := tmp_path / "counts.csv", index=False)
     fit = ["fit", str(source), "--kind", "predation", "--response", "holling2", "--seed", "1"]
-    assert main([*fit, "--json", "--out", str(tmp_path / "out")]) == 0
+    assert main([*fit, "--plain", "--json", "--out", str(tmp_path / "out")]) == 0
     document = json.loads(capsys.readouterr().out)
     derived = pd.DataFrame(document["derived"]).set_index("quantity")
     assert derived.estimate["limit_cycle"] > 0.95 and document["outcomes"]["coexistence"] == 1

@@ -63,7 +63,8 @@ def conditioning_order(target: Target) -> Ints:
     fields = [row.field for row in table.estimated]
     fields += ["deviation of few" if count <= FEW_GROUPS else "deviation" for count in groups]
     ranks = [leading.index(field) if field in leading else len(leading) for field in fields]
-    return np.lexsort([np.pad(groups, (len(table.estimated), 0)), ranks]).astype(np.int64)
+    keys = np.array([np.pad(groups, (len(table.estimated), 0)), ranks])
+    return np.lexsort(keys).astype(np.int64)
 
 
 def equation_amounts(target: Target) -> Ints:

@@ -61,6 +61,19 @@ def test_without_innovations_the_shocks_are_integrated_out(random_walk):
     assert np.ptp(gaps) < 1e-3
 
 
+def test_the_innovations_of_reads_are_nearly_standard_normal():
+    truth = gb.Community.from_capacities([0.9, 0.7], [400, 250], [[1, 0.8], [0.5, 1]], ["x", "y"])
+    noise = {"relative": True, "total": True, "reads": 50000, "sigma": 0.05, "process_sigma": 0.1}
+    data = gb.simulate(truth, [10, 60], range(15), seed=0, **noise)
+    fixed = {"process_sigma": 0.1, "sigma[shares]": 0.05}
+    model = gb.Model.plain("competition", process_noise=True, fixed=fixed)
+    target = make_target(make_problem(data, model))
+    mode = find_modes(target, np.random.default_rng(0))[0]
+    z = np.random.default_rng(1).standard_normal(target.dimension - target.size)
+    gradient = Density(target.guided(mode.guide), mode.plain)(np.append(mode.coordinates, z))[1]
+    np.testing.assert_allclose(gradient[target.size :], -z, atol=0.2)
+
+
 def test_folds_and_links_to_the_innovations_change_no_probability():
     truth = gb.Community([1, -0.8], [[-0.002, -0.05], [0.02, 0]], ["x", "y"])
     data = gb.simulate(truth, [60, 8], range(7), noise="poisson", process_sigma=0.2, seed=0)
