@@ -64,4 +64,5 @@ def guide_by_counts(problem: Problem, shocks: Records) -> Guide:
         by_input=np.zeros((len(by_state), 0)),
         cultures=np.append(cultures, cultures[seen]),
         inputs=np.zeros((len(problem.data.cultures), 0), np.int64),
+        floors=np.zeros((len(problem.data.cultures), 0)),
     )

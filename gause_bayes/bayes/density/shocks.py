@@ -56,6 +56,8 @@ class Guide(NamedTuple):
     by_input: Matrix  #: (predictors, the most inputs of a culture)
     cultures: Ints  #: (predictors,)
     inputs: Annotated[Ints, 2]  #: (cultures, most): their places among the flat inputs
+    #: (cultures, most): an input ``x`` enters as ``logaddexp(x, floor)``. Most floors are -inf.
+    floors: Matrix
 
 
 class Smoothing(NamedTuple):
@@ -71,6 +73,7 @@ class Smoothing(NamedTuple):
     rows: Floats  #: (shocks, width): that species' row of the information, just after the shock
     #: (shocks + cells, width): each cell's information, times the transposed transition into it.
     halves: Floats
+    by_input: Floats  #: the derivative of each input's ``logaddexp``
 
 
 @linked
@@ -91,11 +94,16 @@ def guide_shocks(
         np.empty(len(shocks), _NOTE),
         np.empty((len(shocks), width)),
         np.empty((len(shocks) + len(guide.cells) + SPARE_ROWS, width)),
+        np.ones(guide.inputs.size),
     )
     places, slopes, count = guide.inputs.ravel(), guide.by_input.ravel(), guide.inputs.shape[1]
-    values = scratch(len(places))
+    values, floors = scratch(len(places)), guide.floors.ravel()
     for p in range(len(places)):
         values[p] = flat_inputs[places[p]]
+        if floors[p] > -np.inf:
+            ratio = math.exp(floors[p] - values[p])
+            values[p] += math.log1p(ratio)
+            smoothing.by_input[p] = 1 / (1 + ratio)
     for j in range(len(guide.constants)):
         offset = dot(slopes, j * count, values, guide.cultures[j] * count, count)
         smoothing.predictors[j, 0] = guide.constants[j] + offset
@@ -118,7 +126,7 @@ def guide_shocks(
 @linked
 def _gather(guide: Guide, smoothing: Smoothing) -> None:
     """The backward pass: the information about each state in all later readings."""
-    predictors, variances, notes, rows, halves = smoothing
+    predictors, variances, notes, rows, halves, _ = smoothing
     shape = rows.shape[1] + SPARE_ROWS, rows.shape[1]
     information, transition, transposed = scratch(shape), scratch(shape), scratch(shape)
     for c in range(len(guide.cells) - 1, -1, -1):
@@ -156,7 +164,7 @@ def _set_shocks(
     shocks: Records, guide: Guide, smoothing: Smoothing, innovations: Floats, inputs: Inputs
 ) -> None:
     """The forward pass: each shock, given those before it."""
-    predictors, _, notes, rows, _ = smoothing
+    predictors, _, notes, rows, _, _ = smoothing
     for c in range(len(guide.cells)):
         first, m = guide.cells[c]["first"], guide.cells[c]["size"]
         for k in range(first, first + m):
@@ -217,7 +225,7 @@ def shocks_adjoint(
     d_innovations: Floats,
 ) -> None:
     """Carry ``d_shift`` and the shocks' own density on to the last three gradients."""
-    _, variances, notes, rows, _ = smoothing
+    _, variances, notes, rows, _, _ = smoothing
     d_offsets, d_posterior = scratch(len(guide.constants)), scratch(len(shocks))
     d_rows, d_log_prior = scratch(rows.shape), scratch(len(shocks))
     # The adjoint of the forward pass. A shock's offset gathers the adjoint of the guide's state.
@@ -260,7 +268,7 @@ def shocks_adjoint(
     for j in range(len(d_offsets)):
         add_multiple(d_offsets[j], slopes, j * count, d_values, guide.cultures[j] * count, count)
     for p in range(len(places)):
-        d_inputs[places[p]] += d_values[p]
+        d_inputs[places[p]] += d_values[p] * smoothing.by_input[p]
 
 
 @linked
@@ -274,7 +282,7 @@ def _gather_adjoint(
     d_variances: Floats,
 ) -> None:
     """The adjoint of :func:`_gather`, which adds to the last three gradients."""
-    predictors, variances, notes, rows, halves = smoothing
+    predictors, variances, notes, rows, halves, _ = smoothing
     shape = rows.shape[1] + SPARE_ROWS, rows.shape[1]
     d_information, transition, transposed = scratch(shape), scratch(shape), scratch(shape)
     image = scratch(shape)

@@ -11,6 +11,7 @@ from gause_bayes.bayes.density.guides import culture_of, pack_cells
 from gause_bayes.bayes.density.shocks import READING, Guide
 from gause_bayes.bayes.density.target import Target, Workings
 from gause_bayes.bayes.search.residuals import Residuals
+from gause_bayes.equations.parameters import PARAMETER
 from gause_bayes.model.noise import READS
 from gause_bayes.problem.problem import Problem
 from gause_bayes.solver.schedule import inputs_by_culture
@@ -63,16 +64,29 @@ def _fitted_guide(residuals: Residuals, draws: Floats) -> Guide:
     outcomes = _finite(np.hstack([seen.states - seen.sizes, errors[:, used]]))
     states, most = _finite(seen.states), cells["size"].max()
     slopes = np.zeros((len(sources), most + inputs.shape[1]))
-    constants = np.empty(len(sources))
+    constants, floors = np.empty(len(sources)), _floors(problem, seen.inputs)
+    regressors = np.logaddexp(seen.inputs, floors)
     for source in np.unique(sources).tolist():
         lines, X = np.flatnonzero(sources == source), np.zeros((len(each), slopes.shape[1]))
         if source >= 0:
             first, size = cells[["first", "size"]][source].tolist()
             X[:, :size] = states[:, first : first + size]
-        X[:, most:] = seen.inputs[:, inputs[cultures[lines[0]]]]
+        X[:, most:] = regressors[:, inputs[cultures[lines[0]]]]
         constants[lines], slopes[lines] = _regress(X, outcomes[:, lines])
     by_state, by_input = slopes[:, :most].copy(), slopes[:, most:].copy()
-    return Guide(cells, readings[used], constants, by_state, by_input, cultures, inputs)
+    return Guide(
+        cells, readings[used], constants, by_state, by_input, cultures, inputs, floors[inputs]
+    )
+
+
+def _floors(problem: Problem, inputs: Floats) -> Floats:
+    """The present value of each input that is the log of a user's parameter, and else -inf.
+
+    A rate that may be 0 has a long tail in logs, along which the curves no longer change.
+    """
+    logged = [row.logged and row.field == PARAMETER for row in problem.table.estimated]
+    is_log = np.isin(problem.parameter_map["first"], np.flatnonzero(logged))
+    return np.where(is_log, inputs[0], -np.inf)
 
 
 def _finite(values: Floats) -> Floats:

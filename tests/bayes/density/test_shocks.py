@@ -102,3 +102,20 @@ def test_folds_and_links_to_the_innovations_change_no_probability():
         assert value - expected == pytest.approx(np.linalg.slogdet(slopes[:, 1:])[1], abs=1e-4)
         np.testing.assert_allclose(ours.result, plain.result)
         np.testing.assert_allclose(gradient, slopes[:, 0], atol=0.01, rtol=1e-3)
+
+
+def test_a_typed_rate_that_nears_zero_leaves_the_innovations_in_place():
+    equations = gb.Equations("dN/dt = b * N * (1 - N / 500) - d * N^2")
+    truth = {"parameters": {"b": 0.7, "d": 1e-4}, "noise": "lognormal", "sigma": 0.1}
+    data = gb.simulate(equations, {"N": 5}, range(15), seed=0, **truth)
+    fixed = {"process_sigma": 0.05, "sigma": 0.1}
+    model = gb.Model.plain(equations, noise="lognormal", process_noise=True, fixed=fixed)
+    target = make_target(make_problem(data, model))
+    mode = find_modes(target, np.random.default_rng(0))[0]
+    density = Density(target.guided(mode.guide), identity_transport(target))
+    at = np.pad(mode.point, (0, target.dimension - target.size))
+    at[[str(row.label) for row in target.problem.table.estimated].index("d")] -= 10
+    gradient = density(at)[1]
+    assert np.abs(gradient[target.size :]).max() < 0.5  # A standard normal's is 0 there.
+    slopes = [density(at + h)[0] - density(at - h)[0] for h in 1e-4 * np.eye(len(at))]
+    np.testing.assert_allclose(gradient, np.divide(slopes, 2e-4), atol=0.02)
