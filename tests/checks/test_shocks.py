@@ -75,7 +75,7 @@ def test_process_noise_is_no_misfit_and_leaves_the_rates_informed():
     post = fit(counts(logistic, [8], 25, process_sigma=0.15), "logistic")
     assert misfits(post) == []
     assert not {"uninformed", "may_be_zero"} & {note.code for note in post.notes}
-    assert post.summary().lower["process_sigma[x]"] > 0
+    assert post.summary().estimate["process_sigma[x]"] == pytest.approx(0.15, abs=0.05)
 
 
 def test_rates_that_one_mixture_cannot_settle_are_marked():
