@@ -1,4 +1,4 @@
-"""Whole communities: simulated designs of up to 25 species, and long series as from mice."""
+"""Whole communities: simulated designs of up to 25 species, and long series with process noise."""
 
 import resource
 import warnings
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from published import OUTSIDE, gut_reads, timed
+from published import timed
 from scipy.integrate import solve_ivp
 from study import arguments
 
@@ -161,70 +161,12 @@ def noisy_series(seed: int, process_sigma: float, sigma: float) -> None:
         print(f"95% intervals hold {covered.sum()} of the {len(both)} values of {group}.")
 
 
-def mice(as_shares: bool = False) -> tuple[gb.Observations, list[gb.Perturbation]]:
-    """Stein et al. (2013). A dose of clindamycin is taken to last a day."""
-    path = OUTSIDE / "stein_mouse_gut.csv"
-    table = pd.read_csv(path, header=None, index_col=0).T
-    dose = next(name for name in table if "lindamycin" in name)
-    taxa = [name for name in table.columns[4:] if name != dose]
-    doses = [
-        gb.Perturbation("clindamycin", time, time + 1, culture=str(int(mouse)))
-        for mouse, time in table.loc[table[dose] == 1, ["ID", "time (in d)"]].to_numpy()
-    ]
-    if not as_shares:
-        return gb.read(path, culture="ID", species=taxa), doses
-    # This is how they were measured, so an error in the total is common to all the taxa.
-    total = table[taxa].sum(axis=1)
-    shares = table[taxa].div(total, axis=0)
-    shares = shares.assign(total=total, mouse=table.ID.astype(int), day=table["time (in d)"])
-    return gb.read(shares, time="day", culture="mouse", relative=True, total="total"), doses
-
-
-def stein(seed: int, kind: str, shocks: bool, as_shares: bool = False) -> None:
-    """How the signs of the drug's effects, and of any interactions, agree with the published."""
-    data, doses = mice(as_shares)
-    model = gb.Model(kind, noise="lognormal", perturbations=doses, process_noise=shocks)
-    post = timed(data, model, seed)
-    theirs = pd.read_csv(OUTSIDE / "stein_published_parameters.csv", index_col=0)
-    pairs = [(i, j) for i in theirs.index for j in theirs.index if i != j]
-    groups = {
-        "effects": {f"effect[clindamycin,{i}]": x for i, x in theirs.susceptibility.items()},
-        "interactions": {f"a[{i},{j}]": theirs.loc[i, j] for i, j in pairs},
-    }
-    for name, values in groups.items() if post.diagnostics.ok else ():
-        both = post.summary().join(pd.Series(values, name="theirs"), how="inner")
-        agree, clear = both.estimate * both.theirs > 0, both.lower * both.upper > 0
-        if both.empty:
-            continue
-        print(f"Signs of {name} agree in {agree.sum()} of {len(both)},", end=" ")
-        print(f"and in {agree[clear].sum()} of the {clear.sum()} whose intervals are clear of 0.")
-
-
-def cdiff(seed: int, kind: str) -> None:
-    """If the fit passes, each mouse's shares are forecast from its first sample.
-
-    Without interactions, the upheaval after the challenge is a perturbation. Its end was read off
-    the data, which flatters the forecasts a little. The starts are held, as the forecasts' are.
-    """
-    challenge = [gb.Pulse(28.75, "Clostridium-difficile")]
-    upheaval = [gb.Perturbation("challenge", 28.75, 32)] if kind == "logistic" else []
-    model = gb.Model(kind, pulses=challenge, perturbations=upheaval, fixed={"N0": "first"})
-    post = timed(gut_reads(14), model, seed)
-    if post.diagnostics.ok:
-        print(post.cross_validate(retries=0))
-
-
 STUDIES = {
     "25 species": lambda seed: simulated(seed, 25, 85, 1.0, 0.0),
     "no interactions": lambda seed: simulated(seed, 10, 30, 0.0, 0.0),
     "strong": lambda seed: simulated(seed, 10, 30, 3.0, 0.0),
     "rare and potent": lambda seed: simulated(seed, 10, 30, 1.0, 1.0),
     "noisy series": lambda seed: noisy_series(seed, 0.3, 0.2),
-    "stein, logistic": lambda seed: stein(seed, "logistic", shocks=False),
-    "stein, shares": lambda seed: stein(seed, "logistic", shocks=True, as_shares=True),
-    "stein": lambda seed: stein(seed, "free", shocks=True),
-    "cdiff": lambda seed: cdiff(seed, "free"),
-    "cdiff, logistic": lambda seed: cdiff(seed, "logistic"),
 }
 
 if __name__ == "__main__":

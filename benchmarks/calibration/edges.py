@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from study import QUICK, arguments, in_parallel, print_table
+from study import QUICK, arguments, doubts_model, in_parallel, print_table
 
 import gause_bayes as gb
 
@@ -51,7 +51,7 @@ def score(cell: str, seed: list[int]) -> dict:
         "cell": cell,
         "covered": row.lower <= value <= row.upper,
         "marked": row.uninformed,
-        "warned": bool(set(post.warnings) - set(post.diagnostics.problems)),
+        "warned": doubts_model(post),
         "may be zero": any(
             note.code == "may_be_zero" and label in note.figures["labels"] for note in post.notes
         ),

@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.integrate import odeint
-from study import arguments, in_parallel, print_table
+from study import QUICK, arguments, in_parallel, print_table
 
 import gause_bayes as gb
 from gause_bayes.base.arrays import evenly
 
 Values = dict[str, float]
-QUICK = {"chains": 2, "draws": 300, "tune": 150, "retries": 0, "cores": 1, "progress": False}
 #: Under process noise, the shocks in each gap between two counts.
 SHOCKS = 8
 
@@ -245,7 +244,7 @@ def compared(name: str, which: str, fits: int, seed: int) -> dict:
     has_outcome, began = pilot.model.kind == "competition", time.process_time()
     for k, truth in enumerate(draws.iloc[evenly(len(draws), fits)].to_dict("records")):
         data = as_data(pd.concat([table, simulated(pilot, plan, truth, "new", rng)]))
-        refit = gb.fit_bayes(data, pilot.model, seed=k, **QUICK)
+        refit = gb.fit_bayes(data, pilot.model, seed=k, cores=1, progress=False, **QUICK)
         settled = has_outcome and refit.outcomes().max() >= 0.95
         real.append([width(refit, pilot.label) / width(post, pilot.label), settled])
     seconds, began = time.process_time() - began, time.process_time()

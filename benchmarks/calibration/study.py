@@ -35,6 +35,11 @@ def in_parallel(task: Callable[..., Any], jobs: Iterable[tuple], workers: int) -
         yield from pool.map(task, *zip(*jobs, strict=True))
 
 
+def doubts_model(post: Any) -> bool:
+    """Whether a fit has a warning besides those of its sampling, which a short run always has."""
+    return bool(set(post.warnings) - set(post.diagnostics.problems))
+
+
 def print_table(table: pd.DataFrame) -> None:
     """As Markdown."""
     for row in (table.columns, ["---"] * table.shape[1], *table.to_numpy()):

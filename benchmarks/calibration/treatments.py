@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from study import QUICK, arguments, in_parallel, print_table
+from study import QUICK, arguments, doubts_model, in_parallel, print_table
 
 import gause_bayes as gb
 
@@ -56,7 +56,7 @@ def score(design: str, seed: list[int]) -> dict:
         "typical values": covered[~effects].mean(),
         "effects": covered[effects & ~sds].mean(),
         "sds": covered[sds].mean(),
-        "warned": bool(set(post.warnings) - set(post.diagnostics.problems)),
+        "warned": doubts_model(post),
         "pooled fit warned": any(
             warning.code == "cultures_disagree"
             for warning in gb.fit_least_squares(data, gb.Model.plain(kind)).warnings

@@ -1,7 +1,7 @@
 """What a Bayesian fit makes of the settings ``process_noise``, ``noise`` and ``replicates``.
 
 Under ``auto`` it includes every source of scatter that the design could show, and lets each shrink
-to nothing. The choice depends on the design alone: a short series hides noise from any test.
+to nothing. The choice depends on the design, since a short series hides noise from any test.
 """
 
 from collections import Counter
@@ -11,19 +11,25 @@ import numpy as np
 
 from gause_bayes.base.findings import Finding
 from gause_bayes.base.labels import group_of
+from gause_bayes.classical.starts import filled_series, zero_floor
 from gause_bayes.equations.expressions import names_in
 from gause_bayes.equations.parameters import POWER
 from gause_bayes.experiment.design import SHARES
 from gause_bayes.model.kinds import each_candidate
-from gause_bayes.model.model import AUTO, POWER_LAW, Model, is_parameter
+from gause_bayes.model.model import AUTO, POWER_LAW, STEPWISE, Model, form_options, is_parameter
 from gause_bayes.observations.core import Observations
 from gause_bayes.problem.problem import Problem, make_problem
 
 #: With fewer times in every culture, neither a shock nor a culture's own rate can be told from an
 #: error of counting.
 FEWEST_TIMES = 3
-#: The most shocks that ``auto`` adds, and the most where so many replicates show their effect.
-MOST_SHOCKS, MOST_BESIDE_REPLICATES, MANY_REPLICATES = 4000, 1000, 8
+#: The most shocks that ``auto`` adds, and the most where each is costly: beside so many
+#: replicates, which show their effect anyway, or in the exact equations of a whole community.
+MOST_SHOCKS, MOST_COSTLY_SHOCKS, MANY_REPLICATES = 4000, 1000, 8
+#: A whole community takes shocks only if a culture has so many times.
+LONG_SERIES = 8
+#: Series are erratic if this share of their readings lie twofold off the line between neighbours.
+ERRATIC = 0.2
 #: With fewer counts for each rate, the rates take up nearly all of any shocks.
 COUNTS_FOR_A_RATE = 3
 
@@ -42,6 +48,13 @@ _TOO_LARGE = Finding(
     "too_large_for_process_noise",
     "A fit of this size leaves out process noise, so its intervals may be too narrow.",
     "For a slower fit that allows for it, give process_noise=True.",
+)
+UNKNOWN_ERROR = Finding(
+    "reading_error_unknown",
+    "The series swing so widely between samples that errors of reading cannot be told from process "
+    "noise, and the chains may not converge.",
+    "Give the reading error, as in fixed={'sigma': 0.3} under noise='lognormal'; or give whole "
+    "reads, or repeated readings of some samples.",
 )
 
 
@@ -68,20 +81,59 @@ def with_error_model(data: Observations, model: Model) -> tuple[Model, list[Find
     if model.process_noise == AUTO:
         shocks = sum(len(np.unique(p.times)) * p.present.sum() for p in plans)
         many = model.replicates == "different" and replicates >= MANY_REPLICATES
-        needed = is_series and not problem.steady and not (many and shocks > MOST_BESIDE_REPLICATES)
+        needed = is_series and not problem.steady and not (many and shocks > MOST_COSTLY_SHOCKS)
+        how, most = _shocks_of_community(problem) if is_community else (True, MOST_SHOCKS)
         unread = _unread_states(problem)
         if needed and model.equations and len(unread) == len(model.equations.states):
             notes.append(_ONLY_CHANGES)
-        elif needed and (is_community or shocks > MOST_SHOCKS):
+        elif needed and shocks > most:
             notes.append(_TOO_LARGE)
         elif needed and is_short:
             notes.append(_TOO_SHORT)
-        model = replace(model, process_noise=bool(needed) and not notes)
+        model = replace(model, process_noise=how if needed and not notes else False)
         if model.has_shocks:
             calm = {f"process_sigma[{name}]": 0.0 for name in unread}
             model = replace(model, fixed={**model.fixed, **calm})
+    if model.stepwise and _error_is_unknown(problem) and _is_erratic(problem):
+        notes += [] if "sigma" in map(group_of, keys) else [UNKNOWN_ERROR]
     plain = (is_short or is_community) and POWER not in map(group_of, keys)
     return replace(model, noise=_noise(problem, "sqrt" if plain else POWER_LAW)), notes
+
+
+def _shocks_of_community(problem: Problem) -> tuple[bool | str, int]:
+    """The ``process_noise`` that suits a whole community, and the most shocks that it may take.
+
+    Between erratic samples the exact equations invent blooms, and no chain can settle on one.
+    """
+    if max(len(np.unique(plan.times)) for plan in problem.design.cultures) < LONG_SERIES:
+        return False, 0
+    model = problem.model
+    if not (model.equations or form_options(model)) and _is_erratic(problem):
+        return STEPWISE, MOST_SHOCKS
+    return True, MOST_COSTLY_SHOCKS
+
+
+def _is_erratic(problem: Problem) -> bool:
+    """Whether the samples are too far apart, or too noisy, to show the curves between them."""
+    far, floor = list[bool](), zero_floor(problem)
+    for times, values in filled_series(problem):
+        x = np.log(values + floor)
+        share = ((times[1:-1] - times[:-2]) / (times[2:] - times[:-2]))[:, None]
+        offsets = x[1:-1] - (1 - share) * x[:-2] - share * x[2:]
+        far += (np.abs(offsets[values[1:-1] > 0]) > np.log(2)).tolist()
+    return sum(far) > ERRATIC * len(far)
+
+
+def _error_is_unknown(problem: Problem) -> bool:
+    """Whether the species' readings have a sigma that neither counting nor repetition shows."""
+    measured, noise = problem.measurements, problem.observation_model
+    own = (measured.column < len(problem.data.species)) & (noise.scatters & ~noise.whole)[
+        measured.channel
+    ]
+    readings = np.column_stack(
+        [measured.culture, measured.column, problem.timeline.schedule.times[measured.row]]
+    )
+    return bool(own.any()) and len(np.unique(readings[own], axis=0)) == own.sum()
 
 
 def _unread_states(problem: Problem) -> list[str]:

@@ -104,11 +104,16 @@ MODEL: Flags = {
     "baseline": _several("[SPECIES=]BLANK", "a blank, estimated if not given") | {"nargs": "*"},
 }
 PLAIN: Flags = {
+    "stepwise": {
+        "action": "store_const",
+        "const": True,
+        "help": "process noise, with one step for each gap between samples",
+    },
     "plain": {
         "action": "store_const",
         "const": True,
         "help": "errors of counting alone: --no-process-noise --noise sqrt --replicates identical",
-    }
+    },
 }
 _SINGULAR = {"transfers": ["--transfer"], "perturbations": ["--perturbation"]}
 _PROGRESS: Flags = {"progress": _switch("show progress (default: on a terminal)")}

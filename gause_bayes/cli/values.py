@@ -19,7 +19,7 @@ from gause_bayes.cli.console import UsageError, flag
 from gause_bayes.cli.parser import METHODS, MODEL, READING
 from gause_bayes.equations.user import Equations
 from gause_bayes.model.events import Perturbation, Pulse, Transfer
-from gause_bayes.model.model import FIRST, Model
+from gause_bayes.model.model import FIRST, STEPWISE, Model
 from gause_bayes.model.prior import Prior
 from gause_bayes.observations.attributes import level_name
 
@@ -58,6 +58,8 @@ def model_of(arguments: argparse.Namespace) -> Model:
         if "kind" in fields:
             raise UsageError("--equations takes the place of --kind. Drop one of them.")
         fields["kind"] = _equations(fields.pop("equations"))
+    if arguments.stepwise:
+        fields["process_noise"] = STEPWISE
     return (Model.plain if arguments.plain else Model)(**fields)
 
 

@@ -31,6 +31,7 @@ class System:
     terms: tuple[str, ...] = ()  #: none for Lotka–Volterra
     meals: tuple[tuple[int, int], ...] = ()  #: each predator, and a prey of it
     attributes: tuple[str, ...] = ()  #: those of a culture that the equations use
+    stepwise: bool = False  #: whether it is solved by ``solver/stepwise.py``; only in a timeline
 
     @property
     def hidden(self) -> list[str]:

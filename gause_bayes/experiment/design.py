@@ -63,6 +63,7 @@ class CulturePlan:
     shock_gap: float | None = None  #: under process noise, the usual time between two shocks
     attributes: tuple[float, ...] = ()  #: its values of those that the user's equations use
     read: Bools | None = None  #: (rows, species): where it has readings, if not everywhere
+    stepwise: bool = False  #: whether each cell is one step, with its shock at the end
 
     @property
     def interventions(self) -> list[Event]:
@@ -89,7 +90,7 @@ class CulturePlan:
         """The times since the start that part one shock's cell from the next.
 
         Cells end at the counts, and at the transfers between them. Long gaps and the future are cut
-        at about ``shock_gap``.
+        at about ``shock_gap``, but a stepwise model takes one step for each gap.
         """
         edges = [np.zeros(1)]
         if self.shock_gap is None:
@@ -97,12 +98,13 @@ class CulturePlan:
         transfers = self.protocol.meeting(self.times)
         stops = [self.start, *transfers[transfers < self.times[-1]]]
         counted = np.union1d(self.times, stops) - self.start
+        most = 1 if self.stepwise else MOST_CELLS_IN_A_GAP
         for low, high in pairwise(counted):
-            parts = int(np.clip((high - low) / self.shock_gap + 0.25, 1, MOST_CELLS_IN_A_GAP))
+            parts = int(np.clip((high - low) / self.shock_gap + 0.25, 1, most))
             edges.append(np.linspace(low, high, parts + 1)[1:])
         ahead = horizon - self.times[-1]
         if ahead > 0:
-            step = max(self.shock_gap / 2, ahead / MOST_CELLS_AHEAD)
+            step = max(self.shock_gap / (1 if self.stepwise else 2), ahead / MOST_CELLS_AHEAD)
             edges.append(counted[-1] + step * np.arange(1, np.ceil(ahead / step) + 1))
         return np.concatenate(edges)
 
@@ -118,6 +120,8 @@ class Design:
     effects: tuple[str, ...] = ()  #: the names of the perturbations
     pooled: tuple[str, ...] = ()  #: ``TOTAL`` and ``SHARES``, where those were measured
     system: System = LOTKA_VOLTERRA
+    #: (species,): in a forecast, their characteristic rates, which set how far growth may drift.
+    rates: Floats | None = None
 
     @property
     def eats(self) -> Bools | None:
@@ -173,7 +177,8 @@ class Design:
         species = tuple(self.species[i] for i in held)
         system = self.system.among(held)
         design = replace(self, species=species, cultures=(plan,), own_rates=False, system=system)
-        return design, Parameters.of(kept)
+        rates = None if self.rates is None else self.rates[held]
+        return replace(design, rates=rates), Parameters.of(kept)
 
     @cached_property
     def _first_cell(self) -> Ints:
@@ -227,13 +232,13 @@ def make_design(data: Observations, model: Model) -> Design:
     for c, (plan, culture) in enumerate(zip(plans, data.series, strict=True)):
         gap = None
         if model.has_shocks:
-            gap = usual_gap([plan] if np.ptp(plan.times) else plans)
+            gap = usual_gap([plan] if np.ptp(plan.times) and not model.stepwise else plans)
         founders = _founders(culture, additions[c])
         if isinstance(system, UserSystem):
             hidden = ~np.isin(data.species, system.observed)
             founders = (founders | hidden) & np.isin(data.species, system.equations.states)
         events = (*founding(c, plan.start, founders), *additions[c])
-        cultures.append(replace(plan, events=events, shock_gap=gap))
+        cultures.append(replace(plan, events=events, shock_gap=gap, stepwise=model.stepwise))
     own_rates = model.replicates == "different" or any(
         is_parameter(model, x) or group_of(x) not in ("N0", "sigma") for x in model.vary
     )

@@ -45,12 +45,21 @@ class Protocol:
         """The times at which a perturbation starts or ends."""
         return [time for window in self.windows for time in (window.start, window.end)]
 
-    def acting(self, times: Floats, effects: int) -> Bools:
-        """Whether each perturbation acts from each of these times on, ``(times, effects)``."""
-        acts = np.zeros((len(times), effects), dtype=bool)
+    def acting(self, times: Floats, effects: int) -> Floats:
+        """The share of the time to the next of these in which each perturbation acts.
+
+        It is ``(times, effects)``. For the last time it is 1 or 0, as the perturbation acts then.
+        """
+        knots = np.union1d(times, np.clip(self.turns, times[0], times[-1]))
+        acts = np.zeros((len(knots), effects))
         for window in self.windows:
-            acts[:, window.effect] |= (window.start <= times) & (times < window.end)
-        return acts
+            acts[(window.start <= knots) & (knots < window.end), window.effect] = 1.0
+        places = np.searchsorted(knots, times)
+        shares = acts[places]
+        for k in np.flatnonzero(np.diff(places) > 1):
+            first, last = places[k : k + 2]
+            shares[k] = np.average(acts[first:last], 0, np.diff(knots[first : last + 1]))
+        return shares
 
     def of(self, species: Bools) -> "Protocol":
         return replace(self, log_keep=self.log_keep[:, species])

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ class Jumps(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """Under process noise, time is cut into cells, and each cell's shock falls at its middle."""
+    """Under process noise, time is cut into cells, each with a shock at its middle or its end."""
 
     culture: Ints
     segment: Ints  #: the segment that begins with its shock
@@ -44,7 +44,7 @@ class Regimes(NamedTuple):
 
     culture: Ints  #: (regimes,): whose rates they are; 0 unless each culture has its own
     dilution: Floats  #: (regimes,)
-    acting: Floats  #: (regimes, effects): 1 for each perturbation that acts
+    acting: Floats  #: (regimes, effects): the share of the time that each perturbation acts
     given: Floats  #: (regimes, ...): for the user's equations, the culture's start and attributes
 
 
@@ -135,9 +135,12 @@ def make_timeline(
         wanted = plan.times if times is None else plan.on_events(times[c])
         horizon = np.max(wanted, initial=plan.times[-1])
         edges = plan.cell_edges(horizon)
-        middles = plan.start + (edges[:-1] + edges[1:]) / 2
+        middles = moments = plan.start + (edges[:-1] + edges[1:]) / 2
+        if plan.stepwise:
+            moments = _ends(plan, edges)
+            edges = np.append(0, moments - plan.start)
         events = [event for event in plan.events if event.time <= horizon]
-        events += _shocks(plan.present & shocked, middles, cell_count)
+        events += _shocks(plan.present & shocked, moments, cell_count)
         when = np.array([event.time for event in events])
         starts, late, shift = _segments(plan, when, wanted, horizon)
         for segment, event in zip(segments + np.searchsorted(starts, when), events, strict=True):
@@ -145,7 +148,7 @@ def make_timeline(
         cells.append(
             Cells(
                 culture=np.full(len(middles), c),
-                segment=segments + np.searchsorted(starts, middles),
+                segment=segments + np.searchsorted(starts, moments),
                 begin=edges[:-1] * rate,
                 end=edges[1:] * rate,
                 observed=middles < plan.times[-1],
@@ -174,8 +177,15 @@ def make_timeline(
         ),
         {field: _jumps(entries) for field, entries in placed.items()},
         Cells(*map(np.concatenate, zip(*cells, strict=True))),
-        design.system,
+        replace(design.system, stepwise=design.cultures[0].stepwise),
     )
+
+
+def _ends(plan: CulturePlan, edges: Floats) -> Floats:
+    """The times at which cells end. Rounding must not put a shock after its count."""
+    since, ends = plan.times - plan.start, plan.start + edges[1:]
+    nearest = np.searchsorted(since, edges[1:]).clip(max=len(since) - 1)
+    return np.where(since[nearest] == edges[1:], plan.times[nearest], ends)
 
 
 def _segments(
@@ -184,7 +194,8 @@ def _segments(
     """When a culture's segments begin, whether late, and the logs of the shares that are kept."""
     protocol = plan.protocol
     turns = [time for time in protocol.turns if plan.start < time < horizon]
-    prompt = np.union1d(events, [plan.start, *turns])
+    # A step spreads a perturbation over its length, lest an unseen bloom act on other species.
+    prompt = np.union1d(events, [plan.start, *([] if plan.stepwise else turns)])
     transfers = protocol.meeting(outputs)
     transfers = transfers[transfers < horizon].clip(plan.start)
     begins = np.append(prompt, transfers)
@@ -193,11 +204,11 @@ def _segments(
     return begins[order], order >= len(prompt), shift[order]
 
 
-def _shocks(shocked: Bools, middles: Floats, first_cell: int) -> list[Event]:
+def _shocks(shocked: Bools, moments: Floats, first_cell: int) -> list[Event]:
     held = np.flatnonzero(shocked).tolist()
     return [
         Event(Action.MULTIPLY, time, i, "shock", (cell, i))
-        for cell, time in enumerate(middles.tolist(), first_cell)
+        for cell, time in enumerate(moments.tolist(), first_cell)
         for i in held
     ]
 

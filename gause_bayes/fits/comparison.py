@@ -240,6 +240,7 @@ def _traits(fit: Fit, number: int) -> list[str]:
         model_name(fit.model),
         noise_name(fit.model),
         "process noise" if fit.model.has_shocks else "no process noise",
+        "stepwise" if fit.model.stepwise else "continuous",
         f"{'different' if fit.model.replicates == 'different' else 'identical'} replicates",
         "pulses" if fit.model.pulses else "no pulses",
         "transfers" if fit.model.transfers else "no transfers",

@@ -35,6 +35,8 @@ SIGN_WORDS = {1: "> 0", -1: "< 0", 0: "= 0", FREE: "of either sign", "free": "of
 FIRST = "first"
 #: The value of a setting that a fit is to choose from the data.
 AUTO = "auto"
+#: The value of ``process_noise`` under which the equations are solved a step at a time.
+STEPWISE = "stepwise"
 #: The settings under which counts scatter about one curve, and that is the only error.
 PLAIN: dict[str, Any] = {"process_noise": False, "noise": "sqrt", "replicates": "identical"}
 #: The noise under which the roots of counts have a sigma that changes with their size.
@@ -45,6 +47,7 @@ _SHOCKS = "log N takes shocks of variance process_sigma² × time"
 _PROCESS_NOISE = {
     AUTO: f"auto, {_SHOCKS}, if there are enough counts",
     True: _SHOCKS,
+    STEPWISE: f"stepwise, {_SHOCKS}; within a step, each species feels the others as they began it",
     False: "none",
 }
 REPLICATES = {
@@ -90,8 +93,10 @@ class Model:
     detection_limit : float or dict, optional
         Under continuous noise, a zero means a value below this limit. The default is half the
         species' smallest positive count.
-    process_noise : bool or "auto"
-        Let log abundance take random shocks, of variance ``process_sigma²`` × elapsed time.
+    process_noise : bool, "auto" or "stepwise"
+        Let log abundance take random shocks, of variance ``process_sigma²`` × elapsed time. Under
+        ``stepwise``, each gap between samples is also one step of logistic growth, in which the
+        other species stay as they were at its start.
     pulses : sequence of Pulse
         Known additions of individuals.
     fixed : dict
@@ -129,12 +134,13 @@ class Model:
 
     Notes
     -----
-    **Auto.** A Bayesian fit settles ``process_noise``, ``noise`` and ``replicates`` by the design
-    alone, and its ``model`` holds the result. It has shocks, ``power`` noise and, where two
-    cultures hold the same species, ``different`` replicates. Shocks and replicates need a culture
-    with three times, and shocks and ``power`` three counts for each rate. A whole community gets
-    none of them, and a very large table no shocks. Least squares keeps its estimates, and widens
-    its intervals for the same three things.
+    **Auto.** A Bayesian fit settles ``process_noise``, ``noise`` and ``replicates`` by the design,
+    and its ``model`` holds the result. It has shocks, ``power`` noise and, where two cultures hold
+    the same species, ``different`` replicates. Shocks and replicates need a culture with three
+    times, and shocks and ``power`` three counts for each rate. A very large table gets no shocks. A
+    whole community gets only shocks, and only if a culture has eight times; they are ``stepwise``
+    if its series are erratic. Least squares keeps its estimates, and widens its intervals for the
+    same three things.
 
     **Keys.** The most specific of ``fixed`` and ``priors`` together wins, in least squares too:
     ``N0[mixed,aurelia]``, then ``N0[aurelia]``, then ``N0``. A prior or a value on ``K`` replaces
@@ -204,8 +210,10 @@ class Model:
             raise DataError("prey= has a meaning only for the kind 'predation'. Remove it.")
         if positive(self.sampled_fraction, "sampled_fraction") > 1:
             raise DataError(f"sampled_fraction is {self.sampled_fraction}. For a tenth, give 0.1.")
-        if self.process_noise not in (AUTO, True, False):
-            raise DataError(f"process_noise is {self.process_noise!r}. Give 'auto', True or False.")
+        if self.process_noise not in (AUTO, STEPWISE, True, False):
+            raise DataError(
+                f"process_noise is {self.process_noise!r}. Give 'auto', 'stepwise', True or False."
+            )
         if self.shrinkage not in (True, False):
             raise DataError(f"shrinkage is {self.shrinkage!r}. Give True or False.")
         one_of(self.replicates, "replicates", REPLICATES)
@@ -221,6 +229,11 @@ class Model:
             raise DataError(
                 f"{options[0]} changes the Lotka–Volterra equations, and not your own. Remove it, "
                 "and write that term in the equations."
+            )
+        if self.stepwise and (self.equations or form_options(self)):
+            raise DataError(
+                "The stepwise model is only for the Lotka–Volterra equations, with no response, "
+                "growth or lag. Give process_noise=True."
             )
         names = self.equations.parameters if self.equations else ()
         varied = [group_of(str(key)) for key in self.vary] if isinstance(self.vary, Mapping) else []
@@ -249,7 +262,7 @@ class Model:
             "dilution": _dilution(self.dilution),
             "baseline": _baseline(self.baseline),
             "sampled_fraction": float(self.sampled_fraction),
-            "process_noise": AUTO if self.process_noise == AUTO else bool(self.process_noise),
+            "process_noise": next(x for x in _PROCESS_NOISE if x == self.process_noise),
             "lag": bool(self.lag),
             "shrinkage": bool(self.shrinkage),
             "detection_limit": self._limit(),
@@ -269,7 +282,12 @@ class Model:
     @property
     def has_shocks(self) -> bool:
         """Whether the curves take shocks. Under ``auto``, only a Bayesian fit adds them."""
-        return self.process_noise is True
+        return self.process_noise in (True, STEPWISE)
+
+    @property
+    def stepwise(self) -> bool:
+        """Whether the equations are solved a step at a time."""
+        return self.process_noise == STEPWISE
 
     @property
     def equations(self) -> Equations | None:

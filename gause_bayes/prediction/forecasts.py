@@ -226,7 +226,7 @@ class Forecast:
 
 def make_forecast(problem: Problem, draws: Parameters, seed: int) -> Forecast:
     """The forecast for the cultures of the data."""
-    design = problem.design
+    design = replace(problem.design, rates=problem.scaling.rate * problem.scaling.relative_rate)
     likelihood = usual_likelihood(
         problem.measurements, problem.observation_model, len(design.columns)
     )

@@ -95,6 +95,7 @@ class Future:
         plan: CulturePlan = NewPlan(
             NEW_CULTURE, start, np.array([start]), members, events, protocol, gap, like=fullest
         )
+        plan = replace(plan, stepwise=fullest.stepwise)
         if isinstance(system, UserSystem):
             plan = for_equations(plan, system, scenario.full)
         pairs = strangers(design, draws, members)

@@ -12,12 +12,11 @@ from numpy.typing import ArrayLike
 from gause_bayes.base.arrays import Bools, BySpecies, Floats, by_species, finite_array
 from gause_bayes.base.errors import DataError, counted
 from gause_bayes.base.progress import Stage, stage
-from gause_bayes.equations.system import System
 from gause_bayes.equations.user_system import UserSystem
 from gause_bayes.experiment.design import Action, CulturePlan, Design
 from gause_bayes.experiment.parameters import Parameters
 from gause_bayes.experiment.shorthands import needed_times, with_shorthands
-from gause_bayes.experiment.timeline import Timeline, make_timeline
+from gause_bayes.experiment.timeline import Cells, Timeline, make_timeline
 from gause_bayes.solver.kernels import solve_draws
 
 #: The local error in log abundance, and the steps past which a draw counts as blown up.
@@ -224,30 +223,22 @@ def _states(
 
         def abundance(some: slice) -> Floats:
             with np.errstate(over="ignore", invalid="ignore"):
-                return _abundance(design.system, timeline, parameters.take(some), rng, bar)
+                return _abundance(timeline, parameters.take(some), design.rates, rng, bar)
 
         return in_batches(abundance, shape, len(timeline.schedule.begin) * n)
 
 
 def _abundance(
-    system: System,
     timeline: Timeline,
     parameters: Parameters,
+    rates: Floats | None,
     rng: np.random.Generator | None,
     bar: Stage,
 ) -> Floats:
     if (scale := parameters.process_sigma) is not None:
-        cells = timeline.cells
-        shock = np.zeros((len(parameters), len(cells.end), scale.shape[1]))
-        if rng is not None:
-            shock = (
-                rng.standard_normal(shock.shape) * np.sqrt(cells.length)[:, None] * scale[:, None]
-            )
-        if parameters.shock is not None:
-            shock[:, cells.observed] = parameters.shock
-        parameters = replace(parameters, shock=shock)
+        parameters = replace(parameters, shock=_all_shocks(timeline.cells, parameters, rates, rng))
     inputs = timeline.inputs(parameters)
-    x = _solve(system, timeline, inputs, bar)
+    system, x = timeline.system, _solve(timeline, inputs, bar)
     abundance = (
         np.where(system.linear, x, np.exp(x)) if isinstance(system, UserSystem) else np.exp(x)
     )
@@ -256,13 +247,33 @@ def _abundance(
     return abundance
 
 
-def _solve(system: System, timeline: Timeline, inputs: Sequence[Floats], bar: Stage) -> Floats:
+def _all_shocks(
+    cells: Cells, parameters: Parameters, rates: Floats | None, rng: np.random.Generator | None
+) -> Floats:
+    """The shocks ``(draws, cells, species)``: those that were fitted, and new ones for the rest.
+
+    Real growth rates drift, and a fit takes that for shocks. So after the last count each draw's
+    growth also shifts for good, by as much as would move a species as far as its shocks do.
+    """
+    assert parameters.process_sigma is not None
+    scale, length = parameters.process_sigma[:, None], cells.length[:, None]
+    shock = np.zeros((len(scale), len(length), scale.shape[2]))
+    if rng is not None:
+        shock = rng.standard_normal(shock.shape) * np.sqrt(length) * scale
+    if parameters.shock is not None:
+        if rng is not None and rates is not None:
+            shock += rng.standard_normal(scale.shape) * np.sqrt(rates / 2) * scale * length
+        shock[:, cells.observed] = parameters.shock
+    return shock
+
+
+def _solve(timeline: Timeline, inputs: Sequence[Floats], bar: Stage) -> Floats:
     """Call the solver on more draws at a time while it is quick, since Ctrl-C waits for it."""
-    parts, done, size = [], 0, 4
+    parts, done, size, solved = [], 0, 4, (timeline.system, timeline.schedule)
     while done < len(inputs[0]):
         r, A, extra, added, shift = (array[done : done + size] for array in inputs)
         began, some = time.monotonic(), (r, A, extra, added, shift)
-        parts.append(solve_draws(system, timeline.schedule, *some, CURVE_TOLERANCE, CURVE_STEPS))
+        parts.append(solve_draws(*solved, *some, CURVE_TOLERANCE, CURVE_STEPS))
         bar.advance(len(parts[-1]))
         done += size
         size *= 4 if time.monotonic() - began < 0.1 else 1

@@ -130,10 +130,11 @@ class Problem:
             for position in A[:, *row.index]
         ]
         perturbed = [
-            (table.products[row.label], int(extra[g, row.species, FORCING]), False)
+            (table.products[row.label] * Product(share), int(extra[g, row.species, FORCING]), False)
             for row in table.rows
             if row.group == "effect"
-            for g in np.flatnonzero(regimes.acting[:, row.index[0]])
+            for g, share in enumerate(regimes.acting[:, row.index[0]].tolist())
+            if share
         ]
         return make_influences(table, places, perturbed + tilted)
 

@@ -10,7 +10,7 @@ import numpy as np
 from gause_bayes.base.arrays import Bools, Floats
 from gause_bayes.base.errors import DataError
 from gause_bayes.base.labels import Label
-from gause_bayes.equations.declarations import PAIR, Cell, Holder, Parameter
+from gause_bayes.equations.declarations import PAIR, Cell, Holder, Parameter, Unit
 from gause_bayes.equations.expressions import is_positive
 from gause_bayes.equations.forms import HILL_EXPONENT, RESPONSES, TERMS
 from gause_bayes.equations.parameters import (
@@ -287,7 +287,7 @@ def unit_of(row: Row, scaling: Scaling, observation_model: ObservationModel) -> 
         return observation_model.sigma_unit(row.species)
     if row.group == "baseline":
         return observation_model.mean[row.species]
-    if row.group == POWER:
+    if row.declared.unit == Unit():  # It may belong to a total, which has no abundance here.
         return 1.0
     partner = row.index[1] if row.declared.dims == PAIR else row.species
     return float(row.declared.unit.size(rate, abundance[row.species], abundance[partner]))

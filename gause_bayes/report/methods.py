@@ -187,6 +187,11 @@ def _noise(posterior: Posterior) -> list[str]:
             texts.append(f"Zeros ({zeros.sum()}) were censored at a detection limit of {limits}.")
     if problem.model.has_shocks:
         texts.append("Log abundance also took normal shocks, of variance process_sigma² × time.")
+    if problem.model.stepwise:
+        texts.append(
+            "Each gap between samples was one step of logistic growth, with the other species held "
+            "at their abundances at its start, and with its shock at the end."
+        )
     return texts
 
 

@@ -1,8 +1,8 @@
 """The choice of a kernel, and the ways of running one: for its derivatives, or for many draws.
 
-Lotka–Volterra has the Taylor kernel, and all other equations the Runge–Kutta one. Each has
-``solve``, ``adjoint`` and ``sensitivities``. The density may also solve large communities with the
-batched Taylor kernel, which has no sensitivities.
+Lotka–Volterra has the Taylor kernel or the stepwise one, and all other equations the Runge–Kutta
+one. Each has ``solve``, ``adjoint`` and ``sensitivities``. The density may also solve large
+communities with the batched Taylor kernel, which has no sensitivities.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,13 @@ from gause_bayes.base.batches import for_batches
 from gause_bayes.compiler.addresses import address_of, called_at
 from gause_bayes.compiler.compilation import compiled, linked
 from gause_bayes.equations.system import System
-from gause_bayes.solver import runge_kutta, runge_kutta_derivatives, taylor, taylor_derivatives
+from gause_bayes.solver import (
+    runge_kutta,
+    runge_kutta_derivatives,
+    stepwise,
+    taylor,
+    taylor_derivatives,
+)
 from gause_bayes.solver.batched import adjoint, forward
 from gause_bayes.solver.programs import programs_for
 from gause_bayes.solver.schedule import (
@@ -44,17 +50,23 @@ class NonlinearLayout(Layout):
         raise TypeError("The address of generated equations has no meaning in another process.")
 
 
+class StepwiseLayout(Layout):
+    """The layout of the stepwise model."""
+
+    __slots__ = ()
+
+
 def make_layout(system: System, schedule: Schedule, regimes: int, shift: Floats) -> Layout:
     """The layout of a system's inputs. Nonlinear equations are compiled here, if they are new."""
     extras = system.width(shift.shape[1])
     if not system.terms:
-        return Layout(regimes, extras, shift, 0)
+        return (StepwiseLayout if system.stepwise else Layout)(regimes, extras, shift, 0)
     return NonlinearLayout(regimes, extras, shift, programs_for(system, schedule))
 
 
 def _by_layout(linear: Any, nonlinear: Any) -> Callable[[Layout], Any]:
-    """A function from a layout to one of two modules. Compiled code compiles only that one."""
-    modules = {Layout: linear, NonlinearLayout: nonlinear}
+    """A function from a layout to its module. Compiled code compiles only that one."""
+    modules = {Layout: linear, NonlinearLayout: nonlinear, StepwiseLayout: stepwise}
 
     def chosen(layout: Layout) -> Any:
         return modules[type(layout)]
@@ -93,7 +105,7 @@ solve_at, adjoint_at = called_at(taylor.solve), called_at(taylor_derivatives.adj
 
 def fastest_kernel(layout: Layout, schedule: Schedule) -> Kernel:
     """The kernel for a gradient. Up to four species fill one register, and need no batches."""
-    if not layout.programs and schedule.members.shape[1] > LANES and len(schedule.size) > 2:
+    if type(layout) is Layout and schedule.members.shape[1] > LANES and len(schedule.size) > 2:
         return Kernel(address_of(forward.solve), address_of(adjoint.adjoint))
     return Kernel(address_of(_solver_of(layout).solve), address_of(derivatives_of(layout).adjoint))
 

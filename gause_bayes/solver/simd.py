@@ -18,6 +18,12 @@ LANES = 4
 Items = tuple[Floats, int, int, int]
 
 
+@inlined
+def padded(m: int) -> int:
+    """``m`` species rounded up to whole lanes. The spare ones hold zeros."""
+    return (m + LANES - 1) // LANES * LANES
+
+
 def spread(value: float) -> Floats:
     """``value`` in every lane."""
     return np.full(LANES, value)

@@ -33,6 +33,7 @@ from gause_bayes.solver.simd import (
     bits_of,
     float_of,
     load,
+    padded,
     product,
     spread,
     store,
@@ -52,12 +53,6 @@ INVERSE = 1.0 / np.arange(1, ORDER + 1)
 _FACTORIAL = float(math.factorial(ORDER + 1))
 #: A float's bits grow by 2⁵² as it doubles, and lag its logarithm by up to 0.0861 of a doubling.
 _BITS_OF_ONE, _MOST_EXCESS = 1023 * 2**52, round(0.0861 * 2**52)
-
-
-@inlined
-def padded(m: int) -> int:
-    """``m`` species rounded up to whole lanes. The spare ones hold zeros."""
-    return (m + LANES - 1) // LANES * LANES
 
 
 @inlined

@@ -23,6 +23,7 @@ from gause_bayes.solver.simd import (
     add_combination,
     add_product,
     load,
+    padded,
     product,
     spread,
     store,
@@ -33,7 +34,6 @@ from gause_bayes.solver.taylor import (
     OF_N,
     ORDER,
     SPARE,
-    padded,
     place,
 )
 

@@ -28,6 +28,7 @@ EXPERIMENTS = {
     ),
     "transfers": (RIVALS, THREE, DILUTED, {"kind": "competition", **DILUTED}),
     "a drug": (ALONE, [10], {"replicates": 3, "effects": {"drug": [-1]}, **DOSED}, DOSED),
+    "stepwise": (RIVALS, THREE, DILUTED, {"kind": "free", "process_noise": "stepwise", **DILUTED}),
     "a pulse": (HUNT, [50, 0], {"sigma": None, **STOCKED}, {"kind": "predation", **STOCKED}),
     "a blank and a lag": (ALONE, [10], {"replicates": 2}, {"baseline": True, "lag": True}),
 }
@@ -45,7 +46,7 @@ def counts(name, seed):
 def test_a_default_posterior_answers_and_is_saved_whole(name, tmp_path):
     model, short = gb.Model(**EXPERIMENTS[name][-1]), {"chains": 2, "draws": 150, "tune": 150}
     post = gb.fit_bayes(counts(name, 1), model, seed=1, retries=0, progress=False, **short)
-    assert post.model.process_noise is True
+    assert post.model.has_shocks
     rate = post.summary().loc["r[x]"]
     assert abs(rate.estimate - 0.9) < 4 * rate.sd
     assert np.isfinite(post.idata.log_likelihood.abundance).all()

@@ -1,6 +1,7 @@
 """The other scripts, and what all of them do without their data."""
 
 import math
+import re
 from pathlib import Path
 
 import pytest
@@ -8,7 +9,7 @@ import pytest
 MODELS = Path(__file__).resolve().parents[2] / "models"
 SCRIPTS = sorted(x.relative_to(MODELS).with_suffix("").as_posix() for x in MODELS.rglob("[!_]*.py"))
 BUILT_IN = ["hare_lynx", "individuals", "paramecium", "paramecium_removal", "equations/epidemic"]
-FROM_A_FILE = ["veilleux_didinium", "equations/chemostat"]
+FROM_A_FILE = ["veilleux_didinium", "mice", "equations/chemostat"]
 
 
 def test_every_script_is_run():
@@ -97,3 +98,13 @@ def test_veilleux_cycles_without_shocks_and_is_damped_with_them(script, shared):
     # The prey peak seven times in 35 days.
     assert 4.5 < run.rows("paramecium")[0][-1] < 5.5
     assert run.rows("limit_cycle")[0][0] < 0.05 and run.rows("damping")[0][1] > 0
+
+
+@pytest.mark.slow
+def test_the_mice_give_a_network_that_beats_no_change(script, shared):
+    assert (script("mice").status, script("mice", "a", "b", "c").status) == (2, 2)
+    paths = [shared / f"data/outside/cdiff_{x}.txt" for x in ("counts", "metadata", "biomass")]
+    out = " ".join(script("mice", *paths, "--quick").drew(2).out.split())
+    assert "of 20 interactions" in out
+    ours, no_change = re.search(r"RMS error ([\d.]+), against ([\d.]+)", out).groups()
+    assert float(ours) < float(no_change)

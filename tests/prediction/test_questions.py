@@ -212,12 +212,17 @@ def test_a_long_grid_is_done_in_parts(paramecium, monkeypatch):
     np.testing.assert_allclose(parts[parts.time.isin(whole.time)].upper, whole.upper, rtol=1e-6)
 
 
+#: The sd of the walk's drift. A flat series has the characteristic rate of a half over its span.
+DRIFT = 0.2 * np.sqrt(0.25 / 2)
+
+
 @pytest.mark.parametrize("N0", [None, [100]])
-def test_process_noise_widens_with_the_root_of_the_horizon(walk, N0):
+def test_process_noise_widens_a_forecast_and_so_does_drift_after_the_last_count(walk, N0):
     times = np.array([2, 2.2, 3, 11, 38])
     found = walk.predict(times, N0=N0)
     reach = np.log(found.upper / found.lower) / 2
-    np.testing.assert_allclose(reach, 1.96 * 0.2 * np.sqrt(times - 2), rtol=0.06, atol=1e-9)
+    variance = 0.2**2 * (times - 2) + (DRIFT * (times - 2)) ** 2 * (N0 is None)
+    np.testing.assert_allclose(reach, 1.96 * np.sqrt(variance), rtol=0.06, atol=1e-9)
 
 
 def test_paths_between_counts_are_brownian_bridges(walk):
@@ -230,11 +235,16 @@ def test_paths_between_counts_are_brownian_bridges(walk):
 
 
 def test_crossing_under_process_noise_follows_the_reflection_principle(walk):
-    by = np.array([3, 6, 27])
-    expected = 2 * stats.norm.cdf(np.log(0.7) / (0.2 * np.sqrt(by - 2)))
-    np.testing.assert_allclose(walk.probability_below(70, by).probability, expected, atol=0.025)
+    by, gap = np.array([3, 6, 27]), -np.log(0.7)
+
+    def crossing(drift, t=by - 2):
+        below = stats.norm(scale=0.2 * np.sqrt(t)).cdf
+        return below(-gap - drift * t) + np.exp(-2 * drift * gap / 0.2**2) * below(drift * t - gap)
+
     new = walk.probability_below(70, by - 2, N0=[100])
-    np.testing.assert_allclose(new.probability, expected, atol=0.025)
+    np.testing.assert_allclose(new.probability, crossing(0), atol=0.025)
+    drifting = crossing(DRIFT * stats.norm.ppf(np.linspace(0.0005, 0.9995, 1000))[:, None]).mean(0)
+    np.testing.assert_allclose(walk.probability_below(70, by).probability, drifting, atol=0.025)
 
 
 def test_a_dip_counts_though_the_species_recovers(posterior):

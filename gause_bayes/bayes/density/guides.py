@@ -3,7 +3,7 @@
 import numpy as np
 
 from gause_bayes.base.arrays import Ints, Records
-from gause_bayes.bayes.density.shocks import CELL, READING, SHOCK, Guide
+from gause_bayes.bayes.density.shocks import CELL, PATH, READING, SHOCK, Guide
 from gause_bayes.classical.starts import filled_series, zero_floor
 from gause_bayes.problem.problem import Problem
 
@@ -61,8 +61,5 @@ def guide_by_counts(problem: Problem, shocks: Records) -> Guide:
         readings,
         constants=np.append(np.zeros(len(shocks)), -logs[seen]),
         by_state=by_state,
-        by_input=np.zeros((len(by_state), 0)),
-        cultures=np.append(cultures, cultures[seen]),
-        inputs=np.zeros((len(problem.data.cultures), 0), np.int64),
-        floors=np.zeros((len(problem.data.cultures), 0)),
+        path=np.empty(0, PATH),
     )

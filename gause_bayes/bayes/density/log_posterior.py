@@ -9,6 +9,7 @@ from gause_bayes.base.arrays import Floats, Records
 from gause_bayes.bayes.density.conditional_modes import SIGMA_MODE, conditional_mode, squared_errors
 from gause_bayes.bayes.density.priors import PRIOR, deviation_density, log_prior, shrunk_density
 from gause_bayes.bayes.density.readings import COUNT, log_likelihood, read_off, readings_adjoint
+from gause_bayes.bayes.density.reference import add_reference, reference_adjoint, steer_to_path
 from gause_bayes.bayes.density.shocks import (
     SHOCK,
     Guide,
@@ -84,11 +85,24 @@ def log_posterior(
     if full is not None:
         shift = shift.copy()  # Shocks will add to it.
     inputs = Inputs(r, A, extra, added, keep, shift, layout.programs)
+    blanks, expected = scratch(len(packed.baselines)), scratch(len(counts))
+    fill_values(packed.baselines, point, blanks)
     if full is not None:
         factors = influence(packed.influences, point, flat_inputs)
         scale_factors = influence(packed.scale_influences, point, log_scales)
         innovations, guide = point[first_innovation:], packed.guide
-        smoothing = guide_shocks(shocks, guide, flat_inputs, log_scales, innovations, inputs)
+        offsets, origins = guide.constants.copy(), scratch(len(shocks))
+        steered = Inputs(r, A, extra, added, keep.copy(), shift.copy(), layout.programs)
+        on_path, has_path = scratch(len(counts)), len(guide.path) > 0
+        if has_path:
+            steer_to_path(shocks, guide, steered)
+            has_path, path = solve_at(
+                kernel.solve, schedule, steered, packed.tolerance, packed.max_steps, True
+            )
+        if has_path:  # After a blow-up the guide is poor, which changes no probability.
+            read_off(counts, path.x, packed.units, blanks, on_path)
+            add_reference(shocks, guide, path.arrival, on_path, offsets, origins)
+        smoothing = guide_shocks(shocks, guide, offsets, origins, log_scales, innovations, inputs)
     solved, solution = solve_at(
         kernel.solve, schedule, inputs, packed.tolerance, packed.max_steps, True
     )
@@ -96,8 +110,6 @@ def log_posterior(
         return -np.inf
 
     x, arrival = solution.x, solution.arrival
-    blanks, expected = scratch(len(packed.baselines)), scratch(len(counts))
-    fill_values(packed.baselines, point, blanks)
     read_off(counts, x, packed.units, blanks, expected)
     squares, square_derivatives = (
         scratch(len(log_scales)),
@@ -125,7 +137,7 @@ def log_posterior(
         total += shock_density(shocks, guide, smoothing, arrival, extras, d_arrival)
     end = len(shocks) + len(sigma_modes)
     if len(extras) > end and not with_gradient:
-        for values in (expected, d_expected, log_scales, flat_inputs):
+        for values in (expected, d_expected, log_scales):
             for value in values:
                 extras[end], end = value, end + 1
         for k in range(len(shocks)):
@@ -143,16 +155,25 @@ def log_posterior(
     d_blanks = blanks  # Their values are no longer needed.
     d_blanks[:] = 0.0
     readings_adjoint(counts, x, packed.units, expected, d_expected, d_x, d_blanks)
-    products_adjoint(packed.baselines, point, d_blanks, gradient)
     d_inputs, d_shift = adjoint_at(kernel.adjoint, schedule, inputs, solution, d_x, d_arrival)
     if full is not None:
         d_innovations = gradient[first_innovation:]
         forward = shocks, guide, smoothing, innovations, extras, arrival
-        shocks_adjoint(*forward, d_shift, d_inputs, d_scales, d_innovations)
+        d_offsets, d_origins = scratch(len(offsets)), scratch(len(shocks))
+        shocks_adjoint(*forward, d_shift, d_offsets, d_origins, d_scales, d_innovations)
+        if has_path:
+            given = shocks, guide, path.arrival, on_path, d_offsets, d_origins
+            reference_adjoint(*given, d_arrival, d_expected)
+            d_x[:] = 0.0
+            readings_adjoint(counts, path.x, packed.units, on_path, d_expected, d_x, d_blanks)
+            d_steered = adjoint_at(kernel.adjoint, schedule, steered, path, d_x, d_arrival)[0]
+            for p in range(len(d_inputs)):
+                d_inputs[p] += d_steered[p]
         influences_adjoint(packed.influences, point, flat_inputs, factors, d_inputs, gradient)
         influences_adjoint(
             packed.scale_influences, point, log_scales, scale_factors, d_scales, gradient
         )
+    products_adjoint(packed.baselines, point, d_blanks, gradient)
     products_adjoint(packed.parameter_map, point, d_inputs, gradient)
     products_adjoint(packed.scales, point, d_scales, gradient)
     return total

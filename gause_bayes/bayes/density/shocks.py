@@ -14,21 +14,18 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gause_bayes.base.arrays import Floats, Ints, Matrix, Records, record_type
+from gause_bayes.base.arrays import Floats, Matrix, Records, record_type
 from gause_bayes.bayes.density.algebra import (
     SPARE_ROWS,
-    add_multiple,
     add_outer,
     combine_rows,
     congruence,
-    dot,
     quadratic_form,
 )
 from gause_bayes.compiler.compilation import inlined, linked
 from gause_bayes.compiler.scratch import scratch
 from gause_bayes.solver.schedule import Inputs
-from gause_bayes.solver.simd import LANES, load, store
-from gause_bayes.solver.taylor import padded
+from gause_bayes.solver.simd import LANES, load, padded, store
 
 #: A shock's place, and the length of its cell. A cell's shocks come one after the other.
 SHOCK = record_type(segment=int, species=int, length=float)
@@ -37,27 +34,29 @@ SHOCK = record_type(segment=int, species=int, length=float)
 CELL = record_type(first=int, size=int, first_reading=int, readings=int, follows=int)
 #: The log of a reading has the variance ``known + factor · sigma² · exp((power − 1) · level)``.
 #: ``scale`` and ``power`` are places among the scales, and the second is -1 for a power of 1.
-READING = record_type(scale=int, power=int, known=float, factor=float, level=float)
+#: ``count`` is its place among the measurements.
+READING = record_type(count=int, scale=int, power=int, known=float, factor=float, level=float)
+#: At a shock, the reference path goes this ``share`` of the way to this log abundance.
+PATH = record_type(state=float, share=float)
 #: At one point: a shock's variance before and after the readings, the pull of those on it, its
-#: size under the guide, and the guide's state before it.
-_NOTE = record_type(prior=float, posterior=float, pull=float, size=float, before=float)
+#: size under the guide, and the guide's state before it, which is measured from the ``origin``.
+_NOTE = record_type(
+    prior=float, posterior=float, pull=float, size=float, before=float, origin=float, gain=float
+)
 
 
 class Guide(NamedTuple):
     """Linear predictors: of the state before each shock, and then of the error of each reading.
 
-    Each is a constant, plus slopes in the states after the last shocks and in the solver's inputs.
+    Each is a constant, plus its value on the reference path, plus slopes in the states' distances
+    from that path after the last shocks. See ``reference.py``.
     """
 
     cells: Annotated[Records, CELL]
     readings: Annotated[Records, READING]
     constants: Floats  #: (predictors,)
     by_state: Matrix  #: (predictors, the most shocks in a cell)
-    by_input: Matrix  #: (predictors, the most inputs of a culture)
-    cultures: Ints  #: (predictors,)
-    inputs: Annotated[Ints, 2]  #: (cultures, most): their places among the flat inputs
-    #: (cultures, most): an input ``x`` enters as ``logaddexp(x, floor)``. Most floors are -inf.
-    floors: Matrix
+    path: Annotated[Records, PATH]  #: (shocks,), or empty for a guide with no reference path
 
 
 class Smoothing(NamedTuple):
@@ -73,14 +72,14 @@ class Smoothing(NamedTuple):
     rows: Floats  #: (shocks, width): that species' row of the information, just after the shock
     #: (shocks + cells, width): each cell's information, times the transposed transition into it.
     halves: Floats
-    by_input: Floats  #: the derivative of each input's ``logaddexp``
 
 
 @linked
 def guide_shocks(
     shocks: Records,
     guide: Guide,
-    flat_inputs: Floats,
+    offsets: Floats,
+    origins: Floats,
     log_scales: Floats,
     innovations: Floats,
     inputs: Inputs,
@@ -94,19 +93,9 @@ def guide_shocks(
         np.empty(len(shocks), _NOTE),
         np.empty((len(shocks), width)),
         np.empty((len(shocks) + len(guide.cells) + SPARE_ROWS, width)),
-        np.ones(guide.inputs.size),
     )
-    places, slopes, count = guide.inputs.ravel(), guide.by_input.ravel(), guide.inputs.shape[1]
-    values, floors = scratch(len(places)), guide.floors.ravel()
-    for p in range(len(places)):
-        values[p] = flat_inputs[places[p]]
-        if floors[p] > -np.inf:
-            ratio = math.exp(floors[p] - values[p])
-            values[p] += math.log1p(ratio)
-            smoothing.by_input[p] = 1 / (1 + ratio)
-    for j in range(len(guide.constants)):
-        offset = dot(slopes, j * count, values, guide.cultures[j] * count, count)
-        smoothing.predictors[j, 0] = guide.constants[j] + offset
+    for j in range(len(offsets)):
+        smoothing.predictors[j, 0] = offsets[j]
         for i in range(most):
             smoothing.predictors[j, 1 + i] = guide.by_state[j, i]
     for j in range(len(guide.readings)):
@@ -118,6 +107,7 @@ def guide_shocks(
     for k in range(len(shocks)):
         process_sigma = log_scales[n + shocks[k]["species"]]
         smoothing.notes[k]["prior"] = shocks[k]["length"] * process_sigma**2
+        smoothing.notes[k]["origin"] = origins[k]
     _gather(guide, smoothing)
     _set_shocks(shocks, guide, smoothing, innovations, inputs)
     return smoothing
@@ -126,7 +116,7 @@ def guide_shocks(
 @linked
 def _gather(guide: Guide, smoothing: Smoothing) -> None:
     """The backward pass: the information about each state in all later readings."""
-    predictors, variances, notes, rows, halves, _ = smoothing
+    predictors, variances, notes, rows, halves = smoothing
     shape = rows.shape[1] + SPARE_ROWS, rows.shape[1]
     information, transition, transposed = scratch(shape), scratch(shape), scratch(shape)
     for c in range(len(guide.cells) - 1, -1, -1):
@@ -134,6 +124,9 @@ def _gather(guide: Guide, smoothing: Smoothing) -> None:
         first, m = cell["first"], cell["size"]
         for j in range(cell["first_reading"], cell["first_reading"] + cell["readings"]):
             add_outer(m + 1, 1 / variances[j], predictors, len(notes) + j, information)
+        for i in range(m):  # The gain takes the other species' states as given.
+            weight = notes[first + i]["prior"] * max(information[1 + i, 1 + i], 0.0)
+            notes[first + i]["gain"] = weight / (1 + weight)
         for i in range(m - 1, -1, -1):  # Each shock is integrated out in turn.
             k = first + i
             prior, precision = notes[k]["prior"], max(information[1 + i, 1 + i], 0.0)
@@ -164,7 +157,7 @@ def _set_shocks(
     shocks: Records, guide: Guide, smoothing: Smoothing, innovations: Floats, inputs: Inputs
 ) -> None:
     """The forward pass: each shock, given those before it."""
-    predictors, _, notes, rows, _, _ = smoothing
+    predictors, _, notes, rows, _ = smoothing
     for c in range(len(guide.cells)):
         first, m = guide.cells[c]["first"], guide.cells[c]["size"]
         for k in range(first, first + m):
@@ -177,11 +170,11 @@ def _set_shocks(
             k, note, pull = first + i, notes[first + i], -rows[first + i, 0]
             for j in range(m):
                 pull -= rows[k, 1 + j] * (notes[first + j]["before"] + notes[first + j]["size"])
-            note["pull"], gain = pull, note["posterior"] * rows[k, 1 + i]
+            note["pull"], gain = pull, note["gain"]
             note["size"] = note["posterior"] * pull + math.sqrt(note["posterior"]) * innovations[k]
             s, species = shocks[k]["segment"], shocks[k]["species"]
             inputs.keep[s, species] = 1 - gain
-            inputs.shift[s, species] = note["size"] + gain * note["before"]
+            inputs.shift[s, species] = note["size"] + gain * (note["origin"] + note["before"])
 
 
 @linked
@@ -202,8 +195,8 @@ def shock_density(
             note, s, species = smoothing.notes[k], shocks[k]["segment"], shocks[k]["species"]
             sizes[k] = note["size"]
             if arrival[s, species] > -np.inf:
-                gain = note["posterior"] * smoothing.rows[k, 1 + i]
-                sizes[k] += gain * (note["before"] - arrival[s, species])
+                gain = note["gain"]
+                sizes[k] += gain * (note["origin"] + note["before"] - arrival[s, species])
                 d_arrival[s, species] += gain * sizes[k] / note["prior"]
             total -= 0.5 * sizes[k] ** 2 / note["prior"]
             kept *= note["posterior"] / note["prior"]
@@ -220,13 +213,14 @@ def shocks_adjoint(
     sizes: Floats,
     arrival: Floats,
     d_shift: Floats,
-    d_inputs: Floats,
+    d_offsets: Floats,
+    d_origins: Floats,
     d_scales: Floats,
     d_innovations: Floats,
 ) -> None:
-    """Carry ``d_shift`` and the shocks' own density on to the last three gradients."""
-    _, variances, notes, rows, _, _ = smoothing
-    d_offsets, d_posterior = scratch(len(guide.constants)), scratch(len(shocks))
+    """Carry ``d_shift`` and the shocks' own density on to the last four gradients."""
+    _, variances, notes, rows, _ = smoothing
+    d_posterior, d_gain = scratch(len(shocks)), scratch(len(shocks))
     d_rows, d_log_prior = scratch(rows.shape), scratch(len(shocks))
     # The adjoint of the forward pass. A shock's offset gathers the adjoint of the guide's state.
     for c in range(len(guide.cells) - 1, -1, -1):
@@ -235,25 +229,26 @@ def shocks_adjoint(
             k, note = first + i, notes[first + i]
             s, species, posterior = shocks[k]["segment"], shocks[k]["species"], note["posterior"]
             d_size = d_shift[s, species] - sizes[k] / note["prior"]
-            d_guided, d_gain, root = d_size + d_offsets[k], 0.0, math.sqrt(posterior)
+            d_guided, root = d_size + d_offsets[k], math.sqrt(posterior)
             if arrival[s, species] > -np.inf:
-                d_gain = d_size * (note["before"] - arrival[s, species])
-                d_offsets[k] += d_size * posterior * rows[k, 1 + i]
+                d_gain[k] = d_size * (note["origin"] + note["before"] - arrival[s, species])
+                d_origins[k] = d_size * note["gain"]
+                d_offsets[k] += d_origins[k]
             d_innovations[k], d_pull = d_guided * root, d_guided * posterior
             d_posterior[k] = d_guided * (note["pull"] + innovations[k] / (2 * root))
-            d_posterior[k] += d_gain * rows[k, 1 + i] + 0.5 / posterior
+            d_posterior[k] += 0.5 / posterior
             d_log_prior[k] = 0.5 * sizes[k] ** 2 / note["prior"] - 0.5
             for j in range(m):
                 other = notes[first + j]
                 d_rows[k, 1 + j] = -d_pull * (other["before"] + other["size"] * (j < i))
                 d_offsets[first + j] -= d_pull * rows[k, 1 + j]
-            d_rows[k, 1 + i] += d_gain * posterior
             d_rows[k, 0] = -d_pull
         for j in range(m * guide.cells[c]["follows"]):
             for k in range(first, first + m):
                 d_offsets[first - m + j] += guide.by_state[k, j] * d_offsets[k]
     d_variances = scratch(len(variances))
-    _gather_adjoint(guide, smoothing, d_rows, d_posterior, d_log_prior, d_offsets, d_variances)
+    given = guide, smoothing, d_rows, d_posterior, d_gain
+    _gather_adjoint(*given, d_log_prior, d_offsets, d_variances)
     for k in range(len(shocks)):
         process_sigma = math.sqrt(notes[k]["prior"] / shocks[k]["length"])
         d_scales[arrival.shape[1] + shocks[k]["species"]] += 2 * d_log_prior[k] / process_sigma
@@ -263,12 +258,6 @@ def shocks_adjoint(
         d_scales[reading["scale"]] += 2 * d_exponent
         if reading["power"] >= 0:
             d_scales[reading["power"]] += d_exponent * reading["level"]
-    places, slopes, count = guide.inputs.ravel(), guide.by_input.ravel(), guide.inputs.shape[1]
-    d_values = scratch(len(places))
-    for j in range(len(d_offsets)):
-        add_multiple(d_offsets[j], slopes, j * count, d_values, guide.cultures[j] * count, count)
-    for p in range(len(places)):
-        d_inputs[places[p]] += d_values[p] * smoothing.by_input[p]
 
 
 @linked
@@ -277,12 +266,13 @@ def _gather_adjoint(
     smoothing: Smoothing,
     d_rows: Floats,
     d_posterior: Floats,
+    d_gain: Floats,
     d_log_prior: Floats,
     d_offsets: Floats,
     d_variances: Floats,
 ) -> None:
     """The adjoint of :func:`_gather`, which adds to the last three gradients."""
-    predictors, variances, notes, rows, halves, _ = smoothing
+    predictors, variances, notes, rows, halves = smoothing
     shape = rows.shape[1] + SPARE_ROWS, rows.shape[1]
     d_information, transition, transposed = scratch(shape), scratch(shape), scratch(shape)
     image = scratch(shape)
@@ -306,6 +296,10 @@ def _gather_adjoint(
                 half = d_rows[k, a] / 2 - posterior * image[0, a]
                 d_information[a, 1 + i] += half
                 d_information[1 + i, a] += half
+        for k in range(first, first + m):
+            gain, own = notes[k]["gain"], 1 + k - first
+            d_log_prior[k] += d_gain[k] * gain * (1 - gain)
+            d_information[own, own] += d_gain[k] * notes[k]["prior"] * (1 - gain) ** 2
         for j in range(cell["first_reading"], cell["first_reading"] + cell["readings"]):
             d_weight = quadratic_form(m + 1, predictors, len(notes) + j, d_information, image)
             d_offsets[len(notes) + j] += 2 * image[0, 0] / variances[j]

@@ -131,7 +131,6 @@ class Workings(NamedTuple):
     logs: Floats  #: (readings,): of their expected values
     scores: Floats  #: (readings,): the derivative of the log likelihood in each of those
     scales: Floats  #: the values of ``Packed.scales``
-    inputs: Floats  #: the solver's, end to end
     states: Floats  #: (shocks,): the log of each shocked abundance, just after its shock
 
     @property
@@ -173,9 +172,7 @@ class Density:
     def workings(self, coordinates: Floats) -> Workings:
         """What the density works out on its way. It is all NaN after a blow-up."""
         packed = self._bundle.packed
-        lengths = [
-            len(x) for x in (packed.counts, packed.counts, packed.scales, packed.parameter_map)
-        ]
+        lengths = [len(x) for x in (packed.counts, packed.counts, packed.scales)]
         result = np.full(len(self.result) + sum(lengths) + len(packed.shocks), np.nan)
         self._evaluate(self._address, coordinates, np.empty(len(coordinates)), result, False)
         sizes = result[self.size + len(packed.shocks) :][: len(packed.shocks)]

@@ -13,10 +13,12 @@ from gause_bayes.bayes.density.transport import Transport
 from gause_bayes.bayes.nuts.runs import Run, Settings, run_nuts
 from gause_bayes.bayes.search.coordinates import (
     coordinates_of,
+    identity_transport,
     laplace_transport,
     widest_first,
     with_folds,
 )
+from gause_bayes.bayes.search.guiding import guide_near
 from gause_bayes.bayes.search.hierarchy import for_hierarchy
 from gause_bayes.bayes.search.modes import Mode
 
@@ -61,6 +63,17 @@ class Chains:
         )
         density = Density(self.target, self.transport)
         return replace(self, run=run_nuts(density, starts, settings, cores, rng))
+
+    def guided_anew(self, rng: np.random.Generator) -> "Chains":
+        """Return the chains with any shocks guided as suits the mean of their later draws."""
+        target, ends = self.target, self.run.results[:, -1, : self.target.dimension]
+        if not len(target.packed.shocks):
+            return self
+        centre = self.positions(self.points.shape[1] // 3)[:, : target.size].mean(axis=0)
+        for _ in range(2):  # The first moves the path, and the second linearises about that.
+            target = target.guided(guide_near(target, centre, rng))
+        gradients = Density(target, identity_transport(target)).gradients(ends)
+        return replace(self, target=target) if np.isfinite(gradients).all() else self
 
     def resized(self, count: int) -> "Chains":
         """Return so many chains, which start where these have ended."""

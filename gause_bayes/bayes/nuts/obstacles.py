@@ -52,17 +52,26 @@ def far_apart(points: np.ndarray) -> bool:
     return bool(np.mean(between > within) > 0.5)
 
 
-def not_converging(chains_met: bool) -> Finding:
+def not_converging(target: Target, chains_met: bool) -> Finding:
     """Word the warning that the warm-up mixed too slowly for any run within the budget to pass."""
     if chains_met:
-        cause = "mixed too slowly to pass within the budget of work, which more draws would raise"
+        cause = "mixed too slowly to pass in the time that this many draws allow"
     else:
         cause = "were still far apart, so more draws are unlikely to help"
+    remedy = (
+        "Give the model less freedom: fewer species (select()), fewer terms or fixed signs "
+        "(signs=), known values (fixed=), or firmer priors."
+    )
+    estimated = {row.group for row in target.problem.table.estimated}
+    if target.problem.model.stepwise and "process_sigma" in estimated:
+        remedy = (
+            "Hold process_sigma near its larger estimates, as in fixed={'process_sigma': 0.3}, and "
+            "sigma too if you know it. Or fit fewer species (select())."
+        )
     return Finding(
         "not_converging",
         f"The chains did not converge: after the warm-up they {cause}. The run was kept short, "
         "and was not retried.",
-        "Give the model less freedom: fewer species (select()), fewer terms or fixed signs "
-        "(signs=), known values (fixed=), or firmer priors.",
+        remedy,
         chains_met=chains_met,
     )

@@ -88,7 +88,7 @@ def _run_pilots(
     if reason := obstacles.priors_too_wide(chains):
         return chains, reason
     if chains.target.size > MANY_PARAMETERS and obstacles.far_apart(chains.points):
-        return chains, obstacles.not_converging(chains_met=False)
+        return chains, obstacles.not_converging(chains.target, chains_met=False)
     # Those steps also hold its ESS down, so the run may expect about twice as much from a draw.
     expected = 2 * chains.least_ess() * request.draws / second.draws
     thin = min(WANTED_ESS / expected, 2)
@@ -115,6 +115,7 @@ def _warm_up_community(
             pilot = Settings(max(round(share * request.tune), 6), 1, chains.step, depth=depth)
             settled, length = number >= USUAL_PILOTS, min(2**depth * chains.step, TRAJECTORY)
             chains = adapt(chains.advance(pilot, request.cores, rng), hessians, settled)
+            chains = chains if settled else chains.guided_anew(rng)
             mixing = chains.least_ess() / (request.chains * pilot.draws) if settled else math.nan
         gradients = budget(chains, request, *COMMUNITY_BUDGET)
         reason = obstacles.priors_too_wide(chains)
@@ -122,7 +123,7 @@ def _warm_up_community(
         allowed = gradients * (10 if number == USUAL_PILOTS else 1)
         if settled and request.retryable and WANTED_ESS / mixing * length / chains.step > allowed:
             # A chain that keeps apart from the others is worth one draw, however long it runs.
-            reason = reason or obstacles.not_converging(chains_met=mixing * pilot.draws >= 2)
+            reason = reason or obstacles.not_converging(target, mixing * pilot.draws >= 2)
         if reason:
             request.show(reason)
             short = Settings(request.draws, 1, chains.step, depth=SHALLOW - 1)

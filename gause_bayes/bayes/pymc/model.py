@@ -225,7 +225,7 @@ def _log_abundance(problem: Problem, values: Mapping[str, Any]) -> Any:
             shift = _put(shift, places, given)
     terms = problem.timeline.by_regime(values, axis=0)
     r, A = terms.pop("r") / rate, terms.pop("A") * (scale / rate)
-    system, present = problem.design.system, [plan.present for plan in problem.design.cultures]
+    system, present = problem.timeline.system, [plan.present for plan in problem.design.cultures]
     if "q" in values:
         powers = system.eats(len(scale)) * np.log(scale) * values["q"][:, None]
         A = A * pt.exp(powers + powers.T)

@@ -37,7 +37,8 @@ class GaussNewton:
         """Optimise a start. The first sets the scales for all, so that their densities compare."""
         point, scales = self._point(coordinates), self.residuals.scales
         if self._first is None:
-            point = self._first = self._rounds(point, rescale=True)
+            # The first guide of any shocks follows the counts, so it cannot judge their noise.
+            point = self._first = self._rounds(point, rescale=not len(self.target.packed.shocks))
         else:
             point[scales] = self._first[scales]
             point = self._rounds(point, rescale=False)

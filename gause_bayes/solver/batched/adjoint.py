@@ -17,8 +17,8 @@ from gause_bayes.solver.schedule import (
     layout_of,
     split,
 )
-from gause_bayes.solver.simd import add_product, product
-from gause_bayes.solver.taylor import INVERSE, OF_G, OF_N, ORDER, padded
+from gause_bayes.solver.simd import add_product, padded, product
+from gause_bayes.solver.taylor import INVERSE, OF_G, OF_N, ORDER
 
 
 @inlined

@@ -38,14 +38,13 @@ from gause_bayes.solver.schedule import (
     most_members,
     rare_growth,
 )
-from gause_bayes.solver.simd import add_product, product
+from gause_bayes.solver.simd import add_product, padded, product
 from gause_bayes.solver.taylor import (
     INVERSE,
     OF_G,
     OF_N,
     ORDER,
     REUSED_BYTES,
-    padded,
     reach_of,
     trusted_step,
 )

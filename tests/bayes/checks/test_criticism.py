@@ -78,10 +78,8 @@ def test_free_gives_signs_and_marks_species_that_never_meet():
     post, _ = fit(gb.simulate(truth, design, range(14), sigma=0.5, seed=0), "auto")
     table = post.summary()
     assert post.model.kind == "free"
-    assert set(table[table.uninformed].filter(regex=r"^[ra]\[", axis=0).index) == {
-        "a[y,z]",
-        "a[z,y]",
-    }
+    marked = {label for label in table.index[table.uninformed] if "noise_power" not in label}
+    assert marked == {"a[y,z]", "a[z,y]"}
     assert table.p_positive["a[x,y]"] < 0.01 < 0.99 < table.p_positive["a[x,z]"]
     assert table.p_positive["a[y,z]"] == pytest.approx(0.5, abs=0.05)
 

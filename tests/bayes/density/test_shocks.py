@@ -74,6 +74,22 @@ def test_the_innovations_of_reads_are_nearly_standard_normal():
     np.testing.assert_allclose(gradient[target.size :], -z, atol=0.2)
 
 
+def test_the_guide_follows_a_curved_ridge():
+    """With a hidden resource, only ``e × N0[R]`` matters, so along that nothing may change."""
+    equations = gb.Equations("dR/dt = -a * R * N\ndN/dt = (e * R - d) * N")
+    truth = {"parameters": {"a": 0.004, "e": 0.02, "d": 0.1}, "noise": "lognormal", "sigma": 0.02}
+    data = gb.simulate(equations, {"R": 50, "N": 2}, range(15), columns="N", seed=0, **truth)
+    fixed = {"process_sigma[N]": 0.002, "process_sigma[R]": 0, "sigma": 0.02}
+    model = gb.Model.plain(equations, noise="lognormal", process_noise=True, fixed=fixed)
+    target = make_target(make_problem(data, model))
+    mode = find_modes(target, np.random.default_rng(0))[0]
+    density = Density(target.guided(mode.guide), identity_transport(target))
+    labels, at = [str(row.label) for row in target.problem.table.estimated], mode.point.copy()
+    at[[labels.index("e"), labels.index("N0[R]")]] += [2, -2]
+    gradient = density(np.pad(at, (0, target.dimension - target.size)))[1]
+    assert np.abs(gradient[target.size :]).max() < 0.1  # A standard normal's is 0 there.
+
+
 def test_folds_and_links_to_the_innovations_change_no_probability():
     truth = gb.Community([1, -0.8], [[-0.002, -0.05], [0.02, 0]], ["x", "y"])
     data = gb.simulate(truth, [60, 8], range(7), noise="poisson", process_sigma=0.2, seed=0)

@@ -388,6 +388,7 @@ REAL_PROTOCOLS = {
     ),
     "totals and powers": ({"total": "OD", "sd": "se"}, {"noise": "power", "baseline": True}),
     "known errors": ({"sd": "se"}, {"noise": {"y": "lognormal"}, "baseline": True}),
+    "stepwise": ({}, DONE | {"process_noise": "stepwise"}),
     "reads": ({"relative": True, "total": "OD"}, {"process_noise": True}),
     "curved reads": ({"relative": True}, {"process_noise": True, "growth": "theta"}),
     "shares": ({"relative": True, "scale": 0.37}, {}),
