@@ -99,7 +99,7 @@ def judge_network(density: float, seed: int, k: int) -> dict:
     """The coverage of one stepwise fit, and how many of the edges that it shows are false."""
     data, truth = simulated(np.random.default_rng([seed, k]), density)
     model = gb.Model("free", noise={"total": "lognormal"}, process_noise="stepwise")
-    post = gb.fit_bayes(data, model, seed=k, cores=1, progress=False, **QUICK)
+    post = gb.fit_bayes(data, model, seed=k, cores=1, progress=False, max_time=120, **QUICK)
     rows, edges = post.summary().loc[truth.index], post.interactions()
     held, true = truth.between(rows.lower, rows.upper), truth[edges.index]
     own = held.drop(edges.index)

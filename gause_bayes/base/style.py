@@ -50,7 +50,10 @@ def panels(
     if ax is not None:
         given = list(np.ravel(ax))
         if len(given) < count:
-            raise DataError(f"This figure has {count} panels, but ax holds {len(given)} axes.")
+            raise DataError(
+                f"This figure has {count} panels, but ax holds {len(given)} axes. Give an axis "
+                "for each, or leave out ax."
+            )
         return given[0].get_figure(root=True), given[:count]
     columns = 2 if count == 4 and columns == 3 else min(columns, count)
     rows, grow = math.ceil(count / columns), 1.35 if count == 1 else 1

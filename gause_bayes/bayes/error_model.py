@@ -41,13 +41,18 @@ _TOO_SHORT = Finding(
 )
 _ONLY_CHANGES = Finding(
     "no_state_for_process_noise",
-    "No state is read itself, so process noise is left out and the intervals may be too narrow.",
+    "Only changes were read, so process noise is left out and the intervals may be too narrow.",
     "For a slower fit that gives the hidden states shocks, give process_noise=True.",
 )
 _TOO_LARGE = Finding(
     "too_large_for_process_noise",
     "A fit of this size leaves out process noise, so its intervals may be too narrow.",
     "For a slower fit that allows for it, give process_noise=True.",
+)
+_STEPWISE = Finding(
+    "stepwise",
+    "The model takes one step for each gap between samples. That understates effects which act "
+    "within a gap, so trust their signs more than their sizes, and take none as proved absent.",
 )
 UNKNOWN_ERROR = Finding(
     "reading_error_unknown",
@@ -94,8 +99,9 @@ def with_error_model(data: Observations, model: Model) -> tuple[Model, list[Find
         if model.has_shocks:
             calm = {f"process_sigma[{name}]": 0.0 for name in unread}
             model = replace(model, fixed={**model.fixed, **calm})
-    if model.stepwise and _error_is_unknown(problem) and _is_erratic(problem):
-        notes += [] if "sigma" in map(group_of, keys) else [UNKNOWN_ERROR]
+    if model.stepwise:
+        unknown = "sigma" not in map(group_of, keys) and _error_is_unknown(problem)
+        notes += [_STEPWISE, UNKNOWN_ERROR] if unknown and _is_erratic(problem) else [_STEPWISE]
     plain = (is_short or is_community) and POWER not in map(group_of, keys)
     return replace(model, noise=_noise(problem, "sqrt" if plain else POWER_LAW)), notes
 

@@ -106,7 +106,7 @@ def user_system(
         )
     calm = tuple(x for x in equations.states if model.fixed.get(f"process_sigma[{x}]") == 0)
     if model.has_shocks and calm == equations.states:
-        raise DataError("Every process_sigma is fixed at 0. Leave out process_noise=True instead.")
+        raise DataError("Every process_sigma is fixed at 0. Give process_noise=False instead.")
     return UserSystem(
         equations=equations,
         species=tuple(species),

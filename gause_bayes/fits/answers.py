@@ -109,7 +109,7 @@ class PosteriorAnswers(CommunityAnswers):
         by : float or array
             One or several times, in the units of the data.
         since : float, optional
-            When the watch begins. The default is each culture's last count. For a new one it is 0,
+            From when a fall counts. The default is each culture's last count. For a new one it is 0,
             or the usual start if ``N0`` holds names.
         N0, harvest, transfers, dilution, perturbations
             As for :meth:`predict`. The new culture starts at ``since``.

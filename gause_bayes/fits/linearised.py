@@ -124,7 +124,7 @@ def _unused_settings(data: Observations, model: Model, method: str) -> list[Find
     if model.has_shocks:
         raise DataError(
             f"{method} fits a curve with no process noise. Use gb.fit_bayes, or leave out "
-            "process_noise=True: the default intervals allow for it."
+            "process_noise=: the default intervals allow for it."
         )
     if model.replicates == "different":
         raise DataError(

@@ -173,8 +173,8 @@ class Forecast:
         starts = [p.times[-1] if since is None else max(since, p.start) for p in design.cultures]
         if not len(deadlines) or deadlines[0] < min(starts):
             raise DataError(
-                f"The watch begins at {design.time_name} {min(starts):.10g}. Give by= from then "
-                "on, in the units of the data, or an earlier since=."
+                f"A fall is looked for from {design.time_name} {min(starts):.10g}. Give by= from "
+                "then on, in the units of the data, or an earlier since=."
             )
         times = [deadlines[deadlines >= start] for start in starts]
         chances, blown = [np.zeros((len(each), len(level))) for each in times], 0.0

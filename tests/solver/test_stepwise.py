@@ -72,10 +72,10 @@ def test_its_derivatives_match_finite_differences():
 
 
 def mice(shocks, days=range(14), count=3, seed=0):
-    """Five species, of which w harms v. The truth is the differential equation, with shocks."""
+    """Five species, of which the slow w harms the quick v. The truth is the differential equation, with shocks."""
     alpha = np.eye(5)
     alpha[0, 1] = 1.0
-    truth = gb.Community.from_capacities([0.8] * 5, [100] * 5, alpha, NAMES)
+    truth = gb.Community.from_capacities([2, 0.4, 0.8, 0.8, 0.8], [200, *[100] * 4], alpha, NAMES)
     options = {"noise": "lognormal", "sigma": 0.15, "process_sigma": shocks, "seed": seed}
     return gb.simulate(truth, [30] * 5, days, replicates=count, **options)
 
@@ -87,9 +87,9 @@ def test_a_community_takes_the_shocks_that_its_series_call_for():
 
     assert settled(mice(0.1)) == (True, [])
     assert settled(mice(0.1, range(5), 6)) == (False, ["too_large_for_process_noise"])
-    assert settled(mice(1.0)) == ("stepwise", ["reading_error_unknown"])
-    assert settled(mice(1.0), fixed={"sigma": 0.15}) == ("stepwise", [])
-    assert settled(mice(1.0, [0, *range(14)])) == ("stepwise", [])
+    assert settled(mice(1.0)) == ("stepwise", ["stepwise", "reading_error_unknown"])
+    assert settled(mice(1.0), fixed={"sigma": 0.15}) == ("stepwise", ["stepwise"])
+    assert settled(mice(1.0, [0, *range(14)])) == ("stepwise", ["stepwise"])
     assert settled(mice(1.0), growth="theta", signs={"r": 1}) == (True, [])
 
 

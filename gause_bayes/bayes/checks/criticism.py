@@ -74,7 +74,7 @@ def _check_fit(
     counts, linear = expected_counts(problem, some), None
     if noiseless(problem, counts.counts):
         text = "The counts have almost no noise: the intervals show only the solver's error."
-        return warning(Finding("no_noise", text))
+        return warning(Finding("no_noise", text, "Fit the raw counts, or simulate with noise."))
     residuals = np.nan_to_num(counts.residuals(rng))
     findings = _too_wide(problem, residuals)
     if model.has_shocks or model.replicates == "different":

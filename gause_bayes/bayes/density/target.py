@@ -31,7 +31,8 @@ from gause_bayes.solver.kernels import fastest_kernel
 
 #: The solver's local error in log abundance while sampling.
 SAMPLING_TOLERANCE = 1e-6
-#: A step of m species costs about 12 + m (m + 2) / 4. This much is some 200 steps of two species.
+#: Among m species, a step costs about 12 + m (m + 2) / 4, and a shock 30 + 3 m. This much is some
+#: 200 steps of two species.
 _SMALL_WORK = 3000
 #: This many counts fix sigma so well that its conditional mode would not repay its cost.
 _MANY_COUNTS = 2000
@@ -86,7 +87,8 @@ class Target:
             self.packed.schedule.size,
             np.mean([self.solver_steps(p) for p in points], axis=0),
         )
-        return max(1.0, float(steps @ (12 + size * (size + 2) / 4)) / _SMALL_WORK)
+        shocks = len(self.packed.shocks) * (30 + 3 * size.max())
+        return max(1.0, float(steps @ (12 + size * (size + 2) / 4) + shocks) / _SMALL_WORK)
 
     def with_sigma_modes(self) -> "Target":
         """The same posterior, with each ``sigma`` tied to its curve's misfit where that can be.

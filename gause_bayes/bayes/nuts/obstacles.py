@@ -40,7 +40,7 @@ def priors_too_wide(chains: Chains) -> Finding | None:
         "priors_too_wide",
         f"The priors of {some_of(labels, 4)} are far wider than the scale of the data, on which "
         f"{labels[0]} would be around {wide[0].unit:.1g}. They draw the chains to rates too fast "
-        "for the counts to show, where sampling is in vain, so it was cut short.",
+        "for the counts to show, so the sampling was cut short.",
         "Give priors in the units of the data, or leave the defaults.",
         labels=labels,
     )
@@ -55,7 +55,7 @@ def far_apart(points: np.ndarray) -> bool:
 def not_converging(target: Target, chains_met: bool) -> Finding:
     """Word the warning that the warm-up mixed too slowly for any run within the budget to pass."""
     if chains_met:
-        cause = "mixed too slowly to pass in the time that this many draws allow"
+        cause = "mixed too slowly to pass within the time allowed, which grows with draws="
     else:
         cause = "were still far apart, so more draws are unlikely to help"
     remedy = (
