@@ -17,9 +17,9 @@ from gause_bayes.problem.problem import Problem
 
 #: Draws around a mode move each state by about this much.
 _NEAR = 3e-3
-#: No reading is taken to lie further from the path than this, in logs. The log likelihood of a zero
-#: falls as a power of abundance, so its curvature there is in proportion to its gradient.
-_FURTHEST = 10.0
+#: No reading is taken to lie further from the path than this, in logs. The log likelihood of a few
+#: reads is nearly straight there, so a Newton step would throw the path far past them.
+_FURTHEST = 2.0
 
 
 def guide_near(target: Target, point: Floats, rng: np.random.Generator) -> Guide:
