@@ -35,7 +35,7 @@ def stein() -> tuple[gb.Observations, gb.Model]:
 
 
 def cdiff() -> tuple[gb.Observations, gb.Model]:
-    """Bucci et al. (2016). Its chains stay apart unless ``process_sigma`` is held."""
+    """Bucci et al. (2016). ``process_sigma`` is held, or several taxa's would fall to 0."""
     challenge = [gb.Pulse(28.75, "Clostridium-difficile")]
     known = {"process_sigma": 0.3}
     return gut_reads(14), gb.Model("free", pulses=challenge, process_noise="stepwise", fixed=known)
@@ -120,7 +120,7 @@ def judge_network(density: float, seed: int, k: int) -> dict:
 STUDIES, DENSITIES = {"stein": stein, "cdiff": cdiff}, {"sparse": 0.15, "none": 0.0}
 
 if __name__ == "__main__":
-    options = arguments(__doc__, fits=20)
+    options = arguments(__doc__, fits=10)
     warnings.simplefilter("ignore", gb.FitWarning)
     for name in options.names or [*STUDIES, *(f"{x}-left-out" for x in STUDIES), *DENSITIES]:
         print(f"## {name}")

@@ -61,17 +61,19 @@ def report_trios(shares: pd.DataFrame) -> None:
 
 
 def gut_reads(taxa: int) -> gb.Observations:
-    """The commonest taxa of Bucci et al. (2016)."""
+    """The commonest taxa of Bucci et al. (2016), less stray reads from before the challenge."""
     counts, samples, totals = (
         OUTSIDE / f"cdiff_{x}.txt" for x in ("counts", "metadata", "biomass")
     )
-    reads = pd.read_csv(counts, sep="\t", index_col=0).sum(axis=1)
+    reads = pd.read_csv(counts, sep="\t", index_col=0)
+    early = pd.read_csv(samples, sep="\t").query("measurementid < 28.75").sampleID
+    reads.loc["Clostridium-difficile", early.astype(str)] = 0
     return gb.read(
-        counts,
+        reads.reset_index(),
         samples=samples,
         time="measurementid",
         culture="subjectID",
-        species=list(reads.nlargest(taxa).index),
+        species=list(reads.sum(axis=1).nlargest(taxa).index),
         relative=True,
         total=totals,
     )

@@ -139,6 +139,7 @@ def finish(
             0.1 * look.get("handlelength", 2) + 0.4 + 0.075 * max(len(x.get_label()) for x in keys)
         )
         rows = math.ceil(len(keys) / max(1, width // inches))
+        figure.set_figheight(figure.get_figheight() + 0.2 * max(rows - 3, 0))
         place: Any = "outside lower center" if remark else "outside upper center"
         figure.legend(loc=place, ncols=math.ceil(len(keys) / rows), **look)
     return figure

@@ -11,6 +11,7 @@ from gause_bayes.base.findings import Finding
 from gause_bayes.base.progress import stage
 from gause_bayes.bayes.checks.diagnostics import LEAST_ESS, MOST_R_HAT, Diagnostics, figures_of
 from gause_bayes.bayes.draws import Draws
+from gause_bayes.bayes.error_model import UNKNOWN_ERROR
 from gause_bayes.bayes.posterior import Posterior, check_draws
 from gause_bayes.bayes.stopping import current_limit
 from gause_bayes.checks.findings import Findings
@@ -40,8 +41,10 @@ class Request:
             if (value := getattr(self, name)) > most:
                 raise DataError(f"{name} is {value:,}, above the limit. Give at most {most:,}.")
 
-    def check_size(self, parameters: int) -> None:
-        """Raise an error if the draws of so many parameters would not fit in memory."""
+    def check(self, parameters: int, notes: list[Finding]) -> None:
+        """Refuse draws that would not fit in memory, and show a note that may save a long wait."""
+        if UNKNOWN_ERROR in notes:
+            self.show(UNKNOWN_ERROR)
         most = MOST_VALUES // (self.chains * parameters)
         for name in ("draws", "tune"):
             if (value := getattr(self, name)) > most:

@@ -1,9 +1,9 @@
-"""Whether the times of the events are in the units of the table."""
+"""Whether the events agree with the table, in their times and in who comes with them."""
 
 import numpy as np
 
 from gause_bayes.base.arrays import Floats
-from gause_bayes.base.errors import DataError
+from gause_bayes.base.errors import DataError, some_of
 from gause_bayes.base.findings import Finding
 from gause_bayes.checks.findings import Findings, note, warning
 from gause_bayes.model.model import Model
@@ -13,6 +13,8 @@ from gause_bayes.observations.core import Observations
 _SMALLER = {"week": ("days", 7), "day": ("hours", 24), "hour": ("minutes", 60)}
 #: Several transfers that all fall within this first share of an experiment are suspect.
 _EARLY = 0.05
+#: Counts before a pulse may be strays if most are 0, and all are below this share of the peak.
+_STRAY = 0.01
 
 
 def misplaced_events(data: Observations, model: Model) -> Findings:
@@ -32,6 +34,22 @@ def misplaced_events(data: Observations, model: Model) -> Findings:
         found = _misplaced(events, times, first, float(counts.max()), data.time_name)
         findings |= dict.fromkeys(found.notes + found.warnings, found)
     return sum(findings.values(), Findings())
+
+
+def stray_counts(data: Observations, model: Model) -> Findings:
+    """A note on species that seem to arrive with a pulse, but have a few counts before it."""
+    names = []
+    for pulse in (pulse for pulse in model.pulses if pulse.species in data.species):
+        for culture in (c for c in data.series if pulse.culture in (None, c.name)):
+            times, counts = culture.means(data.species.index(pulse.species))
+            before = counts[times < pulse.time]
+            if before.any() and np.median(before) == 0 and before.max() < _STRAY * counts.max():
+                names.append(pulse.species)
+    if not (names := list(dict.fromkeys(names))):
+        return Findings()
+    text = f"Taken to be there from the start, for a few counts before a pulse: {some_of(names)}."
+    remedy = "If those are stray reads or contamination, set them to 0 in the table."
+    return note(Finding("counts_before_pulse", text, remedy, species=names))
 
 
 def _misplaced(events: str, times: Floats, first: float, last: float, unit: str) -> Findings:

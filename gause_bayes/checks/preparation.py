@@ -13,7 +13,7 @@ from gause_bayes.base.arrays import Floats
 from gause_bayes.base.errors import some_of
 from gause_bayes.base.findings import Finding
 from gause_bayes.base.labels import Label, group_of, names_effect
-from gause_bayes.checks.events import misplaced_events
+from gause_bayes.checks.events import misplaced_events, stray_counts
 from gause_bayes.checks.findings import Findings, note
 from gause_bayes.experiment.apparent import apparent_counts
 from gause_bayes.experiment.rounding import with_events_on_counts
@@ -30,6 +30,7 @@ def as_fitted(data: Observations, model: Model) -> tuple[Model, Findings]:
     """The model with its events on their counts, and with only exact starts held; and findings."""
     given, model = model, with_events_on_counts(model, [culture.times for culture in data.series])
     findings = _moved(given, model, data.time_name) + misplaced_events(data, model)
+    findings += stray_counts(data, model)
     if FIRST not in model.fixed.values():
         return model, findings
     problem = each_candidate(model, data, lambda kind: make_problem(data, kind))[0]

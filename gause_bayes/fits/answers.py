@@ -109,8 +109,8 @@ class PosteriorAnswers(CommunityAnswers):
         by : float or array
             One or several times, in the units of the data.
         since : float, optional
-            From when a fall counts. The default is each culture's last count. For a new one it is 0,
-            or the usual start if ``N0`` holds names.
+            From when a fall counts. The default is each culture's last count. For a new one it is
+            0, or the usual start if ``N0`` holds names.
         N0, harvest, transfers, dilution, perturbations
             As for :meth:`predict`. The new culture starts at ``since``.
 

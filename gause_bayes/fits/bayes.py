@@ -350,7 +350,7 @@ def fit_bayes(
         one_blas_thread,
         using_cores(request.cores),
     ):
-        resolved = resolve(data, model, rng, request)
+        resolved = resolve(data, model, rng, request.check)
         target, began = resolved.target, time.perf_counter()
         try:
             ready = _sampler(sampler)(target, resolved.optima, request, rng)

@@ -157,6 +157,7 @@ def test_flags_become_the_model_and_the_settings(run, monkeypatch):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
+        ("fit yeast --stepwise --lag", "The stepwise model is only for"),
         ("fit", "Give a SOURCE"),
         ("fly yeast", "invalid choice"),
         ("fit yeest", "Did you mean yeast?"),

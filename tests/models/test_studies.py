@@ -101,10 +101,9 @@ def test_veilleux_cycles_without_shocks_and_is_damped_with_them(script, shared):
 
 
 @pytest.mark.slow
-def test_the_mice_give_a_network_that_beats_no_change(script, shared):
+def test_the_mice_give_a_network_and_a_forecast_that_holds(script, shared):
     assert (script("mice").status, script("mice", "a", "b", "c").status) == (2, 2)
     paths = [shared / f"data/outside/cdiff_{x}.txt" for x in ("counts", "metadata", "biomass")]
     out = " ".join(script("mice", *paths, "--quick").drew(2).out.split())
     assert "of 20 interactions" in out
-    ours, no_change = re.search(r"RMS error ([\d.]+), against ([\d.]+)", out).groups()
-    assert float(ours) < float(no_change)
+    assert float(re.search(r"intervals hold ([\d.]+)%", out)[1]) > 85

@@ -141,3 +141,15 @@ def test_events_that_miss_the_counts(settings, notes, warnings):
     findings = as_fitted(table(THIRDS, "day"), gb.Model.plain(**settings))[1]
     assert [x.code for x in findings.notes] == notes
     assert [x.code for x in findings.warnings] == warnings
+
+
+@pytest.mark.parametrize(
+    ("before", "noted"),
+    [([0, 2, 0], True), ([0, 0, 0], False), ([0, 90, 0], False), ([2] * 3, False)],
+)
+def test_stray_counts_before_a_pulse_are_noted(before, noted):
+    table = pd.DataFrame(
+        {"day": range(6), "x": [9, 20, 40, 50, 40, 30], "y": [*before, 30, 400, 900]}
+    )
+    findings = as_fitted(gb.read(table), gb.Model("competition", pulses=[gb.Pulse(2.5, "y")]))[1]
+    assert [note.code for note in findings.notes] == ["counts_before_pulse"] * noted

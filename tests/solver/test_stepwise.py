@@ -72,7 +72,7 @@ def test_its_derivatives_match_finite_differences():
 
 
 def mice(shocks, days=range(14), count=3, seed=0):
-    """Five species, of which the slow w harms the quick v. The truth is the differential equation, with shocks."""
+    """Five species under the differential equation. The slow w harms the quick v."""
     alpha = np.eye(5)
     alpha[0, 1] = 1.0
     truth = gb.Community.from_capacities([2, 0.4, 0.8, 0.8, 0.8], [200, *[100] * 4], alpha, NAMES)
@@ -112,3 +112,17 @@ def test_erratic_series_give_their_one_edge_and_every_answer(tmp_path):
     post.report(tmp_path / "fit.html", progress=False)
     post.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(gb.load(tmp_path / "fit.nc").predict([30]), post.predict([30]))
+
+
+@pytest.mark.slow
+def test_a_community_with_shocks_can_take_in_a_newcomer():
+    truth, pulses = (
+        gb.Community.from_capacities([0.8] * 5, [100] * 5, np.eye(5), NAMES),
+        [gb.Pulse(4, "z", 9)],
+    )
+    noise = {"noise": "lognormal", "sigma": 0.1, "process_sigma": 0.2, "pulses": pulses}
+    data = gb.simulate(truth, [9, 9, 9, 9, 0], range(12), replicates=2, seed=0, **noise)
+    model = gb.Model("free", noise="lognormal", pulses=pulses, process_noise="stepwise")
+    short = {"chains": 2, "draws": 100, "tune": 200, "retries": 0, "progress": False}
+    rate = gb.fit_bayes(data, model, seed=1, **short).summary().loc["r[z]"]
+    assert abs(rate.estimate - 0.8) < 4 * rate.sd < 1.5

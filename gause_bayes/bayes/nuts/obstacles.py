@@ -62,11 +62,10 @@ def not_converging(target: Target, chains_met: bool) -> Finding:
         "Give the model less freedom: fewer species (select()), fewer terms or fixed signs "
         "(signs=), known values (fixed=), or firmer priors."
     )
-    estimated = {row.group for row in target.problem.table.estimated}
-    if target.problem.model.stepwise and "process_sigma" in estimated:
+    if target.problem.model.stepwise:
         remedy = (
-            "Hold process_sigma near its larger estimates, as in fixed={'process_sigma': 0.3}, and "
-            "sigma too if you know it. Or fit fewer species (select())."
+            "Leave out the rarest species and any explosive start, with select(). Hold "
+            "process_sigma near its larger estimates, and sigma if you know it, with fixed=."
         )
     return Finding(
         "not_converging",

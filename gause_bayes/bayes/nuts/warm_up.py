@@ -109,6 +109,8 @@ def _warm_up_community(
         step = preconditioners.stable_steps(target, transport, best)[0] / 2
     # Chains that start at rival modes will fail the checks, unless they meet.
     starts = np.resize(points, (request.chains, 1, target.dimension))
+    # nutpie refuses a gradient of exactly 0, as an absent species' shock has at its mode.
+    starts[..., target.size :] = rng.normal(0, 0.01, starts[..., target.size :].shape)
     chains = Chains(target, transport, Run(starts, {}), min(step, target.dimension**-0.25))
     for number, (share, depth, hessians) in enumerate(PILOTS, 1):
         with stage(f"warming up, pilot {number} of {max(number, USUAL_PILOTS)}"):

@@ -1,5 +1,6 @@
 """The posterior that a model stands for, with the kind chosen if it is ``auto``."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,8 +10,7 @@ from gause_bayes.base.findings import Finding
 from gause_bayes.base.progress import stage
 from gause_bayes.bayes.density.priors import log_prior
 from gause_bayes.bayes.density.target import Density, Target, make_target
-from gause_bayes.bayes.error_model import UNKNOWN_ERROR, with_error_model
-from gause_bayes.bayes.sampling import Request
+from gause_bayes.bayes.error_model import with_error_model
 from gause_bayes.bayes.search.coordinates import identity_transport
 from gause_bayes.bayes.search.modes import Mode, find_modes
 from gause_bayes.checks.findings import Findings
@@ -35,20 +35,21 @@ class Resolved:
 
 
 def resolve(
-    data: Observations, model: Model, rng: np.random.Generator, request: Request | None = None
+    data: Observations,
+    model: Model,
+    rng: np.random.Generator,
+    before_search: Callable[[int, list[Finding]], None] | None = None,
 ) -> Resolved:
     """Search every candidate kind, and keep the best.
 
-    Before any search, the ``request`` may refuse the size, and shows what could make it vain.
+    ``before_search`` is given the number of parameters and the notes on the error model.
     """
     model, prepared = as_fitted(data, model)
     model, left_out = with_error_model(data, model)
     prepared += Findings(tuple(left_out))
     targets = each_candidate(model, data, lambda kind: make_target(make_problem(data, kind)))
-    if request is not None:
-        request.check_size(max(target.dimension for target in targets))
-        if UNKNOWN_ERROR in left_out:
-            request.show(UNKNOWN_ERROR)
+    if before_search is not None:
+        before_search(max(target.dimension for target in targets), left_out)
     fits = []
     for target in targets:
         kind = target.problem.model.kind
