@@ -177,7 +177,7 @@ def make_timeline(
         ),
         {field: _jumps(entries) for field, entries in placed.items()},
         Cells(*map(np.concatenate, zip(*cells, strict=True))),
-        replace(design.system, stepwise=design.cultures[0].stepwise),
+        replace(design.system, stepwise=True) if design.cultures[0].stepwise else design.system,
     )
 
 
@@ -192,8 +192,8 @@ def _segments(
     plan: CulturePlan, events: Floats, outputs: Floats, horizon: float
 ) -> tuple[Floats, Bools, Floats]:
     """When a culture's segments begin, whether late, and the logs of the shares that are kept."""
-    protocol = plan.protocol
-    turns = [time for time in protocol.turns if plan.start < time < horizon]
+    protocol, last = plan.protocol, np.max(events, initial=horizon)  # A shock may come later.
+    turns = [time for time in protocol.turns if plan.start < time < last]
     # A step spreads a perturbation over its length, lest an unseen bloom act on other species.
     prompt = np.union1d(events, [plan.start, *([] if plan.stepwise else turns)])
     transfers = protocol.meeting(outputs)

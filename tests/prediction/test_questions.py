@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.integrate import solve_ivp
@@ -223,6 +224,15 @@ def test_process_noise_widens_a_forecast_and_so_does_drift_after_the_last_count(
     reach = np.log(found.upper / found.lower) / 2
     variance = 0.2**2 * (times - 2) + (DRIFT * (times - 2)) ** 2 * (N0 is None)
     np.testing.assert_allclose(reach, 1.96 * np.sqrt(variance), rtol=0.06, atol=1e-9)
+
+
+def test_a_drug_acts_in_full_up_to_a_horizon_within_a_cell():
+    data = gb.read(pd.DataFrame({"time": range(3), "x": [1, 2, 3]}))
+    drug = [gb.Perturbation("drug", 1, 2.1)]
+    design = make_design(data, gb.Model("logistic", perturbations=drug, process_noise=True))
+    one = np.ones((1, 1))
+    draw = Parameters(0 * one, 0 * one[None], one[None], one[:, :0], effect=one[None])
+    assert trajectories(design, draw, [np.array([2.1])]).item() == pytest.approx(np.exp(1.1))
 
 
 def test_paths_between_counts_are_brownian_bridges(walk):

@@ -124,5 +124,5 @@ def test_a_community_with_shocks_can_take_in_a_newcomer():
     data = gb.simulate(truth, [9, 9, 9, 9, 0], range(12), replicates=2, seed=0, **noise)
     model = gb.Model("free", noise="lognormal", pulses=pulses, process_noise="stepwise")
     short = {"chains": 2, "draws": 100, "tune": 200, "retries": 0, "progress": False}
-    rate = gb.fit_bayes(data, model, seed=1, **short).summary().loc["r[z]"]
-    assert abs(rate.estimate - 0.8) < 4 * rate.sd < 1.5
+    curve = gb.fit_bayes(data, model, seed=1, **short).predict([3, 11]).query("species == 'z'")
+    assert curve.groupby("time").estimate.mean().tolist() == pytest.approx([0, 100], rel=0.4)

@@ -40,6 +40,7 @@ READING = record_type(count=int, scale=int, power=int, known=float, factor=float
 PATH = record_type(state=float, share=float)
 #: At one point: a shock's variance before and after the readings, the pull of those on it, its
 #: size under the guide, and the guide's state before it, which is measured from the ``origin``.
+#: The ``gain`` is the share that it makes up of the true state's distance from the guide's.
 _NOTE = record_type(
     prior=float, posterior=float, pull=float, size=float, before=float, origin=float, gain=float
 )
