@@ -40,7 +40,7 @@ except (OSError, ValueError, LookupError, AttributeError) as error:
     print(f"This script needs the reads, metadata and qPCR of {source}. {error}", file=sys.stderr)
     sys.exit(2)
 
-# In the first days the taxa colonise an empty gut, and some rise a thousandfold within one step.
+# In the first days the taxa colonise an empty gut, and some rise many fold within one step.
 data = data.select(times=(4, 56))
 # The taxa swing several fold between samples, so each gap is one step. The mice are so alike that
 # the interactions could explain away a rare taxon's shocks, so their size is held on the high side.
