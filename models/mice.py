@@ -20,12 +20,13 @@ settings = {"draws": 100, "tune": 200, "chains": 2, "retries": 0} if quick else 
 try:
     if len(paths) != 3:
         raise gb.DataError("Give their three paths as the arguments.")
-    reads = pd.read_csv(paths[0], sep="\t", index_col=0)
+    reads = pd.read_csv(paths[0], sep="\t", index_col=0).copy()
     days = pd.read_csv(paths[1], sep="\t", index_col=0, dtype={"sampleID": str}).measurementid
     # A few reads from before the challenge are strays, and would make the invader a resident.
     reads.loc[INVADER, days.index[days < CHALLENGE]] = 0
-    # A rare taxon is read so roughly that its path could stand in for any unseen cause.
-    residents = reads.drop(INVADER).sum(axis=1).nlargest(4 if quick else 7)
+    # A rare taxon is read so roughly that its path could stand in for any unseen cause. With
+    # more residents than these, the chains do not converge.
+    residents = reads.drop(INVADER).sum(axis=1).nlargest(4 if quick else 6)
     data = gb.read(
         reads.reset_index(),
         species=[*residents.index, INVADER],

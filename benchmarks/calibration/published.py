@@ -65,7 +65,7 @@ def gut_reads(taxa: int) -> gb.Observations:
     counts, samples, totals = (
         OUTSIDE / f"cdiff_{x}.txt" for x in ("counts", "metadata", "biomass")
     )
-    reads = pd.read_csv(counts, sep="\t", index_col=0)
+    reads = pd.read_csv(counts, sep="\t", index_col=0).copy()
     early = pd.read_csv(samples, sep="\t").query("measurementid < 28.75").sampleID
     reads.loc["Clostridium-difficile", early.astype(str)] = 0
     return gb.read(
