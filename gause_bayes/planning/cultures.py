@@ -186,8 +186,17 @@ def plan_culture(
     # Each reading ends a cell of process noise, as it would in a refit.
     gap = new.shock_gap and (float(np.median(np.diff(np.unique([start, *times])))) or None)
     events = (*new.events, *pulses)
-    plan = CulturePlan(new.name, start, times, present, events, protocol, gap, new.attributes)
-    plan = replace(plan, stepwise=new.stepwise)
+    plan = CulturePlan(
+        new.name,
+        start,
+        times,
+        present,
+        events,
+        protocol,
+        gap,
+        new.attributes,
+        stepwise=new.stepwise,
+    )
     forecast = replace(forecast, design=replace(forecast.design, cultures=(plan,)))
 
     read = np.tile(columns_read(problem, present), (len(times), 1))

@@ -93,9 +93,16 @@ class Future:
         protocol = self._new_protocol(scenario, design, start)
         fullest = max((design.cultures[c] for c in like), key=lambda plan: len(plan.times))
         plan: CulturePlan = NewPlan(
-            NEW_CULTURE, start, np.array([start]), members, events, protocol, gap, like=fullest
+            NEW_CULTURE,
+            start,
+            np.array([start]),
+            members,
+            events,
+            protocol,
+            gap,
+            stepwise=fullest.stepwise,
+            like=fullest,
         )
-        plan = replace(plan, stepwise=fullest.stepwise)
         if isinstance(system, UserSystem):
             plan = for_equations(plan, system, scenario.full)
         pairs = strangers(design, draws, members)

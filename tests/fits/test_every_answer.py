@@ -46,7 +46,7 @@ def counts(name, seed):
 def test_a_default_posterior_answers_and_is_saved_whole(name, tmp_path):
     model, short = gb.Model(**EXPERIMENTS[name][-1]), {"chains": 2, "draws": 150, "tune": 150}
     post = gb.fit_bayes(counts(name, 1), model, seed=1, retries=0, progress=False, **short)
-    assert post.model.has_shocks
+    assert post.model.process_noise == ("stepwise" if name == "stepwise" else True)
     rate = post.summary().loc["r[x]"]
     assert abs(rate.estimate - 0.9) < 4 * rate.sd
     assert np.isfinite(post.idata.log_likelihood.abundance).all()

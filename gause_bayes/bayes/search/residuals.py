@@ -14,6 +14,7 @@ from scipy import special
 
 from gause_bayes.base.arrays import Floats, Ints
 from gause_bayes.bayes.density.guides import culture_of
+from gause_bayes.bayes.density.reference import LOG_LIMIT
 from gause_bayes.bayes.density.target import Density, Target
 from gause_bayes.bayes.search.coordinates import conditioning_order, identity_transport
 from gause_bayes.model.noise import NOISE_FAMILIES, NOISES
@@ -100,7 +101,7 @@ class Residuals:
         packed, seen = self.target.packed, self.density.workings(point)
         counts, logs, sigma = (
             packed.counts,
-            seen.logs.clip(-100, 100),
+            seen.logs.clip(-LOG_LIMIT, LOG_LIMIT),
             seen.scales[self._sigma_place],
         )
         powers = np.where(counts["power"] >= 0, seen.scales[counts["power"]] - 1, 0)
